@@ -1,0 +1,95 @@
+import { WaxlogError } from '../../proto/error.ts';
+import { maxFrameBytes } from '../../proto/limits.ts';
+
+// The agent's socket speaks length, header and body, with JSON headers: loading protobuf would slow every `logger`.
+
+export const localProtocolVersion = 1;
+
+/** Becomes `_TRANSPORT`. */
+export const transports = ['stdout', 'syslog', 'journal'] as const;
+export type Transport = (typeof transports)[number];
+
+export type Request =
+  /** Opens a session, or resumes the one with this id. */
+  | { readonly kind: 'hello'; readonly version: number; readonly writerId: string; readonly transport: Transport }
+  /** The body is a frame whose times are ignored. Batches count from 1. */
+  | { readonly kind: 'batch'; readonly number: number }
+  /** The writer has every answer, so the agent can forget the session. */
+  | { readonly kind: 'goodbye' }
+  | { readonly kind: 'status' }
+  | { readonly kind: 'sync' };
+
+export interface AgentStatus {
+  readonly name?: string;
+  readonly collector: string;
+  readonly connected: boolean;
+  readonly backlogBytes: number;
+  /** Why entries are not flowing. */
+  readonly problems: readonly string[];
+  /** What needs an operator even though entries flow. */
+  readonly alarms: readonly string[];
+}
+
+export type Reply =
+  /** Every batch through this one is synced in the spool. */
+  | { readonly kind: 'accepted'; readonly number: number }
+  /** Repeated while the agent is alive but cannot answer yet. */
+  | { readonly kind: 'waiting'; readonly reason: string }
+  | { readonly kind: 'status'; readonly status: AgentStatus }
+  | { readonly kind: 'synced' }
+  | { readonly kind: 'error'; readonly message: string };
+
+export const waitingIntervalMs = 5000;
+
+const prefixBytes = 8;
+const maxHeaderBytes = 64 * 1024;
+const noBody = Buffer.alloc(0);
+
+export function encodeMessage(header: Request | Reply, body: Buffer = noBody): Buffer {
+  const json = Buffer.from(JSON.stringify(header));
+  const prefix = Buffer.allocUnsafe(prefixBytes);
+  prefix.writeUInt32LE(json.length, 0);
+  prefix.writeUInt32LE(body.length, 4);
+  return Buffer.concat([prefix, json, body]);
+}
+
+/** The headers are unchecked JSON objects. */
+export async function* readMessages<Header>(chunks: AsyncIterable<Buffer>): AsyncGenerator<[Header, Buffer]> {
+  let held: Buffer[] = [];
+  let heldBytes = 0;
+  let neededBytes = prefixBytes;
+  for await (const chunk of chunks) {
+    held.push(chunk);
+    heldBytes += chunk.length;
+    while (heldBytes >= neededBytes) {
+      const data = held.length === 1 ? held[0]! : Buffer.concat(held);
+      const [headerBytes, bodyBytes] = [data.readUInt32LE(0), data.readUInt32LE(4)];
+      if (headerBytes > maxHeaderBytes || bodyBytes > maxFrameBytes) throw notOurs();
+      const bodyStart = prefixBytes + headerBytes;
+      neededBytes = bodyStart + bodyBytes;
+      held = [data];
+      if (heldBytes < neededBytes) break;
+      yield [
+        parseHeader(data.toString('utf8', prefixBytes, bodyStart)) as Header,
+        data.subarray(bodyStart, neededBytes),
+      ];
+      heldBytes -= neededBytes;
+      held = heldBytes > 0 ? [data.subarray(neededBytes)] : [];
+      neededBytes = prefixBytes;
+    }
+  }
+}
+
+function parseHeader(json: string): object {
+  try {
+    const header: unknown = JSON.parse(json);
+    if (typeof header === 'object' && header !== null) return header;
+  } catch {
+    // Reported below, like any other header that is not an object.
+  }
+  throw notOurs();
+}
+
+function notOurs(): WaxlogError {
+  return new WaxlogError('invalid', "this is not waxlog's local protocol; write with waxlog tee or waxlog logger");
+}

@@ -1,0 +1,43 @@
+import type { Arguments, OptionSpec } from './options.ts';
+
+export interface Command {
+  /** What follows `waxlog NAME` in the usage line. */
+  readonly usage: string;
+  readonly description: string;
+  /** `--help` and `--version` are added, unless they are here to be given a letter. */
+  readonly options: readonly OptionSpec[];
+  readonly examples: readonly string[];
+  /** Resolves to the exit status. A thrown error becomes one line on stderr and status 1. */
+  run(parsed: Arguments): Promise<number>;
+}
+
+const commonOptions: readonly OptionSpec[] = [
+  { name: 'help', short: 'h', help: 'Show this help' },
+  { name: 'version', help: 'Show the version' },
+];
+
+export function allOptions({ options }: Command): OptionSpec[] {
+  return [...options, ...commonOptions.filter((common) => !options.some(({ name }) => name === common.name))];
+}
+
+export function helpText(name: string, command: Command): string {
+  const listed = allOptions(command).filter((spec) => spec.help);
+  const width = Math.max(...listed.map((spec) => optionSyntax(spec).length));
+  return [
+    `Usage: waxlog ${name} ${command.usage}`,
+    '',
+    command.description,
+    '',
+    'Options:',
+    ...listed.map((spec) => `  ${optionSyntax(spec).padEnd(width)}  ${spec.help}`),
+    '',
+    command.examples.length > 1 ? 'Examples:' : 'Example:',
+    ...command.examples.map((example) => `  ${example}`),
+    '',
+  ].join('\n');
+}
+
+function optionSyntax({ name, short, value, optional }: OptionSpec): string {
+  const valueSyntax = !value ? '' : optional ? `[=${value}]` : ` ${value}`;
+  return `${short ? `-${short},` : '   '} --${name}${valueSyntax}`;
+}

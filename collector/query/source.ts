@@ -1,0 +1,16 @@
+import type { BlockSummary } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import type { BlockHead, StoredFrame } from '../../proto/store/stored-frame.ts';
+
+/** The part of a head that the query engine plans with. */
+export type BlockRange = Pick<BlockHead, 'firstSequence' | 'entryCount' | 'minRealtimeUs' | 'maxRealtimeUs'>;
+
+/** What the query engine reads. A block may have been packed into a larger one since it was listed, or vacuumed. */
+export interface BlockSource {
+  readonly journalId: string;
+  /** In order of arrival. */
+  readonly blocks: readonly BlockRange[];
+  /** Covers at least the block's entries. Without a summary the engine reads the frames. */
+  summary(block: BlockRange): Promise<BlockSummary | undefined>;
+  /** Exactly the block's frames; none if they are gone. A rejection becomes a warning, and the query goes on. */
+  frames(block: BlockRange): Promise<readonly StoredFrame[]>;
+}

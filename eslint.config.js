@@ -1,0 +1,53 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+const forbiddenFolders = {
+  proto: ['platform', 'agent', 'collector', 'cli'],
+  platform: ['agent', 'collector', 'cli'],
+  agent: ['collector', 'cli'],
+  collector: ['agent', 'cli'],
+  cli: [],
+};
+
+const noInputOutput = {
+  regex: '^(node:(?!(crypto|buffer|zlib|util)$)|@grpc/|classic-level|koffi)',
+  message: 'proto/ is pure: it does no I/O.',
+};
+
+const layers = Object.entries(forbiddenFolders).map(([folder, forbidden]) => ({
+  files: [`${folder}/**/*.ts`],
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: `^(\\.\\./)+(${[...forbidden, 'test'].join('|')})/`,
+            message: `${folder}/ may not import this folder: see docs/development.md.`,
+          },
+          ...(folder === 'proto' ? [noInputOutput] : []),
+        ],
+      },
+    ],
+  },
+}));
+
+export default defineConfig(
+  { ignores: ['dist', 'proto/gen'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } } },
+  // Log text is bytes, so patterns about control characters are everyday code here.
+  { rules: { 'no-control-regex': 'off', eqeqeq: 'error' } },
+  {
+    files: Object.keys(forbiddenFolders).map((folder) => `${folder}/**/*.ts`),
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+    },
+  },
+  layers,
+);

@@ -1,0 +1,60 @@
+/** Resolves after `milliseconds`, or as soon as `signal` aborts. */
+export function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', finish);
+      resolve();
+    };
+    const timer = setTimeout(finish, signal?.aborted ? 0 : milliseconds);
+    signal?.addEventListener('abort', finish);
+  });
+}
+
+/** Doubles from 100 ms to `maxMs`, with jitter so that a fleet does not retry in step. */
+export function retryDelayMs(failures: number, maxMs: number): number {
+  return Math.min(maxMs, 100 * 2 ** failures) * (0.5 + Math.random() / 2);
+}
+
+/** Lets code wait for a change in state that other code owns. */
+export class Condition {
+  readonly #waiters = new Set<() => void>();
+
+  notify(): void {
+    for (const wake of [...this.#waiters]) wake();
+  }
+
+  /** Resolves at the next `notify`, or as soon as `signal` aborts. */
+  next(signal?: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        this.#waiters.delete(wake);
+        signal?.removeEventListener('abort', wake);
+        resolve();
+      };
+      this.#waiters.add(wake);
+      if (signal?.aborted) wake();
+      else signal?.addEventListener('abort', wake);
+    });
+  }
+
+  /** Resolves to true once `isMet`, or to false if `signal` aborts first. */
+  async until(isMet: () => boolean, signal?: AbortSignal): Promise<boolean> {
+    while (!isMet()) {
+      if (signal?.aborted) return false;
+      await this.next(signal);
+    }
+    return true;
+  }
+}
+
+/** Runs tasks one at a time, in order. */
+export class Serial {
+  #last: Promise<unknown> = Promise.resolve();
+
+  run<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(task);
+    this.#last = result.catch(() => undefined);
+    return result;
+  }
+}

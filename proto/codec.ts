@@ -1,0 +1,47 @@
+import type { Buffer } from 'node:buffer';
+import { promisify } from 'node:util';
+import zlib from 'node:zlib';
+import { create } from '@bufbuild/protobuf';
+import { viewAsBuffer } from './bytes.ts';
+import { messageOf, WaxlogError } from './error.ts';
+import { Codec, type Compressed, CompressedSchema } from './gen/waxlog/v1/entry_pb.ts';
+import { kibibyte, maxFrameBytes } from './limits.ts';
+
+/** Brotli qualities: for answers that are read once, for frames on their way in, and for packing in the background. */
+const qualities = { quick: 1, normal: 3, thorough: 5 };
+
+const brotliCompress = promisify(zlib.brotliCompress);
+const brotliDecompress = promisify(zlib.brotliDecompress);
+
+export function uncompressed(raw: Uint8Array): Compressed {
+  return create(CompressedSchema, { codec: Codec.NONE, rawBytes: raw.length, data: raw });
+}
+
+/** Runs in the thread pool. */
+export async function compress(raw: Uint8Array, effort: keyof typeof qualities): Promise<Compressed> {
+  const data = await brotliCompress(raw, {
+    chunkSize: Math.max(kibibyte, raw.length >> 2),
+    params: {
+      [zlib.constants.BROTLI_PARAM_QUALITY]: qualities[effort],
+      [zlib.constants.BROTLI_PARAM_SIZE_HINT]: raw.length,
+      [zlib.constants.BROTLI_PARAM_LGWIN]: Math.min(21, Math.max(10, Math.ceil(Math.log2(raw.length + 16)))),
+    },
+  });
+  if (data.length >= raw.length) return uncompressed(raw);
+  return create(CompressedSchema, { codec: Codec.BROTLI, rawBytes: raw.length, data });
+}
+
+/** Runs in the thread pool, and never produces more than the stated size, which must fit a frame. */
+export async function decompress({ codec, rawBytes, data }: Compressed): Promise<Buffer> {
+  const fail = (reason: string): WaxlogError => new WaxlogError('invalid', `cannot decompress: ${reason}`);
+  if (rawBytes > maxFrameBytes) throw fail(`${rawBytes} bytes are over the limit of ${maxFrameBytes}`);
+  if (codec !== Codec.NONE && codec !== Codec.BROTLI) throw fail(`codec ${codec} is unknown to this release of waxlog`);
+  const raw =
+    codec === Codec.NONE
+      ? viewAsBuffer(data)
+      : await brotliDecompress(data, { maxOutputLength: rawBytes + 1, chunkSize: rawBytes + 64 }).catch((error) => {
+          throw fail(messageOf(error));
+        });
+  if (raw.length !== rawBytes) throw fail(`it has ${raw.length} bytes, not the ${rawBytes} it states`);
+  return raw;
+}

@@ -1,0 +1,26 @@
+import { type Field, textField } from './entry.ts';
+
+/** What waxlog says in the journal about itself. The ids are MESSAGE_ID values and never change. */
+export const events = {
+  /** Entries were lost. WAXLOG_REASON says how, and WAXLOG_LOST how many, where that is known. */
+  gap: { id: '7c1f0a6d53b94e0c9a41d2e8b6f30571', priority: 3 },
+  /** An agent saw the seal chain go back or fork. */
+  witnessAlarm: { id: 'e4b8c2917a0d4f36b5c3a9e17d628f40', priority: 1 },
+  /** The collector lacks the private key for its next seal. */
+  sealKeyMissing: { id: '3a95d7e0c8164b2fa07e6b41f9c2d853', priority: 1 },
+} as const;
+
+export type EventName = keyof typeof events;
+
+/** `details` become fields. `_TRANSPORT=driver` shows that waxlog wrote the entry, since no local writer can set it. */
+export function eventFields(name: EventName, message: string, details: Record<string, string | number> = {}): Field[] {
+  return Object.entries({
+    _TRANSPORT: 'driver',
+    PRIORITY: events[name].priority,
+    SYSLOG_FACILITY: 3,
+    SYSLOG_IDENTIFIER: 'waxlog',
+    MESSAGE_ID: events[name].id,
+    MESSAGE: message,
+    ...details,
+  }).map(([fieldName, value]) => textField(fieldName, value));
+}

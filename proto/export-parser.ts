@@ -1,0 +1,136 @@
+import { type Bytes, bytesToBuffer, emptyBytes, sliceBytes } from './bytes.ts';
+import { type Entry, type Field, isFieldName, isTimestamp } from './entry.ts';
+import { quote, WaxlogError } from './error.ts';
+import { maxEntryBytes, maxEntryFields } from './limits.ts';
+
+const lengthBytes = 8;
+const byteOrderMark = '\xef\xbb\xbf';
+
+/** Reads Journal Export Format from chunks of any size. Whole entries before an error have been handed over. */
+export class ExportParser {
+  entryCount = 0;
+  readonly #onEntry: (entry: Entry) => void;
+  readonly #defaultTimeUs: number;
+  /** Checking a name once, and sharing one string for it, is most of this parser's speed. */
+  readonly #knownNames = new Map<string, string>();
+  #pending = emptyBytes;
+  #pendingOffset = 0;
+  #neededBytes = 0;
+  #at = 0;
+  #fields: Field[] = [];
+  #entryBytes = 0;
+  #realtimeUs?: number;
+  #monotonicUs = 0;
+
+  /** An entry without `__REALTIME_TIMESTAMP` gets `defaultTimeUs`. */
+  constructor(onEntry: (entry: Entry) => void, defaultTimeUs: number) {
+    this.#onEntry = onEntry;
+    this.#defaultTimeUs = defaultTimeUs;
+  }
+
+  push(chunk: Bytes): void {
+    this.#pending = (this.#pending + chunk) as Bytes;
+    if (this.#pending.length < this.#neededBytes) return;
+    const text = this.#pending;
+    this.#neededBytes = 0;
+    if (this.#pendingOffset === 0 && text.startsWith(byteOrderMark)) this.#at = byteOrderMark.length;
+    while (this.#readLine(text));
+    this.#pending = sliceBytes(text, this.#at);
+    this.#pendingOffset += this.#at;
+    this.#at = 0;
+    if (this.#pending.length > maxEntryBytes + 1024) throw this.#error(`a line is over ${maxEntryBytes} bytes long`);
+  }
+
+  end(): void {
+    if (this.#pending !== '') throw this.#error(diagnose(this.#pending) ?? 'the input ends in the middle of a field');
+    this.#endEntry();
+  }
+
+  #readLine(text: Bytes): boolean {
+    const end = text.indexOf('\n', this.#at);
+    if (end < 0) return false;
+    if (end === this.#at) this.#endEntry();
+    else {
+      const equals = text.indexOf('=', this.#at);
+      if (equals < 0 || equals > end) return this.#readBinaryField(text, end);
+      this.#addField(this.#checkName(text.slice(this.#at, equals)), sliceBytes(text, equals + 1, end));
+    }
+    this.#at = end + 1;
+    return true;
+  }
+
+  #readBinaryField(text: Bytes, nameEnd: number): boolean {
+    const name = this.#checkName(text.slice(this.#at, nameEnd));
+    const start = nameEnd + 1 + lengthBytes;
+    if (start > text.length) return false;
+    const length = bytesToBuffer(sliceBytes(text, nameEnd + 1, start)).readBigUInt64LE();
+    if (length > maxEntryBytes) {
+      throw this.#error(`${name} has no '=', and as a binary field it is over the limit of ${maxEntryBytes} bytes`);
+    }
+    const end = start + Number(length);
+    if (end >= text.length) {
+      this.#neededBytes = end + 1 - this.#at;
+      return false;
+    }
+    if (text[end] !== '\n') throw this.#error(`the binary field ${name} does not end with a newline`);
+    this.#addField(name, sliceBytes(text, start, end));
+    this.#at = end + 1;
+    return true;
+  }
+
+  #checkName(name: string): string {
+    const known = this.#knownNames.get(name);
+    if (known) return known;
+    if (!isFieldName(name) && !/^__[A-Z0-9_]{1,62}$/.test(name)) {
+      throw this.#error(diagnose(name) ?? `${quote(name)} is not a field name`);
+    }
+    if (this.#knownNames.size >= maxEntryFields) this.#knownNames.clear();
+    const copy = [...name].join('');
+    this.#knownNames.set(copy, copy);
+    return copy;
+  }
+
+  #addField(name: string, value: Bytes): void {
+    if (name === '__REALTIME_TIMESTAMP') {
+      if (this.#realtimeUs !== undefined) throw this.#error(`${name} comes twice, with no empty line between`);
+      this.#realtimeUs = this.#readTime(name, value);
+    } else if (name === '__MONOTONIC_TIMESTAMP') this.#monotonicUs = this.#readTime(name, value);
+    else if (!name.startsWith('__')) {
+      this.#entryBytes += name.length + value.length;
+      if (this.#entryBytes > maxEntryBytes) throw this.#error(`the entry is over the limit of ${maxEntryBytes} bytes`);
+      if (this.#fields.push({ name, value }) > maxEntryFields) {
+        throw this.#error(`the entry is over the limit of ${maxEntryFields} fields`);
+      }
+    }
+  }
+
+  #readTime(name: string, value: string): number {
+    if (/^\d+$/.test(value) && isTimestamp(Number(value))) return Number(value);
+    throw this.#error(diagnose(value) ?? `${name} is ${quote(value)}, not a count of microseconds below 2^52`);
+  }
+
+  #endEntry(): void {
+    if (this.#fields.length > 0) {
+      const realtimeUs = this.#realtimeUs ?? this.#defaultTimeUs;
+      this.#onEntry({ realtimeUs, monotonicUs: this.#monotonicUs, fields: this.#fields });
+      this.entryCount++;
+    }
+    this.#fields = [];
+    this.#entryBytes = this.#monotonicUs = 0;
+    this.#realtimeUs = undefined;
+  }
+
+  #error(reason: string): WaxlogError {
+    const place = `entry ${this.entryCount + 1}, byte ${this.#pendingOffset + this.#at}`;
+    return new WaxlogError('invalid', `broken export stream at ${place}: ${reason}`);
+  }
+}
+
+/** Recognises what people pass by mistake. */
+function diagnose(text: string): string | undefined {
+  if (/^(\xff\xfe|\xfe\xff|_\0|\0_)/.test(text)) return 'it is UTF-16, so its bytes were changed on the way';
+  if (text.startsWith('\x1f\x8b')) return 'it is compressed with gzip, so pipe it through zcat';
+  if (text.startsWith('LPKSHHRH')) return 'it is a .journal file, so pipe it through journalctl --file FILE -o export';
+  if (text.startsWith('{')) return 'it is JSON, not the output of -o export';
+  return text.endsWith('\r') ? 'its lines end in CRLF, so its bytes were changed on the way' : undefined;
+}

@@ -1,0 +1,74 @@
+import type { Buffer } from 'node:buffer';
+import { type Bytes, bytesFromBuffer, sliceBytes } from '../bytes.ts';
+import type { Entry, Field } from '../entry.ts';
+
+export const frameVersion = 1;
+
+/** A field of a template whose value each entry supplies. */
+export interface Slot {
+  readonly name: string;
+  readonly value?: undefined;
+}
+
+/** The fields of like entries, in order: the values they share, and slots for the values they do not. */
+export type Template = readonly (Field | Slot)[];
+
+/** A decoded frame. It holds no object for each entry, and it borrows `buffer`. */
+export interface Frame {
+  readonly buffer: Buffer;
+  readonly entryCount: number;
+  /** Each distinct field and slot once. Templates hold these very objects. */
+  readonly fields: readonly (Field | Slot)[];
+  readonly templates: readonly Template[];
+  readonly templateOf: Uint32Array;
+  readonly realtimeUs: Float64Array;
+  readonly monotonicUs: Float64Array;
+  /** For each entry, the number of its first slot value; the rest follow in the template's order. */
+  readonly firstValue: Uint32Array;
+  /** For each slot value, where it lies in `buffer`. */
+  readonly valueStart: Uint32Array;
+  readonly valueEnd: Uint32Array;
+  /** `buffer` as Bytes, made on first use. */
+  text?: Bytes;
+}
+
+export function slotValue(frame: Frame, valueNumber: number): Bytes {
+  frame.text ??= bytesFromBuffer(frame.buffer);
+  return sliceBytes(frame.text, frame.valueStart[valueNumber]!, frame.valueEnd[valueNumber]);
+}
+
+/** An entry's slot values, in its template's order. */
+export function slotValues(frame: Frame, index: number): Bytes[] {
+  const values: Bytes[] = [];
+  for (let at = frame.firstValue[index]!; at < frame.firstValue[index + 1]!; at++) values.push(slotValue(frame, at));
+  return values;
+}
+
+export function fieldsAt(frame: Frame, index: number): Field[] {
+  let valueNumber = frame.firstValue[index]!;
+  return frame.templates[frame.templateOf[index]!]!.map((field) =>
+    field.value === undefined ? { name: field.name, value: slotValue(frame, valueNumber++) } : field,
+  );
+}
+
+export function entryAt(frame: Frame, index: number): Entry {
+  return {
+    realtimeUs: frame.realtimeUs[index]!,
+    monotonicUs: frame.monotonicUs[index]!,
+    fields: fieldsAt(frame, index),
+  };
+}
+
+export function frameEntries(frame: Frame): Entry[] {
+  return Array.from({ length: frame.entryCount }, (_, index) => entryAt(frame, index));
+}
+
+/** The first value of one field of one entry. */
+export function valueAt(frame: Frame, index: number, name: string): Bytes | undefined {
+  let valueNumber = frame.firstValue[index]!;
+  for (const field of frame.templates[frame.templateOf[index]!]!) {
+    if (field.name === name) return field.value ?? slotValue(frame, valueNumber);
+    if (field.value === undefined) valueNumber++;
+  }
+  return undefined;
+}

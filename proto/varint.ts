@@ -1,0 +1,120 @@
+import { Buffer } from 'node:buffer';
+import { type Bytes, bytesFromBuffer } from './bytes.ts';
+import { WaxlogError } from './error.ts';
+
+// Integers are exact up to 2^53, which takes 8 bytes of 7 bits.
+const maxVarintBytes = 8;
+
+/** Appends LEB128 integers and bytes to a buffer that grows. */
+export class ByteWriter {
+  #buffer = Buffer.allocUnsafe(256);
+  length = 0;
+
+  unsigned(value: number): void {
+    this.#reserve(maxVarintBytes + 1);
+    const buffer = this.#buffer;
+    let at = this.length;
+    for (; value >= 0x80; value = Math.floor(value / 0x80)) buffer[at++] = (value % 0x80) | 0x80;
+    buffer[at++] = value;
+    this.length = at;
+  }
+
+  /** The magnitude doubled, plus 1 if negative. It is split by hand because the double may be inexact. */
+  signed(value: number): void {
+    const magnitude = Math.abs(value);
+    const low = ((magnitude % 64) << 1) | (value < 0 ? 1 : 0);
+    this.#reserve(1);
+    this.#buffer[this.length++] = magnitude < 64 ? low : low | 0x80;
+    if (magnitude >= 64) this.unsigned(Math.floor(magnitude / 64));
+  }
+
+  bytes(value: string): void {
+    this.#reserve(value.length);
+    this.length += this.#buffer.write(value, this.length, 'latin1');
+  }
+
+  sized(value: string): void {
+    this.unsigned(value.length);
+    this.bytes(value);
+  }
+
+  /** Valid until the next write. */
+  view(): Buffer {
+    return this.#buffer.subarray(0, this.length);
+  }
+
+  #reserve(bytes: number): void {
+    if (this.length + bytes <= this.#buffer.length) return;
+    const larger = Buffer.allocUnsafe(Math.max(this.#buffer.length * 2, this.length + bytes));
+    this.#buffer.copy(larger, 0, 0, this.length);
+    this.#buffer = larger;
+  }
+}
+
+/** Reads what a ByteWriter wrote, and throws rather than read past the end. */
+export class ByteReader {
+  readonly #buffer: Uint8Array;
+  readonly #subject: string;
+  offset = 0;
+
+  /** `subject` names the data in errors. */
+  constructor(buffer: Uint8Array, subject: string) {
+    this.#buffer = buffer;
+    this.#subject = subject;
+  }
+
+  get remaining(): number {
+    return this.#buffer.length - this.offset;
+  }
+
+  unsigned(): number {
+    const first = this.#byte();
+    if (first < 0x80) return first;
+    let value = first & 0x7f;
+    for (let scale = 0x80; scale < 2 ** 56; scale *= 0x80) {
+      const byte = this.#byte();
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value;
+    }
+    throw this.error('a number is too large');
+  }
+
+  signed(): number {
+    const first = this.#byte();
+    const magnitude = ((first & 0x7f) >> 1) + (first < 0x80 ? 0 : this.unsigned() * 64);
+    if (magnitude > Number.MAX_SAFE_INTEGER) throw this.error('a number is too large');
+    return first & 1 ? 0 - magnitude : magnitude;
+  }
+
+  /** Reads a count and checks it before anything of that size is allocated. */
+  count(limit: number, what: string): number {
+    const count = this.unsigned();
+    if (count > limit) throw this.error(`${count} ${what} are over the limit of ${limit}`);
+    return count;
+  }
+
+  /** Passes over `length` bytes and returns where they start. */
+  skip(length: number): number {
+    if (length > this.remaining) throw this.error('it ends early');
+    this.offset += length;
+    return this.offset - length;
+  }
+
+  bytes(length: number): Bytes {
+    return bytesFromBuffer(this.#buffer, this.skip(length), this.offset);
+  }
+
+  sized(): Bytes {
+    return this.bytes(this.unsigned());
+  }
+
+  error(reason: string): WaxlogError {
+    return new WaxlogError('invalid', `bad ${this.#subject}: ${reason}`);
+  }
+
+  #byte(): number {
+    const byte = this.#buffer[this.offset++];
+    if (byte === undefined) throw this.error('it ends early');
+    return byte;
+  }
+}
