@@ -1,0 +1,67 @@
+#!/usr/bin/env node
+import { escapeControls, messageOf, quote } from '../proto/error.ts';
+import { version } from '../proto/version.ts';
+import { allOptions, type Command, helpText } from './command.ts';
+import { hasOption, parseArguments, usageError } from './options.ts';
+
+// Each command is loaded on demand, so that none pays for another's libraries.
+const commands = new Map<string, [summary: string, load: () => Promise<{ command: Command }>]>([
+  ['up', ['Run a collector and an agent on this machine', () => import('./commands/up.ts')]],
+  ['tee', ['Copy standard input to files and log each line', () => import('./tee/command.ts')]],
+  ['logger', ['Log a message', () => import('./logger/command.ts')]],
+  ['journalctl', ['Query and verify the journal', () => import('./journalctl/command.ts')]],
+  ['status', ['Show whether the daemons are well', () => import('./commands/status.ts')]],
+  ['collector', ['Run the collector', () => import('./commands/collector.ts')]],
+  ['agent', ['Run the agent', () => import('./commands/agent.ts')]],
+  ['token', ['Create a join token', () => import('./commands/token.ts')]],
+  ['login', ["Enrol an operator's machine", () => import('./commands/login.ts')]],
+  ['import', ['Store entries given in Journal Export Format', () => import('./commands/import.ts')]],
+]);
+
+const linkNames = ['tee', 'logger', 'journalctl'];
+
+function overview(): string {
+  return `Usage: waxlog COMMAND [OPTION]...
+
+One tamper-evident journal for a whole fleet.
+
+Commands:
+${[...commands].map(([name, [summary]]) => `  ${name.padEnd(12)}${summary}`).join('\n')}
+
+Each command has --help. WAXLOG_HOME names the folder of keys, spool and store.
+
+Example:
+  waxlog up &
+  waxlog logger hello && waxlog journalctl --sync && waxlog journalctl -n 1
+`;
+}
+
+function print(text: string): number {
+  process.stdout.on('error', () => process.exit(1)).write(text);
+  return 0;
+}
+
+async function run(name: string | undefined, words: string[]): Promise<number> {
+  if (name === 'help' && words[0]) return run(words[0], ['--help']);
+  if (name === undefined || ['help', '--help', '-h'].includes(name)) return print(overview());
+  if (name === '--version') return print(`waxlog ${version}\n`);
+  const load = commands.get(name)?.[1];
+  if (!load) throw usageError(`unknown command ${quote(name)}`);
+  const { command } = await load();
+  const parsed = parseArguments(words, allOptions(command));
+  if (hasOption(parsed, 'help')) return print(helpText(name, command));
+  if (hasOption(parsed, 'version')) return print(`waxlog ${version}\n`);
+  return command.run(parsed);
+}
+
+const invokedAs = process.argv[1]!.split('/').at(-1)!;
+const [name, ...words] = [...(linkNames.includes(invokedAs) ? [invokedAs] : []), ...process.argv.slice(2)];
+
+function fail(error: unknown): never {
+  const prefix = name && commands.has(name) ? `waxlog ${name}` : 'waxlog';
+  console.error(process.env.WAXLOG_DEBUG ? error : `${prefix}: ${escapeControls(messageOf(error))}`);
+  process.exit(1);
+}
+
+process.on('uncaughtException', fail);
+run(name, words).then((status) => (process.exitCode = status), fail);
