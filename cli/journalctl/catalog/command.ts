@@ -1,0 +1,23 @@
+import type { Arguments, OptionSpec } from '../../options.ts';
+
+const actions = ['list-catalog', 'dump-catalog', 'update-catalog'] as const;
+
+export type CatalogAction = (typeof actions)[number];
+
+export const catalogOptionSpecs: OptionSpec[] = [
+  { name: 'list-catalog', help: 'List the message catalog, or the ids given' },
+  { name: 'dump-catalog', help: 'Print the message catalog, or the ids given' },
+  { name: 'update-catalog', help: 'Check the catalog files; they need no compiling' },
+  { name: 'root', value: 'DIR', help: 'Read catalog files under this folder' },
+];
+
+/** What the command line asks of the catalog, if anything. */
+export function catalogAction({ options }: Arguments): CatalogAction | undefined {
+  return options.flatMap(({ name }) => actions.filter((action) => action === name)).at(-1);
+}
+
+/** For a command line that has a `catalogAction`. Opens its own terminal, and resolves to the exit status. */
+export async function runCatalog(parsed: Arguments): Promise<number> {
+  const { runAction } = await import('./actions.ts');
+  return runAction(catalogAction(parsed)!, parsed);
+}

@@ -1,0 +1,55 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import type { Writable } from 'node:stream';
+import { booleanVariable, detectAppearance } from './appearance.ts';
+
+export interface Pager {
+  readonly input: Writable;
+  readonly exited: Promise<void>;
+}
+
+const usualPagers = ['pager', 'less', 'more'];
+
+/** Gives nothing where the user has turned paging off or no pager is installed. */
+export async function startPager(jumpToEnd: boolean): Promise<Pager | undefined> {
+  const chosen = (process.env.SYSTEMD_PAGER ?? process.env.PAGER)?.trim();
+  if (chosen === '' || chosen === 'cat') return undefined;
+  const secure = booleanVariable('SYSTEMD_PAGERSECURE');
+  // Under sudo a pager's shell escape would hand out a root shell, and only less can be told to have none.
+  const restricted = secure ?? process.env.SUDO_UID !== undefined;
+  const anyPager = secure !== undefined || !restricted;
+  const commands = anyPager
+    ? [...(chosen ? [splitCommand(chosen)] : []), ...usualPagers.map((name) => [name])]
+    : [['less']];
+  for (const [program = '', ...words] of commands) {
+    const child = spawn(program, words, {
+      stdio: ['pipe', 'inherit', 'inherit'],
+      env: pagerEnvironment(jumpToEnd, restricted),
+    });
+    if (await once(child, 'spawn').catch(() => undefined)) return { input: child.stdin, exited: attend(child) };
+  }
+  return undefined;
+}
+
+function splitCommand(command: string): string[] {
+  return command.split(/\s+/);
+}
+
+function pagerEnvironment(jumpToEnd: boolean, restricted: boolean): NodeJS.ProcessEnv {
+  const { SYSTEMD_LESS = 'FRSXMK', SYSTEMD_LESSCHARSET, LESSCHARSET } = process.env;
+  return {
+    ...process.env,
+    LESS: jumpToEnd ? `${SYSTEMD_LESS} +G` : SYSTEMD_LESS,
+    LESSCHARSET: SYSTEMD_LESSCHARSET ?? (detectAppearance(true).utf8 ? 'utf-8' : LESSCHARSET),
+    LESSSECURE: restricted ? '1' : undefined,
+  };
+}
+
+/** The pager owns the terminal: Ctrl-C is for it to act on, and it must not outlive us. */
+async function attend(child: ChildProcess): Promise<void> {
+  const leaveToPager = (): void => undefined;
+  const stopPager = (): void => void child.kill();
+  process.on('SIGINT', leaveToPager).on('SIGTERM', stopPager).on('exit', stopPager);
+  await once(child, 'exit');
+  process.off('SIGINT', leaveToPager).off('SIGTERM', stopPager).off('exit', stopPager);
+}

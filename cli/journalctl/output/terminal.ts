@@ -1,0 +1,50 @@
+import type { Writable } from 'node:stream';
+import type { Bytes } from '../../../proto/bytes.ts';
+import { codeOf, WaxlogError } from '../../../proto/error.ts';
+import { type Appearance, detectAppearance, isCapableTerminal } from './appearance.ts';
+import type { OutputOptions } from './options.ts';
+
+/** Standard output, or a pager in front of it. */
+export interface Terminal extends Appearance {
+  /** Aborted once the reader has closed the pipe or quit the pager: stop, and say nothing. */
+  readonly gone: AbortSignal;
+  /** Resolves when the reader has room for more. Does nothing once the reader is gone. */
+  write(bytes: Bytes): Promise<void>;
+  /** Waits for the user to leave the pager. Call it before reporting an error, too. */
+  close(): Promise<void>;
+}
+
+export async function openTerminal(
+  options: Pick<OutputOptions, 'pager' | 'pagerEnd'>,
+  { follow }: { follow: boolean },
+): Promise<Terminal> {
+  const wantsPager = options.pager && !follow && isCapableTerminal();
+  const pager = wantsPager ? await (await import('./pager.ts')).startPager(options.pagerEnd) : undefined;
+  const stream = pager?.input ?? process.stdout;
+  const reader = new AbortController();
+  // Each write's callback gets the same error.
+  stream.on('error', () => undefined);
+  void pager?.exited.then(() => reader.abort());
+  return {
+    ...detectAppearance(pager !== undefined),
+    gone: reader.signal,
+    async write(bytes) {
+      if (bytes !== '' && !reader.signal.aborted && !(await deliver(stream, bytes))) reader.abort();
+    },
+    async close() {
+      pager?.input.end();
+      await pager?.exited;
+    },
+  };
+}
+
+/** Resolves to whether anyone still reads. */
+function deliver(stream: Writable, bytes: Bytes): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    stream.write(bytes, 'latin1', (error) => {
+      if (!error) resolve(true);
+      else if (['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED'].includes(codeOf(error) ?? '')) resolve(false);
+      else reject(new WaxlogError('failed', `cannot write the output: ${error.message}`, { cause: error }));
+    });
+  });
+}
