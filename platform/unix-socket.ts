@@ -1,0 +1,42 @@
+import { getSystemErrorMap } from 'node:util';
+import { errno, libc } from './libc.ts';
+
+// Node has no Unix datagram sockets, so their senders and receivers share these calls.
+
+const unixFamily = 1;
+const closeOnExec = 0o2000000;
+const familyBytes = 2;
+/** The size of sockaddr_un.sun_path. */
+const pathBytes = 108;
+
+/** SOCK_STREAM and SOCK_DGRAM. */
+export const socketTypes = { stream: 1, datagram: 2 } as const;
+/** SOCK_NONBLOCK, to add to a type. */
+export const nonBlocking = 0o4000;
+
+const socket = libc.func('int socket(int domain, int type, int protocol)') as (...values: number[]) => number;
+
+/** The failure of the latest libc call, shaped like Node's own system errors. */
+export function systemError(syscall: string, number: number = errno()): NodeJS.ErrnoException {
+  const [code, text] = getSystemErrorMap().get(-number) ?? ['UNKNOWN', `error ${number}`];
+  return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno: -number, syscall });
+}
+
+/** Returns a descriptor, to close with `closeSync`. */
+export function openUnixSocket(type: number): number {
+  const descriptor = socket(unixFamily, type | closeOnExec, 0);
+  if (descriptor < 0) throw systemError('socket');
+  return descriptor;
+}
+
+/** A sockaddr_un, for bind or connect. `withSocketPath` shortens a path that does not fit. */
+export function unixAddress(path: string | Buffer): Buffer {
+  const name = Buffer.from(path);
+  if (name.length >= pathBytes) {
+    throw Object.assign(new Error(`a socket's path may have at most ${pathBytes - 1} bytes`), { code: 'ENAMETOOLONG' });
+  }
+  const address = Buffer.alloc(familyBytes + pathBytes);
+  address.set(new Uint8Array(Uint16Array.of(unixFamily).buffer));
+  name.copy(address, familyBytes);
+  return address;
+}
