@@ -7,6 +7,8 @@ export interface Command {
   /** `--help` and `--version` are added, unless they are here to be given a letter. */
   readonly options: readonly OptionSpec[];
   readonly examples: readonly string[];
+  /** Its operands and option values are `Bytes`, so they need not be UTF-8. */
+  readonly takesBytes?: boolean;
   /** Resolves to the exit status. A thrown error becomes one line on stderr and status 1. */
   run(parsed: Arguments): Promise<number>;
 }

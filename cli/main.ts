@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { escapeControls, messageOf, quote } from '../proto/error.ts';
 import { version } from '../proto/version.ts';
+import { argumentBytes } from './argument-bytes.ts';
 import { allOptions, type Command, helpText } from './command.ts';
 import { hasOption, parseArguments, usageError } from './options.ts';
 
@@ -51,7 +52,7 @@ async function run(name: string | undefined, words: string[]): Promise<number> {
   const parsed = parseArguments(words, allOptions(command));
   if (hasOption(parsed, 'help')) return print(helpText(name, command));
   if (hasOption(parsed, 'version')) return print(`waxlog ${version}\n`);
-  return command.run(parsed);
+  return command.run(command.takesBytes ? parseArguments(argumentBytes(words), allOptions(command)) : parsed);
 }
 
 const invokedAs = process.argv[1]!.split('/').at(-1)!;

@@ -1,0 +1,16 @@
+import { readFileSync } from 'node:fs';
+import { type Bytes, bytesFromText, bytesToText } from '../proto/bytes.ts';
+
+/** The last words of the command line as they were given. Node has replaced whatever in them was not UTF-8. */
+export function argumentBytes(words: readonly string[]): Bytes[] {
+  const given = words.some((word) => word.includes('\ufffd')) ? readCommandLine().slice(-words.length) : [];
+  return words.map((word, at) => (given[at] && bytesToText(given[at]) === word ? given[at] : bytesFromText(word)));
+}
+
+function readCommandLine(): Bytes[] {
+  try {
+    return readFileSync('/proc/self/cmdline', 'latin1').split('\0').slice(0, -1) as Bytes[];
+  } catch {
+    return [];
+  }
+}

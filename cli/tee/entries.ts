@@ -1,0 +1,18 @@
+import type { Template } from '../../proto/frame/frame.ts';
+import { lineBreakField, type LineHandler } from '../../proto/lines.ts';
+import type { JournalFeed } from '../frontend/feed.ts';
+import { jsonEntry } from './json-entry.ts';
+import type { Settings } from './settings.ts';
+
+/** Makes an entry of each line. */
+export function lineLogger(journal: JournalFeed, { fields, readsJson }: Settings): LineHandler {
+  const whole: Template = [...fields, { name: 'MESSAGE' }];
+  const part: Template = [...whole, lineBreakField];
+  let isRestOfLine = false;
+  return (line, continues) => {
+    const entry = readsJson && !continues && !isRestOfLine ? jsonEntry(line, fields) : undefined;
+    isRestOfLine = continues;
+    if (entry) journal.writer?.add(entry);
+    else journal.writer?.addValues(continues ? part : whole, [line]);
+  };
+}
