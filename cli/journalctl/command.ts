@@ -1,0 +1,60 @@
+import { nowUs } from '../../platform/clock.ts';
+import type { Command } from '../command.ts';
+import { type Arguments, optionValues, refuseOperands } from '../options.ts';
+import { catalogAction, catalogOptionSpecs, runCatalog } from './catalog/command.ts';
+import { listings } from './list/listings.ts';
+import {
+  filterOptionSpecs,
+  listingOptionSpecs,
+  positionOptionSpecs,
+  sourceOptionSpecs,
+  upkeepOptionSpecs,
+} from './option-specs.ts';
+import { outputModeList, outputOptionSpecs, readOutputOptions } from './output/options.ts';
+import { refusedOptionSpecs, refuseSenseless } from './refusals.ts';
+import { facilityList } from './select/levels.ts';
+import { readSelection } from './select/selection.ts';
+import { printText } from './session.ts';
+import { showEntries } from './show/show.ts';
+import { runUpkeep } from './upkeep.ts';
+
+export const command: Command = {
+  usage: '[OPTION]... [FIELD=VALUE | PATH | +]...',
+  description: `Shows the journal of the whole fleet. Matches on different fields must all hold, matches on one field are
+alternatives, and + separates alternative groups. A path stands for an executable, a script or a device.`,
+  options: [
+    ...filterOptionSpecs,
+    ...sourceOptionSpecs,
+    ...positionOptionSpecs,
+    ...outputOptionSpecs,
+    ...listingOptionSpecs,
+    ...catalogOptionSpecs,
+    ...upkeepOptionSpecs,
+    ...refusedOptionSpecs,
+  ],
+  examples: [
+    'waxlog journalctl -u nginx -p err --since yesterday',
+    'waxlog journalctl -f -M web-3',
+    'waxlog journalctl -o json --cursor-file seen.cursor',
+  ],
+  run,
+};
+
+async function run(parsed: Arguments): Promise<number> {
+  refuseSenseless(parsed);
+  const output = readOutputOptions(parsed);
+  if (output.listModes) return printText(output, outputModeList);
+  if (optionValues(parsed, 'facility').includes('help')) return printText(output, facilityList(output.quiet));
+  if (catalogAction(parsed)) return runCatalog(parsed);
+  const action = lastAction(parsed);
+  if (action) refuseOperands(parsed);
+  const selection = readSelection(parsed, nowUs());
+  if (!action) return showEntries(parsed, selection, output);
+  return listings.get(action)?.({ parsed, scope: selection.scope, output }) ?? runUpkeep(parsed);
+}
+
+/** As in journalctl, the last listing or upkeep option says what to do. */
+function lastAction({ options }: Arguments): string | undefined {
+  const actions = [...listingOptionSpecs, ...upkeepOptionSpecs];
+  return options.findLast((option) => actions.some(({ name }) => name === option.name))?.name;
+}

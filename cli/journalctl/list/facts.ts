@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import type { JournalInfo, SegmentInfo } from '../../../proto/query.ts';
+import { formatSize } from '../../../proto/units.ts';
+import { formatTimestamp } from '../output/time-format.ts';
+import type { TimeZone } from '../output/time-zone.ts';
+
+export function formatDiskUsage({ diskBytes }: JournalInfo): string {
+  return `Archived and active journals take up ${formatSize(diskBytes)} in the file system.\n`;
+}
+
+/** A paragraph for each segment, under the labels that journalctl gives to the same facts about a file. */
+export function formatHeaders({ journalId, segments }: JournalInfo, zone: TimeZone): string {
+  return segments.map((segment) => formatHeader(journalId, segment, zone)).join('\n');
+}
+
+function formatHeader(journalId: string, segment: SegmentInfo, zone: TimeZone): string {
+  const { firstSequence, entryCount, closedAtUs } = segment;
+  const sequence = (number: number): string => `${number} (${number.toString(16)})`;
+  const time = (realtimeUs: number): string => `${formatTimestamp(realtimeUs, zone)} (${realtimeUs.toString(16)})`;
+  const lines = {
+    'Sequential number ID': journalId,
+    State: closedAtUs ? 'ARCHIVED' : 'ONLINE',
+    ...(closedAtUs > 0 && { Closed: time(closedAtUs) }),
+    ...(entryCount > 0 && {
+      'Head sequential number': sequence(firstSequence),
+      'Tail sequential number': sequence(firstSequence + entryCount - 1),
+      'Head realtime timestamp': time(segment.minRealtimeUs),
+      'Tail realtime timestamp': time(segment.maxRealtimeUs),
+    }),
+    'Entry objects': entryCount,
+    'Disk usage': formatSize(segment.storedBytes),
+  };
+  return Object.entries(lines)
+    .map(([label, value]) => `${label}: ${value}\n`)
+    .join('');
+}
+
+export function formatNewId(uuid: string = randomUUID()): string {
+  const id = uuid.replaceAll('-', '');
+  return `As string:
+${id}
+
+As UUID:
+${uuid}
+
+As systemd-id128(1) macro:
+#define XYZ SD_ID128_MAKE(${id.match(/../g)!.join(',')})
+
+As Python constant:
+>>> import uuid
+>>> XYZ = uuid.UUID('${id}')
+`;
+}

@@ -1,0 +1,70 @@
+import { isatty } from 'node:tty';
+import { type Bytes, bytesFromText, bytesToText, detachBytes } from '../../../proto/bytes.ts';
+import type { Field } from '../../../proto/entry.ts';
+import { escapeControls, WaxlogError } from '../../../proto/error.ts';
+import { mebibyte } from '../../../proto/limits.ts';
+import type { JournalReader } from '../../../proto/query.ts';
+import type { Terminal } from '../output/terminal.ts';
+import { allOf } from '../select/filters.ts';
+import type { Scope } from '../select/scope.ts';
+import { siftedQuery } from '../show/sift.ts';
+
+type Batches = AsyncIterable<readonly Bytes[]>;
+
+/** Bounds the values remembered in order to list each once; each counts with its overhead in a Set. */
+const maxDistinctBytes = 256 * mebibyte;
+const setEntryBytes = 64;
+
+export async function* listFieldNames(reader: JournalReader, scope: Scope): Batches {
+  if (isWhole(scope)) yield (await reader.fieldNames()).map(bytesFromText).sort();
+  else yield* scanDistinct(reader, scope, ({ name }) => name as Bytes);
+}
+
+export function listFieldValues(reader: JournalReader, scope: Scope, name: string): Batches {
+  if (isWhole(scope)) return reader.fieldValues(name);
+  return scanDistinct(reader, scope, (field) => (field.name === name ? field.value : undefined));
+}
+
+function isWhole({ filters, tests }: Scope): boolean {
+  return filters.length + tests.length === 0;
+}
+
+/** A reader lists for the whole journal only, so a part of it is read entry by entry. */
+async function* scanDistinct(reader: JournalReader, scope: Scope, pick: (field: Field) => Bytes | undefined): Batches {
+  const seen = new Set<Bytes>();
+  let seenBytes = 0;
+  for await (const event of siftedQuery(reader, { filter: allOf(...scope.filters), order: 'arrival' }, scope.tests)) {
+    if (event.kind === 'warning') throw new WaxlogError('corrupt', event.message);
+    if (event.kind !== 'entries') continue;
+    const picked = new Set(event.entries.flatMap(({ fields }) => fields.flatMap((field) => pick(field) ?? [])));
+    const fresh = [...picked].filter((value) => !seen.has(value));
+    for (const value of fresh) {
+      seen.add(detachBytes(value));
+      seenBytes += value.length + setEntryBytes;
+    }
+    yield fresh;
+    if (seenBytes > maxDistinctBytes) {
+      throw new WaxlogError(
+        'limit',
+        'the field has too many values to list; use -o cat --output-fields=FIELD | sort -u',
+      );
+    }
+  }
+}
+
+/** One to a line. Control characters reach a terminal only with -a. */
+export async function printValues(
+  batches: Batches,
+  terminal: Terminal,
+  { all, count }: { all: boolean; count: number },
+): Promise<void> {
+  const guard = (value: Bytes): Bytes => bytesFromText(escapeControls(bytesToText(value)));
+  const guarded = isatty(1) && !all;
+  let room = count;
+  for await (const batch of batches) {
+    const values = batch.slice(0, room);
+    await terminal.write(values.map((value) => `${guarded ? guard(value) : value}\n`).join('') as Bytes);
+    room -= values.length;
+    if (room === 0 || terminal.gone.aborted) return;
+  }
+}

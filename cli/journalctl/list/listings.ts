@@ -1,0 +1,75 @@
+import { bytesFromText } from '../../../proto/bytes.ts';
+import { quote } from '../../../proto/error.ts';
+import type { JournalReader } from '../../../proto/query.ts';
+import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
+import type { OutputOptions } from '../output/options.ts';
+import type { Terminal } from '../output/terminal.ts';
+import { displayZone } from '../output/time-format.ts';
+import { groupByHost } from '../select/boots.ts';
+import { isMatchName } from '../select/matches.ts';
+import { hostsOfMachine, type Scope } from '../select/scope.ts';
+import { printText, withReader, withTerminal } from '../session.ts';
+import { readLines } from '../show/position.ts';
+import { formatBoots } from './boots.ts';
+import { formatDiskUsage, formatHeaders, formatNewId } from './facts.ts';
+import { listFieldNames, listFieldValues, printValues } from './fields.ts';
+
+interface Request {
+  readonly parsed: Arguments;
+  readonly scope: Scope;
+  readonly output: OutputOptions;
+}
+
+type Listing = (request: Request) => Promise<number>;
+
+/** By the name of the option that asks for each. */
+export const listings: ReadonlyMap<string, Listing> = new Map<string, Listing>([
+  ['fields', paged(printFieldNames)],
+  ['field', paged(printFieldValues)],
+  ['list-boots', paged(printBoots)],
+  ['header', paged(printHeaders)],
+  ['disk-usage', printDiskUsage],
+  ['new-id128', ({ output }) => printText(output, formatNewId())],
+]);
+
+function paged(print: (request: Request, reader: JournalReader, terminal: Terminal) => Promise<void>): Listing {
+  return async (request) => {
+    const { parsed, output } = request;
+    await withReader(parsed, (reader) => withTerminal(output, false, (terminal) => print(request, reader, terminal)));
+    return 0;
+  };
+}
+
+function printFieldNames({ scope }: Request, reader: JournalReader, terminal: Terminal): Promise<void> {
+  return printValues(listFieldNames(reader, scope), terminal, { all: true, count: Infinity });
+}
+
+function printFieldValues(
+  { parsed, scope, output }: Request,
+  reader: JournalReader,
+  terminal: Terminal,
+): Promise<void> {
+  const name = optionValue(parsed, 'field')!;
+  if (!isMatchName(name)) throw usageError(`${quote(name)} is not a field name, such as those that -N lists`);
+  const lines = readLines(parsed);
+  const count = typeof lines === 'number' ? lines : Infinity;
+  return printValues(listFieldValues(reader, scope, name), terminal, { all: output.all, count });
+}
+
+async function printBoots(
+  { parsed, scope, output }: Request,
+  reader: JournalReader,
+  terminal: Terminal,
+): Promise<void> {
+  const hosts = hostsOfMachine(groupByHost(await reader.boots()), scope);
+  const layout = { reverse: hasOption(parsed, 'reverse'), colours: terminal.colours > 0 };
+  await terminal.write(bytesFromText(formatBoots(hosts, output, layout)));
+}
+
+async function printHeaders({ output }: Request, reader: JournalReader, terminal: Terminal): Promise<void> {
+  await terminal.write(bytesFromText(formatHeaders(await reader.describe(), displayZone(output))));
+}
+
+async function printDiskUsage({ parsed, output }: Request): Promise<number> {
+  return printText(output, formatDiskUsage(await withReader(parsed, (reader) => reader.describe())));
+}

@@ -1,0 +1,30 @@
+import { WaxlogError } from '../../proto/error.ts';
+import { type Arguments, hasOption, type OptionSpec, usageError } from '../options.ts';
+
+const noVolatileJournal = 'there is no volatile journal to switch to; stop the collector, and agents spool meanwhile';
+
+const reasons = new Map([
+  ['image', 'waxlog does not mount disk images; mount it and use --root'],
+  ['relinquish-var', noVolatileJournal],
+  ['smart-relinquish-var', noVolatileJournal],
+]);
+
+/** Known, so that each gets its reason rather than "unknown option". */
+export const refusedOptionSpecs: readonly OptionSpec[] = [...reasons.keys()].map((name) =>
+  name === 'image' ? { name, value: 'IMAGE' } : { name },
+);
+
+const exclusiveGroups = [
+  ['directory', 'file', 'root'],
+  ['machine', 'local'],
+];
+
+export function refuseSenseless(parsed: Arguments): void {
+  for (const [name, reason] of reasons) {
+    if (hasOption(parsed, name)) throw new WaxlogError('usage', `--${name} is not supported: ${reason}`);
+  }
+  for (const group of exclusiveGroups) {
+    const [first, second] = group.filter((name) => hasOption(parsed, name));
+    if (second) throw usageError(`give --${first} or --${second}, not both`);
+  }
+}

@@ -1,0 +1,32 @@
+import { type Field, textField } from '../../../proto/entry.ts';
+import { quote } from '../../../proto/error.ts';
+import type { Filter } from '../../../proto/query.ts';
+import { usageError } from '../../options.ts';
+import { anyOf, matchFields } from './filters.ts';
+import { fieldsOfPath } from './paths.ts';
+
+/** Wider than `isFieldName`: journalctl lets one ask for a name that no entry can have, and finds nothing. */
+export function isMatchName(name: string): boolean {
+  return /^(?!__)[A-Z0-9_]+$/.test(name);
+}
+
+/** Reads the operands: `FIELD=VALUE` and paths, in groups that `+` separates. */
+export function parseMatches(operands: readonly string[]): Filter | undefined {
+  if (operands.length === 0) return undefined;
+  const groups: Field[][] = [[]];
+  for (const operand of operands) {
+    if (operand === '+') groups.push([]);
+    else groups.at(-1)!.push(...(operand.startsWith('/') ? fieldsOfPath(operand) : [parseMatch(operand)]));
+  }
+  if (groups.some((group) => group.length === 0)) throw usageError("'+' needs a match on each side");
+  return anyOf(...groups.map(matchFields));
+}
+
+function parseMatch(operand: string): Field {
+  const equals = operand.indexOf('=');
+  const name = operand.slice(0, Math.max(equals, 0));
+  if (!isMatchName(name)) {
+    throw usageError(`${quote(operand)} is neither FIELD=VALUE, with the field in capitals, nor an absolute path`);
+  }
+  return textField(name, operand.slice(equals + 1));
+}

@@ -1,0 +1,57 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { bytesFromText } from '../../proto/bytes.ts';
+import { escapeControls } from '../../proto/error.ts';
+import type { JournalReader } from '../../proto/query.ts';
+import { type Arguments, optionValue, optionValues } from '../options.ts';
+import type { OutputOptions } from './output/options.ts';
+import { openTerminal, type Terminal } from './output/terminal.ts';
+
+// What every action opens and closes: the journal and the terminal.
+
+export async function withReader<T>(parsed: Arguments, use: (reader: JournalReader) => Promise<T>): Promise<T> {
+  const reader = await openReader(parsed);
+  try {
+    return await use(reader);
+  } finally {
+    await reader.close();
+  }
+}
+
+async function openReader(parsed: Arguments): Promise<JournalReader> {
+  const root = optionValue(parsed, 'root');
+  const directory = root === undefined ? optionValue(parsed, 'directory') : journalUnder(root);
+  const fileGlobs = optionValues(parsed, 'file');
+  if (directory === undefined && fileGlobs.length === 0) {
+    return (await import('../client/reader.ts')).openCollectorReader();
+  }
+  return (await import('./offline/open.ts')).openOffline(directory === undefined ? { fileGlobs } : { directory });
+}
+
+function journalUnder(root: string): string {
+  const folders = ['var/log/journal', 'run/log/journal'].map((folder) => join(root, folder));
+  return folders.find((folder) => existsSync(folder)) ?? folders[0]!;
+}
+
+export async function withTerminal<T>(
+  output: OutputOptions,
+  follow: boolean,
+  use: (terminal: Terminal) => Promise<T>,
+): Promise<T> {
+  const terminal = await openTerminal(output, { follow });
+  try {
+    return await use(terminal);
+  } finally {
+    await terminal.close();
+  }
+}
+
+/** Prints a few lines without a pager, and resolves to exit status 0. */
+export async function printText(output: OutputOptions, text: string): Promise<number> {
+  await withTerminal({ ...output, pager: false }, false, (terminal) => terminal.write(bytesFromText(text)));
+  return 0;
+}
+
+export function note(message: string): void {
+  console.error(`waxlog journalctl: ${escapeControls(message)}`);
+}

@@ -1,0 +1,129 @@
+import { once } from 'node:events';
+import { isatty } from 'node:tty';
+import { bytesFromText } from '../../../proto/bytes.ts';
+import { formatCursor, parseCursor } from '../../../proto/cursor.ts';
+import type { StoredEntry } from '../../../proto/entry.ts';
+import type { JournalReader, Query, QueryEvent } from '../../../proto/query.ts';
+import { type Arguments, hasOption, optionValue } from '../../options.ts';
+import type { OutputOptions } from '../output/options.ts';
+import { createPrinter, type Printer } from '../output/printer.ts';
+import type { Terminal } from '../output/terminal.ts';
+import { resolveSelection, type Selection } from '../select/selection.ts';
+import { note, withReader, withTerminal } from '../session.ts';
+import { CursorFile } from './cursor-file.ts';
+import { keepCursor, type Progress } from './keeper.ts';
+import { planQuery } from './position.ts';
+import { siftedQuery } from './sift.ts';
+
+interface Listing {
+  readonly query: Query;
+  readonly events: AsyncIterable<QueryEvent>;
+  /** The newest entry before the listing began, whatever its message. Looked up only where it is needed. */
+  readonly newest?: StoredEntry;
+  readonly cursorFile?: CursorFile;
+  readonly showCursor: boolean;
+  readonly quiet: boolean;
+}
+
+/** Prints the entries that the command line asks for, and resolves to the exit status. */
+export async function showEntries(parsed: Arguments, selection: Selection, output: OutputOptions): Promise<number> {
+  const cursorPath = optionValue(parsed, 'cursor-file');
+  const cursorFile = cursorPath === undefined ? undefined : new CursorFile(cursorPath);
+  const plan = planQuery(parsed, selection, cursorFile?.cursor);
+  const follow = plan.follow === true;
+  const pattern = plan.pattern && (await import('../../../proto/pattern/compile.ts')).compilePattern(plan.pattern);
+  const extras = { highlight: pattern?.find.bind(pattern), merge: hasOption(parsed, 'merge') };
+  return withReader(parsed, async (reader) => {
+    const { filter, tests } = await resolveSelection(reader, selection, follow);
+    const query = { ...plan, filter };
+    const needsNewest = query.order === 'arrival' && !follow && (pattern !== undefined || query.limit?.count === 0);
+    const newest = needsNewest ? await findNewest(reader, query) : undefined;
+    const events = siftedQuery(reader, query, tests);
+    const showCursor = hasOption(parsed, 'show-cursor');
+    const listing = { query, events, newest, cursorFile, showCursor, quiet: output.quiet };
+    return withTerminal(output, follow, (terminal) =>
+      print(listing, createPrinter(output, terminal, extras), terminal),
+    );
+  });
+}
+
+async function findNewest(reader: JournalReader, { filter, untilUs }: Query): Promise<StoredEntry | undefined> {
+  for await (const event of reader.query({ filter, untilUs, order: 'arrival', limit: { keep: 'tail', count: 1 } })) {
+    if (event.kind === 'entries' && event.entries[0]) return event.entries[0];
+  }
+  return undefined;
+}
+
+async function print(listing: Listing, printer: Printer, terminal: Terminal): Promise<number> {
+  const { query, cursorFile } = listing;
+  const cursor = query.start?.inclusive === false ? query.start.cursor : undefined;
+  const progress: Progress = { shown: 0, cursor, writing: Promise.resolve(), stopping: false };
+  // Behind a pager, Ctrl-C is the pager's.
+  const stopKeeping = cursorFile && keepCursor(cursorFile, progress, { onSignals: query.follow || !isatty(1) });
+  try {
+    const whole = await Promise.race([
+      relay(listing.events, printer, terminal, progress),
+      once(terminal.gone, 'abort'),
+    ]);
+    if (terminal.gone.aborted || progress.stopping) return 0;
+    const foundNothing = progress.shown === 0 && hasSearched(listing);
+    if (whole) progress.cursor = finalCursor(listing, progress);
+    const noEntries = progress.shown === 0 && !listing.quiet ? '-- No entries --\n' : '';
+    const cursorLine = listing.showCursor && progress.cursor ? `-- cursor: ${progress.cursor}\n` : '';
+    await terminal.write(bytesFromText(noEntries + cursorLine));
+    return whole && !foundNothing ? 0 : 1;
+  } finally {
+    stopKeeping?.();
+  }
+}
+
+/** Resolves to whether every entry could be read. */
+async function relay(
+  events: AsyncIterable<QueryEvent>,
+  printer: Printer,
+  terminal: Terminal,
+  progress: Progress,
+): Promise<boolean> {
+  let whole = true;
+  for await (const event of events) {
+    if (terminal.gone.aborted || progress.stopping) break;
+    if (event.kind === 'warning') {
+      note(event.message);
+      whole = false;
+    } else if (event.kind === 'caught-up') {
+      progress.cursor = event.cursor;
+    } else if (event.entries.length > 0) {
+      await (progress.writing = writeEntries(event.entries, printer, terminal, progress));
+    }
+  }
+  return whole;
+}
+
+async function writeEntries(
+  entries: readonly StoredEntry[],
+  printer: Printer,
+  terminal: Terminal,
+  progress: Progress,
+): Promise<void> {
+  await terminal.write(printer.format(entries));
+  if (terminal.gone.aborted) return;
+  progress.shown += entries.length;
+  progress.cursor = formatCursor(entries.at(-1)!);
+}
+
+/** Like grep, -g fails if it finds nothing; but not if there was nothing new to search. */
+function hasSearched({ query: { pattern, limit, start, order, reverse }, newest }: Listing): boolean {
+  if (!pattern || limit?.count === 0) return false;
+  return start?.inclusive !== false || order === 'time' || reverse === true || isPast(newest, start.cursor);
+}
+
+/** -n 0 stands at the end of the journal, and -g moves past the entries that it has ruled out. */
+function finalCursor({ query: { start, limit, reverse }, newest }: Listing, { cursor }: Progress): string | undefined {
+  const reachedEnd = limit?.count === 0 ? !start : !limit && !reverse;
+  const end = newest && reachedEnd && (cursor === undefined || isPast(newest, cursor)) ? newest : undefined;
+  return end ? formatCursor(end) : cursor;
+}
+
+function isPast(entry: StoredEntry | undefined, cursor: string): boolean {
+  return entry !== undefined && entry.sequence > parseCursor(cursor).sequence;
+}
