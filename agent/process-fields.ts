@@ -1,7 +1,9 @@
-import { readFileSync, readlinkSync } from 'node:fs';
-import type { Bytes } from '../proto/bytes.ts';
-import type { Field } from '../proto/entry.ts';
-import { kibibyte } from '../proto/limits.ts';
+import { nowUs } from '../platform/clock.ts';
+import { libc } from '../platform/libc.ts';
+import { cgroupPath, inspectPidfd } from '../platform/pidfd.ts';
+import { type Field, fieldValue, textField } from '../proto/entry.ts';
+import { millisecondUs, secondUs } from '../proto/units.ts';
+import { cgroupFields, readProcFields, readProcFile } from './proc-files.ts';
 
 /** Who the kernel says is at the other end of a socket. */
 export interface Credentials {
@@ -9,73 +11,108 @@ export interface Credentials {
   readonly pid: number;
   readonly uid: number;
   readonly gid: number;
+  /** When the process had `pid`; the default is now. */
+  readonly sentUs?: number;
+  readonly pidfd?: number;
 }
 
-const maxCommandLineBytes = 64 * kibibyte;
-const unsetAuditId = '4294967295';
-
-/** The trusted fields that journald gives a process. Only the ids are left if it has already exited. */
-export function processFields({ pid, uid, gid }: Credentials): Field[] {
-  const read = (name: string): string | undefined => attempt(() => readFileSync(`/proc/${pid}/${name}`, 'latin1'));
-  const readAuditId = (name: string): string | undefined => [read(name)].find((id) => id !== unsetAuditId);
-  return Object.entries({
-    _PID: pid > 0 ? String(pid) : undefined,
-    _UID: String(uid),
-    _GID: String(gid),
-    _COMM: read('comm')?.replace(/\n$/, ''),
-    _EXE: attempt(() => readlinkSync(`/proc/${pid}/exe`, 'latin1'))?.replace(/ \(deleted\)$/, ''),
-    _CMDLINE: commandLine(read('cmdline') ?? ''),
-    _CAP_EFFECTIVE: /^CapEff:\s*0*([0-9a-f]+)$/m.exec(read('status') ?? '')?.[1],
-    _SELINUX_CONTEXT: read('attr/current')?.replace(/\0+$/, ''),
-    _AUDIT_SESSION: readAuditId('sessionid'),
-    _AUDIT_LOGINUID: readAuditId('loginuid'),
-    ...cgroupValues(read('cgroup') ?? ''),
-  }).flatMap(([name, value]) => (value ? { name, value: value as Bytes } : []));
+/** One process running one program, as /proc/PID/stat shows it. */
+interface Run {
+  readonly startTicks: number;
+  readonly startedUs: number;
+  /** Changes when the process runs another program or renames itself. */
+  readonly program: string;
+  readonly isExiting: boolean;
 }
 
-/** Reads systemd's units and slices from the text of /proc/PID/cgroup. */
-export function cgroupValues(cgroupFile: string): Record<string, string | undefined> {
-  const path = (/^\d+:name=systemd:(.*)$/m.exec(cgroupFile) ?? /^0::(.*)$/m.exec(cgroupFile))?.[1];
-  if (path === undefined) return {};
-  const system = splitAtUnit(path.split('/').filter(Boolean));
-  const hasUserManager = /^user@\d+\.service$|^session-.+\.scope$/.test(system.unit ?? '');
-  const user = hasUserManager ? splitAtUnit(system.rest) : undefined;
+interface Known {
+  readonly run: Run;
+  readonly serial?: bigint;
+  readonly fields: readonly Field[];
+  readonly readUs: number;
+  seenUs: number;
+}
+
+/** The unit of start times. The kernel takes far longer than this to go round all pids and reuse one. */
+const tickUs = 10 * millisecondUs;
+/** A process may move to another cgroup or drop capabilities, and /proc/PID/stat does not show it. */
+const maxAgeUs = secondUs;
+/** More processes than log within one second on a busy machine. */
+const maxKnownProcesses = 512;
+
+const clockGettime = libc.func('int clock_gettime(int clock, _Out_ long *time)') as (
+  id: number,
+  time: number[],
+) => number;
+const CLOCK_BOOTTIME = 7;
+const PF_EXITING = 4;
+
+/** The least recently read comes first. */
+const knownProcesses = new Map<number, Known>();
+
+/** The trusted fields that journald gives a process. They are never those of a later process with the same pid. */
+export function processFields(credentials: Credentials): Field[] {
+  const { pid, uid, gid } = credentials;
+  const ids = [textField('_UID', uid), textField('_GID', gid)];
+  return pid > 0 ? [textField('_PID', pid), ...ids, ...describe(credentials)] : ids;
+}
+
+function describe({ pid, pidfd, sentUs = nowUs() }: Credentials): readonly Field[] {
+  const known = knownProcesses.get(pid);
+  if (known && Math.abs(sentUs - known.seenUs) < tickUs) return known.fields;
+  const seenUs = nowUs();
+  const run = readRun(pid);
+  if (!run || sentUs <= run.startedUs - tickUs) return describeExited(pidfd, known);
+  const same = known?.run.startTicks === run.startTicks ? known : undefined;
+  if (same && (run.isExiting || (run.program === same.run.program && Math.abs(seenUs - same.readUs) < maxAgeUs))) {
+    same.seenUs = seenUs;
+    return same.fields;
+  }
+  const fields = readProcFields(pid);
+  const laterRun = readRun(pid);
+  if (laterRun && laterRun.startTicks !== run.startTicks) return describeExited(pidfd, known);
+  // An exit in the middle of the reading has left holes.
+  if (!laterRun || laterRun.isExiting) return same?.fields ?? fillHoles(fields, describeExited(pidfd, undefined));
+  remember(pid, { run, serial: inspectPidfd(pidfd)?.serial, fields, readUs: seenUs, seenUs });
+  return fields;
+}
+
+/** /proc has forgotten the sender, but its pidfd can prove that it is the process we knew, or name its cgroup. */
+function describeExited(pidfd: number | undefined, known: Known | undefined): readonly Field[] {
+  const info = inspectPidfd(pidfd);
+  if (info && info.serial === known?.serial) return known.fields;
+  return info?.cgroupId === undefined ? [] : cgroupFields(cgroupPath(info.cgroupId));
+}
+
+function fillHoles(fields: readonly Field[], more: readonly Field[]): Field[] {
+  return [...fields, ...more.filter(({ name }) => fieldValue(fields, name) === undefined)];
+}
+
+function remember(pid: number, known: Known): void {
+  knownProcesses.delete(pid);
+  knownProcesses.set(pid, known);
+  if (knownProcesses.size > maxKnownProcesses) knownProcesses.delete(knownProcesses.keys().next().value!);
+}
+
+function readRun(pid: number): Run | undefined {
+  const stat = readProcFile(pid, 'stat');
+  if (!stat) return undefined;
+  const nameEnd = stat.lastIndexOf(')');
+  const columns = stat.slice(nameEnd + 2).split(' ');
+  // proc(5) counts from 1, and the name is its column 2.
+  const column = (number: number): string | undefined => columns[number - 3];
+  const [flags, startTicks, argumentsAddress] = [Number(column(9)), Number(column(22)), column(48)];
   return {
-    _SYSTEMD_CGROUP: path,
-    _SYSTEMD_SESSION: /^session-(.+)\.scope$/.exec(system.unit ?? '')?.[1],
-    _SYSTEMD_OWNER_UID: /^user-(\d+)\.slice$/.exec(system.slice)?.[1],
-    _SYSTEMD_UNIT: system.unit,
-    _SYSTEMD_USER_UNIT: user?.unit,
-    _SYSTEMD_SLICE: system.slice,
-    _SYSTEMD_USER_SLICE: user?.slice,
+    startTicks,
+    startedUs: nowUs() - sinceBootUs() + startTicks * tickUs,
+    program: `${stat.slice(0, nameEnd)} ${argumentsAddress}`,
+    isExiting: (flags & PF_EXITING) !== 0,
   };
 }
 
-function splitAtUnit(names: string[]): { slice: string; unit?: string; rest: string[] } {
-  const depth = [...names, ''].findIndex((name) => !name.endsWith('.slice'));
-  const unit = /^_?(.+\.(service|scope|socket|mount|swap))$/.exec(names[depth] ?? '')?.[1];
-  return { slice: names[depth - 1] ?? '-.slice', unit, rest: names.slice(depth + 1) };
-}
-
-/** Quotes arguments as journald does, so that their boundaries stay visible. */
-function commandLine(cmdlineFile: string): string {
-  const words = cmdlineFile.slice(0, maxCommandLineBytes).replace(/\0+$/, '').split('\0');
-  if (words.length === 1 && words[0] === '') return '';
-  const needsQuotes = /^$|[\x00-\x20\x7f"\\`$*?['()<>|&;!]/;
-  return words.map((word) => (needsQuotes.test(word) ? `"${escapeWord(word)}"` : word)).join(' ');
-}
-
-function escapeWord(word: string): string {
-  return word.replace(/["\\`$]/g, '\\$&').replace(/[\x00-\x1f\x7f]/g, (control) => {
-    const code = control.charCodeAt(0);
-    return `\\${'abtnvfr'[code - 7] ?? code.toString(8).padStart(3, '0')}`;
-  });
-}
-
-function attempt(read: () => string): string | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
+/** Unlike the monotonic clock, this counts time in suspend, as start times do. */
+function sinceBootUs(): number {
+  const time = [0, 0];
+  clockGettime(CLOCK_BOOTTIME, time);
+  return time[0]! * secondUs + time[1]! / 1000;
 }

@@ -1,0 +1,27 @@
+import { fstatSync, readlinkSync, readSync } from 'node:fs';
+import { libc } from '../../../platform/libc.ts';
+import { type Bytes, bytesFromBuffer } from '../../../proto/bytes.ts';
+import { maxEntryBytes } from '../../../proto/limits.ts';
+
+const fcntl = libc.func('int fcntl(int fd, int command)') as (fd: number, command: number) => number;
+const F_GET_SEALS = 1034;
+
+/** Reads the file in which a client passes an entry too large for a datagram. Undefined if it is not fit to read. */
+export function readPassedFile(descriptor: number): Bytes | undefined {
+  try {
+    if (!isTemporary(descriptor)) return undefined;
+    const stats = fstatSync(descriptor);
+    if (!stats.isFile() || stats.size > maxEntryBytes) return undefined;
+    const buffer = Buffer.allocUnsafe(stats.size);
+    return bytesFromBuffer(buffer, 0, readSync(descriptor, buffer, 0, buffer.length, 0));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Any other file might lie on a file system that never answers. Only files in memory know about seals. */
+function isTemporary(descriptor: number): boolean {
+  return (
+    fcntl(descriptor, F_GET_SEALS) >= 0 || /^(\/var)?\/tmp\/[^/]+$/.test(readlinkSync(`/proc/self/fd/${descriptor}`))
+  );
+}

@@ -1,0 +1,42 @@
+import { X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { createSecureContext, type TlsOptions } from 'node:tls';
+import { codeOf, messageOf, WaxlogError } from '../../../proto/error.ts';
+
+/** Paths of PEM files. */
+export interface TlsFiles {
+  readonly certificate?: string;
+  readonly key?: string;
+  /** With it, a client must show a certificate from this authority. */
+  readonly clientAuthority?: string;
+}
+
+export function readTlsOptions({ certificate, key, clientAuthority }: TlsFiles): TlsOptions {
+  if (certificate === undefined || key === undefined) {
+    throw new WaxlogError('usage', 'tls:// needs a certificate and its key; give --syslog-cert and --syslog-key');
+  }
+  const cert = readPem('--syslog-cert', certificate, (pem) => new X509Certificate(pem));
+  const identity = { cert, key: readPem('--syslog-key', key, (pem) => createSecureContext({ cert, key: pem })) };
+  if (clientAuthority === undefined) return identity;
+  const ca = readPem('--syslog-client-ca', clientAuthority, (pem) => new X509Certificate(pem));
+  return { ...identity, ca, requestCert: true, rejectUnauthorized: true };
+}
+
+/** OpenSSL's own words, without the codes and source lines around them. */
+export function tlsReason(error: unknown): string | undefined {
+  return (error as { reason?: string }).reason;
+}
+
+function readPem(flag: string, path: string, check: (pem: string) => unknown): string {
+  try {
+    const pem = readFileSync(path, 'utf8');
+    check(pem);
+    return pem;
+  } catch (cause) {
+    const isMismatch = codeOf(cause) === 'ERR_OSSL_X509_KEY_VALUES_MISMATCH';
+    const remedy = isMismatch ? "give the certificate's own key" : 'give a readable PEM file without a passphrase';
+    throw new WaxlogError('usage', `cannot use ${flag} ${path}: ${tlsReason(cause) ?? messageOf(cause)}; ${remedy}`, {
+      cause,
+    });
+  }
+}
