@@ -1,4 +1,5 @@
 import { nowUs } from '../../platform/clock.ts';
+import { type Bytes, bytesToText } from '../../proto/bytes.ts';
 import type { Command } from '../command.ts';
 import { type Arguments, optionValues, refuseOperands } from '../options.ts';
 import { catalogAction, catalogOptionSpecs, runCatalog } from './catalog/command.ts';
@@ -37,8 +38,17 @@ alternatives, and + separates alternative groups. A path stands for an executabl
     'waxlog journalctl -f -M web-3',
     'waxlog journalctl -o json --cursor-file seen.cursor',
   ],
-  run,
+  takesBytes: true,
+  run: (raw) => run(withTextOptions(raw)),
 };
+
+/** The operands stay bytes, so that a match can name a value that is not UTF-8. */
+function withTextOptions({ options, operands }: Arguments): Arguments {
+  return {
+    operands,
+    options: options.map(({ name, value }) => ({ name, value: value && bytesToText(value as Bytes) })),
+  };
+}
 
 async function run(parsed: Arguments): Promise<number> {
   refuseSenseless(parsed);

@@ -1,4 +1,5 @@
-import { type Field, textField } from '../../../proto/entry.ts';
+import { type Bytes, bytesToText, sliceBytes } from '../../../proto/bytes.ts';
+import type { Field } from '../../../proto/entry.ts';
 import { quote } from '../../../proto/error.ts';
 import type { Filter } from '../../../proto/query.ts';
 import { usageError } from '../../options.ts';
@@ -11,22 +12,24 @@ export function isMatchName(name: string): boolean {
 }
 
 /** Reads the operands: `FIELD=VALUE` and paths, in groups that `+` separates. */
-export function parseMatches(operands: readonly string[]): Filter | undefined {
+export function parseMatches(operands: readonly Bytes[]): Filter | undefined {
   if (operands.length === 0) return undefined;
   const groups: Field[][] = [[]];
   for (const operand of operands) {
     if (operand === '+') groups.push([]);
-    else groups.at(-1)!.push(...(operand.startsWith('/') ? fieldsOfPath(operand) : [parseMatch(operand)]));
+    else groups.at(-1)!.push(...(operand.startsWith('/') ? fieldsOfPath(bytesToText(operand)) : [parseMatch(operand)]));
   }
   if (groups.some((group) => group.length === 0)) throw usageError("'+' needs a match on each side");
   return anyOf(...groups.map(matchFields));
 }
 
-function parseMatch(operand: string): Field {
+function parseMatch(operand: Bytes): Field {
   const equals = operand.indexOf('=');
   const name = operand.slice(0, Math.max(equals, 0));
   if (!isMatchName(name)) {
-    throw usageError(`${quote(operand)} is neither FIELD=VALUE, with the field in capitals, nor an absolute path`);
+    throw usageError(
+      `${quote(bytesToText(operand))} is neither FIELD=VALUE, with the field in capitals, nor an absolute path`,
+    );
   }
-  return textField(name, operand.slice(equals + 1));
+  return { name, value: sliceBytes(operand, equals + 1) };
 }

@@ -54,7 +54,7 @@ function readTime(parsed: Arguments, name: string, nowUs: number): number | unde
 function readFilters(parsed: Arguments): Filter[] {
   const identifiers = optionValues(parsed, 'identifier');
   return [
-    parseMatches(parsed.operands),
+    parseMatches(parsed.operands as Bytes[]),
     identifiers.length > 0 ? matchText('SYSLOG_IDENTIFIER', ...identifiers) : undefined,
     optionValues(parsed, 'priority').map(parsePriorities).at(-1),
     parseFacilities(optionValues(parsed, 'facility')),
