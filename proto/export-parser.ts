@@ -28,6 +28,11 @@ export class ExportParser {
     this.#defaultTimeUs = defaultTimeUs;
   }
 
+  /** Of the line being read. During `onEntry`, a new parser could go on from here. */
+  get offset(): number {
+    return this.#pendingOffset + this.#at;
+  }
+
   push(chunk: Bytes): void {
     this.#pending = (this.#pending + chunk) as Bytes;
     if (this.#pending.length < this.#neededBytes) return;
@@ -121,7 +126,7 @@ export class ExportParser {
   }
 
   #error(reason: string): WaxlogError {
-    const place = `entry ${this.entryCount + 1}, byte ${this.#pendingOffset + this.#at}`;
+    const place = `entry ${this.entryCount + 1}, byte ${this.offset}`;
     return new WaxlogError('invalid', `broken export stream at ${place}: ${reason}`);
   }
 }

@@ -107,14 +107,12 @@ withOracle('random patterns are never misread', async (t) => {
   await compareWithOracle(t, randomMessages(random), supported);
 });
 
-withOracle('find gives the bytes that journalctl highlights', async (t) => {
-  const message = 'one aab Aab two';
-  const path = await writeJournal([testEntry(0, { MESSAGE: message })]);
+needing(test, 'grep')('find gives the bytes that PCRE2 does', async (t) => {
+  const message = 'é aab Aab two';
   for (const text of words(String.raw`a+b a+? (?U)a+ a\Kab (a\K|b)ab (?<=a)ab (|a)?a \w+$ (?i)(aab).\1 (?>a|aa)b`)) {
-    const args = [`--file=${path}`, `--grep=${text}`, '--case-sensitive'];
-    const { stdout } = await runProgram('journalctl', args, { env: { SYSTEMD_COLORS: '1' } });
-    const [before, found] = stdout.replace(/^.*?: (\x1b\[[\d;]*m)*/, '').split(/(?:\x1b\[[\d;]*m)+/);
-    t.deepEqual(compile(text).find(message), [before.length, before.length + found.length], text);
+    const { stdout } = await runProgram('grep', ['-Pob', text], { input: message, env: { LC_ALL: 'C' } });
+    const [, start, found] = /(\d+):(.*)/.exec(stdout)!;
+    t.deepEqual(compile(text).find(bytesFromText(message)), [Number(start), Number(start) + found.length], text);
   }
   t.is(compile('three').find(message), undefined);
 });

@@ -1,0 +1,141 @@
+import type { Buffer } from 'node:buffer';
+import type { Bytes } from '../bytes.ts';
+import type { Entry, Field } from '../entry.ts';
+import { kibibyte, maxEntryBytes, maxEntryFields } from '../limits.ts';
+import { formatSize } from '../units.ts';
+import { EntryList } from './entry-list.ts';
+import { type FieldFault, FieldReader } from './fields.ts';
+import { uint64 } from './header.ts';
+import { entryItemsAt, entryObject, type JournalView, searchForEntry } from './objects.ts';
+
+/** How far a file has been read. It stays valid as the file grows. */
+export interface Place {
+  /** Entries that are done with, read or lost. */
+  readonly index: number;
+  /** Of the last entry that was read. */
+  readonly offset: number;
+}
+
+export const startOfFile: Place = { index: 0, offset: 0 };
+
+/** Entries that could not be read, and fields that were left out of entries that could. */
+export type Losses = Record<'entries' | FieldFault, number>;
+
+export const noLosses = (): Losses => ({ entries: 0, damaged: 0, oversized: 0 });
+
+export interface Batch {
+  readonly entries: Entry[];
+  readonly losses: Losses;
+  readonly next: Place;
+}
+
+/** A batch is a short stretch of work, and small enough that hundreds of files can each have one in memory. */
+const maxBatchSteps = 256;
+const targetBatchBytes = 128 * kibibyte;
+
+const unknownBoot = '0'.repeat(32);
+
+/** Reads the entries that the header counts, in the writer's order. Damage is counted and passed over. */
+export async function* readBatches(view: JournalView, from: Place, fields = new FieldReader()): AsyncGenerator<Batch> {
+  const walk = new EntryWalk(view, from);
+  while (!walk.done) {
+    const tally = { losses: noLosses(), bytes: 0 };
+    const entries: Entry[] = [];
+    const firstIndex = walk.index;
+    for (let step = 0; step < maxBatchSteps && tally.bytes < targetBatchBytes && !walk.done; step++) {
+      const object = walk.next();
+      const entry = object && (await readEntry(view, object, fields, tally));
+      if (entry) entries.push(entry);
+    }
+    tally.losses.entries = walk.index - firstIndex - entries.length;
+    yield { entries, losses: tally.losses, next: { index: walk.index, offset: walk.offset } };
+  }
+}
+
+/** Follows the file's list of entries, and searches the file itself where the list is damaged. */
+class EntryWalk {
+  index: number;
+  offset: number;
+  readonly #view: JournalView;
+  readonly #list: EntryList;
+
+  constructor(view: JournalView, from: Place) {
+    this.#view = view;
+    this.#list = new EntryList(view);
+    ({ index: this.index, offset: this.offset } = from);
+  }
+
+  get done(): boolean {
+    return this.index >= this.#view.header.entryCount;
+  }
+
+  /** The next entry object. Offsets only rise, so no entry comes twice and every walk ends. */
+  next(): Buffer | undefined {
+    const listed = this.#list.offsetOf(this.index++);
+    const object = listed > this.offset ? entryObject(this.#view, listed) : undefined;
+    if (object) {
+      this.offset = listed;
+      return object;
+    }
+    // An earlier search has passed this entry.
+    if (listed !== 0 && listed <= this.offset) return undefined;
+    // The list is sound and the entry is not.
+    const following = this.#list.offsetOf(this.index);
+    if (listed > this.offset && following > listed && following < this.#view.bytes.size) return undefined;
+    return this.#search();
+  }
+
+  #search(): Buffer | undefined {
+    const found = searchForEntry(this.#view, this.offset);
+    if (found === undefined) this.index = this.#view.header.entryCount;
+    else this.offset = found;
+    return found === undefined ? undefined : entryObject(this.#view, found);
+  }
+}
+
+async function readEntry(
+  view: JournalView,
+  object: Buffer,
+  reader: FieldReader,
+  tally: { losses: Losses; bytes: number },
+): Promise<Entry | undefined> {
+  const { compact } = view.header;
+  const fields: Field[] = [];
+  let bytes = 0;
+  for (let at = entryItemsAt; at < object.length; at += compact ? 4 : 16) {
+    let field = reader.read(view, compact ? object.readUInt32LE(at) : uint64(object, at));
+    if (field instanceof Promise) field = await field;
+    if (typeof field === 'string') tally.losses[field]++;
+    else if (bytes + field.name.length + field.value.length > maxEntryBytes || fields.length === maxEntryFields) {
+      tally.losses.oversized++;
+    } else {
+      bytes += field.name.length + field.value.length;
+      fields.push(field);
+    }
+  }
+  if (fields.length === 0) return undefined;
+  if (fields.length < maxEntryFields && bytes < maxEntryBytes - 64) addBootId(fields, object);
+  tally.bytes += bytes;
+  return { realtimeUs: uint64(object, 24), monotonicUs: uint64(object, 32), fields };
+}
+
+/** journalctl shows the boot of an entry that lacks the field, since the entry object names it too. */
+function addBootId(fields: Field[], object: Buffer): void {
+  if (fields.some((field) => field.name === '_BOOT_ID')) return;
+  const value = object.toString('hex', 40, 56) as Bytes;
+  if (value !== unknownBoot) fields.unshift({ name: '_BOOT_ID', value });
+}
+
+export function addLosses(total: Losses, more: Losses): void {
+  for (const kind of ['entries', 'damaged', 'oversized'] as const) total[kind] += more[kind];
+}
+
+/** What was left out of entries that were read, one phrase for each cause. */
+export function describeFieldLosses({ damaged, oversized }: Losses): string[] {
+  const fields = (count: number): string => (count === 1 ? '1 field was' : `${count} fields were`);
+  const bounds = `${formatSize(maxEntryBytes)} and ${maxEntryFields} fields`;
+  return [
+    ...(damaged > 0 ? [`${fields(damaged)} damaged and left out`] : []),
+    ...(oversized > 0 ? [`${fields(oversized)} left out, since an entry holds at most ${bounds}`] : []),
+  ];
+}
