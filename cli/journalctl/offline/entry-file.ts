@@ -1,0 +1,93 @@
+import { fstatSync } from 'node:fs';
+import { journalFileName, viewJournal } from '../../../platform/journal-files.ts';
+import { readAt } from '../../../platform/paged-file.ts';
+import { bytesFromBuffer } from '../../../proto/bytes.ts';
+import type { Entry } from '../../../proto/entry.ts';
+import { WaxlogError } from '../../../proto/error.ts';
+import { ExportParser } from '../../../proto/export-parser.ts';
+import { isJournalFile, minHeaderBytes, parseHeader } from '../../../proto/journal-file/header.ts';
+import { addLosses, describeFieldLosses, noLosses } from '../../../proto/journal-file/reader.ts';
+import { type Place, readBatches, startOfFile } from '../../../proto/journal-file/reader.ts';
+import { kibibyte } from '../../../proto/limits.ts';
+
+export interface EntryBatch {
+  /** Reading from here gives these entries first. */
+  readonly from: Place;
+  /** Never empty. */
+  readonly entries: readonly Entry[];
+}
+
+/** An export or .journal file as it was when it was opened. */
+export interface EntryFile {
+  readonly path: string;
+  readonly size: number;
+  /** 0 if its writer may add more. */
+  readonly closedAtUs: number;
+  /** `onProblem` hears, at the end, what could not be read. */
+  read(from: Place, onProblem?: (problem: string) => void): AsyncIterator<EntryBatch> | Iterator<EntryBatch>;
+}
+
+const exportChunkBytes = 64 * kibibyte;
+/** An export starts with this, whatever the file is called. */
+const underscore = 0x5f;
+
+/** Tells the format by content. The caller closes `descriptor`. */
+export function entryFile(path: string, descriptor: number): EntryFile {
+  const { size, mtimeMs } = fstatSync(descriptor);
+  const modifiedUs = Math.round(mtimeMs * 1000);
+  const start = readAt(descriptor, 0, minHeaderBytes);
+  if (!isJournalFile(start) && !(journalFileName.test(path) && start[0] !== underscore)) {
+    return {
+      path,
+      size,
+      closedAtUs: modifiedUs,
+      read: (from, onProblem) => readExport(descriptor, size, from, onProblem),
+    };
+  }
+  const header = parseHeader(start);
+  return {
+    path,
+    size,
+    closedAtUs: header.archived ? modifiedUs : 0,
+    async *read(from, onProblem) {
+      const losses = noLosses();
+      for await (const batch of readBatches(viewJournal(descriptor, header), from)) {
+        addLosses(losses, batch.losses);
+        if (batch.entries.length > 0) yield { from, entries: batch.entries };
+        from = batch.next;
+      }
+      if (losses.entries > 0) {
+        onProblem?.(`${losses.entries} of its ${header.entryCount} entries are damaged or cut off`);
+      }
+      for (const problem of describeFieldLosses(losses)) onProblem?.(problem);
+    },
+  };
+}
+
+function* readExport(
+  descriptor: number,
+  size: number,
+  start: Place,
+  onProblem?: (problem: string) => void,
+): Generator<EntryBatch> {
+  let entries: Entry[] = [];
+  let [from, nextOffset] = [start, start.offset];
+  // An entry with no time gets 0, which unlike the present is the same at the next run.
+  const parser: ExportParser = new ExportParser((entry) => {
+    entries.push(entry);
+    nextOffset = start.offset + parser.offset;
+  }, 0);
+  try {
+    for (let offset = start.offset; offset < size; offset += exportChunkBytes) {
+      parser.push(bytesFromBuffer(readAt(descriptor, offset, Math.min(exportChunkBytes, size - offset))));
+      if (entries.length === 0) continue;
+      yield { from, entries };
+      [entries, from] = [[], { ...startOfFile, offset: nextOffset }];
+    }
+    parser.end();
+  } catch (error) {
+    if (!(error instanceof WaxlogError)) throw error;
+    onProblem?.(parser.entryCount > 0 ? `${error.message}; the rest of it is left out` : error.message);
+  }
+  if (entries.length > 0) yield { from, entries };
+}
