@@ -36,7 +36,8 @@ const targetBatchBytes = 128 * kibibyte;
 const unknownBoot = '0'.repeat(32);
 
 /** Reads the entries that the header counts, in the writer's order. Damage is counted and passed over. */
-export async function* readBatches(view: JournalView, from: Place, fields = new FieldReader()): AsyncGenerator<Batch> {
+export async function* readBatches(view: JournalView, from: Place): AsyncGenerator<Batch> {
+  const fields = new FieldReader();
   const walk = new EntryWalk(view, from);
   while (!walk.done) {
     const tally = { losses: noLosses(), bytes: 0 };

@@ -41,16 +41,16 @@ export async function openFiles(paths: readonly string[]): Promise<JournalReader
 }
 
 async function findStarts(paths: readonly string[], descriptors: number[]): Promise<Bookmark[]> {
-  const starts: Bookmark[] = [];
+  const starts: Omit<Bookmark, 'rank'>[] = [];
   const failures: string[] = [];
-  for (const [rank, path] of paths.entries()) {
+  for (const path of paths) {
     try {
       descriptors.push(await openSeekable(path));
       const file = entryFile(path, descriptors.at(-1)!);
       const problems: string[] = [];
       const first = await file.read(startOfFile, (problem) => problems.push(problem)).next();
       if (!first.done)
-        starts.push({ file, rank, from: startOfFile, skip: 0, realtimeUs: first.value.entries[0]!.realtimeUs });
+        starts.push({ file, from: startOfFile, skip: 0, realtimeUs: first.value.entries[0]!.realtimeUs });
       else if (problems.length > 0) throw new Error(problems[0]);
     } catch (error) {
       failures.push(`cannot read ${path}: ${messageOf(error)}`);
@@ -59,7 +59,8 @@ async function findStarts(paths: readonly string[], descriptors: number[]): Prom
   const fatal = failures.length === paths.length ? failures.pop() : undefined;
   failures.forEach((failure) => note(failure));
   if (fatal) throw new WaxlogError('invalid', fatal);
-  return starts;
+  // Rotation can part entries of one microsecond, and names do not say which file is the older.
+  return starts.sort((left, right) => left.realtimeUs - right.realtimeUs).map((start, rank) => ({ ...start, rank }));
 }
 
 /** A file is read more than once, so what comes through a pipe is first copied to a file with no name. */
