@@ -1,0 +1,97 @@
+import type { Transport } from '../../agent/local/protocol.ts';
+import type { Bytes } from '../../proto/bytes.ts';
+import { type Field, textField } from '../../proto/entry.ts';
+import type { Template } from '../../proto/frame/frame.ts';
+import { lineBreakField } from '../../proto/lines.ts';
+import { warn } from '../frontend/descriptors.ts';
+import { JournalFeed } from '../frontend/feed.ts';
+import { bsdTime, echo, type Formatter, loadFormatter, tagWithId } from './format.ts';
+import type { Message } from './messages.ts';
+import type { Settings } from './settings.ts';
+import type { Sink } from './sink.ts';
+import { formatElements } from './structured-data.ts';
+
+export async function openFeed({ socketErrors }: Settings, transport: Transport): Promise<JournalFeed> {
+  const feed = new JournalFeed((message) => socketErrors === 'off' || warn('logger', message));
+  await feed.connect('logger', transport);
+  return feed;
+}
+
+/** Gives the agent the fields that journald would make of the original's datagram. */
+export class AgentSink implements Sink {
+  readonly #feed: JournalFeed;
+  readonly #acts: boolean;
+  readonly #fields: readonly Field[];
+  readonly #echoFormat?: Formatter;
+  readonly #templates = new Map<number, Template>();
+
+  /** Gives nothing if there is no agent, unless told to carry on quietly. */
+  static async open(settings: Settings): Promise<AgentSink | undefined> {
+    const fields = [...senderFields(settings), ...(await rfc5424Fields(settings))];
+    const format = settings.echoes ? await loadFormatter(settings) : undefined;
+    const feed = await openFeed(settings, 'syslog');
+    return feed.writer || settings.socketErrors === 'off' ? new AgentSink(feed, settings, fields, format) : undefined;
+  }
+
+  private constructor(feed: JournalFeed, { acts }: Settings, fields: readonly Field[], echoFormat?: Formatter) {
+    this.#feed = feed;
+    this.#acts = acts;
+    this.#fields = fields;
+    this.#echoFormat = echoFormat;
+  }
+
+  async log(messages: readonly Message[]): Promise<void> {
+    const time = `${bsdTime()} ` as Bytes;
+    let bytes = 0;
+    for (const message of this.#acts ? messages : []) {
+      this.#feed.writer?.addValues(this.#templateFor(message), [time, message.text]);
+      bytes += time.length + message.text.length;
+    }
+    await Promise.all([this.#feed.added(bytes), this.#echoFormat && echo(messages.map(this.#echoFormat))]);
+  }
+
+  async close(): Promise<number> {
+    await this.#feed.close();
+    return this.#feed.writer ? 0 : 1;
+  }
+
+  closeSoon(): Promise<void> {
+    return this.#feed.closeSoon();
+  }
+
+  #templateFor({ priority, continues }: Message): Template {
+    const key = 2 * priority + Number(continues);
+    let template = this.#templates.get(key);
+    if (!template) {
+      template = [
+        textField('PRIORITY', priority % 8),
+        textField('SYSLOG_FACILITY', priority >> 3),
+        ...this.#fields,
+        { name: 'SYSLOG_TIMESTAMP' },
+        { name: 'MESSAGE' },
+        ...(continues ? [lineBreakField] : []),
+      ];
+      this.#templates.set(key, template);
+    }
+    return template;
+  }
+}
+
+/** Scripts often write the id into the tag themselves, as in -t "backup[$$]". */
+function senderFields({ tag, id }: Settings): Field[] {
+  const [, name = tag, pid] = /^(.*)\[([^[]*)\]$/s.exec(tagWithId(tag, id)) ?? [];
+  return [
+    ...(name ? [{ name: 'SYSLOG_IDENTIFIER', value: name as Bytes }] : []),
+    ...(pid ? [{ name: 'SYSLOG_PID', value: pid as Bytes }] : []),
+  ];
+}
+
+/** The fields that the agent's syslog input would make of the message id and structured data. */
+async function rfc5424Fields({ messageId, elements }: Settings): Promise<readonly Field[]> {
+  const fields = messageId ? [{ name: 'SYSLOG_MSGID', value: messageId }] : [];
+  const data = formatElements(elements);
+  if (data === '') return fields;
+  const { parseRfc5424 } = await import('../../agent/inputs/syslog/rfc5424.ts');
+  const parsed = parseRfc5424(`1 - - - - - ${data}`, 0)?.extraFields ?? [];
+  return [...fields, ...(parsed.length > 0 ? parsed : [{ name: 'SYSLOG_STRUCTURED_DATA', value: data as Bytes }])];
+}

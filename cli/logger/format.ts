@@ -1,0 +1,46 @@
+import { hostname } from 'node:os';
+import { type Bytes, bytesFromText, bytesToBuffer } from '../../proto/bytes.ts';
+import { writeAll } from '../frontend/descriptors.ts';
+import { syslogStyle } from '../journalctl/output/time-format.ts';
+import { localZone, type TimeZone, toWallTime, type ZonedTime } from '../journalctl/output/time-zone.ts';
+import type { Message } from './messages.ts';
+import type { Settings } from './settings.ts';
+
+/** A message as it goes on the wire, but for the newline that a stream may need. */
+export type Formatter = (message: Message) => Bytes;
+
+export async function loadFormatter(settings: Settings): Promise<Formatter> {
+  const header =
+    settings.format === 'rfc5424' ? await (await import('./rfc5424.ts')).loadHeader(settings) : bsdHeader(settings);
+  return ({ priority, text }) => {
+    const whole = `<${priority}>${header()}${text}`;
+    return (settings.countsOctets ? `${whole.length} ${whole}` : whole) as Bytes;
+  };
+}
+
+function bsdHeader(settings: Settings): () => string {
+  const host = settings.format === 'rfc3164' ? `${bytesFromText(hostname().split('.')[0]!)} ` : '';
+  // For RFC 3164 the original keeps this much of a tag.
+  const tag = settings.format === 'rfc3164' ? settings.tag.slice(0, 200) : settings.tag;
+  return () => `${bsdTime()} ${host}${tagWithId(tag, settings.id)}: `;
+}
+
+export function tagWithId(tag: string, id: number | undefined): string {
+  return id === undefined ? tag : `${tag}[${id}]`;
+}
+
+/** The local time now, such as `Mar  3 08:15:02`. */
+export function bsdTime(): string {
+  return syslogStyle(localTime(Date.now() * 1000)).replace(/^(... )0/, '$1 ');
+}
+
+let zone: TimeZone | undefined;
+
+export function localTime(timeUs: number): ZonedTime {
+  return toWallTime(Math.floor(timeUs / 1e6), (zone ??= localZone()));
+}
+
+/** For -s. A standard error that fails does not stop the logging. */
+export async function echo(lines: readonly string[]): Promise<void> {
+  await writeAll(2, bytesToBuffer(lines.map((line) => `${line}\n`).join('') as Bytes)).catch(() => undefined);
+}

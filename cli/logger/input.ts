@@ -1,0 +1,54 @@
+import { openSync } from 'node:fs';
+import { type Bytes, bytesFromBuffer, bytesToBuffer } from '../../proto/bytes.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import { readChunks, reasonOf, shown, warn } from '../frontend/descriptors.ts';
+import { endingSignals, finishOnSignals } from '../frontend/signals.ts';
+import { MessageCutter } from './messages.ts';
+import type { Settings } from './settings.ts';
+import type { Sink } from './sink.ts';
+
+export type Input = AsyncIterable<Bytes>;
+
+/** Opens a file at once, or takes standard input. */
+export function openInput(path: Bytes | undefined): Input {
+  if (path === undefined) return readInput(0, 'standard input');
+  try {
+    return readInput(openSync(bytesToBuffer(path), 'r'), shown(path));
+  } catch (error) {
+    throw new WaxlogError('failed', `cannot open ${shown(path)}: ${reasonOf(error)}`);
+  }
+}
+
+async function* readInput(descriptor: number, name: string): Input {
+  let isFirst = true;
+  try {
+    for await (const chunk of readChunks(descriptor)) {
+      const text = bytesFromBuffer(chunk);
+      if (isFirst && /^(\xff\xfe|\xfe\xff)/.test(text)) {
+        warn('logger', `${name} looks like UTF-16, and is taken as it is; pipe it through iconv -f UTF-16 -t UTF-8`);
+      }
+      isFirst = false;
+      yield text;
+    }
+  } catch (error) {
+    throw new WaxlogError('failed', `cannot read ${name}: ${reasonOf(error)}`);
+  }
+}
+
+/** Resolves to the exit status. What was read before an error or a signal is still logged. */
+export async function logInput(input: Input, sink: Sink, settings: Settings): Promise<number> {
+  const cutter = new MessageCutter(settings);
+  const signalled = finishOnSignals(endingSignals, async () => {
+    if (!sink.closeSoon) return;
+    void sink.log(cutter.end());
+    await sink.closeSoon();
+  });
+  let status: number;
+  try {
+    for await (const chunk of input) await (signalled() ?? sink.log(cutter.push(chunk)));
+  } finally {
+    await sink.log(cutter.end());
+    status = await sink.close();
+  }
+  return signalled() ?? status;
+}

@@ -1,0 +1,88 @@
+import { existsSync } from 'node:fs';
+import { type Bytes, bytesToBuffer, sliceBytes } from '../../proto/bytes.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import { reasonOf, shown, warn } from '../frontend/descriptors.ts';
+import { type Connection, openConnection } from './connections.ts';
+import { echo, type Formatter, loadFormatter } from './format.ts';
+import type { Message } from './messages.ts';
+import type { Settings } from './settings.ts';
+import type { Sink } from './sink.ts';
+
+/** Speaks syslog, with the original's bytes and exit status. Where the original drops text silently, it warns. */
+export class SyslogSink implements Sink {
+  readonly #settings: Settings;
+  readonly #format: Formatter;
+  readonly #warnings = new Set<string>();
+  #connection?: Connection;
+
+  static async open(settings: Settings): Promise<SyslogSink> {
+    const sink = new SyslogSink(settings, await loadFormatter(settings));
+    await sink.#reconnect();
+    return sink;
+  }
+
+  private constructor(settings: Settings, format: Formatter) {
+    this.#settings = settings;
+    this.#format = format;
+  }
+
+  async log(messages: readonly Message[]): Promise<void> {
+    const { acts, echoes, maxMessageBytes } = this.#settings;
+    for (const message of messages) {
+      const nul = message.text.indexOf('\0');
+      if (nul >= 0) this.#warnOnce('a message was cut at a NUL byte; the agent would take it whole');
+      if (message.isTruncated) this.#warnOnce(`an argument was cut to ${maxMessageBytes} bytes; raise --size`);
+      const line = this.#format(nul < 0 ? message : { ...message, text: sliceBytes(message.text, 0, nul) });
+      if (acts) await this.#send(line);
+      if (echoes) await echo([line]);
+    }
+  }
+
+  close(): Promise<number> {
+    this.#connection?.close();
+    return Promise.resolve(0);
+  }
+
+  /** The daemon may have restarted, so a failed message gets a second try on a new connection. */
+  async #send(line: Bytes): Promise<void> {
+    try {
+      if (this.#connection) return await this.#connection.send(this.#framed(line));
+    } catch {
+      // The second try reports it.
+    }
+    await this.#reconnect();
+    await this.#connection
+      ?.send(this.#framed(line))
+      .catch((error) => warn('logger', `a message was not sent: ${reasonOf(error)}`));
+  }
+
+  #framed(line: Bytes): Buffer {
+    const needsNewline = this.#connection?.type === 'stream' && !this.#settings.countsOctets;
+    return bytesToBuffer(needsNewline ? (`${line}\n` as Bytes) : line);
+  }
+
+  async #reconnect(): Promise<void> {
+    const { server, socket } = this.#settings;
+    this.#connection?.close();
+    this.#connection = undefined;
+    try {
+      this.#connection = await openConnection(this.#settings);
+    } catch (error) {
+      if (error instanceof WaxlogError) throw error;
+      if (server === undefined && isQuietAbout(error, this.#settings)) return;
+      const remedy = server === undefined ? 'check --socket' : 'check --server and --port';
+      throw new WaxlogError('unavailable', `cannot reach ${shown(server ?? socket!)}: ${reasonOf(error)}; ${remedy}`);
+    }
+  }
+
+  #warnOnce(warning: string): void {
+    if (!this.#warnings.has(warning)) warn('logger', warning);
+    this.#warnings.add(warning);
+  }
+}
+
+/** Without systemd a syslog socket may be missing during boot, so there `auto` passes over it. */
+function isQuietAbout(error: unknown, { socketErrors, acts, echoes }: Settings): boolean {
+  if ((error as NodeJS.ErrnoException).syscall !== 'connect') return false;
+  return socketErrors === 'off' || (socketErrors === 'auto' && acts && !echoes && !existsSync('/run/systemd/system'));
+}
