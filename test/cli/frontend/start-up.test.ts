@@ -1,0 +1,45 @@
+import test from 'ava';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { runProgram, scratchFolder, waxlog, waxlogPath } from '../../support/processes.ts';
+import { startStandIn } from './stand-in.ts';
+
+/** Every module that the command imports, however it ends. */
+async function importsOf(args: string[], home: string) {
+  const folder = scratchFolder();
+  const [list, hooks, preload] = ['list', 'hooks.mjs', 'preload.mjs'].map((name) => join(folder, name));
+  writeFileSync(
+    hooks,
+    `import { appendFileSync } from 'node:fs';
+    export const resolve = (name, context, next) => (appendFileSync('${list}', name + '\\n'), next(name, context));`,
+  );
+  writeFileSync(preload, `(await import('node:module')).register('${pathToFileURL(hooks)}');`);
+  await waxlog(args, { home, input: 'MESSAGE=a\n', env: { NODE_OPTIONS: `--import=${preload}` } });
+  return readFileSync(list, 'utf8').trim().split('\n');
+}
+
+const isPackage = (name: string) => !/^(node:|file:|\.)/.test(name);
+
+test('the front-ends load no package at all, so neither gRPC nor LevelDB', async (t) => {
+  const agent = await startStandIn(t);
+  for (const args of [['tee', '--json'], ['logger', 'a'], ['logger'], ['logger', '--journald']]) {
+    t.deepEqual((await importsOf(args, agent.home)).filter(isPackage), []);
+  }
+  t.is(agent.entries.length, 4);
+});
+
+test('logger -u loads only koffi', async (t) => {
+  const folder = scratchFolder();
+  t.deepEqual((await importsOf(['logger', '-u', join(folder, 'none'), 'a'], folder)).filter(isPackage), ['koffi']);
+});
+
+test('a link named tee or logger acts as that tool', async (t) => {
+  const agent = await startStandIn(t);
+  const cwd = scratchFolder();
+  for (const name of ['tee', 'logger']) symlinkSync(waxlogPath, join(cwd, name));
+  t.like(await runProgram('./tee', ['copy'], { home: agent.home, cwd, input: 'one\n' }), { status: 0, stdout: 'one\n' });
+  t.like(await runProgram('./logger', ['-p', 'err', 'two'], { home: agent.home, cwd }), { status: 0, stdout: '' });
+  t.is(readFileSync(join(cwd, 'copy'), 'utf8'), 'one\n');
+  t.like(agent.entries, [{ MESSAGE: 'one' }, { MESSAGE: 'two', PRIORITY: '3' }]);
+});
