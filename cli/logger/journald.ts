@@ -38,7 +38,10 @@ async function readEntryLines(input: Input): Promise<Bytes[]> {
       lines.push(line);
     }
     if ((bytes += chunk.length) > maxEntryBytes) {
-      throw new WaxlogError('limit', `the entry is over the limit of ${maxEntryBytes} bytes; log it without --journald`);
+      throw new WaxlogError(
+        'limit',
+        `the entry is over the limit of ${maxEntryBytes} bytes; log it without --journald`,
+      );
     }
   }
   return [...lines, trimEnd(unfinished)].filter(Boolean);

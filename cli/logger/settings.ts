@@ -44,7 +44,8 @@ export interface Settings {
 
 export function readSettings(parsed: Arguments): Settings {
   const value = (name: string): Bytes | undefined => optionValue(parsed, name) as Bytes | undefined;
-  const lastOf = (...names: string[]): Option | undefined => parsed.options.findLast(({ name }) => names.includes(name));
+  const lastOf = (...names: string[]): Option | undefined =>
+    parsed.options.findLast(({ name }) => names.includes(name));
   const { level, facility = userFacility } = parsePriority(value('priority') ?? 'notice');
   const [socket, server, size] = [value('socket'), value('server'), value('size')];
   const speaksSyslog = socket !== undefined || server !== undefined;

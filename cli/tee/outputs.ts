@@ -1,4 +1,4 @@
-import { close, fstatSync, open, writeSync } from 'node:fs';
+import { close, fstatSync, open, openSync, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { type Bytes, bytesToBuffer, bytesToText } from '../../proto/bytes.ts';
 import { writeAll } from '../frontend/descriptors.ts';
@@ -29,6 +29,11 @@ export async function writeOutput({ descriptor, mayBlock }: Output, data: Buffer
 }
 
 /** A network file system may report a failed write only now. */
-export function closeOutput({ descriptor }: Output): Promise<void> {
-  return promisify(close)(descriptor);
+export async function closeOutput({ descriptor }: Output): Promise<void> {
+  try {
+    await promisify(close)(descriptor);
+  } finally {
+    // Node's event loop cannot cope with a new socket that takes a standard descriptor's number.
+    if (descriptor === 1) openSync('/dev/null', 'w');
+  }
 }

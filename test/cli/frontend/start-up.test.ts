@@ -38,7 +38,10 @@ test('a link named tee or logger acts as that tool', async (t) => {
   const agent = await startStandIn(t);
   const cwd = scratchFolder();
   for (const name of ['tee', 'logger']) symlinkSync(waxlogPath, join(cwd, name));
-  t.like(await runProgram('./tee', ['copy'], { home: agent.home, cwd, input: 'one\n' }), { status: 0, stdout: 'one\n' });
+  t.like(await runProgram('./tee', ['copy'], { home: agent.home, cwd, input: 'one\n' }), {
+    status: 0,
+    stdout: 'one\n',
+  });
   t.like(await runProgram('./logger', ['-p', 'err', 'two'], { home: agent.home, cwd }), { status: 0, stdout: '' });
   t.is(readFileSync(join(cwd, 'copy'), 'utf8'), 'one\n');
   t.like(agent.entries, [{ MESSAGE: 'one' }, { MESSAGE: 'two', PRIORITY: '3' }]);

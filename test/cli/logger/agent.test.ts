@@ -57,7 +57,11 @@ test('--size splits into marked parts and drops nothing', async (t) => {
   for (const run of [await logged(t, ['-S3', 'abc<1>d']), await logged(t, ['-S3', '--prio-prefix'], 'abc<1>d\n')]) {
     t.deepEqual(
       run.entries.map((entry) => [entry.MESSAGE, entry._LINE_BREAK]),
-      [['abc', 'line-max'], ['<1>', 'line-max'], ['d', undefined]],
+      [
+        ['abc', 'line-max'],
+        ['<1>', 'line-max'],
+        ['d', undefined],
+      ],
     );
   }
 });

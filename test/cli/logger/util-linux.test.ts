@@ -62,7 +62,12 @@ async function outcome(command: string[], startReceiver, argumentList: string) {
   const { status, stdoutBytes } = await run.finished;
   const steady = (text: string) => withoutTimes(text).replace(new RegExp(`(?<=[[ ])${run.child.pid}(?=[\\] ])`), 'PID');
   const printed = steady(stdoutBytes.toString('latin1')).replace(/^((waxlog )?logger: |Try ).*\n/gm, '');
-  return { status, printed, isExplained: status === 0 || stdoutBytes.length > 0, sent: (await receiver.stop()).map(steady) };
+  return {
+    status,
+    printed,
+    isExplained: status === 0 || stdoutBytes.length > 0,
+    sent: (await receiver.stop()).map(steady),
+  };
 }
 
 for (const [receiver, argumentLists] of cases) {

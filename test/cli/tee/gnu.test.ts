@@ -21,7 +21,8 @@ const cases: Record<string, string> = {
   'binary input, several files': '"$@" a b',
   'no input truncates': 'echo old >a; "$@" a </dev/null',
   'append, abbreviated and after the operand': 'echo old >a; "$@" a --app; "$@" -ai a <<<more',
-  'append keeps up with another writer': '{ echo 1; until [ -s a ]; do sleep .02; done; echo 2 >>a; echo 3; } | "$@" -a a',
+  'append keeps up with another writer':
+    '{ echo 1; until [ -s a ]; do sleep .02; done; echo 2 >>a; echo 3; } | "$@" -a a',
   '- is a file name, and -- ends the options': '"$@" - -- -a',
   'POSIXLY_CORRECT ends them at the first operand': 'POSIXLY_CORRECT=1 "$@" a -a',
   'a name that is not UTF-8': `"$@" $'caf\\xe9' café`,

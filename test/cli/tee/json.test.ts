@@ -73,7 +73,11 @@ function randomText(random: Random) {
 
 function randomObject(random: Random, depth: number) {
   const makers = [() => randomText(random), () => random.below(99) / 8, () => null];
-  if (depth > 0) makers.push(() => randomObject(random, depth - 1), () => Object.values(randomObject(random, depth - 1)));
+  if (depth > 0)
+    makers.push(
+      () => randomObject(random, depth - 1),
+      () => Object.values(randomObject(random, depth - 1)),
+    );
   return Object.fromEntries(Array.from({ length: random.below(4) }, () => [randomText(random), random.pick(makers)()]));
 }
 
