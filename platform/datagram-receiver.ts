@@ -47,7 +47,7 @@ const controlLengthOffset = koffi.offsetof(msghdr, 'controlLength');
 const flagsOffset = koffi.offsetof(msghdr, 'flags');
 
 type Call = (...values: (number | Uint8Array | Int32Array)[]) => number;
-const recvmsg = libc.func('ssize_t recvmsg(int fd, void *header, int flags)') as Call;
+const recvmsg = libc.func('long recvmsg(int fd, void *header, int flags)') as Call;
 const setsockopt = libc.func('int setsockopt(int fd, int level, int name, void *value, uint32_t length)') as Call;
 
 /** Reads datagrams from a non-blocking Unix socket. Make it before binding, so that none comes without credentials. */
