@@ -36,7 +36,7 @@ export async function startStreamInput(address: NetworkAddress, intake: Intake, 
     socket.destroy();
   });
   server.on('drop', () => complain(`refused a client: ${server.maxConnections} sockets are open`));
-  server.on('error', (error) => complain(`cannot accept a client: ${error.message}`));
+  server.on('error', (error: Error) => complain(`cannot accept a client: ${error.message}`));
   report(`agent takes syslog messages at ${url}`);
   return {
     async stop() {
