@@ -1,0 +1,48 @@
+import { parseArguments } from '../../../../cli/options.ts';
+import { outputOptionSpecs, readOutputOptions } from '../../../../cli/journalctl/output/options.ts';
+import { createPrinter } from '../../../../cli/journalctl/output/printer.ts';
+import { FrameBuilder } from '../../../../proto/frame/builder.ts';
+import { decodeFrame } from '../../../../proto/frame/decode.ts';
+import { entryAt } from '../../../../proto/frame/frame.ts';
+
+const journalId = 'ab'.repeat(16);
+
+export const plainScreen = { colours: 0, columns: 80, links: false, utf8: true };
+
+export const stored = (entries) => entries.map((entry, index) => ({ ...entry, journalId, sequence: index + 1 }));
+
+/** The entries as a query gives them: out of a frame, with their templates. */
+export function throughFrame(entries) {
+  const builder = new FrameBuilder();
+  for (const entry of entries) builder.addEntry(entry);
+  const frame = decodeFrame(builder.finish());
+  return stored(entries.map((_, at) => ({ ...entryAt(frame, at), template: frame.templates[frame.templateOf[at]] })));
+}
+
+/** Takes `NAME=value` strings of bytes. */
+export function entryOf(pairs: string[], realtimeUs = 1_767_603_600_000_000, monotonicUs = 5_000_000) {
+  const fields = pairs.map((pair) => ({ name: pair.split('=')[0], value: pair.slice(pair.indexOf('=') + 1) }));
+  return { realtimeUs, monotonicUs, fields };
+}
+
+export function print(entries, words: string[], appearance = plainScreen, extras = {}) {
+  const options = readOutputOptions(parseArguments(words, outputOptionSpecs));
+  return createPrinter(options, appearance, extras).format(entries);
+}
+
+/** Runs `action` with these variables set, or unset where they are undefined. */
+export function withEnvironment(variables, action) {
+  const before = Object.fromEntries(Object.keys(variables).map((name) => [name, process.env[name]]));
+  const apply = (values) => {
+    for (const [name, value] of Object.entries(values)) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+  };
+  apply(variables);
+  try {
+    return action();
+  } finally {
+    apply(before);
+  }
+}
