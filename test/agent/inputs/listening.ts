@@ -19,13 +19,15 @@ export function fromJournalJson(entry: object) {
   return Object.fromEntries(Object.entries(entry).map(([name, value]) => [name, bytes(value)]));
 }
 
+const receiverFields = /^(__|_SOURCE_|_(BOOT_ID|MACHINE_ID|HOSTNAME|RUNTIME_SCOPE)$)/;
+/** Without root, journald runs in a user namespace, where it takes us for root and cannot see our executables. */
+const namespacedFields = /^(OBJECT_|_(UID|GID|EXE|AUDIT_LOGINUID)$)/;
+const isComparable = (name: string) =>
+  !receiverFields.test(name) && (process.getuid!() === 0 || !namespacedFields.test(name));
+
 /** Leaves out what depends on the receiver rather than the sender. */
 export const comparable = (entry: object) =>
-  Object.fromEntries(
-    Object.entries(entry).filter(
-      ([name]) => !/^(__|_SOURCE_|_(BOOT_ID|MACHINE_ID|HOSTNAME|RUNTIME_SCOPE)$)/.test(name),
-    ),
-  );
+  Object.fromEntries(Object.entries(entry).filter(([name]) => isComparable(name)));
 
 /** Stands in for the agent: it keeps what an input adds, and has room when the test says so. */
 export class RecordingIntake {
