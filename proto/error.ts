@@ -3,6 +3,8 @@ export type ErrorCode =
   | 'usage'
   /** Input that will never be accepted as it is. */
   | 'invalid'
+  /** What was asked for does not exist. */
+  | 'unknown'
   /** Stored data is damaged. */
   | 'corrupt'
   /** A stated bound was reached. */

@@ -24,3 +24,10 @@ export function eventFields(name: EventName, message: string, details: Record<st
     ...details,
   }).map(([fieldName, value]) => textField(fieldName, value));
 }
+
+export function gapFields(reason: string, entryCount?: number): Field[] {
+  const subject =
+    entryCount === undefined ? 'Entries were' : entryCount === 1 ? '1 entry was' : `${entryCount} entries were`;
+  const count: Record<string, number> = entryCount === undefined ? {} : { WAXLOG_LOST: entryCount };
+  return eventFields('gap', `${subject} lost: ${reason}`, { WAXLOG_REASON: reason, ...count });
+}

@@ -11,6 +11,10 @@ export const maxEntryBytes = 16 * mebibyte;
 export const maxEntryFields = 1024;
 export const maxFieldNameLength = 64;
 
+/** An entry at the limits, with the trusted fields that an agent adds. */
+export const maxStoredEntryBytes = maxEntryBytes + mebibyte;
+export const maxStoredEntryFields = maxEntryFields + 63;
+
 /** A longer line is stored in marked parts, which leaves room in the entry for other fields. */
 export const maxLineBytes = 8 * mebibyte;
 

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import type { Bytes } from '../bytes.ts';
 import type { Entry, Field } from '../entry.ts';
-import { maxEntryFields, maxFrameEntries, maxFrameValues, targetFrameBytes } from '../limits.ts';
+import { maxFrameEntries, maxFrameValues, maxStoredEntryFields, targetFrameBytes } from '../limits.ts';
 import { ByteWriter } from '../varint.ts';
 import { type Frame, frameVersion, type Slot, slotValues, type Template } from './frame.ts';
 
@@ -58,7 +58,7 @@ export class FrameBuilder {
     return (
       this.byteLength >= targetFrameBytes ||
       this.entryCount >= maxFrameEntries ||
-      this.#valueCount + maxEntryFields > maxFrameValues
+      this.#valueCount + maxStoredEntryFields > maxFrameValues
     );
   }
 

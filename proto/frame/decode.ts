@@ -1,12 +1,12 @@
 import { viewAsBuffer } from '../bytes.ts';
 import { type Field, isFieldName, isTimestamp } from '../entry.ts';
 import { quote } from '../error.ts';
-import { maxEntryFields, maxFrameBytes, maxFrameEntries, maxFrameValues } from '../limits.ts';
+import { maxFrameBytes, maxFrameEntries, maxFrameValues, maxStoredEntryFields } from '../limits.ts';
 import { ByteReader } from '../varint.ts';
 import { type Frame, frameVersion, type Slot } from './frame.ts';
 
-/** Room for what agent and collector add to an entry that is at the limit. */
-const maxTemplateFields = maxEntryFields + 64;
+/** In answers, an entry also has its sender's name. */
+const maxTemplateFields = maxStoredEntryFields + 1;
 
 /** Checks every count, name and time: the bytes may come from anyone. */
 export function decodeFrame(bytes: Uint8Array): Frame {

@@ -72,3 +72,31 @@ export function valueAt(frame: Frame, index: number, name: string): Bytes | unde
   }
   return undefined;
 }
+
+/** The same frame with one more field at the end of every entry. */
+export function withField(frame: Frame, field: Field): Frame {
+  return { ...frame, fields: [...frame.fields, field], templates: frame.templates.map((fields) => [...fields, field]) };
+}
+
+/** Calls `visit` with each slot value's name and number, without making a string of any. */
+export function forEachSlot(frame: Frame, visit: (name: string, valueNumber: number) => void): void {
+  const slotsOf = frame.templates.map((template) => template.filter((field) => field.value === undefined));
+  let valueNumber = 0;
+  for (const template of frame.templateOf) for (const { name } of slotsOf[template]!) visit(name, valueNumber++);
+}
+
+/** Why some entry is over the given bounds, if one is. */
+export function oversizeProblem(frame: Frame, maxBytes: number, maxFields: number): string | undefined {
+  if (frame.templates.some(({ length }) => length > maxFields)) return `an entry has more than ${maxFields} fields`;
+  const sharedBytes = frame.templates.map((template) =>
+    template.reduce((sum, { name, value }) => sum + name.length + (value?.length ?? 0), 0),
+  );
+  for (let index = 0; index < frame.entryCount; index++) {
+    let bytes = sharedBytes[frame.templateOf[index]!]!;
+    for (let at = frame.firstValue[index]!; at < frame.firstValue[index + 1]!; at++) {
+      bytes += frame.valueEnd[at]! - frame.valueStart[at]!;
+    }
+    if (bytes > maxBytes) return `an entry has ${bytes} bytes, over the limit of ${maxBytes}`;
+  }
+  return undefined;
+}

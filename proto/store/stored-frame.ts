@@ -18,6 +18,19 @@ export interface BlockHead {
   readonly maxReceivedUs: number;
 }
 
-export function lastSequenceOf({ firstSequence, entryCount }: Pick<BlockHead, 'firstSequence' | 'entryCount'>): number {
+type EntryRange = Pick<BlockHead, 'firstSequence' | 'entryCount'>;
+
+export function lastSequenceOf({ firstSequence, entryCount }: EntryRange): number {
   return firstSequence + entryCount - 1;
+}
+
+/** The place of the first block that holds an entry after `sequence`. */
+export function firstBlockAfter(blocks: readonly EntryRange[], sequence: number): number {
+  let [low, high] = [0, blocks.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (lastSequenceOf(blocks[middle]!) > sequence) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }

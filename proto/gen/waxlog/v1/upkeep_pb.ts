@@ -74,7 +74,7 @@ export type PruneRequest = Message<"waxlog.v1.PruneRequest"> & {
   maxBytes?: bigint;
 
   /**
-   * Measured from when a segment's last frame was received.
+   * A segment is as old as its youngest entry. No entry counts as younger than its time of receipt.
    *
    * @generated from field: optional uint64 max_age_us = 2;
    */

@@ -1,0 +1,97 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { bytesFromBuffer, bytesToBuffer } from './bytes.ts';
+import { isFieldName } from './entry.ts';
+import { quote, WaxlogError } from './error.ts';
+import * as wire from './gen/waxlog/v1/query_pb.ts';
+import { maxFilterDepth, maxFilterTerms, maxPatternLength } from './limits.ts';
+import { optionalBigInt, optionalNumber } from './numbers.ts';
+import type { Boot, Filter, Query } from './query.ts';
+
+export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryRequestSchema> {
+  const { filter, pattern, reverse, start, limit, follow } = query;
+  return {
+    filter: filter && filterToWire(filter),
+    pattern,
+    sinceUs: optionalBigInt(query.sinceUs),
+    untilUs: optionalBigInt(query.untilUs),
+    order: query.order === 'time' ? wire.Order.TIME : wire.Order.ARRIVAL,
+    reverse,
+    start: start && { case: start.inclusive ? 'atCursor' : 'afterCursor', value: start.cursor },
+    limit: limit && { case: limit.keep, value: optionalBigInt(limit.count)! },
+    follow,
+  };
+}
+
+export function queryFromWire(request: wire.QueryRequest): Query {
+  const { filter, pattern, order, reverse, start, limit, follow } = request;
+  if (follow && reverse) throw invalid('a query cannot both follow and run in reverse');
+  if (!(order in wire.Order)) throw invalid(`order ${order} is unknown`);
+  if (pattern && pattern.text.length > maxPatternLength) {
+    throw invalid(`the pattern is over the limit of ${maxPatternLength} characters`);
+  }
+  const isByArrival = order === wire.Order.UNSPECIFIED ? follow || start.case : order === wire.Order.ARRIVAL;
+  return {
+    filter: filter && filterFromWire(filter, 1, { terms: 0 }),
+    pattern: pattern && { text: pattern.text, ignoreCase: pattern.ignoreCase },
+    sinceUs: optionalNumber(request.sinceUs),
+    untilUs: optionalNumber(request.untilUs),
+    order: isByArrival ? 'arrival' : 'time',
+    reverse,
+    start: start.case && { cursor: start.value, inclusive: start.case === 'atCursor' },
+    limit: limit.case && { keep: limit.case, count: Number(limit.value) },
+    follow,
+  };
+}
+
+export function checkFieldName(name: string): string {
+  if (!isFieldName(name)) throw invalid(`${quote(name)} is not a field name`);
+  return name;
+}
+
+export function bootToWire({
+  bootId,
+  machineId,
+  hostname,
+  firstUs,
+  lastUs,
+}: Boot): MessageInitShape<typeof wire.BootSchema> {
+  return {
+    bootId: bytesToBuffer(bootId),
+    machineId: bytesToBuffer(machineId),
+    hostname: bytesToBuffer(hostname),
+    firstUs: BigInt(firstUs),
+    lastUs: BigInt(lastUs),
+  };
+}
+
+export function bootFromWire({ bootId, machineId, hostname, firstUs, lastUs }: wire.Boot): Boot {
+  return {
+    bootId: bytesFromBuffer(bootId),
+    machineId: bytesFromBuffer(machineId),
+    hostname: bytesFromBuffer(hostname),
+    firstUs: Number(firstUs),
+    lastUs: Number(lastUs),
+  };
+}
+
+function filterToWire(filter: Filter): MessageInitShape<typeof wire.FilterSchema> {
+  if (filter.kind !== 'match')
+    return { kind: { case: filter.kind, value: { filters: filter.filters.map(filterToWire) } } };
+  return { kind: { case: 'match', value: { name: filter.name, values: filter.values.map(bytesToBuffer) } } };
+}
+
+function filterFromWire({ kind }: wire.Filter, depth: number, count: { terms: number }): Filter {
+  count.terms += kind.case === 'match' ? kind.value.values.length : 1;
+  if (depth > maxFilterDepth) throw invalid(`the filter is nested deeper than ${maxFilterDepth}`);
+  if (count.terms > maxFilterTerms) throw invalid(`the filter has more than ${maxFilterTerms} terms`);
+  if (kind.case === undefined) throw invalid('a filter has no kind');
+  if (kind.case !== 'match') {
+    return { kind: kind.case, filters: kind.value.filters.map((part) => filterFromWire(part, depth + 1, count)) };
+  }
+  const values = kind.value.values.map((value) => bytesFromBuffer(value));
+  return { kind: 'match', name: checkFieldName(kind.value.name), values };
+}
+
+function invalid(message: string): WaxlogError {
+  return new WaxlogError('invalid', message);
+}

@@ -1,0 +1,22 @@
+import type { StoredEntry } from './entry.ts';
+import { decodeFrame } from './frame/decode.ts';
+import { fieldsAt } from './frame/frame.ts';
+import { ByteReader, ByteWriter } from './varint.ts';
+
+export function encodeSequences(entries: readonly { readonly sequence: number }[]): Uint8Array {
+  const writer = new ByteWriter();
+  entries.forEach(({ sequence }, index) => writer.signed(sequence - (entries[index - 1]?.sequence ?? 0)));
+  return writer.view();
+}
+
+export function resultEntries(frameBytes: Uint8Array, sequences: Uint8Array, journalId: string): StoredEntry[] {
+  const frame = decodeFrame(frameBytes);
+  const reader = new ByteReader(sequences, 'answer');
+  const entries: StoredEntry[] = [];
+  for (let index = 0, sequence = 0; index < frame.entryCount; index++) {
+    sequence += reader.signed();
+    const [realtimeUs, monotonicUs] = [frame.realtimeUs[index]!, frame.monotonicUs[index]!];
+    entries.push({ realtimeUs, monotonicUs, fields: fieldsAt(frame, index), journalId, sequence });
+  }
+  return entries;
+}

@@ -1,0 +1,107 @@
+import { Buffer } from 'node:buffer';
+import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
+import { compress, decompress, uncompressed } from '../codec.ts';
+import { isTimestamp, senderFieldName, textField } from '../entry.ts';
+import { WaxlogError } from '../error.ts';
+import { decodeFrame } from '../frame/decode.ts';
+import { type Frame, withField } from '../frame/frame.ts';
+import type { Compressed } from '../gen/waxlog/v1/entry_pb.ts';
+import { BlockHeadSchema, BlockSchema, ReceiptsSchema } from '../gen/waxlog/v1/store_pb.ts';
+import { toBigInts, toNumbers } from '../numbers.ts';
+import { leafHash } from '../seal/merkle.ts';
+import { decodeRecord, encodeRecord } from './records.ts';
+import type { BlockHead, StoredFrame } from './stored-frame.ts';
+
+const blockVersion = 1;
+/** Fewer receipts than this gain nothing from compression. */
+const minReceiptsToCompress = 8;
+
+/** A frame as its sender made it, and all else that its leaf covers. */
+export interface ReceivedFrame {
+  readonly sender: string;
+  readonly receivedUs: number;
+  readonly frame: Frame;
+}
+
+export interface BlockContent {
+  readonly firstSequence: number;
+  readonly firstLeaf: number;
+  readonly frames: readonly ReceivedFrame[];
+}
+
+export function frameLeafHash({ sender, receivedUs, frame }: ReceivedFrame): Buffer {
+  const name = Buffer.from(sender);
+  const prefix = Buffer.allocUnsafe(12);
+  prefix.writeBigUInt64BE(BigInt(receivedUs));
+  prefix.writeUInt32BE(name.length, 8);
+  return leafHash(prefix, name, frame.buffer);
+}
+
+export function joinFrames(frames: readonly ReceivedFrame[]): Buffer {
+  return Buffer.concat(frames.map(({ frame }) => frame.buffer));
+}
+
+/** `payload` is `joinFrames(content.frames)`, compressed. */
+export async function encodeBlock(content: BlockContent, payload: Compressed): Promise<Buffer> {
+  const receipts = content.frames.map(({ sender, receivedUs, frame }, index) => ({
+    sender,
+    receivedDeltaUs: BigInt(receivedUs - (content.frames[index - 1]?.receivedUs ?? 0)),
+    frameBytes: frame.buffer.length,
+  }));
+  const place = { firstSequence: BigInt(content.firstSequence), firstLeaf: BigInt(content.firstLeaf) };
+  const raw = toBinary(ReceiptsSchema, create(ReceiptsSchema, { ...place, receipts }));
+  const packed = receipts.length < minReceiptsToCompress ? uncompressed(raw) : await compress(raw, 'thorough');
+  return encodeRecord(BlockSchema, { version: blockVersion, receipts: packed, frames: payload });
+}
+
+export async function decodeBlock(record: Uint8Array): Promise<BlockContent> {
+  const block = decodeRecord(BlockSchema, record);
+  if (block.version !== blockVersion) throw damaged(`has version ${block.version}, which this release does not know`);
+  if (!block.receipts || !block.frames) throw damaged('lacks its receipts or its frames');
+  const { firstSequence, firstLeaf, receipts } = fromBinary(ReceiptsSchema, await decompress(block.receipts));
+  const raw = await decompress(block.frames);
+  let [offset, receivedUs] = [0, 0];
+  const frames = receipts.map(({ sender, receivedDeltaUs, frameBytes }) => {
+    receivedUs += Number(receivedDeltaUs);
+    if (!isTimestamp(receivedUs)) throw damaged('has a time of receipt that is out of range');
+    return { sender, receivedUs, frame: decodeFrame(raw.subarray(offset, (offset += frameBytes))) };
+  });
+  if (offset !== raw.length || frames.length === 0) throw damaged('has receipts that do not match its frames');
+  return { firstSequence: Number(firstSequence), firstLeaf: Number(firstLeaf), frames };
+}
+
+/** The frames as queries see them: numbered, and with `_WAXLOG_AGENT`. */
+export function storedFrames({ firstSequence, frames }: BlockContent): StoredFrame[] {
+  let next = firstSequence;
+  return frames.map(({ sender, frame }) => {
+    const stored = { firstSequence: next, frame: withField(frame, textField(senderFieldName, sender)) };
+    next += frame.entryCount;
+    return stored;
+  });
+}
+
+export function blockHead({ firstSequence, frames }: BlockContent, storedBytes: number): BlockHead {
+  let [entryCount, rawBytes, minRealtimeUs, maxRealtimeUs, maxReceivedUs] = [0, 0, Infinity, 0, 0];
+  for (const { frame, receivedUs } of frames) {
+    entryCount += frame.entryCount;
+    rawBytes += frame.buffer.length;
+    maxReceivedUs = Math.max(maxReceivedUs, receivedUs);
+    for (const time of frame.realtimeUs) {
+      minRealtimeUs = Math.min(minRealtimeUs, time);
+      maxRealtimeUs = Math.max(maxRealtimeUs, time);
+    }
+  }
+  return { firstSequence, entryCount, minRealtimeUs, maxRealtimeUs, rawBytes, storedBytes, maxReceivedUs };
+}
+
+export function encodeHead(head: BlockHead): Buffer {
+  return encodeRecord(BlockHeadSchema, toBigInts(head));
+}
+
+export function decodeHead(record: Uint8Array): BlockHead {
+  return toNumbers(decodeRecord(BlockHeadSchema, record));
+}
+
+function damaged(what: string): WaxlogError {
+  return new WaxlogError('corrupt', `a block ${what}`);
+}

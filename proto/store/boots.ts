@@ -1,0 +1,30 @@
+import { type Bytes, emptyBytes } from '../bytes.ts';
+import { type Frame, valueAt } from '../frame/frame.ts';
+import type { Boot } from '../query.ts';
+
+/** Boots by id. */
+export type BootTable = Map<Bytes, { -readonly [Key in keyof Boot]: Boot[Key] }>;
+
+export function mergeBoot(table: BootTable, boot: Boot): void {
+  const known = table.get(boot.bootId);
+  const lastUs = Math.max(boot.lastUs, known?.lastUs ?? 0);
+  if (known && known.firstUs <= boot.firstUs) known.lastUs = lastUs;
+  else table.set(boot.bootId, { ...boot, lastUs });
+}
+
+export function mergeFrameBoots(table: BootTable, frame: Frame): void {
+  const bootFields = frame.templates.map((template) => template.find(({ name }) => name === '_BOOT_ID'));
+  for (let index = 0; index < frame.entryCount; index++) {
+    const field = bootFields[frame.templateOf[index]!];
+    if (!field) continue;
+    const bootId = field.value ?? valueAt(frame, index, field.name)!;
+    const time = frame.realtimeUs[index]!;
+    const known = table.get(bootId);
+    if (known && known.firstUs <= time) known.lastUs = Math.max(known.lastUs, time);
+    else {
+      const machineId = valueAt(frame, index, '_MACHINE_ID') ?? emptyBytes;
+      const hostname = valueAt(frame, index, '_HOSTNAME') ?? emptyBytes;
+      mergeBoot(table, { bootId, machineId, hostname, firstUs: time, lastUs: time });
+    }
+  }
+}

@@ -1,0 +1,54 @@
+import { Buffer } from 'node:buffer';
+import { crc32 } from 'node:zlib';
+import {
+  create,
+  type DescMessage,
+  fromBinary,
+  type MessageInitShape,
+  type MessageShape,
+  toBinary,
+} from '@bufbuild/protobuf';
+import { toHex, viewAsBuffer } from '../bytes.ts';
+import { WaxlogError } from '../error.ts';
+
+export const storeVersion = 1;
+
+/** The kinds of record whose keys end in a number. Blocks, heads and summaries take their last entry's. */
+export type NumberedKind = 'block' | 'head' | 'summary' | 'seal' | 'segment';
+
+export const formatKey = 'format';
+export const treeKey = 'tree';
+export const chainKey = 'chain';
+
+export function numberedKey(kind: NumberedKind, number: number | bigint): string {
+  return `${kind}/${number.toString(16).padStart(16, '0')}`;
+}
+
+export function streamKey(sender: string, streamId: Uint8Array): string {
+  return `stream/${sender}/${toHex(streamId)}`;
+}
+
+/** Every key that starts with `kind/`. The character after the slash is 0. */
+export function keyRange(kind: string): { gt: string; lt: string } {
+  return { gt: `${kind}/`, lt: `${kind}0` };
+}
+
+/** A protobuf message and its CRC-32, because LevelDB does not check its own sums when it reads. */
+export function encodeRecord<Desc extends DescMessage>(schema: Desc, init: MessageInitShape<Desc>): Buffer {
+  const message = toBinary(schema, create(schema, init));
+  const record = Buffer.concat([message], message.length + 4);
+  record.writeUInt32LE(crc32(message), message.length);
+  return record;
+}
+
+export function decodeRecord<Desc extends DescMessage>(schema: Desc, record: Uint8Array): MessageShape<Desc> {
+  const message = record.subarray(0, -4);
+  if (record.length < 4 || crc32(message) !== viewAsBuffer(record).readUInt32LE(message.length)) {
+    throw new WaxlogError('corrupt', `a ${schema.name} record fails its checksum`);
+  }
+  try {
+    return fromBinary(schema, message);
+  } catch (cause) {
+    throw new WaxlogError('corrupt', `a ${schema.name} record cannot be decoded`, { cause });
+  }
+}

@@ -1,0 +1,107 @@
+import type { Buffer } from 'node:buffer';
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { type Bytes, bytesFromBuffer, bytesToBuffer, emptyBytes } from '../bytes.ts';
+import { WaxlogError } from '../error.ts';
+import { forEachSlot, type Frame, slotValue } from '../frame/frame.ts';
+import { type BlockSummary, BlockSummarySchema, type BootSpanSchema } from '../gen/waxlog/v1/store_pb.ts';
+import { kibibyte } from '../limits.ts';
+import type { Boot } from '../query.ts';
+import { type BootTable, mergeFrameBoots } from './boots.ts';
+import { decodeRecord, encodeRecord } from './records.ts';
+import { TextFilterBuilder, textFilterMayHold } from './text-filter.ts';
+import { buildValueFilter, valueFilterMayHold, valueHash } from './value-filter.ts';
+
+// The verifier rebuilds each summary and compares bytes, so any change to what is built here needs a new version.
+const summaryVersion = 1;
+
+/** A field with more than this goes into the Bloom filter, which is smaller but cannot list. */
+const maxListedValues = 128;
+const maxListedBytes = 8 * kibibyte;
+
+const bootFieldNames = ['_BOOT_ID', '_MACHINE_ID', '_HOSTNAME'];
+
+/** `frames` are as queries see them. */
+export function encodeSummary(frames: readonly Frame[]): Buffer {
+  const { valuesOf, textFilter } = collectValues(frames);
+  const listed = new Map<string, Bytes[]>();
+  const hashes = new Set<number>();
+  for (const [name, values] of valuesOf) {
+    const isListed = values.size <= maxListedValues && [...values].join('').length <= maxListedBytes;
+    listed.set(name, isListed ? [...values] : []);
+    if (!isListed) for (const value of values) hashes.add(valueHash(name, value));
+  }
+  return encodeRecord(BlockSummarySchema, {
+    version: summaryVersion,
+    fields: [...listed].map(([name, values]) => ({ name, values: values.map(bytesToBuffer) })),
+    valueFilter: buildValueFilter(hashes),
+    textFilter,
+    boots: bootFieldNames.some((name) => listed.get(name)?.length === 0) ? [] : bootSpans(frames, listed),
+  });
+}
+
+export function decodeSummary(record: Uint8Array): BlockSummary {
+  const summary = decodeRecord(BlockSummarySchema, record);
+  if (summary.version === summaryVersion) return summary;
+  throw new WaxlogError('corrupt', `a summary has version ${summary.version}, which this release does not know`);
+}
+
+/** Every value of a field in the block, or undefined if the summary does not list them. */
+export function listedValues(summary: BlockSummary, name: string): Bytes[] | undefined {
+  const field = summary.fields.find((candidate) => candidate.name === name);
+  return field?.values.length === 0 ? undefined : (field?.values.map((value) => bytesFromBuffer(value)) ?? []);
+}
+
+/** False only if no entry of the block has the field with one of the values. */
+export function mayHoldValue(summary: BlockSummary, name: string, values: ReadonlySet<Bytes>): boolean {
+  const listed = listedValues(summary, name);
+  if (listed) return listed.some((value) => values.has(value));
+  if (name === 'MESSAGE') return [...values].some((value) => textFilterMayHold(summary.textFilter, value));
+  return [...values].some((value) => valueFilterMayHold(summary.valueFilter, valueHash(name, value)));
+}
+
+/** The block's boots, or undefined if the summary does not list them. */
+export function listedBoots(summary: BlockSummary): Boot[] | undefined {
+  const [bootIds, machineIds, hostnames] = bootFieldNames.map((name) => listedValues(summary, name));
+  if (!bootIds || !machineIds || !hostnames) return undefined;
+  let firstUs = 0;
+  return summary.boots.map((span) => ({
+    bootId: bootIds[span.bootId]!,
+    machineId: machineIds[span.machineId - 1] ?? emptyBytes,
+    hostname: hostnames[span.hostname - 1] ?? emptyBytes,
+    firstUs: (firstUs += Number(span.firstDeltaUs)),
+    lastUs: firstUs + Number(span.lengthUs),
+  }));
+}
+
+function collectValues(frames: readonly Frame[]): { valuesOf: Map<string, Set<Bytes>>; textFilter: Uint8Array } {
+  const valuesOf = new Map<string, Set<Bytes>>();
+  const text = new TextFilterBuilder(frames.reduce((sum, frame) => sum + frame.buffer.length, 0));
+  for (const frame of frames) {
+    for (const { name, value } of frame.fields) {
+      if (!valuesOf.has(name)) valuesOf.set(name, new Set());
+      if (value === undefined) continue;
+      if (name === 'MESSAGE') text.add(bytesToBuffer(value), 0, value.length);
+      else valuesOf.get(name)!.add(value);
+    }
+    forEachSlot(frame, (name, number) => {
+      if (name === 'MESSAGE') text.add(frame.buffer, frame.valueStart[number]!, frame.valueEnd[number]!);
+      else valuesOf.get(name)!.add(slotValue(frame, number));
+    });
+  }
+  return { valuesOf, textFilter: text.finish() };
+}
+
+function bootSpans(frames: readonly Frame[], listed: Map<string, Bytes[]>): MessageInitShape<typeof BootSpanSchema>[] {
+  const table: BootTable = new Map();
+  for (const frame of frames) mergeFrameBoots(table, frame);
+  const placeOf = (name: string, value: Bytes): number => listed.get(name)?.indexOf(value) ?? -1;
+  return [...table.values()]
+    .sort((left, right) => left.firstUs - right.firstUs)
+    .map((boot, index, boots) => ({
+      bootId: placeOf('_BOOT_ID', boot.bootId),
+      machineId: placeOf('_MACHINE_ID', boot.machineId) + 1,
+      hostname: placeOf('_HOSTNAME', boot.hostname) + 1,
+      firstDeltaUs: BigInt(boot.firstUs - (boots[index - 1]?.firstUs ?? 0)),
+      lengthUs: BigInt(boot.lastUs - boot.firstUs),
+    }));
+}

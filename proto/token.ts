@@ -1,0 +1,39 @@
+import { Buffer } from 'node:buffer';
+import { WaxlogError } from './error.ts';
+
+export const roles = ['agent', 'reader', 'admin'] as const;
+export type Role = (typeof roles)[number];
+
+/** The numbers of the enum Role. */
+export const roleNumber = (role: Role): number => roles.indexOf(role) + 1;
+export const roleOfNumber = (number: number): Role | undefined => roles[number - 1];
+
+export const tokenSecretBytes = 16;
+
+export interface JoinToken {
+  /** Only a hint, which lets a command refuse the wrong kind of token without using it up. */
+  readonly role: Role;
+  readonly secret: Buffer;
+  /** SHA-256 of the authority's certificate. The secret is shown to no server that this does not vouch for. */
+  readonly authorityHash: Buffer;
+}
+
+export function formatToken({ role, secret, authorityHash }: JoinToken): string {
+  return `waxlog-${role}-${Buffer.concat([secret, authorityHash]).toString('base64url')}`;
+}
+
+/** The error never repeats the text, which may be a real secret with one typo. */
+export function parseToken(text: string): JoinToken {
+  const parts = /^waxlog-(agent|reader|admin)-([\w-]{64})$/.exec(text.trim());
+  if (!parts) throw new WaxlogError('usage', "that is not a join token; make one with 'waxlog token create'");
+  const bytes = Buffer.from(parts[2]!, 'base64url');
+  const [secret, authorityHash] = [bytes.subarray(0, tokenSecretBytes), bytes.subarray(tokenSecretBytes)];
+  return { role: parts[1] as Role, secret, authorityHash };
+}
+
+/** A member's name goes into its certificate and into `_WAXLOG_AGENT`. */
+export const maxMemberNameLength = 253;
+
+export function isMemberName(name: string): boolean {
+  return name.length <= maxMemberNameLength && /^\w[\w.@-]*$/.test(name);
+}
