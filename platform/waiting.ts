@@ -58,3 +58,53 @@ export class Serial {
     return result;
   }
 }
+
+/** Settles as `promise` does, or rejects as soon as `signal` aborts. */
+export function raceAbort<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    promise
+      .then(resolve, reject)
+      .finally(() => signal.removeEventListener('abort', abort))
+      .catch(reject);
+  });
+}
+
+/** Calls `task` every `intervalMs`, never two at once, until `signal` aborts. */
+export async function repeat(intervalMs: number, signal: AbortSignal, task: () => Promise<void>): Promise<void> {
+  for (await pause(intervalMs, signal); !signal.aborted; await pause(intervalMs, signal)) await task();
+}
+
+/** Shares a quantity, first come first served. */
+export class Budget {
+  #free: number;
+  readonly #total: number;
+  readonly #queue: { amount: number; grant: () => void }[] = [];
+
+  constructor(total: number) {
+    this.#free = this.#total = total;
+  }
+
+  /** Resolves to the function that gives the amount back. More than the total counts as the total. */
+  async take(wanted: number): Promise<() => void> {
+    const amount = Math.min(wanted, this.#total);
+    await new Promise<void>((grant) => {
+      this.#queue.push({ amount, grant });
+      this.#grant();
+    });
+    return () => {
+      this.#free += amount;
+      this.#grant();
+    };
+  }
+
+  #grant(): void {
+    while (this.#queue[0] && this.#queue[0].amount <= this.#free) {
+      const { amount, grant } = this.#queue.shift()!;
+      this.#free -= amount;
+      grant();
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { quote, WaxlogError } from '../proto/error.ts';
+
+export const defaultPort = 7514;
+
+export interface Address {
+  /** An IPv6 address is without its brackets. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** Reads `HOST:PORT`, `[IPV6]:PORT`, `HOST` or `PORT`. A missing host is loopback. */
+export function parseAddress(text: string, fallbackPort = defaultPort): Address {
+  const parts = /^(?:\[([\da-f:.]+)\]|([\w.-]*))(?::(\d{1,5}))?$/i.exec(/^\d+$/.test(text) ? `:${text}` : text);
+  const port = Number(parts?.[3] ?? fallbackPort);
+  if (!parts || text === '' || port > 65_535) {
+    throw new WaxlogError('usage', `${quote(text)} is not an address; write HOST:PORT, or [ADDRESS]:PORT for IPv6`);
+  }
+  return { host: parts[1] ?? (parts[2] || '127.0.0.1'), port };
+}
+
+export function formatAddress({ host, port }: Address): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** Where a client on this machine reaches a listener. */
+export function localAddress({ host, port }: Address): Address {
+  return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port };
+}

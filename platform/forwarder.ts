@@ -1,0 +1,129 @@
+import { messageOf, WaxlogError } from '../proto/error.ts';
+import { Health } from '../proto/gen/grpc/health/v1/health_pb.ts';
+import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
+import { IngestService, type WriteResponse } from '../proto/gen/waxlog/v1/ingest_pb.ts';
+import { mebibyte } from '../proto/limits.ts';
+import type { Connection } from './grpc/connection.ts';
+import { Condition, pause, retryDelayMs } from './waiting.ts';
+
+/** What may be unanswered at once: enough to fill a long link and to let the collector commit in groups. */
+const maxWindowBytes = 4 * mebibyte;
+const maxWindowFrames = 256;
+/** The wait for an answer doubles after each miss, so that even a very slow link gets a frame through. */
+const firstAnswerTimeoutMs = 20_000;
+const maxAnswerTimeoutMs = 320_000;
+const maxReconnectDelayMs = 10_000;
+
+export interface OutgoingFrame {
+  readonly streamId: Uint8Array;
+  readonly number: number;
+  readonly payload: Compressed;
+}
+
+export interface ForwarderHooks<Frame> {
+  connect(signal: AbortSignal): Promise<Connection>;
+  onConnected?(connection: Connection): void;
+  /** Called once for each frame, in order. */
+  onAnswer(frame: Frame, response: WriteResponse): void;
+  /** The forwarder will try again, unless this throws. */
+  onFailure(error: Error): void;
+}
+
+/** Sends frames without waiting for each answer, and sends the unanswered ones again on every new connection. */
+export class Forwarder<Frame extends OutgoingFrame> {
+  /** Set while the collector answers. */
+  connection?: Connection;
+  readonly #hooks: ForwarderHooks<Frame>;
+  readonly #window: Frame[] = [];
+  readonly #changed = new Condition();
+  #windowBytes = 0;
+  #transmit?: (frame: Frame) => void;
+  #failures = 0;
+  #answerTimeoutMs = firstAnswerTimeoutMs;
+
+  constructor(hooks: ForwarderHooks<Frame>) {
+    this.#hooks = hooks;
+  }
+
+  get isIdle(): boolean {
+    return this.#window.length === 0;
+  }
+
+  /** Takes the frame, and resolves when there is room for another or `signal` aborts. */
+  async send(frame: Frame, signal: AbortSignal): Promise<void> {
+    this.#window.push(frame);
+    this.#windowBytes += frame.payload.data.length;
+    this.#transmit?.(frame);
+    await this.#changed.until(
+      () => this.#window.length < maxWindowFrames && this.#windowBytes < maxWindowBytes,
+      signal,
+    );
+  }
+
+  drained(signal: AbortSignal): Promise<boolean> {
+    return this.#changed.until(() => this.isIdle, signal);
+  }
+
+  /** Runs until `signal` aborts or a hook throws. */
+  async run(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      let connection: Connection | undefined;
+      try {
+        connection = await this.#hooks.connect(signal);
+        await connection.call(Health.method.check, {}, { signal, timeoutMs: firstAnswerTimeoutMs });
+        await this.#converse(connection, signal);
+      } catch (error) {
+        if (!signal.aborted) this.#hooks.onFailure(error instanceof Error ? error : new Error(messageOf(error)));
+      } finally {
+        this.connection = this.#transmit = undefined;
+        connection?.close();
+      }
+      await pause(retryDelayMs(this.#failures++, maxReconnectDelayMs), signal);
+    }
+  }
+
+  async #converse(connection: Connection, stopSignal: AbortSignal): Promise<void> {
+    const ended = new AbortController();
+    const end = (): void => ended.abort();
+    const call = connection.duplex(IngestService.method.write, ended.signal);
+    let deadline: NodeJS.Timeout | undefined;
+    const expectAnswer = (): void => void (deadline ??= setTimeout(end, this.#answerTimeoutMs));
+    this.#transmit = ({ streamId, number, payload }) => {
+      call.send({ streamId, number: BigInt(number), batch: { case: 'frame', value: payload } });
+      expectAnswer();
+    };
+    if (stopSignal.aborted) end();
+    stopSignal.addEventListener('abort', end);
+    try {
+      this.connection = connection;
+      if (this.isIdle) this.#failures = 0;
+      this.#hooks.onConnected?.(connection);
+      this.#window.forEach(this.#transmit);
+      for await (const response of call.responses) {
+        clearTimeout(deadline);
+        deadline = undefined;
+        this.#take(response);
+        if (!this.isIdle) expectAnswer();
+      }
+    } finally {
+      clearTimeout(deadline);
+      stopSignal.removeEventListener('abort', end);
+    }
+    const cause = ended.signal.aborted ? `answered nothing for ${this.#answerTimeoutMs / 1000} s` : 'ended the stream';
+    if (ended.signal.aborted) this.#answerTimeoutMs = Math.min(maxAnswerTimeoutMs, this.#answerTimeoutMs * 2);
+    throw new WaxlogError('unavailable', `the collector at ${connection.address} ${cause}`);
+  }
+
+  #take(response: WriteResponse): void {
+    const frame = this.#window[0];
+    if (frame?.number !== Number(response.number) || Buffer.compare(frame.streamId, response.streamId) !== 0) {
+      throw new WaxlogError('unavailable', 'the collector answered for a frame that was not next');
+    }
+    this.#window.shift();
+    this.#windowBytes -= frame.payload.data.length;
+    this.#failures = 0;
+    if (this.isIdle) this.#answerTimeoutMs = firstAnswerTimeoutMs;
+    this.#hooks.onAnswer(frame, response);
+    this.#changed.notify();
+  }
+}

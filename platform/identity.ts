@@ -1,0 +1,79 @@
+import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
+import { join } from 'node:path';
+import { type Role, roles } from '../proto/token.ts';
+import { ensureFolder, readTextFile, realDisk, replaceFile } from './disk.ts';
+
+/** Every collector's certificate has this name, so the pinned authority vouches for it at any address. */
+export const collectorTlsName = 'waxlog-collector';
+
+/** What a member keeps in its folder, one file for each. Stock gRPC clients can use the PEM files as they are. */
+export interface Identity {
+  readonly keyPem: string;
+  readonly authorityPem: string;
+  /** As the collector gave it at enrolment. */
+  readonly verificationKey: string;
+  readonly collectorAddress: string;
+  readonly certificatePem: string;
+}
+
+// The certificate is written last, so an enrolment that was cut short counts as none.
+const fileNames: Record<keyof Identity, string> = {
+  keyPem: 'key.pem',
+  authorityPem: 'authority.pem',
+  verificationKey: 'verification-key',
+  collectorAddress: 'collector-address',
+  certificatePem: 'certificate.pem',
+};
+const parts = Object.keys(fileNames) as (keyof Identity)[];
+
+export async function loadIdentity(folder: string): Promise<Identity | undefined> {
+  const texts = await Promise.all(parts.map((part) => readTextFile(realDisk, join(folder, fileNames[part]))));
+  if (texts.includes(undefined)) return undefined;
+  return Object.fromEntries(parts.map((part, index) => [part, texts[index]!.trim()])) as Record<keyof Identity, string>;
+}
+
+export async function saveIdentity(folder: string, identity: Partial<Identity>): Promise<void> {
+  await ensureFolder(realDisk, folder);
+  for (const part of parts) {
+    const text = identity[part];
+    if (text !== undefined) await replaceFile(realDisk, join(folder, fileNames[part]), `${text.trim()}\n`);
+  }
+}
+
+/** The key is kept before it is used, so that an enrolment whose answer was lost can be repeated. */
+export async function ensureKey(folder: string): Promise<string> {
+  const known = await readTextFile(realDisk, join(folder, fileNames.keyPem));
+  if (known) return known;
+  const keyPem = newKeyPem();
+  await saveIdentity(folder, { keyPem });
+  return keyPem;
+}
+
+export function newKeyPem(): string {
+  return generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({
+    type: 'pkcs8',
+    format: 'pem',
+  }) as string;
+}
+
+export function publicKeyOf(keyPem: string): Buffer {
+  return createPublicKey(keyPem).export({ type: 'spki', format: 'der' });
+}
+
+export function certificateHash(pem: string | Buffer): Buffer {
+  return Buffer.from(new X509Certificate(pem).fingerprint256.replaceAll(':', ''), 'hex');
+}
+
+export interface Member {
+  readonly name: string;
+  readonly role: Role;
+  readonly expiresAtUs: number;
+}
+
+/** A member's certificate has its name as CN and its role as OU. */
+export function memberOf(certificate: string | Buffer): Member | undefined {
+  const { subject, validTo } = new X509Certificate(certificate);
+  const name = /^CN=(.+)$/m.exec(subject)?.[1];
+  const role = roles.find((candidate) => subject.split('\n').includes(`OU=${candidate}`));
+  return name && role ? { name, role, expiresAtUs: Date.parse(validTo) * 1000 } : undefined;
+}
