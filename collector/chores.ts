@@ -1,0 +1,45 @@
+import { Trouble } from '../platform/report.ts';
+import { repeat } from '../platform/waiting.ts';
+import { messageOf } from '../proto/error.ts';
+import { type SealSchedule, sealTickMs } from './seal/schedule.ts';
+import type { Packer } from './store/packer.ts';
+import type { Retention } from './store/retention.ts';
+
+const packIntervalMs = 1000;
+const retentionIntervalMs = 5000;
+
+interface Chores {
+  readonly schedule: SealSchedule;
+  readonly packer: Packer;
+  readonly retention: Retention;
+}
+
+/** Seals and enforces retention once, then keeps all background work going. Resolves to the function that ends it. */
+export async function startChores({ schedule, packer, retention }: Chores): Promise<() => Promise<void>> {
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  const seal = chore('sealing', () => schedule.tick());
+  const retain = chore('retention', () => retention.enforce());
+  const pack = chore('packing', () => packer.pack({ everything: false, signal }));
+  await seal();
+  await retain();
+  const loops = [
+    repeat(sealTickMs, signal, seal),
+    repeat(retentionIntervalMs, signal, retain),
+    repeat(packIntervalMs, signal, pack),
+  ];
+  return async () => {
+    stopping.abort();
+    await Promise.all(loops);
+  };
+}
+
+/** A failure is reported once, and the work is tried again at its next turn. */
+function chore(name: string, work: () => Promise<void>): () => Promise<void> {
+  const trouble = new Trouble();
+  return () =>
+    work().then(
+      () => trouble.clear(`${name} works again`),
+      (error) => trouble.raise(`${name} is held up: ${messageOf(error)}`),
+    );
+}

@@ -1,0 +1,98 @@
+import { hostname } from 'node:os';
+import { type Address, formatAddress, localAddress } from '../platform/address.ts';
+import { type Disk, realDisk } from '../platform/disk.ts';
+import { defaultOperatorName } from '../platform/enrolment.ts';
+import type { Home } from '../platform/home.ts';
+import { ensureKey, type Identity, loadIdentity, publicKeyOf, saveIdentity } from '../platform/identity.ts';
+import { report } from '../platform/report.ts';
+import { messageOf } from '../proto/error.ts';
+import { formatVerificationKey } from '../proto/seal/seal.ts';
+import type { Role } from '../proto/token.ts';
+import { openAuthority } from './access/authority.ts';
+import { Members } from './access/members.ts';
+import { startChores } from './chores.ts';
+import { SealSchedule } from './seal/schedule.ts';
+import { Sealer } from './seal/sealer.ts';
+import { accessRoutes } from './services/access.ts';
+import { healthRoutes } from './services/health.ts';
+import { ingestRoutes } from './services/ingest.ts';
+import { queryRoutes } from './services/query.ts';
+import { sealRoutes } from './services/seal.ts';
+import { serve } from './services/server.ts';
+import { upkeepRoutes } from './services/upkeep.ts';
+import type { CollectorOptions } from './settings.ts';
+import { LevelJournal } from './store/level-journal.ts';
+import { openStore } from './store/open.ts';
+import { Packer } from './store/packer.ts';
+import { Retention } from './store/retention.ts';
+
+export interface Collector {
+  readonly address: Address;
+  /** Gives a folder of this machine an identity, with no token. */
+  admit(folder: string, role: Role, name: string): Promise<Identity>;
+  stop(): Promise<void>;
+}
+
+/** Resolves once it serves, with its own WAXLOG_HOME logged in as admin. */
+export async function startCollector(home: Home, options: CollectorOptions, disk: Disk = realDisk): Promise<Collector> {
+  const { store, keyFile, isNew } = await openStore(disk, home);
+  const authority = await openAuthority(disk, home.keys);
+  const members = new Members(store, authority);
+  const journal = new LevelJournal(store);
+  const sealer = new Sealer(store, keyFile);
+  const schedule = new SealSchedule(store, sealer, journal);
+  const packer = new Packer(store);
+  const retention = new Retention(store, sealer, options.retention);
+  const alarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
+  const routes = [
+    ...accessRoutes(members, store),
+    ...ingestRoutes(journal, sealer),
+    ...queryRoutes(journal),
+    ...sealRoutes(store, sealer),
+    ...upkeepRoutes({ store, sealer, packer, retention, alarms }),
+  ];
+  routes.push(...healthRoutes(routes, () => store.trouble.current === undefined));
+
+  const stopChores = await startChores({ schedule, packer, retention });
+  const stopStore = async (): Promise<void> => {
+    await Promise.all([stopChores(), journal.stop()]);
+    await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));
+    await store.close();
+  };
+  const serverIdentity = await authority.issueServer([
+    'localhost',
+    '127.0.0.1',
+    '::1',
+    hostname(),
+    options.listen.host,
+  ]);
+  const server = await serve(routes, options.listen, {
+    ...serverIdentity,
+    authorityPem: authority.certificatePem,
+  }).catch(async (error: unknown) => {
+    await stopStore();
+    throw error;
+  });
+
+  const admit = async (folder: string, role: Role, name: string): Promise<Identity> => {
+    const known = await loadIdentity(folder);
+    const keyPem = await ensureKey(folder);
+    const { certificatePem } = await members.admit(name, role, publicKeyOf(keyPem));
+    // A key once pinned stays, so that a store swapped under this home fails verification.
+    const isPinned = known?.authorityPem === authority.certificatePem.trim() && !isNew;
+    const verificationKey = isPinned ? known.verificationKey : formatVerificationKey(store.state.chain.chainHash);
+    const collectorAddress = formatAddress(localAddress(server.address));
+    const identity = {
+      keyPem,
+      authorityPem: authority.certificatePem,
+      verificationKey,
+      collectorAddress,
+      certificatePem,
+    };
+    await saveIdentity(folder, identity);
+    return identity;
+  };
+  await admit(home.client, 'admin', defaultOperatorName());
+  report(`collector listening on ${formatAddress(server.address)}`);
+  return { address: server.address, admit, stop: () => server.stop().then(stopStore) };
+}

@@ -1,0 +1,44 @@
+import type { Bytes } from '../proto/bytes.ts';
+import type { Field } from '../proto/entry.ts';
+import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
+import type { Boot, Query } from '../proto/query.ts';
+import type { ReceivedFrame } from '../proto/store/block.ts';
+
+/** One numbered batch of a sender's stream. */
+export interface Batch {
+  readonly sender: string;
+  readonly streamId: Uint8Array;
+  readonly number: number;
+  /** For a refused batch, the collector's gap entry takes its place. */
+  readonly received: ReceivedFrame;
+  /** The frame as it travelled, which spares compressing it again. */
+  readonly payload?: Compressed;
+}
+
+/** Resolves when the batch is durable, or was so before. After one rejection it rejects every later batch. */
+export type Append = (batch: Batch) => Promise<void>;
+
+/** Entries in a frame, with their sequences as ResultFrame has them. */
+export interface AnswerFrame {
+  readonly kind: 'frame';
+  readonly frame: Uint8Array;
+  readonly sequences: Uint8Array;
+}
+
+export type Answer =
+  | AnswerFrame
+  | { readonly kind: 'caught-up'; readonly cursor: string }
+  | { readonly kind: 'warning'; readonly message: string };
+
+/** All that ingest and query ask of a store. */
+export interface Journal {
+  readonly journalId: string;
+  /** Opens one connection's way in, which keeps its batches in order. */
+  appender(): Append;
+  /** Stores an entry of the collector's own. */
+  note(fields: readonly Field[]): Promise<void>;
+  query(query: Query, signal: AbortSignal): AsyncIterable<Answer>;
+  fieldNames(signal: AbortSignal): AsyncIterable<readonly string[]>;
+  fieldValues(name: string, signal: AbortSignal): AsyncIterable<readonly Bytes[]>;
+  boots(signal: AbortSignal): AsyncIterable<readonly Boot[]>;
+}

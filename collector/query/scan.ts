@@ -1,0 +1,68 @@
+import { messageOf } from '../../proto/error.ts';
+import type { Query } from '../../proto/query.ts';
+import { lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
+import type { Hit } from './hits.ts';
+import { compileSelector, type Selector } from './selector.ts';
+import type { BlockRange, BlockSource } from './source.ts';
+import { withinPatternTime } from './time-limit.ts';
+
+/** Finds a query's entries in one block at a time. */
+export class Scanner {
+  /** What could not be read. The caller takes these away. */
+  readonly warnings: string[] = [];
+  readonly #source: BlockSource;
+  readonly #selector?: Selector;
+  readonly #hasPattern: boolean;
+  readonly #sinceUs: number;
+  readonly #untilUs: number;
+  readonly #unreadable = new Set<BlockRange>();
+
+  constructor(source: BlockSource, query: Query) {
+    this.#source = source;
+    this.#selector = compileSelector(query);
+    this.#hasPattern = query.pattern !== undefined;
+    this.#sinceUs = query.sinceUs ?? 0;
+    this.#untilUs = query.untilUs ?? Infinity;
+  }
+
+  isInTime(block: BlockRange): boolean {
+    return block.maxRealtimeUs >= this.#sinceUs && block.minRealtimeUs <= this.#untilUs;
+  }
+
+  /** The hits are in order of arrival; `heldBytes` is the memory that they keep alive. */
+  async scan(block: BlockRange): Promise<{ hits: Hit[]; heldBytes: number }> {
+    const summary = this.#selector && (await this.#source.summary(block));
+    const frames = summary && !this.#selector.mayMatch(summary) ? [] : await this.#read(block);
+    const hits: Hit[] = [];
+    const select = (): void => frames.forEach((stored) => this.#select(stored, hits));
+    if (this.#hasPattern && frames.length > 0) withinPatternTime(select);
+    else select();
+    return { hits, heldBytes: frames.reduce((sum, { frame }) => sum + frame.buffer.length, 0) };
+  }
+
+  async #read(block: BlockRange): Promise<readonly StoredFrame[]> {
+    if (this.#unreadable.has(block)) return [];
+    try {
+      return await this.#source.frames(block);
+    } catch (error) {
+      if (error instanceof Error && error.name === 'AbortError') throw error;
+      this.#unreadable.add(block);
+      this.warnings.push(
+        `entries ${block.firstSequence} to ${lastSequenceOf(block)} cannot be read: ${messageOf(error)}`,
+      );
+      return [];
+    }
+  }
+
+  #select({ frame, firstSequence }: StoredFrame, hits: Hit[]): void {
+    const verdicts = frame.templates.map((template) => this.#selector?.judge(template) ?? true);
+    for (let index = 0; index < frame.entryCount; index++) {
+      const verdict = verdicts[frame.templateOf[index]!]!;
+      const realtimeUs = frame.realtimeUs[index]!;
+      if (verdict === false || realtimeUs < this.#sinceUs || realtimeUs > this.#untilUs) continue;
+      if (verdict === true || verdict(frame, index)) {
+        hits.push({ realtimeUs, sequence: firstSequence + index, frame, index });
+      }
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import type { Bytes } from '../../proto/bytes.ts';
+import { type Frame, slotValue, type Template } from '../../proto/frame/frame.ts';
+import type { BlockSummary } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { compilePattern } from '../../proto/pattern/compile.ts';
+import type { Filter, Pattern, Query } from '../../proto/query.ts';
+import { mayHoldValue } from '../../proto/store/summary.ts';
+import { textFilterMayHold } from '../../proto/store/text-filter.ts';
+
+/** A template settles most questions for all of its entries at once. The rest are asked of each entry. */
+export type Verdict = boolean | ((frame: Frame, index: number) => boolean);
+
+export interface Selector {
+  /** False only if the block has no entry that matches. */
+  mayMatch(summary: BlockSummary): boolean;
+  judge(template: Template): Verdict;
+}
+
+/** Undefined if the query takes every entry. */
+export function compileSelector({ filter, pattern }: Pick<Query, 'filter' | 'pattern'>): Selector | undefined {
+  const parts = [...(filter ? [filterSelector(filter)] : []), ...(pattern ? [patternSelector(pattern)] : [])];
+  return parts.length === 0 ? undefined : combine('all', parts);
+}
+
+function filterSelector(filter: Filter): Selector {
+  if (filter.kind !== 'match') return combine(filter.kind, filter.filters.map(filterSelector));
+  const values = new Set(filter.values);
+  return {
+    mayMatch: (summary) => mayHoldValue(summary, filter.name, values),
+    judge: (template) => {
+      const verdicts = valueVerdicts(template, filter.name, (value) => values.has(value));
+      return combineVerdicts('any', verdicts);
+    },
+  };
+}
+
+/** As in journalctl, a pattern sees only an entry's first MESSAGE. */
+function patternSelector(pattern: Pattern): Selector {
+  const compiled = compilePattern(pattern);
+  return {
+    mayMatch: (summary) => compiled.literals.every((literal) => textFilterMayHold(summary.textFilter, literal)),
+    judge: (template) => valueVerdicts(template, 'MESSAGE', (message) => compiled.test(message))[0] ?? false,
+  };
+}
+
+/** One verdict for each field of that name. */
+function valueVerdicts(template: Template, name: string, accepts: (value: Bytes) => boolean): Verdict[] {
+  const verdicts: Verdict[] = [];
+  let slotCount = 0;
+  for (const field of template) {
+    const slot = slotCount;
+    if (field.value === undefined) slotCount++;
+    if (field.name !== name) continue;
+    if (field.value !== undefined) verdicts.push(accepts(field.value));
+    else verdicts.push((frame, index) => accepts(slotValue(frame, frame.firstValue[index]! + slot)));
+  }
+  return verdicts;
+}
+
+function combine(kind: 'all' | 'any', parts: readonly Selector[]): Selector {
+  return {
+    mayMatch: (summary) => parts[kind === 'all' ? 'every' : 'some']((part) => part.mayMatch(summary)),
+    judge: (template) => {
+      const verdicts = parts.map((part) => part.judge(template));
+      return combineVerdicts(kind, verdicts);
+    },
+  };
+}
+
+function combineVerdicts(kind: 'all' | 'any', verdicts: readonly Verdict[]): Verdict {
+  const decisive = kind === 'any';
+  if (verdicts.includes(decisive)) return decisive;
+  const tests = verdicts.filter((verdict) => typeof verdict === 'function');
+  if (tests.length <= 1) return tests[0] ?? !decisive;
+  return (frame, index) => tests[kind === 'all' ? 'every' : 'some']((test) => test(frame, index));
+}

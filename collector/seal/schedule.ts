@@ -1,0 +1,54 @@
+import { monotonicUs } from '../../platform/clock.ts';
+import { Trouble } from '../../platform/report.ts';
+import { messageOf } from '../../proto/error.ts';
+import { eventFields } from '../../proto/events.ts';
+import { hourUs, secondUs } from '../../proto/units.ts';
+import type { Journal } from '../journal.ts';
+import type { Store } from '../store/store.ts';
+import type { Sealer } from './sealer.ts';
+
+/** An idle journal still gets a seal this often, so that a quiet collector can be told from a cut tail. */
+const heartbeatUs = hourUs;
+/** How often `tick` must be called. The shortest interval is twice this. */
+export const sealTickMs = 500;
+export const minIntervalUs = secondUs;
+
+/** Decides when to seal. */
+export class SealSchedule {
+  readonly trouble = new Trouble();
+  readonly #store: Store;
+  readonly #sealer: Sealer;
+  readonly #journal: Journal;
+  /** The last moment at which everything was known to be sealed. */
+  #allSealedAtUs = monotonicUs();
+  #heartbeatAtUs = monotonicUs();
+
+  constructor(store: Store, sealer: Sealer, journal: Journal) {
+    this.#store = store;
+    this.#sealer = sealer;
+    this.#journal = journal;
+  }
+
+  async tick(): Promise<void> {
+    const timeUs = monotonicUs();
+    if (!this.#sealer.hasUnsealedFrames) this.#allSealedAtUs = timeUs;
+    const intervalUs = Number(this.#store.state.chain.intervalUs);
+    const isLate = this.#sealer.hasUnsealedFrames && timeUs + sealTickMs * 1200 >= this.#allSealedAtUs + intervalUs;
+    const isDue = isLate || this.#sealer.hasUnsealedEvents || timeUs >= this.#heartbeatAtUs + heartbeatUs;
+    if (!isDue && this.trouble.current === undefined) return;
+    try {
+      await this.#sealer.seal();
+      this.#allSealedAtUs = this.#heartbeatAtUs = timeUs;
+      this.trouble.clear('sealing works again');
+    } catch (error) {
+      await this.#raise(error);
+    }
+  }
+
+  async #raise(error: unknown): Promise<void> {
+    const { alarm } = this.#sealer;
+    const isNew = alarm !== undefined && alarm !== this.trouble.current;
+    this.trouble.raise(alarm ?? `cannot seal: ${messageOf(error)}`);
+    if (isNew) await this.#journal.note(eventFields('sealKeyMissing', alarm));
+  }
+}

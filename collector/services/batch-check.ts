@@ -1,0 +1,67 @@
+import { nowUs } from '../../platform/clock.ts';
+import type { Member } from '../../platform/identity.ts';
+import { bytesFromBuffer } from '../../proto/bytes.ts';
+import { decompress } from '../../proto/codec.ts';
+import { type Entry, fieldsProblem, isReservedName, isTimestamp, originFieldName } from '../../proto/entry.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { gapFields } from '../../proto/events.ts';
+import { encodeFrame } from '../../proto/frame/builder.ts';
+import { decodeFrame } from '../../proto/frame/decode.ts';
+import { type Frame, oversizeProblem } from '../../proto/frame/frame.ts';
+import type { Entry as WireEntry } from '../../proto/gen/waxlog/v1/entry_pb.ts';
+import type { WriteRequest } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
+import { maxFrameEntries, maxStoredEntryBytes, maxStoredEntryFields } from '../../proto/limits.ts';
+import type { Batch } from '../journal.ts';
+import { ownFrame } from '../own-entries.ts';
+
+const streamIdBytes = 16;
+
+/** A batch that will never be stored has a `refusal`, and a gap entry is stored in its place. */
+export async function checkBatch(request: WriteRequest, caller: Member): Promise<{ batch: Batch; refusal: string }> {
+  const place = { sender: caller.name, streamId: request.streamId, number: Number(request.number) };
+  if (place.streamId.length !== streamIdBytes || place.number < 1 || !Number.isSafeInteger(place.number)) {
+    throw invalid(`a batch needs a stream id of ${streamIdBytes} bytes and a number from 1 to 2^53 - 1`);
+  }
+  try {
+    const frame = await readFrame(request.batch);
+    checkFields(frame, caller);
+    const payload = request.batch.case === 'frame' ? request.batch.value : undefined;
+    return { batch: { ...place, received: { sender: caller.name, receivedUs: nowUs(), frame }, payload }, refusal: '' };
+  } catch (error) {
+    if (!(error instanceof WaxlogError)) throw error;
+    const reason = `batch ${place.number} of a stream from ${caller.name} was refused: ${messageOf(error)}`;
+    const received = ownFrame(gapFields(reason));
+    return { batch: { ...place, received }, refusal: messageOf(error) };
+  }
+}
+
+async function readFrame(batch: WriteRequest['batch']): Promise<Frame> {
+  if (batch.case === 'frame') return decodeFrame(await decompress(batch.value));
+  const entries = batch.value?.entries ?? [];
+  if (entries.length === 0 || entries.length > maxFrameEntries)
+    throw invalid(`a batch holds 1 to ${maxFrameEntries} entries`);
+  return decodeFrame(encodeFrame(entries.map(entryFromWire)));
+}
+
+function entryFromWire(entry: WireEntry): Entry {
+  const fields = entry.fields.map(({ name, value }) => ({ name, value: bytesFromBuffer(value) }));
+  const times = { realtimeUs: Number(entry.realtimeUs) || nowUs(), monotonicUs: Number(entry.monotonicUs) };
+  const problem = fieldsProblem(fields);
+  if (problem) throw invalid(problem);
+  if (!Object.values(times).every(isTimestamp)) throw invalid('a time is not a count of microseconds below 2^52');
+  if (entry.cursor !== '') throw invalid('an entry that is written cannot have a cursor');
+  return { ...times, fields };
+}
+
+function checkFields(frame: Frame, { role }: Member): void {
+  const problem = oversizeProblem(frame, maxStoredEntryBytes, maxStoredEntryFields);
+  if (problem) throw invalid(problem);
+  const reserved = frame.fields.find(
+    ({ name }) => isReservedName(name) && (name !== originFieldName || role !== 'admin'),
+  );
+  if (reserved) throw invalid(`only the collector may set ${reserved.name}`);
+}
+
+function invalid(message: string): WaxlogError {
+  return new WaxlogError('invalid', message);
+}

@@ -1,0 +1,56 @@
+import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
+import type { Member } from '../../platform/identity.ts';
+import type { Role } from '../../proto/token.ts';
+
+export interface CallContext {
+  /** From a certificate that our authority signed. Only a route open to `anyone` sees a caller without one. */
+  readonly caller: Member;
+  /** Aborts when the caller goes away or the collector stops. */
+  readonly signal: AbortSignal;
+  readonly peer: string;
+}
+
+export type Audience = readonly Role[] | 'anyone';
+
+export const writers: Audience = ['agent', 'admin'];
+export const readers: Audience = ['reader', 'admin'];
+export const admins: Audience = ['admin'];
+export const members: Audience = ['agent', 'reader', 'admin'];
+
+type Method<Kind, In extends DescMessage, Out extends DescMessage> = DescMethod & {
+  methodKind: Kind;
+  input: In;
+  output: Out;
+};
+
+/** One RPC: who may call it, and what it does. */
+export interface Route {
+  readonly method: DescMethod;
+  readonly audience: Audience;
+  readonly handle: (input: never, context: CallContext) => unknown;
+}
+
+export function unary<In extends DescMessage, Out extends DescMessage>(
+  method: Method<'unary', In, Out>,
+  audience: Audience,
+  handle: (request: MessageShape<In>, context: CallContext) => MessageInitShape<Out> | Promise<MessageInitShape<Out>>,
+): Route {
+  return { method, audience, handle };
+}
+
+/** The next response is asked for only when the caller has room for it. */
+export function streaming<In extends DescMessage, Out extends DescMessage>(
+  method: Method<'server_streaming', In, Out>,
+  audience: Audience,
+  handle: (request: MessageShape<In>, context: CallContext) => AsyncIterable<MessageInitShape<Out>>,
+): Route {
+  return { method, audience, handle };
+}
+
+export function duplex<In extends DescMessage, Out extends DescMessage>(
+  method: Method<'bidi_streaming', In, Out>,
+  audience: Audience,
+  handle: (requests: AsyncIterable<MessageShape<In>>, context: CallContext) => AsyncIterable<MessageInitShape<Out>>,
+): Route {
+  return { method, audience, handle };
+}

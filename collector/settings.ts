@@ -1,0 +1,24 @@
+import { type Address, defaultPort, parseAddress } from '../platform/address.ts';
+import type { Settings, SettingSpec } from '../platform/settings.ts';
+import type { RetentionBounds } from './store/retention.ts';
+
+const defaultListen = `127.0.0.1:${defaultPort}`;
+
+export const collectorSettings: readonly SettingSpec[] = [
+  { name: 'listen', value: 'ADDR', help: `Where to serve (default ${defaultListen}; 0.0.0.0 for other machines)` },
+  { name: 'max-size', value: 'SIZE', help: 'Remove the oldest segments beyond this size (default: keep all)' },
+  { name: 'max-age', value: 'SPAN', help: 'Remove segments older than this (default: keep all)' },
+];
+
+export interface CollectorOptions {
+  readonly listen: Address;
+  readonly retention: RetentionBounds;
+}
+
+export function readCollectorOptions(settings: Settings): CollectorOptions {
+  const retention = { maxBytes: settings.sizeBytes('max-size'), maxAgeUs: settings.spanUs('max-age') };
+  // Elsewhere 0 often means no limit. Here it would remove everything.
+  if (retention.maxBytes === 0) throw settings.error('max-size', 'is 0; leave it out to keep everything');
+  if (retention.maxAgeUs === 0) throw settings.error('max-age', 'is 0; leave it out to keep everything');
+  return { listen: parseAddress(settings.text('listen') ?? defaultListen), retention };
+}

@@ -1,0 +1,146 @@
+import { compress } from '../../proto/codec.ts';
+import type { Field } from '../../proto/entry.ts';
+import { messageOf } from '../../proto/error.ts';
+import { gapFields } from '../../proto/events.ts';
+import { StreamMarkSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { targetFrameBytes } from '../../proto/limits.ts';
+import { appendLeaf } from '../../proto/seal/merkle.ts';
+import { frameLeafHash, joinFrames } from '../../proto/store/block.ts';
+import { decodeRecord, encodeRecord, streamKey } from '../../proto/store/records.ts';
+import type { Append, Batch } from '../journal.ts';
+import { ownFrame } from '../own-entries.ts';
+import { type NewBlock, newBlock } from './block-changes.ts';
+import type { Change } from './database.ts';
+import { requireFreeSpace } from './space.ts';
+import { type StoreState, treeChange } from './state.ts';
+import type { Store } from './store.ts';
+
+/** A frame this large is a block by itself, and is stored as its sender compressed it. */
+const ownBlockBytes = targetFrameBytes / 4;
+
+type Arrival = Pick<Batch, 'received' | 'payload'>;
+
+interface Waiting {
+  readonly batch: Batch | Arrival;
+  /** Shared by one connection's batches: storing one after an earlier one failed would skip that one for ever. */
+  readonly connection: { failure?: Error };
+  readonly resolve: () => void;
+  readonly reject: (error: Error) => void;
+}
+
+/** Stores all batches that arrive during one write in the next, with one sync. */
+export class GroupCommit {
+  readonly #store: Store;
+  #waiting: Waiting[] = [];
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  appender(): Append {
+    const connection = {};
+    return (batch) => this.#enqueue(batch, connection);
+  }
+
+  note(fields: readonly Field[]): Promise<void> {
+    return this.#enqueue({ received: ownFrame(fields) }, {});
+  }
+
+  #enqueue(batch: Batch | Arrival, connection: Waiting['connection']): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.#waiting.push({ batch, connection, resolve, reject }) === 1) void this.#commit(this.#waiting);
+    });
+  }
+
+  /** `group` keeps growing until its turn comes. */
+  async #commit(group: Waiting[]): Promise<void> {
+    const closeGroup = (): void => {
+      if (this.#waiting === group) this.#waiting = [];
+    };
+    const fail = (error: Error): void => {
+      closeGroup();
+      this.#store.trouble.raise(messageOf(error));
+      for (const { connection } of group) connection.failure ??= error;
+    };
+    await this.#store
+      .exclusive((state) => {
+        closeGroup();
+        const batches = group.flatMap(({ batch, connection }) => (connection.failure ? [] : batch));
+        // The failure is noted within the turn, before the next group can start.
+        return this.#write(state, batches).catch(fail);
+      })
+      .catch(fail);
+    for (const { connection, resolve, reject } of group) {
+      if (connection.failure) reject(connection.failure);
+      else resolve();
+    }
+  }
+
+  async #write(state: StoreState, batches: readonly (Batch | Arrival)[]): Promise<void> {
+    const { arrivals, markChanges } = await this.#dropRepeats(batches);
+    if (arrivals.length === 0) return;
+    requireFreeSpace(this.#store.folder);
+    let { tree, entryCount } = state;
+    const blocks: NewBlock[] = [];
+    for (const members of groupIntoBlocks(arrivals)) {
+      const frames = members.map(({ received }) => received);
+      const payload = (members.length === 1 && members[0]!.payload) || (await compress(joinFrames(frames), 'normal'));
+      const block = await newBlock({ firstSequence: entryCount + 1, firstLeaf: tree.size, frames }, payload);
+      blocks.push(block);
+      entryCount += block.head.entryCount;
+      tree = frames.map(frameLeafHash).reduce(appendLeaf, tree);
+    }
+    await this.#store.commit([
+      ...blocks.flatMap(({ changes }) => changes),
+      ...markChanges,
+      treeChange(tree, entryCount),
+    ]);
+    Object.assign(state, { tree, entryCount });
+    for (const { head } of blocks) state.heads.push(head);
+    this.#store.trouble.clear('the store takes entries again');
+    this.#store.grew.notify();
+  }
+
+  async #dropRepeats(batches: readonly (Batch | Arrival)[]): Promise<{ arrivals: Arrival[]; markChanges: Change[] }> {
+    const keys = batches.map((batch) => ('number' in batch ? streamKey(batch.sender, batch.streamId) : ''));
+    const stored = await this.#store.database.getMany(keys);
+    const marks = new Map<string, number>();
+    const arrivals: Arrival[] = [];
+    for (const [index, batch] of batches.entries()) {
+      if ('number' in batch) {
+        const record = stored[index];
+        const last =
+          marks.get(keys[index]!) ?? (record ? Number(decodeRecord(StreamMarkSchema, record).lastNumber) : 0);
+        if (batch.number <= last) continue;
+        if (batch.number > last + 1) arrivals.push(missingBatchesNote(batch, last));
+        marks.set(keys[index]!, batch.number);
+      }
+      arrivals.push(batch);
+    }
+    const markChanges = [...marks].map(([key, last]) => ({
+      key,
+      value: encodeRecord(StreamMarkSchema, { lastNumber: BigInt(last) }),
+    }));
+    return { arrivals, markChanges };
+  }
+}
+
+function missingBatchesNote({ sender, number }: Batch, lastNumber: number): Arrival {
+  const reason = `batches ${lastNumber + 1} to ${number - 1} of a stream from ${sender} are not in this store`;
+  return { received: ownFrame(gapFields(reason)) };
+}
+
+function groupIntoBlocks(arrivals: readonly Arrival[]): Arrival[][] {
+  const groups: Arrival[][] = [];
+  let roomBytes = 0;
+  for (const arrival of arrivals) {
+    const bytes = arrival.received.frame.buffer.length;
+    if (bytes >= ownBlockBytes || bytes > roomBytes) {
+      groups.push([]);
+      roomBytes = bytes >= ownBlockBytes ? 0 : targetFrameBytes;
+    }
+    groups.at(-1)!.push(arrival);
+    roomBytes -= bytes;
+  }
+  return groups;
+}

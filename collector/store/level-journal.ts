@@ -1,0 +1,91 @@
+import { pause } from '../../platform/waiting.ts';
+import type { Bytes } from '../../proto/bytes.ts';
+import { formatCursor, parseCursor } from '../../proto/cursor.ts';
+import type { Field } from '../../proto/entry.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import type { Boot, Query } from '../../proto/query.ts';
+import { firstBlockAfter } from '../../proto/store/stored-frame.ts';
+import type { Answer, Append, Journal } from '../journal.ts';
+import { ScanPool } from '../query/scan-pool.ts';
+import type { Question, Reply, Task } from '../query/tasks.ts';
+import { readRecord } from './block-reader.ts';
+import { GroupCommit } from './group-commit.ts';
+import type { Store } from './store.ts';
+
+/** A follower looks for new entries at most this often, so that its cost does not grow with the rate of commits. */
+const followPauseMs = 25;
+
+/** The journal in LevelDB. */
+export class LevelJournal implements Journal {
+  readonly journalId: string;
+  readonly #store: Store;
+  readonly #commits: GroupCommit;
+  readonly #scans = new ScanPool();
+
+  constructor(store: Store) {
+    this.journalId = store.state.journalId;
+    this.#store = store;
+    this.#commits = new GroupCommit(store);
+  }
+
+  appender(): Append {
+    return this.#commits.appender();
+  }
+
+  note(fields: readonly Field[]): Promise<void> {
+    return this.#commits.note(fields);
+  }
+
+  async *query(query: Query, signal: AbortSignal): AsyncGenerator<Answer> {
+    let seen = this.#store.state.entryCount;
+    this.#checkCursor(query, seen);
+    yield* this.#scan<Answer>({ kind: 'query', query }, signal);
+    while (query.follow) {
+      const cursor = formatCursor({ journalId: this.journalId, sequence: seen, realtimeUs: 0 });
+      yield { kind: 'caught-up', cursor };
+      await pause(followPauseMs, signal);
+      if (!(await this.#store.grew.until(() => this.#store.state.entryCount > seen, signal))) return;
+      const news: Query = { ...query, order: 'arrival', start: { cursor, inclusive: false }, limit: undefined };
+      const after = seen;
+      seen = this.#store.state.entryCount;
+      yield* this.#scan<Answer>({ kind: 'query', query: news }, signal, after);
+    }
+  }
+
+  fieldNames(signal: AbortSignal): AsyncIterable<readonly string[]> {
+    return this.#scan({ kind: 'field-names' }, signal);
+  }
+
+  fieldValues(name: string, signal: AbortSignal): AsyncIterable<readonly Bytes[]> {
+    return this.#scan({ kind: 'field-values', name }, signal);
+  }
+
+  boots(signal: AbortSignal): AsyncIterable<readonly Boot[]> {
+    return this.#scan({ kind: 'boots' }, signal);
+  }
+
+  stop(): Promise<void> {
+    return this.#scans.stop();
+  }
+
+  /** Covers exactly the entries that are stored when it is called. */
+  #scan<Item>(task: Task, signal: AbortSignal, afterSequence = 0): AsyncIterable<Item> {
+    const { heads } = this.#store.state;
+    const blocks = heads.slice(firstBlockAfter(heads, afterSequence));
+    const answer = (question: Question): Promise<Reply> => this.#answer(question);
+    return this.#scans.run({ task, journalId: this.journalId, blocks, answer, signal }) as AsyncIterable<Item>;
+  }
+
+  async #answer({ about, sequence }: Question): Promise<Reply> {
+    if (about !== 'vacuumed') return readRecord(this.#store.database, about, sequence);
+    // A vacuum that has reached the disk has also reached memory once its turn is over.
+    return this.#store.exclusive(({ heads }) => Promise.resolve((heads[0]?.firstSequence ?? Infinity) > sequence));
+  }
+
+  #checkCursor({ start }: Query, entryCount: number): void {
+    const cursor = start && parseCursor(start.cursor);
+    if (cursor?.journalId !== this.journalId || cursor.sequence <= entryCount) return;
+    const cause = `the cursor names entry ${cursor.sequence}, but the journal ends at entry ${entryCount}`;
+    throw new WaxlogError('invalid', `${cause}; it may have been restored from an older copy`);
+  }
+}

@@ -1,0 +1,62 @@
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import type { JournalInfo } from '../../proto/query.ts';
+import type { BlockSource } from '../query/source.ts';
+import { readRecord, storeSource } from './block-reader.ts';
+import { type Database, openDatabase } from './database.ts';
+import { describeStore } from './segments.ts';
+import { loadState } from './state.ts';
+
+/** `directory` may be the store or the WAXLOG_HOME that holds it. */
+export function findStore(directory: string): string | undefined {
+  return [resolve(directory), resolve(directory, 'collector')].find((folder) => existsSync(join(folder, 'CURRENT')));
+}
+
+/**
+ * Opens a stopped store without changing it. LevelDB writes whenever it opens, so it gets a folder of its own,
+ * with links to the tables, which it never alters, and copies of the few small files that it does.
+ */
+export async function openDatabaseCopy(folder: string): Promise<{ database: Database; close: () => Promise<void> }> {
+  const scratch = mkdtempSync(join(tmpdir(), 'waxlog-store-'));
+  const removeScratch = (): void => rmSync(scratch, { recursive: true, force: true });
+  process.once('exit', removeScratch);
+  for (const name of readdirSync(folder)) {
+    if (/^\d+\.(ldb|sst)$/.test(name)) symlinkSync(resolve(folder, name), join(scratch, name));
+    else if (/^(CURRENT|MANIFEST-\d+|\d+\.log)$/.test(name)) copyFileSync(join(folder, name), join(scratch, name));
+  }
+  const database = await openDatabase(scratch, { create: false }).catch((error: Error) => {
+    error.message = error.message.replaceAll(scratch, folder);
+    throw error;
+  });
+  return {
+    database,
+    async close() {
+      await database.close();
+      process.off('exit', removeScratch);
+      removeScratch();
+    },
+  };
+}
+
+export interface StoreCopy {
+  readonly source: BlockSource;
+  readonly describe: () => Promise<JournalInfo>;
+  readonly close: () => Promise<void>;
+}
+
+export async function openStoreCopy(directory: string): Promise<StoreCopy> {
+  const folder = findStore(directory) ?? directory;
+  const { database, close } = await openDatabaseCopy(folder);
+  const state = await loadState(database).catch(async (error: unknown) => {
+    await close();
+    throw error;
+  });
+  const source = storeSource(
+    state.journalId,
+    state.heads,
+    (kind, sequence) => readRecord(database, kind, sequence),
+    () => Promise.resolve(false),
+  );
+  return { source, describe: () => Promise.resolve(describeStore(folder, state)), close };
+}

@@ -1,0 +1,94 @@
+import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
+import { toHex } from '../../proto/bytes.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import {
+  type ChainState,
+  ChainStateSchema,
+  type Segment,
+  SegmentSchema,
+  StoreFormatSchema,
+  TreeStateSchema,
+} from '../../proto/gen/waxlog/v1/store_pb.ts';
+import type { Tree } from '../../proto/seal/merkle.ts';
+import { type OpenedSeal, openSeal } from '../../proto/seal/seal.ts';
+import { blockHead, decodeBlock, decodeHead } from '../../proto/store/block.ts';
+import {
+  chainKey,
+  decodeRecord,
+  encodeRecord,
+  formatKey,
+  keyRange,
+  storeVersion,
+  treeKey,
+} from '../../proto/store/records.ts';
+import type { BlockHead } from '../../proto/store/stored-frame.ts';
+import type { Change, Database } from './database.ts';
+
+/** What the collector keeps in memory of its store. It changes only after the store has. */
+export interface StoreState {
+  readonly journalId: string;
+  tree: Tree;
+  /** Vacuumed entries count too, so this is also the newest entry's sequence. */
+  entryCount: number;
+  /** In order of arrival. */
+  readonly heads: BlockHead[];
+  readonly segments: Segment[];
+  chain: ChainState;
+  lastSeal: OpenedSeal;
+}
+
+export function treeChange(tree: Tree, entryCount: number): Change {
+  const state = { treeSize: BigInt(tree.size), entryCount: BigInt(entryCount), frontier: [...tree.frontier] };
+  return { key: treeKey, value: encodeRecord(TreeStateSchema, state) };
+}
+
+export async function isEmpty(database: Database): Promise<boolean> {
+  return (await database.keys({ limit: 1 }).all()).length === 0;
+}
+
+export async function loadState(database: Database): Promise<StoreState> {
+  const format = required(StoreFormatSchema, await database.get(formatKey));
+  if (format.version !== storeVersion) {
+    throw new WaxlogError(
+      'failed',
+      `the store has format ${format.version}, which is newer than this waxlog; upgrade it`,
+    );
+  }
+  const { treeSize, entryCount, frontier } = required(TreeStateSchema, await database.get(treeKey));
+  const [lastSeal] = await database.values({ ...keyRange('seal'), reverse: true, limit: 1 }).all();
+  return {
+    journalId: toHex(format.journalId),
+    tree: { size: Number(treeSize), frontier },
+    entryCount: Number(entryCount),
+    heads: await loadHeads(database),
+    segments: (await database.values(keyRange('segment')).all()).map((value) => required(SegmentSchema, value)),
+    chain: required(ChainStateSchema, await database.get(chainKey)),
+    lastSeal: openSeal(required(SealSchema, lastSeal)),
+  };
+}
+
+async function loadHeads(database: Database): Promise<BlockHead[]> {
+  const heads: BlockHead[] = [];
+  for await (const [key, value] of database.iterator(keyRange('head'))) {
+    try {
+      heads.push(decodeHead(value));
+    } catch {
+      // A head only repeats its block, so a damaged one need cost nothing. --verify reports it.
+      const block = await database.get(key.replace('head', 'block'));
+      const content = block && (await decodeBlock(block).catch(() => undefined));
+      if (content) heads.push(blockHead(content, block.length));
+    }
+  }
+  return heads;
+}
+
+function required<Desc extends DescMessage>(schema: Desc, record: Buffer | undefined): MessageShape<Desc> {
+  try {
+    if (!record) throw new Error(`its ${schema.name} record is missing`);
+    return decodeRecord(schema, record);
+  } catch (error) {
+    const remedy = "see what is left with 'waxlog journalctl --verify -D', and restore a backup";
+    throw new WaxlogError('corrupt', `the store is damaged: ${messageOf(error)}; ${remedy}`);
+  }
+}

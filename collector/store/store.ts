@@ -1,0 +1,62 @@
+import { Trouble } from '../../platform/report.ts';
+import { Condition, Serial } from '../../platform/waiting.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { type Change, type Database, openDatabase, writeBatch } from './database.ts';
+import { requireFreeSpace } from './space.ts';
+import { loadState, type StoreState } from './state.ts';
+
+/** The open store: one writer at a time, any number of readers. */
+export class Store {
+  readonly folder: string;
+  database: Database;
+  state: StoreState;
+  /** Notified when entries have been stored. */
+  readonly grew = new Condition();
+  readonly trouble = new Trouble();
+  readonly #writers = new Serial();
+  #mustReopen = false;
+  #closed = false;
+
+  constructor(folder: string, database: Database, state: StoreState) {
+    this.folder = folder;
+    this.database = database;
+    this.state = state;
+  }
+
+  /** Runs `task` while no other writes. Only such a task may call `commit`, and it then updates `state`. */
+  exclusive<T>(task: (state: StoreState) => Promise<T>): Promise<T> {
+    return this.#writers.run(async () => {
+      if (this.#closed) throw new WaxlogError('unavailable', 'the collector is stopping');
+      if (this.#mustReopen) await this.#reopen();
+      return task(this.state);
+    });
+  }
+
+  /** Resolves once all the changes are durable. After a rejection, all or none of them may be. */
+  async commit(changes: readonly Change[]): Promise<void> {
+    try {
+      await writeBatch(this.database, changes);
+    } catch (error) {
+      this.#mustReopen = true;
+      throw new WaxlogError('unavailable', `cannot write to the store: ${messageOf(error)}; check its disk`);
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#writers.run(() => {
+      this.#closed = true;
+      return this.database.close();
+    });
+  }
+
+  /** LevelDB is unsafe to write after one failed write, and only the disk knows whether that write took effect. */
+  async #reopen(): Promise<void> {
+    // Opening writes too. Until it can, the old handle goes on serving queries.
+    requireFreeSpace(this.folder);
+    await this.database.close();
+    this.database = await openDatabase(this.folder, { create: false });
+    this.state = await loadState(this.database);
+    this.#mustReopen = false;
+    this.grew.notify();
+  }
+}
