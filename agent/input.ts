@@ -33,6 +33,6 @@ export interface Intake {
 
   /** Resolves when all that has been added and set is synced in the spool. */
   synced(): Promise<void>;
-  /** Counts entries that were lost. Each reason's total becomes a gap entry: "N entries were lost: REASON". */
-  countLoss(reason: string, entryCount: number): void;
+  /** Each reason's total becomes a gap entry, "N entries were lost: REASON". The count may be unknown. */
+  countLoss(reason: string, entryCount: number | undefined): void;
 }

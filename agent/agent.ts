@@ -1,0 +1,83 @@
+import { join } from 'node:path';
+import { type Disk, ensureFolder, realDisk } from '../platform/disk.ts';
+import type { Home } from '../platform/home.ts';
+import { tryLock } from '../platform/lock.ts';
+import { report } from '../platform/report.ts';
+import { raceAbort } from '../platform/waiting.ts';
+import { WaxlogError } from '../proto/error.ts';
+import type { Input } from './input.ts';
+import { SpoolIntake } from './intake.ts';
+import type { AgentStatus } from './local/protocol.ts';
+import { serveLocal } from './local/server.ts';
+import { Membership } from './membership.ts';
+import type { AgentOptions } from './settings.ts';
+import { SpoolReader } from './spool/reader.ts';
+import { Spool } from './spool/spool.ts';
+import { Uplink } from './uplink.ts';
+
+/** How long a stop waits for the spool's disk, and then for the collector to take the backlog. */
+const stopSyncMs = 5000;
+const stopDeliveryMs = 2000;
+
+export interface Agent {
+  /** Rejects if the agent cannot go on. */
+  readonly running: Promise<unknown>;
+  stop(): Promise<void>;
+}
+
+/** Resolves once it accepts entries, whether or not the collector answers. */
+export async function startAgent(home: Home, options: AgentOptions, disk: Disk = realDisk): Promise<Agent> {
+  await ensureFolder(disk, home.agent);
+  const unlock = tryLock(join(home.agent, 'lock'));
+  if (!unlock) throw new WaxlogError('failed', `another agent uses ${home.agent}; stop it, or set another WAXLOG_HOME`);
+  const membership = await Membership.open(home.agent, options);
+  const spool = await Spool.open(disk, join(home.agent, 'spool'), options.spoolBytes);
+  const intake = new SpoolIntake(spool);
+  const reader = new SpoolReader(spool, (reason, entryCount) => {
+    intake.countLoss(reason, entryCount);
+    return intake.synced();
+  });
+  const uplink = new Uplink(membership, reader, disk, home.agent);
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  const loops = [intake.run(signal), uplink.run(signal), options.dropsOldest && reader.dropOldestWhenFull(signal)];
+  const running = Promise.all(loops);
+  running.catch(() => undefined);
+
+  const status = (): AgentStatus => ({
+    name: membership.name,
+    collector: membership.collectorAddress,
+    connected: uplink.isConnected,
+    backlogBytes: spool.backlogBytes,
+    problems: [
+      ...(spool.isFull && !options.dropsOldest
+        ? ['the spool is full; reach the collector, or raise --spool-size']
+        : []),
+      ...[intake, reader, uplink].flatMap(({ trouble }) => trouble.current ?? []),
+    ],
+    alarms: [],
+  });
+  const sync = (gone: AbortSignal): Promise<void> => intake.synced().then(() => uplink.sync(gone));
+
+  const inputs: Input[] = [];
+  const stop = async (): Promise<void> => {
+    const stopInputs = Promise.all(inputs.map((input) => input.stop())).then(() => intake.synced());
+    await raceAbort(stopInputs, AbortSignal.timeout(stopSyncMs)).catch(() =>
+      report('the last entries are not in the spool'),
+    );
+    if (uplink.isConnected) await reader.delivered(AbortSignal.timeout(stopDeliveryMs));
+    stopping.abort();
+    await Promise.allSettled(loops);
+    await spool.close();
+    unlock();
+  };
+  try {
+    for (const start of options.inputs) inputs.push(await start(intake));
+    inputs.push(await serveLocal(home.agentSocket, 0o600, { intake, status, sync }));
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  report(`agent accepts entries at ${home.agentSocket}`);
+  return { running, stop };
+}

@@ -1,0 +1,13 @@
+import type { Settings, SettingSpec } from '../../platform/settings.ts';
+import type { Input, Intake } from '../input.ts';
+
+export type StartInput = (intake: Intake) => Promise<Input>;
+
+export interface InputKind {
+  readonly settings: readonly SettingSpec[];
+  /** Checks the settings before anything has started, and gives one starter for each input that they ask for. */
+  configure(settings: Settings): StartInput[];
+}
+
+/** A kind imports its running code only in its starters, so that an agent pays for just the inputs it has. */
+export const inputKinds: readonly InputKind[] = [];

@@ -1,0 +1,102 @@
+import { once } from 'node:events';
+import { chmodSync, rmSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import { withSocketPath } from '../../platform/unix-path.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import type { Input, Intake } from '../input.ts';
+import { peerCredentials } from './peer.ts';
+import {
+  type AgentStatus,
+  encodeMessage,
+  readMessages,
+  type Reply,
+  type Request,
+  waitingIntervalMs,
+} from './protocol.ts';
+import { forgetStaleWriters, WriterSession } from './session.ts';
+
+const maxConnections = 4096;
+const forgetIntervalMs = 60_000;
+/** A peer that lets this many bytes of replies pile up is not reading them. */
+const maxUnreadReplyBytes = 1 << 20;
+
+export interface LocalService {
+  readonly intake: Intake;
+  status(): AgentStatus;
+  /** Resolves when all that was accepted is stored and sealed. */
+  sync(signal: AbortSignal): Promise<void>;
+}
+
+/** Serves the front-ends on a Unix socket. The caller holds the agent's lock, so an old socket there is stale. */
+export async function serveLocal(path: string, mode: number, service: LocalService): Promise<Input> {
+  const sockets = new Set<Socket>();
+  const server = createServer((socket) => {
+    sockets.add(socket);
+    socket.on('error', () => undefined).on('close', () => sockets.delete(socket));
+    void converse(socket, service);
+  });
+  server.maxConnections = maxConnections;
+  rmSync(path, { force: true });
+  await withSocketPath(path, (shortPath) =>
+    once(server.listen({ path: shortPath, backlog: maxConnections }), 'listening'),
+  );
+  chmodSync(path, mode);
+  const forgetting = setInterval(() => forgetStaleWriters(service.intake), forgetIntervalMs);
+  return {
+    async stop() {
+      clearInterval(forgetting);
+      const closed = once(server.close(), 'close');
+      for (const socket of sockets) socket.destroy();
+      await closed;
+      rmSync(path, { force: true });
+    },
+  };
+}
+
+async function converse(socket: Socket, service: LocalService): Promise<void> {
+  const { intake } = service;
+  const gone = new AbortController();
+  let [session, owedReplies] = [undefined as WriterSession | undefined, 0];
+  const reply = (header: Reply): void => {
+    if (socket.writableLength > maxUnreadReplyBytes) socket.destroy();
+    else socket.write(encodeMessage(header));
+    heartbeat.refresh();
+  };
+  const heartbeat = setInterval(() => {
+    if (owedReplies > 0) reply({ kind: 'waiting', reason: service.status().problems[0] ?? 'the agent is busy' });
+  }, waitingIntervalMs);
+  const owe = (): void => void (owedReplies++ === 0 && heartbeat.refresh());
+  socket.on('close', () => {
+    clearInterval(heartbeat);
+    gone.abort();
+  });
+
+  const handle = async (request: Request, body: Buffer): Promise<void> => {
+    if (request.kind === 'hello') session = new WriterSession(intake, request, peerCredentials(socket));
+    else if (request.kind === 'goodbye') session?.forget();
+    else if (request.kind === 'status') reply({ kind: 'status', status: service.status() });
+    else if (request.kind === 'sync') {
+      owe();
+      await service.sync(gone.signal);
+      owedReplies--;
+      reply({ kind: 'synced' });
+    } else if (request.kind === 'batch' && session) {
+      owe();
+      // Other writers wake with this one, so the room must still be there when its turn comes.
+      while (!intake.hasRoom) if (!(await intake.room(gone.signal))) return;
+      if (socket.destroyed) return;
+      session.take(request.number, body);
+      void intake.synced().then(() => {
+        owedReplies--;
+        reply({ kind: 'accepted', number: request.number });
+      });
+    } else throw new WaxlogError('invalid', 'the agent does not know this request; restart it after an upgrade');
+  };
+
+  try {
+    const chunks = socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
+    for await (const [request, body] of readMessages<Request>(chunks)) await handle(request, body);
+  } catch (error) {
+    socket.end(encodeMessage({ kind: 'error', message: messageOf(error) }), () => socket.destroy());
+  }
+}

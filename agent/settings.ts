@@ -1,0 +1,52 @@
+import { formatAddress, parseAddress } from '../platform/address.ts';
+import type { Settings, SettingSpec } from '../platform/settings.ts';
+import { gibibyte, kibibyte } from '../proto/limits.ts';
+import { isMemberName, type JoinToken, parseToken } from '../proto/token.ts';
+import { inputKinds, type StartInput } from './inputs/registry.ts';
+
+const defaultSpoolBytes = gibibyte;
+const minSpoolBytes = 64 * kibibyte;
+
+/** `waxlog up` has no use for these. */
+export const joinSettings: readonly SettingSpec[] = [
+  { name: 'collector', value: 'ADDR', help: 'The collector to forward to; remembered once enrolled' },
+  { name: 'token', value: 'TOKEN', help: "A join token from 'waxlog token create --role agent'; needed once" },
+];
+
+export const agentSettings: readonly SettingSpec[] = [
+  { name: 'name', value: 'NAME', help: 'The name to enrol under, shown in _WAXLOG_AGENT (default: the host name)' },
+  { name: 'spool-size', value: 'SIZE', help: 'How much compressed backlog to keep (default 1G)' },
+  { name: 'spool-full', value: 'block|drop-oldest', help: 'What a full spool does (default block)' },
+  ...inputKinds.flatMap(({ settings }) => settings),
+];
+
+export interface AgentOptions {
+  readonly collectorAddress?: string;
+  readonly token?: JoinToken;
+  readonly name?: string;
+  readonly spoolBytes: number;
+  readonly dropsOldest: boolean;
+  readonly inputs: readonly StartInput[];
+}
+
+export function readAgentOptions(settings: Settings): AgentOptions {
+  const [address, tokenText] = [settings.text('collector'), settings.text('token')];
+  const token = tokenText === undefined ? undefined : parseToken(tokenText);
+  const spoolBytes = settings.sizeBytes('spool-size') ?? defaultSpoolBytes;
+  if (token && token.role !== 'agent') {
+    throw settings.error('token', `is for the role ${token.role}; make one with 'waxlog token create --role agent'`);
+  }
+  if (spoolBytes < minSpoolBytes) throw settings.error('spool-size', 'must be at least 64K');
+  return {
+    collectorAddress: address === undefined ? undefined : formatAddress(parseAddress(address)),
+    token,
+    name: settings.parsed(
+      'name',
+      (name) => (isMemberName(name) ? name : undefined),
+      'letters, digits and any of _ . @ -',
+    ),
+    spoolBytes,
+    dropsOldest: settings.choice('spool-full', ['block', 'drop-oldest']) === 'drop-oldest',
+    inputs: inputKinds.flatMap((kind) => kind.configure(settings)),
+  };
+}

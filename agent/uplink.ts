@@ -1,0 +1,117 @@
+import { join } from 'node:path';
+import { toBinary } from '@bufbuild/protobuf';
+import { type Disk, ensureFolder, replaceFile } from '../platform/disk.ts';
+import { Forwarder } from '../platform/forwarder.ts';
+import { report, Trouble } from '../platform/report.ts';
+import { pause } from '../platform/waiting.ts';
+import { toHex } from '../proto/bytes.ts';
+import { messageOf, WaxlogError } from '../proto/error.ts';
+import { CompressedSchema } from '../proto/gen/waxlog/v1/entry_pb.ts';
+import type { WriteResponse } from '../proto/gen/waxlog/v1/ingest_pb.ts';
+import { SealService } from '../proto/gen/waxlog/v1/seal_pb.ts';
+import type { Membership } from './membership.ts';
+import type { SpooledFrame, SpoolReader } from './spool/reader.ts';
+
+/** Only a fault in waxlog makes a frame that is refused, so the first few are all that anyone needs. */
+const maxRefusedFrames = 16;
+/** `--sync` waits this long for a collector that is away: more than the longest pause between tries. */
+const syncPatienceMs = 20_000;
+const syncPollMs = 100;
+
+/** Carries the spool's frames to the collector. */
+export class Uplink {
+  readonly trouble = new Trouble();
+  readonly #membership: Membership;
+  readonly #reader: SpoolReader;
+  readonly #forwarder: Forwarder<SpooledFrame>;
+  readonly #disk: Disk;
+  readonly #refusedFolder: string;
+  /** Since the collector last failed us without a frame getting through after. */
+  #failingSinceMs?: number;
+  #isReported = false;
+
+  constructor(membership: Membership, reader: SpoolReader, disk: Disk, agentFolder: string) {
+    this.#membership = membership;
+    this.#reader = reader;
+    this.#disk = disk;
+    this.#refusedFolder = join(agentFolder, 'refused');
+    this.#forwarder = new Forwarder({
+      connect: (signal) => membership.connect(signal),
+      onConnected: () => this.#onConnected(),
+      onAnswer: (frame, response) => this.#onAnswer(frame, response),
+      onFailure: (error) => this.#onFailure(error),
+    });
+  }
+
+  get isConnected(): boolean {
+    return this.#forwarder.connection !== undefined;
+  }
+
+  /** Runs until `signal` aborts. It rejects only if enrolment is refused, which no retry can mend. */
+  async run(signal: AbortSignal): Promise<void> {
+    const feed = async (): Promise<void> => {
+      for await (const frame of this.#reader.frames(signal)) await this.#forwarder.send(frame, signal);
+    };
+    await Promise.all([feed(), this.#forwarder.run(signal)]);
+  }
+
+  /** Resolves when all that is in the spool now is stored and sealed. */
+  async sync(signal: AbortSignal): Promise<void> {
+    const startMs = performance.now();
+    let isDelivered = false;
+    const delivery = this.#reader.delivered(signal).then((result) => (isDelivered = result));
+    while (!signal.aborted) {
+      const { connection } = this.#forwarder;
+      if (isDelivered && connection) {
+        const failure = await connection.call(SealService.method.sync, {}, { signal }).then(
+          () => undefined,
+          (error: WaxlogError) => error,
+        );
+        if (!failure) return;
+        if (failure.code !== 'unavailable' || performance.now() - startMs > syncPatienceMs) throw failure;
+      }
+      if (performance.now() - Math.max(startMs, this.#failingSinceMs ?? Infinity) > syncPatienceMs) {
+        throw new WaxlogError('unavailable', `the entries are safe in the spool, but ${this.trouble.current}`);
+      }
+      await (isDelivered ? pause(syncPollMs) : Promise.race([delivery, pause(syncPollMs)]));
+    }
+  }
+
+  #onConnected(): void {
+    if (this.#forwarder.isIdle) this.#recover();
+  }
+
+  #recover(): void {
+    if (this.#isReported && this.trouble.current === undefined) return;
+    this.trouble.current = this.#failingSinceMs = undefined;
+    this.#isReported = true;
+    report(`agent connected to ${this.#membership.collectorAddress} as ${this.#membership.name}`);
+  }
+
+  #onAnswer(frame: SpooledFrame, { refusal }: WriteResponse): void {
+    this.#recover();
+    if (refusal === '') frame.settle();
+    else void this.#setAside(frame, refusal).finally(frame.settle);
+  }
+
+  #onFailure(error: Error): void {
+    const isHopeless = error instanceof WaxlogError && ['unauthenticated', 'invalid'].includes(error.code);
+    if (isHopeless && !this.#membership.identity) throw error;
+    this.#failingSinceMs ??= performance.now();
+    this.trouble.raise(error.message);
+  }
+
+  /** The collector has written the gap entry. The frame is kept for whoever looks into it. */
+  async #setAside({ streamId, number, payload }: SpooledFrame, refusal: string): Promise<void> {
+    const path = join(this.#refusedFolder, `${toHex(streamId)}-${number}`);
+    try {
+      await ensureFolder(this.#disk, this.#refusedFolder);
+      if ((await this.#disk.list(this.#refusedFolder)).length >= maxRefusedFrames)
+        throw new Error('its folder is full');
+      await replaceFile(this.#disk, path, toBinary(CompressedSchema, payload));
+      report(`the collector refused a frame (${refusal}); it is kept as ${path}`);
+    } catch (error) {
+      report(`the collector refused a frame (${refusal}), and it cannot be kept as ${path}: ${messageOf(error)}`);
+    }
+  }
+}
