@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto';
+import { Forwarder, type OutgoingFrame } from '../../platform/forwarder.ts';
+import { Connection } from '../../platform/grpc/connection.ts';
+import type { Identity } from '../../platform/identity.ts';
+import { Condition } from '../../platform/waiting.ts';
+import { compress } from '../../proto/codec.ts';
+import type { Entry } from '../../proto/entry.ts';
+import { codeOf, WaxlogError } from '../../proto/error.ts';
+import { FrameBuilder } from '../../proto/frame/builder.ts';
+
+/** Once the collector has answered, a restart of it is waited out for this long. */
+const outagePatienceMs = 60_000;
+/** Frames being compressed or waiting for room in the forwarder. */
+const maxQueuedFrames = 3;
+
+interface CountedFrame extends OutgoingFrame {
+  readonly entryCount: number;
+}
+
+/** Sends entries straight to the collector, exactly once, with no spool. */
+export class EntrySender {
+  storedCount = 0;
+  readonly #streamId = randomBytes(16);
+  readonly #stopped = new AbortController();
+  readonly #changed = new Condition();
+  readonly #forwarder: Forwarder<CountedFrame>;
+  readonly #running: Promise<void>;
+  #builder = new FrameBuilder();
+  #queue = Promise.resolve();
+  #queuedFrames = 0;
+  #lastNumber = 0;
+  #failure?: Error;
+
+  constructor(login: Identity) {
+    let giveUpAtMs: number | undefined = 0;
+    this.#forwarder = new Forwarder({
+      connect: () => Promise.resolve(new Connection(login)),
+      onAnswer: ({ entryCount }, { refusal }) => {
+        if (refusal) throw new WaxlogError('invalid', `the collector refused a batch: ${refusal}`);
+        this.storedCount += entryCount;
+        giveUpAtMs = undefined;
+      },
+      onFailure: (error) => {
+        giveUpAtMs ??= performance.now() + outagePatienceMs;
+        if (codeOf(error) !== 'unavailable' || performance.now() > giveUpAtMs) throw error;
+      },
+    });
+    this.#running = this.#forwarder.run(this.#stopped.signal).catch((error: Error) => {
+      this.#failure = error;
+      this.#stopped.abort();
+    });
+  }
+
+  add(entry: Entry): void {
+    this.#builder.addEntry(entry);
+    if (this.#builder.isFull) this.flush();
+  }
+
+  flush(): void {
+    const { entryCount } = this.#builder;
+    if (entryCount === 0) return;
+    const compressing = compress(this.#builder.finish(), 'normal');
+    const frame = { streamId: this.#streamId, number: ++this.#lastNumber, entryCount };
+    this.#builder = new FrameBuilder();
+    this.#queuedFrames++;
+    this.#queue = this.#queue.then(async () => {
+      await this.#forwarder.send({ ...frame, payload: await compressing }, this.#stopped.signal);
+      this.#queuedFrames--;
+      this.#changed.notify();
+    });
+  }
+
+  async room(): Promise<void> {
+    await this.#changed.until(() => this.#queuedFrames < maxQueuedFrames, this.#stopped.signal);
+    if (this.#failure) throw this.#failure;
+  }
+
+  /** Resolves when every entry is stored. */
+  async close(): Promise<void> {
+    this.flush();
+    await this.#queue;
+    await this.#forwarder.drained(this.#stopped.signal);
+    this.#stopped.abort();
+    await this.#running;
+    if (this.#failure) throw this.#failure;
+  }
+}

@@ -1,0 +1,27 @@
+import type { RetentionBounds, VacuumResult } from '../../collector/store/retention.ts';
+import { SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
+import { optionalBigInt, optionalNumber, toNumbers } from '../../proto/numbers.ts';
+import { withCollector } from './session.ts';
+
+/** Packing and compaction take time in step with the data. */
+const patiently = { timeoutMs: 3_600_000 };
+
+export async function sealNow(): Promise<void> {
+  await withCollector((connection) => connection.call(SealService.method.sync, {}));
+}
+
+export async function rotate(): Promise<void> {
+  await withCollector((connection) => connection.call(UpkeepService.method.rotate, {}));
+}
+
+export async function pack(): Promise<void> {
+  await withCollector((connection) => connection.call(UpkeepService.method.pack, {}, patiently));
+}
+
+export async function vacuum(bounds: RetentionBounds): Promise<VacuumResult> {
+  const [maxBytes, maxAgeUs, maxSegments] = [bounds.maxBytes, bounds.maxAgeUs, bounds.maxSegments].map(optionalBigInt);
+  const request = { maxBytes, maxAgeUs, maxSegments };
+  const response = await withCollector((connection) => connection.call(UpkeepService.method.prune, request, patiently));
+  return { ...toNumbers(response), heldUntilUs: optionalNumber(response.heldUntilUs) };
+}

@@ -1,0 +1,74 @@
+import { createReadStream } from 'node:fs';
+import { nowUs } from '../../platform/clock.ts';
+import { memberOf } from '../../platform/identity.ts';
+import { bytesFromBuffer } from '../../proto/bytes.ts';
+import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../proto/entry.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { ExportParser } from '../../proto/export-parser.ts';
+import { mebibyte } from '../../proto/limits.ts';
+import { EntrySender } from '../client/entry-sender.ts';
+import { loadLogin } from '../client/session.ts';
+import { sealNow } from '../client/upkeep.ts';
+import type { Command } from '../command.ts';
+import { refuseOperands, usageError } from '../options.ts';
+
+/** A pipe that trickles, such as `journalctl -f -o export`, has its entries sent within this time. */
+const maxHoldMs = 200;
+
+export const command: Command = {
+  usage: 'FILE|-',
+  description: 'Store entries given in Journal Export Format, with their times and trusted fields. For admins only.',
+  options: [],
+  examples: ['journalctl -o export | waxlog import -'],
+  async run(parsed) {
+    const [path, ...operands] = parsed.operands;
+    if (path === undefined) throw usageError('name a file to import, or - for standard input');
+    refuseOperands({ ...parsed, operands });
+    const login = await loadLogin();
+    if (memberOf(login.certificatePem)?.role !== 'admin') {
+      throw new WaxlogError(
+        'denied',
+        "only an admin may import; log in with a token from 'waxlog token create --role admin'",
+      );
+    }
+    const sender = new EntrySender(login);
+    const failure = await readInto(sender, path).catch((error: unknown) => error);
+    const closeFailure = await sender.close().catch((error: unknown) => error);
+    if (failure ?? closeFailure) {
+      const { storedCount } = sender;
+      const outcome =
+        storedCount === 0 ? 'no entry is known to be stored' : `the first ${storedCount} entries are stored`;
+      throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome}`);
+    }
+    await sealNow();
+    console.error(`Imported ${sender.storedCount} ${sender.storedCount === 1 ? 'entry' : 'entries'}.`);
+    return 0;
+  },
+};
+
+async function readInto(sender: EntrySender, path: string): Promise<void> {
+  const parser = new ExportParser((entry) => sender.add(withOrigin(entry)), nowUs());
+  const input = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: mebibyte / 2 });
+  const holding = setInterval(() => sender.flush(), maxHoldMs);
+  try {
+    for await (const chunk of input as AsyncIterable<Buffer>) {
+      parser.push(bytesFromBuffer(chunk));
+      await sender.room();
+    }
+    parser.end();
+  } finally {
+    clearInterval(holding);
+  }
+}
+
+/** The collector names the importer in `_WAXLOG_AGENT`, so the first journal's sender moves aside. */
+function withOrigin(entry: Entry): Entry {
+  if (!entry.fields.some(({ name }) => isReservedName(name))) return entry;
+  const fields = entry.fields.map((field) =>
+    field.name === senderFieldName ? { ...field, name: originFieldName } : field,
+  );
+  const unknown = fields.find(({ name }) => isReservedName(name) && name !== originFieldName);
+  if (unknown)
+    throw new WaxlogError('invalid', `an entry has the field ${unknown.name}, which only a collector may set`);
+  return { ...entry, fields };
+}

@@ -1,0 +1,80 @@
+import { existsSync } from 'node:fs';
+import { askAgent, connectToAgent } from '../../agent/local/connect.ts';
+import { findHome } from '../../platform/home.ts';
+import { memberOf } from '../../platform/identity.ts';
+import { escapeControls, messageOf, WaxlogError } from '../../proto/error.ts';
+import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { formatSize, formatTime } from '../../proto/units.ts';
+import { withCollector } from '../client/session.ts';
+import type { Command } from '../command.ts';
+import { refuseOperands } from '../options.ts';
+
+const answerTimeoutMs = 5000;
+
+interface Finding {
+  readonly lines: readonly (readonly [label: string, text: string])[];
+  readonly failure?: string;
+}
+
+export const command: Command = {
+  usage: '',
+  description: 'Summarise this WAXLOG_HOME. The status is 0 once its daemons and their collector answer.',
+  options: [],
+  examples: ['until waxlog status; do sleep 1; done'],
+  async run(parsed) {
+    refuseOperands(parsed);
+    const home = findHome();
+    const hasLogin = existsSync(home.client) || existsSync(home.collector);
+    const [agent, collector] = await Promise.all([checkAgent(existsSync(home.agent)), hasLogin && checkCollector()]);
+    const findings = [collector, agent].filter((finding) => finding !== false);
+    if (findings.length === 0) {
+      throw new WaxlogError('failed', `nothing is set up in ${home.root}; run 'waxlog up', or set WAXLOG_HOME`);
+    }
+    for (const [label, text] of [['home', home.root] as const, ...findings.flatMap(({ lines }) => lines)]) {
+      console.log(`${`${label}:`.padEnd(11)}${escapeControls(text)}`);
+    }
+    const failure = findings.find((finding) => finding.failure)?.failure;
+    if (failure) throw new WaxlogError('unavailable', failure);
+    return 0;
+  },
+};
+
+async function checkAgent(isExpected: boolean): Promise<Finding | false> {
+  try {
+    const reply = await askAgent((await connectToAgent()).socket, { kind: 'status' }, answerTimeoutMs);
+    if (reply.kind !== 'status') throw new Error('the agent gave an answer of the wrong kind');
+    const { name = 'not yet enrolled', collector, connected, backlogBytes, problems, alarms } = reply.status;
+    const link = `${connected ? 'connected' : 'not connected'} to ${collector}`;
+    return {
+      lines: [
+        ['agent', `${name}, ${link}, ${formatSize(backlogBytes)} to forward`],
+        ...problems.map((text) => ['problem', text] as const),
+        ...alarms.map((text) => ['ALARM', text] as const),
+      ],
+      failure: connected ? undefined : (problems.at(-1) ?? `the agent is still connecting to ${collector}`),
+    };
+  } catch (error) {
+    return isExpected && { lines: [['agent', 'does not answer']], failure: messageOf(error) };
+  }
+}
+
+async function checkCollector(): Promise<Finding> {
+  try {
+    return await withCollector(async (connection, login) => {
+      const info = await connection.call(QueryService.method.describe, {}, { timeoutMs: answerTimeoutMs });
+      const entryCount = info.segments.reduce((sum, segment) => sum + segment.entryCount, 0n);
+      const { name, role, expiresAtUs } = memberOf(login.certificatePem)!;
+      const lastSeal = `number ${info.sealNumber} at ${formatTime(Number(info.sealedAtUs))}`;
+      return {
+        lines: [
+          ['collector', `${connection.address}, ${entryCount} entries in ${formatSize(Number(info.diskBytes))}`],
+          ['seal', `${lastSeal}, ${info.unsealedEntries} entries await the next`],
+          ['login', `${name} as ${role}, until ${formatTime(expiresAtUs)}`],
+          ...info.alarms.map((text) => ['ALARM', text] as const),
+        ],
+      };
+    });
+  } catch (error) {
+    return { lines: [['collector', 'does not answer']], failure: messageOf(error) };
+  }
+}

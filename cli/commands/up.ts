@@ -1,0 +1,70 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { agentSettings, readAgentOptions } from '../../agent/settings.ts';
+import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
+import { findHome, type Home } from '../../platform/home.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import type { Command } from '../command.ts';
+import { configOption, readSettings, runDaemons, settingsNote } from '../daemon.ts';
+import { refuseOperands } from '../options.ts';
+
+export const command: Command = {
+  usage: '[OPTION]...',
+  description: `Run a collector and an agent together, enrol the agent, and log this user in as admin.\n${settingsNote}`,
+  options: [...collectorSettings, ...agentSettings, configOption],
+  examples: ['waxlog up', 'waxlog up --listen 127.0.0.1:7600'],
+  run(parsed) {
+    refuseOperands(parsed);
+    const home = findHome();
+    const collectorOptions = readCollectorOptions(readSettings('collector', collectorSettings, parsed, home));
+    const agentOptions = readAgentOptions(readSettings('agent', agentSettings, parsed, home));
+    return runDaemons(async (started) => {
+      const { startCollector } = await import('../../collector/collector.ts');
+      const { startAgent } = await import('../../agent/agent.ts');
+      const { defaultAgentName } = await import('../../platform/enrolment.ts');
+      const { loadIdentity, memberOf } = await import('../../platform/identity.ts');
+      const known = await loadIdentity(home.agent);
+      if (known && !existsSync(home.keys)) {
+        const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddress}`;
+        throw new WaxlogError('failed', `${cause}; run 'waxlog agent', or set another WAXLOG_HOME`);
+      }
+      const collector = await startCollector(home, collectorOptions);
+      started.push(collector);
+      // The collector tells repeats by the agent's name, so the name outlasts a change of host name.
+      const name = (known && memberOf(known.certificatePem)?.name) ?? agentOptions.name ?? defaultAgentName();
+      await collector.admit(home.agent, 'agent', name);
+      started.push(await startAgent(home, agentOptions));
+      process.stdout.write(welcome(home, (await loadIdentity(home.client))!.verificationKey));
+    });
+  },
+};
+
+function welcome(home: Home, verificationKey: string): string {
+  const waxlog = [...(process.env.WAXLOG_HOME ? [`WAXLOG_HOME=${shellWord(home.root)}`] : []), ownCommand()].join(' ');
+  return `
+waxlog is up, with its data in ${home.root}. Ctrl-C stops it.
+
+Keep a copy of the verification key on another machine:
+
+  ${verificationKey}
+
+In another terminal, log, query and verify:
+
+  ${waxlog} logger -t hello 'My first sealed entry'
+  ${waxlog} journalctl --sync && ${waxlog} journalctl -t hello
+  ${waxlog} journalctl --verify
+
+`;
+}
+
+/** Plain `waxlog` only if another terminal will find this very program by that name. */
+function ownCommand(): string {
+  const self = realpathSync(process.argv[1]!);
+  const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => !folder.includes('node_modules'));
+  const found = folders.map((folder) => join(folder, 'waxlog')).find(existsSync);
+  return found && realpathSync(found) === self ? 'waxlog' : shellWord(self);
+}
+
+function shellWord(text: string): string {
+  return /^[\w@%+:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
