@@ -5,7 +5,14 @@ import { quote, WaxlogError } from './error.ts';
 export type Cursor = Pick<StoredEntry, 'journalId' | 'sequence' | 'realtimeUs'>;
 
 export function formatCursor({ journalId, sequence, realtimeUs }: Cursor): string {
-  return `s=${journalId};i=${sequence.toString(16)};t=${realtimeUs.toString(16)}`;
+  return `s=${journalId};i=${hex(sequence)};t=${hex(realtimeUs)}`;
+}
+
+/** Every entry of `-o json` has a cursor, and V8 is several times slower on a number above 2^31 than on two halves. */
+function hex(number: number): string {
+  const high = Math.floor(number / 2 ** 24) | 0;
+  const low = (number - high * 2 ** 24) | 0;
+  return high === 0 ? low.toString(16) : high.toString(16) + low.toString(16).padStart(6, '0');
 }
 
 export function parseCursor(text: string): Cursor {

@@ -5,11 +5,12 @@ import type { Template } from '../../proto/frame/frame.ts';
 import { lineBreakField } from '../../proto/lines.ts';
 import { warn } from '../frontend/descriptors.ts';
 import { JournalFeed } from '../frontend/feed.ts';
-import { bsdTime, echo, type Formatter, loadFormatter, tagWithId } from './format.ts';
+import { echo, type Formatter, loadFormatter, tagWithId } from './format.ts';
 import type { Message } from './messages.ts';
 import type { Settings } from './settings.ts';
 import type { Sink } from './sink.ts';
 import { formatElements } from './structured-data.ts';
+import { bsdTime } from './time.ts';
 
 export async function openFeed({ socketErrors }: Settings, transport: Transport): Promise<JournalFeed> {
   const feed = new JournalFeed((message) => socketErrors === 'off' || warn('logger', message));

@@ -1,10 +1,9 @@
 import { hostname } from 'node:os';
 import { type Bytes, bytesFromText, bytesToBuffer } from '../../proto/bytes.ts';
 import { writeAll } from '../frontend/descriptors.ts';
-import { syslogStyle } from '../journalctl/output/time-format.ts';
-import { localZone, type TimeZone, toWallTime, type ZonedTime } from '../journalctl/output/time-zone.ts';
 import type { Message } from './messages.ts';
 import type { Settings } from './settings.ts';
+import { bsdTime } from './time.ts';
 
 /** A message as it goes on the wire, but for the newline that a stream may need. */
 export type Formatter = (message: Message) => Bytes;
@@ -27,17 +26,6 @@ function bsdHeader(settings: Settings): () => string {
 
 export function tagWithId(tag: string, id: number | undefined): string {
   return id === undefined ? tag : `${tag}[${id}]`;
-}
-
-/** The local time now, such as `Mar  3 08:15:02`. */
-export function bsdTime(): string {
-  return syslogStyle(localTime(Date.now() * 1000)).replace(/^(... )0/, '$1 ');
-}
-
-let zone: TimeZone | undefined;
-
-export function localTime(timeUs: number): ZonedTime {
-  return toWallTime(Math.floor(timeUs / 1e6), (zone ??= localZone()));
 }
 
 /** For -s. A standard error that fails does not stop the logging. */

@@ -1,10 +1,9 @@
 import { hostname } from 'node:os';
 import { nowUs } from '../../platform/clock.ts';
 import { bytesFromText } from '../../proto/bytes.ts';
-import { isoStyle, zoneOffset } from '../journalctl/output/time-format.ts';
-import { localTime } from './format.ts';
 import type { Settings } from './settings.ts';
 import { formatElements } from './structured-data.ts';
+import { isoTime } from './time.ts';
 
 /** Makes what lies between the priority and the message. */
 export async function loadHeader({ without, tag, id, messageId, elements }: Settings): Promise<() => string> {
@@ -19,13 +18,9 @@ export async function loadHeader({ without, tag, id, messageId, elements }: Sett
   };
 }
 
-export function timeQuality(maxErrorUs: number | undefined): string {
+function timeQuality(maxErrorUs: number | undefined): string {
   const sync = maxErrorUs === undefined ? 'isSynced="0"' : `isSynced="1" syncAccuracy="${maxErrorUs}"`;
   return `[timeQuality tzKnown="1" ${sync}]`;
 }
 
 /** Such as `2026-03-03T08:15:02.120000+05:30`. */
-function isoTime(timeUs: number): string {
-  const time = localTime(timeUs);
-  return `${isoStyle(time)}.${String(timeUs % 1e6).padStart(6, '0')}${zoneOffset(time).replace(/..$/, ':$&')}`;
-}

@@ -34,7 +34,9 @@ function readPem(flag: string, path: string, check: (pem: string) => unknown): s
     return pem;
   } catch (cause) {
     const isMismatch = codeOf(cause) === 'ERR_OSSL_X509_KEY_VALUES_MISMATCH';
-    const remedy = isMismatch ? "give the certificate's own key" : 'give a readable PEM file without a passphrase';
+    const remedy = isMismatch
+      ? "give the certificate's own key"
+      : 'give a readable PEM file, in ASCII and without a passphrase';
     throw new WaxlogError('usage', `cannot use ${flag} ${path}: ${tlsReason(cause) ?? messageOf(cause)}; ${remedy}`, {
       cause,
     });

@@ -1,14 +1,44 @@
-import { bytesFromText } from '../../../proto/bytes.ts';
-import { events } from '../../../proto/events.ts';
-import type { Arguments } from '../../options.ts';
+import { statSync } from 'node:fs';
+import type { Bytes } from '../../../proto/bytes.ts';
+import { escapeControls, quote, WaxlogError } from '../../../proto/error.ts';
+import { type Arguments, optionValue, refuseOperands } from '../../options.ts';
 import { readOutputOptions } from '../output/options.ts';
 import { openTerminal } from '../output/terminal.ts';
+import { type Catalog, loadCatalog } from './catalog.ts';
 import type { CatalogAction } from './command.ts';
+import { normalId } from './explain.ts';
+import { headerValue } from './parse.ts';
 
+/** Files are read as they are, with no database between, so all that is left of an update is to check them. */
 export async function runAction(action: CatalogAction, parsed: Arguments): Promise<number> {
-  if (action === 'update-catalog') return 0;
-  const terminal = await openTerminal(readOutputOptions(parsed), { follow: false });
-  for (const [name, { id }] of Object.entries(events)) await terminal.write(bytesFromText(`${id} waxlog: ${name}\n`));
-  await terminal.close();
-  return 0;
+  const problems: string[] = [];
+  const catalog = loadCatalog(readRoot(parsed), (problem) => problems.push(problem));
+  if (action === 'update-catalog') refuseOperands(parsed);
+  else {
+    const ids = chooseIds(catalog, parsed.operands, problems);
+    const describe = action === 'list-catalog' ? summary : (id: string, text: string) => `-- ${id}\n${text}\n`;
+    const terminal = await openTerminal(readOutputOptions(parsed), { follow: false });
+    await terminal.write(ids.map((id) => describe(id, catalog.get(id)!)).join('') as Bytes);
+    await terminal.close();
+  }
+  for (const problem of problems) console.error(`waxlog journalctl: ${escapeControls(problem)}`);
+  return problems.length > 0 ? 1 : 0;
+}
+
+function readRoot(parsed: Arguments): string | undefined {
+  const root = optionValue(parsed, 'root') || undefined;
+  if (root === undefined || statSync(root, { throwIfNoEntry: false })?.isDirectory()) return root;
+  throw new WaxlogError('usage', `${quote(root)} is not a folder; --root takes the top of a system's file tree`);
+}
+
+function chooseIds(catalog: Catalog, wanted: readonly string[], problems: string[]): string[] {
+  if (wanted.length === 0) return [...catalog.keys()].sort();
+  for (const id of wanted) {
+    if (!catalog.has(normalId(id))) problems.push(`${quote(id)} is not in the catalog; --list-catalog lists its ids`);
+  }
+  return wanted.map(normalId).filter((id) => catalog.has(id));
+}
+
+function summary(id: string, text: string): string {
+  return `${id} ${headerValue(text, 'Defined-By') ?? 'n/a'}: ${headerValue(text, 'Subject') ?? 'n/a'}\n`;
 }

@@ -8,7 +8,7 @@ export const catalogOptionSpecs: OptionSpec[] = [
   { name: 'list-catalog', help: 'List the message catalog, or the ids given' },
   { name: 'dump-catalog', help: 'Print the message catalog, or the ids given' },
   { name: 'update-catalog', help: 'Check the catalog files; they need no compiling' },
-  { name: 'root', value: 'DIR', help: 'Read catalog files under this folder' },
+  { name: 'root', value: 'DIR', help: 'Read the journal or the catalog of the system under DIR' },
 ];
 
 /** What the command line asks of the catalog, if anything. */

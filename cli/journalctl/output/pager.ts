@@ -17,11 +17,10 @@ export async function startPager(jumpToEnd: boolean): Promise<Pager | undefined>
   const secure = booleanVariable('SYSTEMD_PAGERSECURE');
   // Under sudo a pager's shell escape would hand out a root shell, and only less can be told to have none.
   const restricted = secure ?? process.env.SUDO_UID !== undefined;
-  const anyPager = secure !== undefined || !restricted;
-  const commands = anyPager
-    ? [...(chosen ? [splitCommand(chosen)] : []), ...usualPagers.map((name) => [name])]
-    : [['less']];
-  for (const [program = '', ...words] of commands) {
+  const commands = restricted ? ['less'] : [...usualPagers];
+  if (chosen && (secure !== undefined || !restricted)) commands.unshift(chosen);
+  for (const command of commands) {
+    const [program = '', ...words] = command.split(/\s+/);
     const child = spawn(program, words, {
       stdio: ['pipe', 'inherit', 'inherit'],
       env: pagerEnvironment(jumpToEnd, restricted),
@@ -31,17 +30,13 @@ export async function startPager(jumpToEnd: boolean): Promise<Pager | undefined>
   return undefined;
 }
 
-function splitCommand(command: string): string[] {
-  return command.split(/\s+/);
-}
-
 function pagerEnvironment(jumpToEnd: boolean, restricted: boolean): NodeJS.ProcessEnv {
   const { SYSTEMD_LESS = 'FRSXMK', SYSTEMD_LESSCHARSET, LESSCHARSET } = process.env;
   return {
     ...process.env,
     LESS: jumpToEnd ? `${SYSTEMD_LESS} +G` : SYSTEMD_LESS,
     LESSCHARSET: SYSTEMD_LESSCHARSET ?? (detectAppearance(true).utf8 ? 'utf-8' : LESSCHARSET),
-    LESSSECURE: restricted ? '1' : undefined,
+    ...(restricted && { LESSSECURE: '1' }),
   };
 }
 

@@ -1,29 +1,68 @@
 import type { Bytes } from '../../../proto/bytes.ts';
-import { fieldValue, type StoredEntry } from '../../../proto/entry.ts';
+import type { StoredEntry } from '../../../proto/entry.ts';
+import type { Template } from '../../../proto/frame/frame.ts';
 import type { Appearance } from './appearance.ts';
+import { bootSeparators } from './boots.ts';
+import { catFormat } from './cat.ts';
+import { paletteFor } from './colours.ts';
+import { exportFormat } from './export.ts';
+import { type Format, type FormatContext, Layout, type Render, type Span } from './format.ts';
+import { jsonFormat } from './json.ts';
 import type { OutputOptions } from './options.ts';
-import { displayZone, syslogStyle } from './time-format.ts';
-import { toWallTime } from './time-zone.ts';
+import { shortFormat } from './short.ts';
+import { verboseFormat } from './verbose.ts';
 
 export interface PrinterExtras {
-  /** Where `-g` matches in a message, in bytes. */
-  readonly highlight?: (message: Bytes) => [start: number, end: number] | undefined;
+  /** Where `-g` matches in a message, in bytes. Called only where there are colours to show it. */
+  readonly highlight?: (message: Bytes) => Span | undefined;
   /** `--merge`, which turns boot separators off. */
   readonly merge?: boolean;
 }
 
+/** It remembers what it has formatted, for boot separators and short-delta. */
 export interface Printer {
   format(entries: readonly StoredEntry[]): Bytes;
 }
 
-export function createPrinter(options: OutputOptions, terminal: Appearance, extras: PrinterExtras = {}): Printer {
-  void [terminal, extras];
-  const zone = displayZone(options);
-  const line = ({ fields, realtimeUs }: StoredEntry): string => {
-    const value = (name: string): string => fieldValue(fields, name) ?? '';
-    const time = syslogStyle(toWallTime(Math.floor(realtimeUs / 1e6), zone));
-    const prefix = `${time} ${value('_HOSTNAME')} ${value('SYSLOG_IDENTIFIER')}[${value('_PID')}]: `;
-    return `${options.mode === 'cat' ? '' : prefix}${value('MESSAGE')}\n`;
+const nowhere: Span = [0, 0];
+
+export function createPrinter(options: OutputOptions, appearance: Appearance, extras: PrinterExtras = {}): Printer {
+  const highlight = appearance.colours ? extras.highlight : undefined;
+  const find = (message: Bytes): Span => highlight?.(message) ?? nowhere;
+  const context = { options, appearance, palette: paletteFor(appearance), find };
+  const mode = modeFormat(context);
+  const render = byTemplate(options.quiet || extras.merge ? mode : inTurn(bootSeparators(context), mode));
+  return {
+    format(entries) {
+      let text = '';
+      for (const entry of entries) text += render(entry);
+      return text as Bytes;
+    },
   };
-  return { format: (entries) => entries.map(line).join('') as Bytes };
+}
+
+function modeFormat(context: FormatContext): Format {
+  const { mode } = context.options;
+  if (mode === 'cat') return catFormat(context);
+  if (mode === 'export') return exportFormat(context);
+  if (mode === 'verbose') return verboseFormat(context);
+  return mode.startsWith('json') ? jsonFormat(context) : shortFormat(context);
+}
+
+function inTurn(first: Format, second: Format): Format {
+  return (layout) => {
+    const [renderFirst, renderSecond] = [first(layout), second(layout)];
+    return (entry) => renderFirst(entry) + renderSecond(entry);
+  };
+}
+
+function byTemplate(format: Format): Render {
+  const renders = new WeakMap<Template, Render>();
+  return (entry) => {
+    const { template } = entry;
+    if (!template) return format(new Layout(entry.fields))(entry);
+    let render = renders.get(template);
+    if (!render) renders.set(template, (render = format(new Layout(template))));
+    return render(entry);
+  };
 }

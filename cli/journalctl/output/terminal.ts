@@ -1,3 +1,4 @@
+import { createWriteStream, fstatSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import type { Bytes } from '../../../proto/bytes.ts';
 import { codeOf, WaxlogError } from '../../../proto/error.ts';
@@ -20,11 +21,14 @@ export async function openTerminal(
 ): Promise<Terminal> {
   const wantsPager = options.pager && !follow && isCapableTerminal();
   const pager = wantsPager ? await (await import('./pager.ts')).startPager(options.pagerEnd) : undefined;
-  const stream = pager?.input ?? process.stdout;
+  const stream = pager?.input ?? standardOutput();
   const reader = new AbortController();
   // Each write's callback gets the same error.
   stream.on('error', () => undefined);
   void pager?.exited.then(() => reader.abort());
+  if (follow && (fstatSync(1).isFIFO() || fstatSync(1).isSocket())) {
+    (await import('./hang-up.ts')).watchForHangUp(reader);
+  }
   return {
     ...detectAppearance(pager !== undefined),
     gone: reader.signal,
@@ -36,6 +40,11 @@ export async function openTerminal(
       await pager?.exited;
     },
   };
+}
+
+/** For a file, `process.stdout` takes a short write on a full disk for a whole one. */
+function standardOutput(): Writable {
+  return fstatSync(1).isFile() ? createWriteStream('', { fd: 1, autoClose: false }) : process.stdout;
 }
 
 /** Resolves to whether anyone still reads. */

@@ -1,23 +1,39 @@
+import { sixDigits } from './numbers.ts';
 import type { OutputOptions } from './options.ts';
+import { flatten } from './text.ts';
 import { localZone, type TimeZone, toWallTime, utcZone, type ZonedTime } from './time-zone.ts';
 
-export type TimeStyle = (time: ZonedTime) => string;
+type TimePart = (time: ZonedTime) => string;
+
+/** What stands before and after the seconds. */
+export interface TimeStyle {
+  readonly before: TimePart;
+  readonly after?: TimePart;
+  readonly microseconds?: boolean;
+}
 
 const weekdays = 'Sun Mon Tue Wed Thu Fri Sat'.split(' ');
 const months = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 const two = (number: number): string => (number < 10 ? `0${number}` : `${number}`);
-const date: TimeStyle = ({ year, month, day }) => `${year}-${two(month)}-${two(day)}`;
-const clock: TimeStyle = ({ hour, minute, second }) => `${two(hour)}:${two(minute)}:${two(second)}`;
+const date: TimePart = ({ year, month, day }) => `${year}-${two(month)}-${two(day)}`;
+const minute: TimePart = (time) => `${two(time.hour)}:${two(time.minute)}:`;
 
-export const syslogStyle: TimeStyle = (time) => `${months[time.month - 1]} ${two(time.day)} ${clock(time)}`;
-export const isoStyle: TimeStyle = (time) => `${date(time)}T${clock(time)}`;
-export const fullStyle: TimeStyle = (time) => `${weekdays[time.weekday]} ${date(time)} ${clock(time)}`;
-export const zoneName: TimeStyle = ({ abbreviation }) => abbreviation && ` ${abbreviation}`;
+export const syslogStyle: TimeStyle = {
+  before: (time) => `${months[time.month - 1]} ${two(time.day)} ${minute(time)}`,
+};
 
-export const zoneOffset: TimeStyle = ({ offsetSeconds }) => {
-  const minutes = Math.floor(Math.abs(offsetSeconds) / 60);
-  return `${offsetSeconds < 0 ? '-' : '+'}${two(Math.floor(minutes / 60))}${two(minutes % 60)}`;
+export const isoStyle: TimeStyle = {
+  before: (time) => `${date(time)}T${minute(time)}`,
+  after({ offsetSeconds }) {
+    const minutes = Math.floor(Math.abs(offsetSeconds) / 60);
+    return `${offsetSeconds < 0 ? '-' : '+'}${two(Math.floor(minutes / 60))}${two(minutes % 60)}`;
+  },
+};
+
+export const fullStyle: TimeStyle = {
+  before: (time) => `${weekdays[time.weekday]} ${date(time)} ${minute(time)}`,
+  after: ({ abbreviation }) => abbreviation && ` ${abbreviation}`,
 };
 
 export function displayZone({ utc }: Pick<OutputOptions, 'utc'>): TimeZone {
@@ -26,6 +42,27 @@ export function displayZone({ utc }: Pick<OutputOptions, 'utc'>): TimeZone {
 
 /** `Mon 2026-01-05 10:00:00 CET` */
 export function formatTimestamp(realtimeUs: number, zone: TimeZone): string {
-  const time = toWallTime(Math.floor(realtimeUs / 1e6), zone);
-  return fullStyle(time) + zoneName(time);
+  return timeFormatter(fullStyle, zone)(realtimeUs);
+}
+
+/** It remembers the last minute, so that the calendar is rarely consulted. */
+export function timeFormatter(style: TimeStyle, zone: TimeZone): (realtimeUs: number) => string {
+  let [minuteStart, before, after] = [-Infinity, '', ''];
+  let [lastSeconds, upToSeconds] = [NaN, ''];
+  return (realtimeUs) => {
+    const seconds = Math.floor(realtimeUs / 1e6);
+    if (seconds < minuteStart || seconds >= minuteStart + 60) {
+      const time = toWallTime(seconds, zone);
+      [minuteStart, before, after] = [seconds - time.second, flatten(style.before(time)), style.after?.(time) ?? ''];
+    }
+    if (seconds !== lastSeconds) upToSeconds = before + two(seconds - minuteStart);
+    lastSeconds = seconds;
+    return style.microseconds ? `${upToSeconds}.${sixDigits(realtimeUs - seconds * 1e6)}${after}` : upToSeconds + after;
+  };
+}
+
+/** `   12.000345`, with the whole seconds padded to `width`. */
+export function formatSeconds(microseconds: number, width: number): string {
+  const seconds = Math.floor(microseconds / 1e6);
+  return `${String(seconds).padStart(width)}.${sixDigits(microseconds - seconds * 1e6)}`;
 }

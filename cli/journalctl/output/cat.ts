@@ -1,0 +1,22 @@
+import type { Bytes } from '../../../proto/bytes.ts';
+import { priorityPaint } from './colours.ts';
+import { concatenate, type Format, type FormatContext, type Part, valueAt } from './format.ts';
+
+/** Values as they are, with no guard: this is the mode for getting the bytes back. */
+export function catFormat({ options, appearance, palette, find }: FormatContext): Format {
+  const painted = (name: string, value: Bytes, priority?: Bytes): string => {
+    const { on, found, off } = priorityPaint(palette, priority);
+    if (name !== 'MESSAGE') return `${on}${value}${off}\n`;
+    const [start, end] = find(value);
+    return `${on}${value.slice(0, start)}${found}${value.slice(start, end)}${on}${value.slice(end)}${off}\n`;
+  };
+  return (layout) =>
+    concatenate(
+      (options.fields ?? ['MESSAGE']).map((name): Part => {
+        const [at, priorityAt] = [layout.first(name), layout.first('PRIORITY')];
+        if (at < 0) return '';
+        if (!appearance.colours) return layout.part(at, (value) => `${value}\n`);
+        return (entry) => painted(name, valueAt(entry, at)!, valueAt(entry, priorityAt));
+      }),
+    );
+}

@@ -1,0 +1,58 @@
+import type { Bytes } from '../../../proto/bytes.ts';
+import type { StoredEntry } from '../../../proto/entry.ts';
+import { type Format, type Layout, valueAt } from './format.ts';
+import type { OutputOptions } from './options.ts';
+import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle, timeFormatter } from './time-format.ts';
+
+/** The time at the start of an entry, in the short modes and in verbose. */
+export function entryTime(options: OutputOptions): Format {
+  if (options.mode === 'short-delta') return deltaTime();
+  if (options.mode === 'short-monotonic') {
+    return (layout) => {
+      const at = layout.last('_SOURCE_MONOTONIC_TIMESTAMP');
+      return (entry) => `[${formatSeconds(readTime(valueAt(entry, at)) ?? entry.monotonicUs, 5)}]`;
+    };
+  }
+  const format = realtimeFormatter(options);
+  return (layout) => {
+    const realtimeOf = sourceRealtime(layout);
+    return (entry) => format(realtimeOf(entry));
+  };
+}
+
+function realtimeFormatter(options: OutputOptions): (realtimeUs: number) => string {
+  const { mode } = options;
+  if (mode === 'short-unix') return (realtimeUs) => formatSeconds(realtimeUs, 10);
+  const isFull = mode === 'short-full' || mode === 'with-unit' || mode === 'verbose';
+  const style = isFull ? fullStyle : mode.startsWith('short-iso') ? isoStyle : syslogStyle;
+  const microseconds = mode.endsWith('-precise') || mode === 'verbose';
+  return timeFormatter({ ...style, microseconds }, displayZone(options));
+}
+
+/** The writer's own time, where it gave one. */
+function sourceRealtime(layout: Layout): (entry: StoredEntry) => number {
+  const at = layout.last('_SOURCE_REALTIME_TIMESTAMP');
+  return (entry) => readTime(valueAt(entry, at)) || entry.realtimeUs;
+}
+
+function readTime(value: Bytes | undefined): number | undefined {
+  return value !== undefined && /^\d{1,16}$/.test(value) ? Number(value) : undefined;
+}
+
+/** Between two boots or hosts only the wall clock can give a difference, and a `*` marks it. */
+function deltaTime(): Format {
+  let previous: { realtimeUs: number; monotonicUs: number; bootId?: Bytes } | undefined;
+  return (layout) => {
+    const [monotonicAt, bootAt] = [layout.last('_SOURCE_MONOTONIC_TIMESTAMP'), layout.last('_BOOT_ID')];
+    const realtimeOf = sourceRealtime(layout);
+    return (entry) => {
+      const [before, realtimeUs, bootId] = [previous, realtimeOf(entry), valueAt(entry, bootAt)];
+      const monotonicUs = readTime(valueAt(entry, monotonicAt)) ?? entry.monotonicUs;
+      previous = { realtimeUs, monotonicUs, bootId };
+      if (!before) return `[${formatSeconds(monotonicUs, 5)}${' '.repeat(16)}]`;
+      const sameBoot = bootId !== undefined && bootId === before.bootId;
+      const deltaUs = Math.max(0, sameBoot ? monotonicUs - before.monotonicUs : realtimeUs - before.realtimeUs);
+      return `[${formatSeconds(monotonicUs, 5)} <${formatSeconds(deltaUs, 5)}${sameBoot ? ' ' : '*'}>]`;
+    };
+  };
+}

@@ -1,0 +1,91 @@
+import type { Bytes } from '../../../proto/bytes.ts';
+import type { StoredEntry } from '../../../proto/entry.ts';
+import type { Template } from '../../../proto/frame/frame.ts';
+import type { Appearance } from './appearance.ts';
+import type { Palette } from './colours.ts';
+import type { OutputOptions } from './options.ts';
+
+/** A range of bytes. */
+export type Span = readonly [start: number, end: number];
+
+export interface FormatContext {
+  readonly options: OutputOptions;
+  readonly appearance: Appearance;
+  readonly palette: Palette;
+  /** Where `-g` matches in a message; an empty span where it does not. */
+  readonly find: (message: Bytes) => Span;
+}
+
+/** Gives bytes, as latin1. */
+export type Render = (entry: StoredEntry) => string;
+
+/** An output mode. It does once for each template all the work that does not depend on a slot or a time. */
+export type Format = (layout: Layout) => Render;
+
+export type Part = string | Render;
+
+/** A template, and where each name stands in it. */
+export class Layout {
+  readonly template: Template;
+  readonly #lastPlaces = new Map<string, number>();
+
+  constructor(template: Template) {
+    this.template = template;
+    for (let at = 0; at < template.length; at++) this.#lastPlaces.set(template[at]!.name, at);
+  }
+
+  get hasRepeats(): boolean {
+    return this.#lastPlaces.size < this.template.length;
+  }
+
+  /** -1 if the name is missing. */
+  last(name: string): number {
+    return this.#lastPlaces.get(name) ?? -1;
+  }
+
+  first(name: string): number {
+    return this.hasRepeats ? this.template.findIndex((field) => field.name === name) : this.last(name);
+  }
+
+  /** `compute` may read only the fields `names`. It runs once where the template shares them all. */
+  derive<T>(names: readonly string[], compute: (entry: StoredEntry) => T): (entry: StoredEntry) => T {
+    if (names.some((name) => this.#isSlot(name))) return compute;
+    let result: T | undefined;
+    return (entry) => (result ??= compute(entry));
+  }
+
+  /** The text for the field at one place. */
+  part(at: number, render: (value: Bytes) => string): Part {
+    const { value } = this.template[at]!;
+    return value === undefined ? (entry) => render(entry.fields[at]!.value) : render(value);
+  }
+
+  #isSlot(name: string): boolean {
+    const at = this.last(name);
+    return at >= 0 && this.template[at]!.value === undefined;
+  }
+}
+
+export function valueAt({ fields }: StoredEntry, at: number): Bytes | undefined {
+  return at < 0 ? undefined : fields[at]!.value;
+}
+
+export function isSelected({ fields }: OutputOptions, name: string): boolean {
+  return !fields || fields.includes(name);
+}
+
+/** Joins each run of fixed text ahead of time. */
+export function concatenate(parts: readonly Part[]): Render {
+  const renders: Render[] = [];
+  const runs: string[][] = [[]];
+  for (const part of parts) {
+    if (typeof part === 'string') runs[renders.length]!.push(part);
+    else runs[renders.push(part)] = [];
+  }
+  const texts = runs.map((run) => run.join(''));
+  return (entry) => {
+    let text = texts[0]!;
+    for (let at = 0; at < renders.length; at++) text += renders[at]!(entry) + texts[at + 1]!;
+    return text;
+  };
+}

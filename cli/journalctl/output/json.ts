@@ -1,0 +1,87 @@
+import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
+import { formatCursor } from '../../../proto/cursor.ts';
+import type { Palette } from './colours.ts';
+import { concatenate, type Format, type FormatContext, isSelected, type Layout, type Part } from './format.ts';
+import { decimal } from './numbers.ts';
+import type { OutputMode } from './options.ts';
+import { isPrintable } from './text.ts';
+
+/** From this length of `NAME=value` on, a value is null without `-a`. */
+const nullFieldBytes = 4096;
+
+const needsCare = /[^\x20\x21\x23-\x5b\x5d-\x7e]/;
+
+const envelopes: Partial<Record<OutputMode, [string, string]>> = {
+  'json-sse': ['data: ', '\n\n'],
+  'json-seq': ['\x1e', '\n'],
+};
+
+const addressFields: readonly [string, Part][] = [
+  ['__CURSOR', formatCursor],
+  ['__REALTIME_TIMESTAMP', (entry) => decimal(entry.realtimeUs)],
+  ['__MONOTONIC_TIMESTAMP', (entry) => decimal(entry.monotonicUs)],
+];
+
+/** The punctuation of one mode, with or without colours. */
+interface Syntax {
+  readonly open: string;
+  readonly close: string;
+  readonly colon: string;
+  /** What starts a line at this depth. */
+  readonly line: (depth: number) => string;
+  readonly palette: Palette;
+  readonly all: boolean;
+}
+
+export function jsonFormat({ options, palette }: FormatContext): Format {
+  const pretty = options.mode === 'json-pretty';
+  const syntax: Syntax = {
+    open: `"${palette.green}`,
+    close: `${palette.normal}"`,
+    colon: pretty ? ' : ' : ':',
+    line: (depth) => (pretty ? `\n${'\t'.repeat(depth)}` : ''),
+    palette,
+    all: options.all,
+  };
+  const { open, close, colon, line } = syntax;
+  const [before, after] = envelopes[options.mode] ?? ['', '\n'];
+  const key = (name: string): string => line(1) + open + name + close + colon;
+  const address = addressFields.flatMap(([name, part], index) => [
+    index ? ',' : `${before}{`,
+    key(name),
+    open,
+    part,
+    close,
+  ]);
+  return (layout) => {
+    const parts = [...address];
+    for (const [name, places] of placesByName(layout)) {
+      if (name !== '_BOOT_ID' && !isSelected(options, name)) continue;
+      parts.push(`,${key(name)}`, ...valueParts(layout, name, places, syntax));
+    }
+    parts.push(`${line(0)}}${after}`);
+    return concatenate(parts);
+  };
+}
+
+function placesByName({ template }: Layout): Map<string, number[]> {
+  const places = new Map<string, number[]>();
+  template.forEach(({ name }, at) => places.get(name)?.push(at) ?? places.set(name, [at]));
+  return places;
+}
+
+/** A repeated field is an array of its values. */
+function valueParts(layout: Layout, name: string, places: readonly number[], syntax: Syntax): Part[] {
+  const part = (at: number, depth: number): Part => layout.part(at, (value) => encode(name, value, depth, syntax));
+  if (places.length === 1) return [part(places[0]!, 1)];
+  return [...places.flatMap((at, index) => [index ? ',' : '[', syntax.line(2), part(at, 2)]), `${syntax.line(1)}]`];
+}
+
+function encode(name: string, value: Bytes, depth: number, { open, close, line, palette, all }: Syntax): string {
+  if (!all && name.length + 1 + value.length >= nullFieldBytes) return `${palette.bold}null${palette.normal}`;
+  if (!needsCare.test(value)) return open + value + close;
+  // JSON.stringify leaves the bytes of UTF-8 alone.
+  if (isPrintable(value)) return open + JSON.stringify(value).slice(1, -1) + close;
+  const start = line(depth + 1) + palette.boldBlue;
+  return `[${start}${bytesToBuffer(value).join(`${palette.normal},${start}`)}${palette.normal}${line(depth)}]`;
+}

@@ -1,0 +1,89 @@
+import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
+import type { StoredEntry } from '../../../proto/entry.ts';
+import { documentationAddress, explanation } from '../catalog/explain.ts';
+import { type Paint, priorityPaint } from './colours.ts';
+import { entryTime } from './entry-time.ts';
+import { type Format, type FormatContext, type Layout, type Span, valueAt } from './format.ts';
+import { formatLines } from './lines.ts';
+import { fileLink, link, linkEnd } from './links.ts';
+import { describeOrigin, originNames } from './origin.ts';
+import { blobNote, isPlain, isPrintable, stripDecoration, tabSpaces } from './text.ts';
+
+type Lookup = (name: string) => Bytes | undefined;
+
+interface Message {
+  readonly text: string;
+  readonly found: Span;
+}
+
+/** The short modes and with-unit. */
+export function shortFormat(context: FormatContext): Format {
+  const { options, appearance } = context;
+  const timeFormat = entryTime(options);
+  const isUnadorned = options.full && !options.catalog && !appearance.colours && !appearance.links;
+  return (layout) => {
+    const timeOf = timeFormat(layout);
+    const originOf = layout.derive(originNames, (entry) => describeOrigin(lookup(layout, entry), options));
+    const messageAt = layout.last('MESSAGE');
+    return (entry) => {
+      const time = timeOf(entry);
+      const message = valueAt(entry, messageAt);
+      if (message === undefined) return '';
+      const origin = originOf(entry);
+      const prefix = time + origin.text;
+      if (isUnadorned && isPlain(message)) return `${prefix}${message}\n`;
+      const text = prefix + formatMessage(lookup(layout, entry), time.length + origin.width, context);
+      return options.catalog ? text + explanation(entry, context) : text;
+    };
+  };
+}
+
+function lookup(layout: Layout, entry: StoredEntry): Lookup {
+  return (name) => valueAt(entry, layout.last(name));
+}
+
+function formatMessage(valueOf: Lookup, indent: number, context: FormatContext): string {
+  const { options, appearance } = context;
+  const raw = valueOf('MESSAGE')!;
+  const text = options.all ? raw : stripDecoration(raw);
+  const sign = appearance.utf8 ? '[🡕]' : '[LNK]';
+  const help = appearance.links ? link(helpAddress(valueOf), bytesFromText(sign)) : undefined;
+  const lead = help ? `${help} ` : '';
+  if (!options.all && !isPrintable(text)) return `${lead}${blobNote(text)}\n`;
+  const [start, end] = context.find(raw);
+  const found: Span = options.all ? [start, end] : [offsetAfterTabs(raw, start), offsetAfterTabs(raw, end)];
+  const isWhole = options.full || options.all;
+  const message = appearance.links && isWhole ? withFileLink({ text, found }, valueOf) : { text, found };
+  const paint = messagePaint(valueOf, context);
+  return (
+    lead + formatLines(message.text, { indent, paint, found: message.found, screen: isWhole ? undefined : appearance })
+  );
+}
+
+function helpAddress(valueOf: Lookup): string | undefined {
+  const given = valueOf('DOCUMENTATION');
+  return given && /^(https?:\/\/|file:\/|info:|man:)./.test(given) ? given : documentationAddress(valueOf);
+}
+
+function offsetAfterTabs(message: Bytes, offset: number): number {
+  return offset + (message.slice(0, offset).split('\t').length - 1) * (tabSpaces.length - 1);
+}
+
+/** Links the name of a configuration file that opens the message. */
+function withFileLink({ text, found }: Message, valueOf: Lookup): Message {
+  const path = valueOf('CONFIG_FILE');
+  const opens = path && text.startsWith(path) && /^[: ]?$/.test(text.charAt(path.length));
+  const linked = opens && (found[1] === 0 || found[0] > path.length) && fileLink(path, valueOf('_HOSTNAME'));
+  if (!linked) return { text, found };
+  // A colour must not fall inside the sequence that closes the link.
+  const shift = (offset: number): number =>
+    offset + linkEnd.length <= path.length || offset > path.length
+      ? offset + linked.length - path.length
+      : linked.length;
+  return { text: linked + text.slice(path.length), found: [shift(found[0]), shift(found[1])] };
+}
+
+function messagePaint(valueOf: Lookup, { palette }: FormatContext): Paint {
+  const paint = priorityPaint(palette, valueOf('PRIORITY'));
+  return valueOf('_TRANSPORT') === 'audit' ? { ...paint, on: palette.blue, off: palette.normal } : paint;
+}

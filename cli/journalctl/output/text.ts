@@ -1,0 +1,49 @@
+import { isUtf8 } from 'node:buffer';
+import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
+import { formatSize } from '../../../proto/units.ts';
+
+/** From this length on, journalctl takes a value for too long to show unless it is asked to. */
+export const longValueBytes = 300;
+
+export const tabSpaces = ' '.repeat(8);
+
+const notPlain = /[^\x20-\x7e]/;
+const nonAscii = /[\x80-\xff]/;
+/** In UTF-8: C0 controls but tab and newline, DEL, C1 controls, and Unicode's noncharacters. */
+const unprintable =
+  /[\0-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xef\xb7[\x90-\xaf]|(?:\xef|[\xf0-\xf4][\x8f\x9f\xaf\xbf])\xbf[\xbe\xbf]/;
+/** Tabs, carriage returns that end a line, colour and title sequences, and (kept) the start of any other sequence. */
+const decoration = /\t|(?<!\r)\r+(?=\n|$)|\x1b\[[\d;]*m|\x1b\][\x20-\x7e]*\x07|(\x1b[^[\]])/g;
+
+/** One line of printable ASCII: nearly every value, and it needs no other check. */
+export function isPlain(value: string): boolean {
+  return !notPlain.test(value);
+}
+
+export function isAscii(value: string): boolean {
+  return !nonAscii.test(value);
+}
+
+export function isPrintable(value: Bytes): boolean {
+  return isPlain(value) || (!unprintable.test(value) && (isAscii(value) || isUtf8(bytesToBuffer(value))));
+}
+
+export function stripDecoration(message: Bytes): Bytes {
+  return message.replace(decoration, (found, kept?: string) => kept ?? (found === '\t' ? tabSpaces : '')) as Bytes;
+}
+
+export function blobNote(value: Bytes): string {
+  return `[${formatSize(value.length)} blob data]`;
+}
+
+/** Even with `-a`, journalctl ends a piece of text at its first NUL. */
+export function beforeNul(text: string): string {
+  const end = text.indexOf('\0');
+  return end < 0 ? text : text.slice(0, end);
+}
+
+/** V8 keeps a joined string as a tree until it is read. Text that is printed often should be one piece. */
+export function flatten(text: string): string {
+  Number(text);
+  return text;
+}

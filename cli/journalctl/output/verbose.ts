@@ -1,0 +1,33 @@
+import type { Bytes } from '../../../proto/bytes.ts';
+import { formatCursor } from '../../../proto/cursor.ts';
+import { explanation } from '../catalog/explain.ts';
+import { entryTime } from './entry-time.ts';
+import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt } from './format.ts';
+import { formatLines } from './lines.ts';
+import { fileLink } from './links.ts';
+import { blobNote, isPrintable, longValueBytes } from './text.ts';
+
+export function verboseFormat(context: FormatContext): Format {
+  const { options, appearance } = context;
+  const timeFormat = entryTime(options);
+  return (layout) => {
+    const fields = layout.template.map(({ name }, at): Part => {
+      if (!isSelected(options, name)) return '';
+      if (name !== 'CONFIG_FILE' || !appearance.links)
+        return layout.part(at, (value) => fieldLines(name, value, context));
+      return (entry) => {
+        const path = valueAt(entry, at)!;
+        return fieldLines(name, path, context, fileLink(path, valueAt(entry, layout.last('_HOSTNAME'))));
+      };
+    });
+    const catalog: Part = options.catalog ? (entry) => explanation(entry, context) : '';
+    return concatenate([timeFormat(layout), ' [', formatCursor, ']\n', ...fields, catalog]);
+  };
+}
+
+function fieldLines(name: string, value: Bytes, { options, palette }: FormatContext, shownAs: string = value): string {
+  const [on, off] = name === 'MESSAGE' ? [palette.bold, palette.normal] : ['', ''];
+  const fits = options.full || name.length + 1 + value.length < longValueBytes;
+  if (!options.all && !(fits && isPrintable(value))) return `    ${on}${name}=${blobNote(value)}${off}\n`;
+  return `    ${on}${name}=${formatLines(shownAs, { indent: name.length + 5 })}${off}`;
+}
