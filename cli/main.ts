@@ -4,6 +4,7 @@ import { version } from '../proto/version.ts';
 import { argumentBytes } from './argument-bytes.ts';
 import { allOptions, type Command, helpText } from './command.ts';
 import { hasOption, parseArguments, usageError } from './options.ts';
+import { printError } from './print-error.ts';
 
 // Each command is loaded on demand, so that none pays for another's libraries.
 const commands = new Map<string, [summary: string, load: () => Promise<{ command: Command }>]>([
@@ -60,7 +61,8 @@ const [name, ...words] = [...(linkNames.includes(invokedAs) ? [invokedAs] : []),
 
 function fail(error: unknown): never {
   const prefix = name && commands.has(name) ? `waxlog ${name}` : 'waxlog';
-  console.error(process.env.WAXLOG_DEBUG ? error : `${prefix}: ${escapeControls(messageOf(error))}`);
+  if (process.env.WAXLOG_DEBUG) console.error(error);
+  else printError(`${prefix}: ${escapeControls(messageOf(error))}`);
   process.exit(1);
 }
 

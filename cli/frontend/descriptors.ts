@@ -1,9 +1,10 @@
-import { closeSync, read, write, writeSync } from 'node:fs';
+import { closeSync, read, write } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
 import { pause } from '../../platform/waiting.ts';
 import { type Bytes, bytesToText } from '../../proto/bytes.ts';
 import { codeOf, escapeControls, messageOf } from '../../proto/error.ts';
 import { kibibyte } from '../../proto/limits.ts';
+import { printError } from '../print-error.ts';
 
 // process.stdin, stdout and stderr would make inherited pipes non-blocking, for every process that shares them.
 // These calls leave the mode alone and work in either. They block a pool thread, so signals and replies get through.
@@ -44,11 +45,7 @@ export async function writeAll(descriptor: number, data: Buffer): Promise<void> 
 
 /** One line on stderr. */
 export function warn(tool: string, message: string): void {
-  try {
-    writeSync(2, `waxlog ${tool}: ${escapeControls(message)}\n`);
-  } catch {
-    // There is nowhere left to say so, and the exit status still tells.
-  }
+  printError(`waxlog ${tool}: ${escapeControls(message)}`);
 }
 
 /** A system error in the C library's manner, such as `No such file or directory`. */

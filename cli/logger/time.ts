@@ -2,11 +2,17 @@ import { localZone, type TimeZone } from '../journalctl/output/time-zone.ts';
 
 let zone: TimeZone | undefined;
 
-/** Local time as `2026-03-03T08:15:02`, and its minutes east of UTC. Date alone misreads some values of TZ. */
+/** Date misreads a TZ that is a rule, such as `CET-1CEST,M3.5.0,M10.5.0`, but starts far sooner than our own reader. */
+function eastMinutesAt(timeMs: number): number {
+  if (!/\d/.test(process.env.TZ ?? '')) return -new Date(timeMs).getTimezoneOffset();
+  return Math.trunc((zone ??= localZone())(timeMs / 1000).offsetSeconds / 60);
+}
+
+/** Local time as `2026-03-03T08:15:02`, and its minutes east of UTC. */
 function localTime(timeUs: number): [wall: string, eastMinutes: number] {
-  const seconds = Math.floor(timeUs / 1e6);
-  const { offsetSeconds } = (zone ??= localZone())(seconds);
-  return [new Date((seconds + offsetSeconds) * 1000).toISOString().slice(0, 19), Math.trunc(offsetSeconds / 60)];
+  const timeMs = Math.floor(timeUs / 1e6) * 1000;
+  const eastMinutes = eastMinutesAt(timeMs);
+  return [new Date(timeMs + eastMinutes * 60_000).toISOString().slice(0, 19), eastMinutes];
 }
 
 /** Such as `Mar  3 08:15:02`. */

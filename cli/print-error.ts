@@ -1,0 +1,10 @@
+import { writeSync } from 'node:fs';
+
+/** Writes a line to stderr. console.error would make a pipe non-blocking for every process that shares it. */
+export function printError(line: string): void {
+  try {
+    writeSync(2, `${line}\n`);
+  } catch {
+    // There is nowhere left to say so, and the exit status still tells.
+  }
+}
