@@ -1,3 +1,4 @@
+import { emptyBytes } from '../../proto/bytes.ts';
 import type { Template } from '../../proto/frame/frame.ts';
 import { lineBreakField, type LineHandler } from '../../proto/lines.ts';
 import type { JournalFeed } from '../frontend/feed.ts';
@@ -8,11 +9,13 @@ import type { Settings } from './settings.ts';
 export function lineLogger(journal: JournalFeed, { fields, readsJson }: Settings): LineHandler {
   const whole: Template = [...fields, { name: 'MESSAGE' }];
   const part: Template = [...whole, lineBreakField];
+  const values = [emptyBytes];
   let isRestOfLine = false;
   return (line, continues) => {
     const entry = readsJson && !continues && !isRestOfLine ? jsonEntry(line, fields) : undefined;
     isRestOfLine = continues;
+    values[0] = line;
     if (entry) journal.writer?.add(entry);
-    else journal.writer?.addValues(continues ? part : whole, [line]);
+    else journal.writer?.addValues(continues ? part : whole, values);
   };
 }

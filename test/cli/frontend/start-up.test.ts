@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { runProgram, scratchFolder, waxlog, waxlogPath } from '../../support/processes.ts';
 import { startStandIn } from './stand-in.ts';
 
-/** Every module that the command imports, however it ends. */
+/** Every module that the command imports or requires. */
 async function importsOf(args: string[], home: string) {
   const folder = scratchFolder();
   const [list, hooks, preload] = ['list', 'hooks.mjs', 'preload.mjs'].map((name) => join(folder, name));
@@ -14,24 +14,34 @@ async function importsOf(args: string[], home: string) {
     `import { appendFileSync } from 'node:fs';
     export const resolve = (name, context, next) => (appendFileSync('${list}', name + '\\n'), next(name, context));`,
   );
-  writeFileSync(preload, `(await import('node:module')).register('${pathToFileURL(hooks)}');`);
+  writeFileSync(
+    preload,
+    `import { appendFileSync } from 'node:fs';
+    import Module from 'node:module';
+    Module.register('${pathToFileURL(hooks)}');
+    const { require } = Module.prototype;
+    Module.prototype.require = function (name) {
+      if (this.filename === '${waxlogPath}') appendFileSync('${list}', name + '\\n');
+      return require.call(this, name);
+    };`,
+  );
   await waxlog(args, { home, input: 'MESSAGE=a\n', env: { NODE_OPTIONS: `--import=${preload}` } });
   return readFileSync(list, 'utf8').trim().split('\n');
 }
 
-const isPackage = (name: string) => !/^(node:|file:|\.)/.test(name);
+const isExtra = (name: string) => !name.startsWith('node:') && name !== pathToFileURL(waxlogPath).href;
 
-test('the front-ends load no package at all, so neither gRPC nor LevelDB', async (t) => {
+test('the front-ends load one file and no package, so neither gRPC nor LevelDB', async (t) => {
   const agent = await startStandIn(t);
   for (const args of [['tee', '--json'], ['logger', 'a'], ['logger'], ['logger', '--journald']]) {
-    t.deepEqual((await importsOf(args, agent.home)).filter(isPackage), []);
+    t.deepEqual((await importsOf(args, agent.home)).filter(isExtra), []);
   }
   t.is(agent.entries.length, 4);
 });
 
 test('logger -u loads only koffi', async (t) => {
   const folder = scratchFolder();
-  t.deepEqual((await importsOf(['logger', '-u', join(folder, 'none'), 'a'], folder)).filter(isPackage), ['koffi']);
+  t.deepEqual((await importsOf(['logger', '-u', join(folder, 'none'), 'a'], folder)).filter(isExtra), ['koffi']);
 });
 
 test('a link named tee or logger acts as that tool', async (t) => {
