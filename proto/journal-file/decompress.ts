@@ -1,9 +1,13 @@
 // The three compressions of a data object. Each throws on damage, and none makes more than `maxBytes`.
 import { Buffer } from 'node:buffer';
 import { decompress as fzstd } from 'fzstd';
+import * as xzModule from 'xz-decompress';
 import { viewAsBuffer } from '../bytes.ts';
 import { WaxlogError } from '../error.ts';
 import { uint64 } from './header.ts';
+
+// Node finds this CommonJS module's exports only under `default`, and other loaders only beside it.
+const { XzReadableStream } = xzModule.default ?? xzModule;
 
 const damaged = (): WaxlogError => new WaxlogError('corrupt', 'damaged compressed data');
 
@@ -53,8 +57,6 @@ export function decompressLz4(data: Buffer, maxBytes: number): Buffer {
 }
 
 export async function decompressXz(data: Buffer, maxBytes: number): Promise<Buffer> {
-  // Few files have xz, so the library is loaded late.
-  const { XzReadableStream } = (await import('xz-decompress')).default;
   const input = new ReadableStream<Uint8Array>({
     start(controller) {
       controller.enqueue(data);

@@ -59,3 +59,7 @@ export async function writeJournal(
 export async function realEntries(place: string, ...args: string[]) {
   return entriesOfExport((await runProgram('journalctl', [place, '-q', '-a', '-o', 'export', ...args])).stdoutBytes);
 }
+
+/** An entry as one string, without the order of its fields, which a .journal file does not keep. */
+export const comparable = ({ realtimeUs, monotonicUs, fields }: Entry) =>
+  [realtimeUs, monotonicUs, ...fields.map(({ name, value }) => `${name}=${value}`).sort()].join('\n');
