@@ -12,8 +12,8 @@ const nonAscii = /[\x80-\xff]/;
 /** In UTF-8: C0 controls but tab and newline, DEL, C1 controls, and Unicode's noncharacters. */
 const unprintable =
   /[\0-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xef\xb7[\x90-\xaf]|(?:\xef|[\xf0-\xf4][\x8f\x9f\xaf\xbf])\xbf[\xbe\xbf]/;
-/** Tabs, carriage returns that end a line, colour and title sequences, and (kept) the start of any other sequence. */
-const decoration = /\t|(?<!\r)\r+(?=\n|$)|\x1b\[[\d;]*m|\x1b\][\x20-\x7e]*\x07|(\x1b[^[\]])/g;
+/** Tabs, carriage returns that end a line, colour and title sequences, and (kept) what only begins like them. */
+const decoration = /\t|\r+(?=\n|$)|\x1b\[[\d;]*m|\x1b\][\x20-\x7e]*\x07|(\r+|\x1b[^[\]])/g;
 
 /** One line of printable ASCII: nearly every value, and it needs no other check. */
 export function isPlain(value: string): boolean {

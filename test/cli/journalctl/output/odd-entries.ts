@@ -39,7 +39,8 @@ export function oddEntries(random: Random, count: number) {
     };
     const usually = (usual: string) => () => (random.chance(0.8) ? usual : oddValue(random));
     maybe(0.95, 'MESSAGE', () => oddValue(random));
-    maybe(0.05, 'MESSAGE', () => `second ${index}`);
+    // journalctl would highlight in the last message what -g found in the first.
+    maybe(pairs.at(-1).includes('needle') ? 0 : 0.1, 'MESSAGE', () => `second ${index}`);
     maybe(0.8, 'PRIORITY', () => random.pick([0, 1, 2, 3, 4, 5, 6, 7, 8, '', 'err']));
     maybe(0.6, 'SYSLOG_IDENTIFIER', usually('app'));
     maybe(0.5, '_COMM', usually('comm'));
