@@ -1,5 +1,7 @@
 import type { Settings, SettingSpec } from '../../platform/settings.ts';
 import type { Input, Intake } from '../input.ts';
+import { nativeKind } from './native/kind.ts';
+import { syslogKind } from './syslog/kind.ts';
 
 export type StartInput = (intake: Intake) => Promise<Input>;
 
@@ -10,4 +12,4 @@ export interface InputKind {
 }
 
 /** A kind imports its running code only in its starters, so that an agent pays for just the inputs it has. */
-export const inputKinds: readonly InputKind[] = [];
+export const inputKinds: readonly InputKind[] = [syslogKind, nativeKind];

@@ -1,37 +1,31 @@
-import { type AddressInfo, isIPv6 } from 'node:net';
+import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
+import { type Address, formatAddress, parseAddress } from '../../../platform/address.ts';
 import { codeOf, messageOf, quote, WaxlogError } from '../../../proto/error.ts';
 
 const defaultPorts = { udp: 514, tcp: 514, tls: 6514 };
 
-export interface NetworkAddress {
+export interface NetworkAddress extends Address {
   readonly scheme: keyof typeof defaultPorts;
-  readonly host: string;
-  readonly port: number;
 }
 
 export type SyslogAddress = NetworkAddress | { readonly scheme: 'unix'; readonly path: string };
-
-const networkUrl = /^(udp|tcp|tls):\/\/(?:\[([^\]]+)\]|([\w.-]*))(?::(\d{1,5}))?\/?$/;
 
 /** Without a host it is loopback, and without a port the standard one. */
 export function parseSyslogUrl(url: string): SyslogAddress {
   const path = /^unix:\/\/(.+)$/.exec(url)?.[1];
   if (path !== undefined) return { scheme: 'unix', path: resolve(path) };
-  const [, name, bracketed, host, port] = networkUrl.exec(url) ?? [];
-  if (name === undefined || Number(port) > 65535 || (bracketed !== undefined && !isIPv6(bracketed))) {
-    const remedy =
-      'use unix://PATH, udp://HOST:PORT, tcp://HOST:PORT or tls://HOST:PORT, with an IPv6 host in brackets';
+  const found = /^(udp|tcp|tls):\/\/([^/]*)\/?$/.exec(url);
+  if (!found) {
+    const remedy = 'use unix://PATH, udp://HOST:PORT, tcp://HOST:PORT or tls://HOST:PORT';
     throw new WaxlogError('usage', `${quote(url)} is not a syslog address; ${remedy}`);
   }
-  // The resolver would take the port in udp://514 for the address 0.0.2.2.
-  if (/^\d+$/.test(host ?? '')) throw new WaxlogError('usage', `${quote(url)} has no host; write ${name}://:${host}`);
-  const scheme = name as NetworkAddress['scheme'];
-  return { scheme, host: bracketed ?? (host || '127.0.0.1'), port: Number(port ?? defaultPorts[scheme]) };
+  const scheme = found[1] as NetworkAddress['scheme'];
+  return { scheme, ...parseAddress(found[2] || `:${defaultPorts[scheme]}`, defaultPorts[scheme]) };
 }
 
-export function formatUrl({ scheme, host, port }: NetworkAddress): string {
-  return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${port}`;
+function formatUrl(address: NetworkAddress): string {
+  return `${address.scheme}://${formatAddress(address)}`;
 }
 
 /** Where a listener ended up, with its host resolved and its port chosen. */

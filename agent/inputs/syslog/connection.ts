@@ -57,7 +57,10 @@ export class Connection {
 
   async #take(chunk: Buffer): Promise<void> {
     clearTimeout(this.#timer);
-    this.#isDiscarding = !this.#intake.hasRoom && !(await this.#intake.room(this.#leaving.signal));
+    const { signal } = this.#leaving;
+    // All waiting connections wake together, and the first few may use the room up.
+    while (!this.#intake.hasRoom && !signal.aborted) await this.#intake.room(signal);
+    this.#isDiscarding = !this.#intake.hasRoom;
     this.lastHeardMs = performance.now();
     this.#splitter.push(bytesFromBuffer(chunk));
     if (this.#splitter.endsInNul) this.#timer = setTimeout(() => this.#splitter.end(), nulWaitMs);

@@ -1,9 +1,9 @@
+import type { TlsOptions } from 'node:tls';
 import type { Input, Intake } from '../../input.ts';
 import { type DatagramProtocol, startDatagramInput } from '../datagram-input.ts';
-import { parseSyslogUrl } from './address.ts';
+import type { SyslogAddress } from './address.ts';
 import { localMessageFields } from './local-message.ts';
 import { startStreamInput } from './stream.ts';
-import { readTlsOptions, type TlsFiles } from './tls-options.ts';
 import { startUdpInput } from './udp.ts';
 
 const localSyslog: DatagramProtocol = {
@@ -11,9 +11,8 @@ const localSyslog: DatagramProtocol = {
   entries: ({ payload }) => (payload === '' ? [] : [localMessageFields(payload)]),
 };
 
-/** Listens at one `--syslog` address. */
-export async function startSyslogInput(url: string, intake: Intake, tlsFiles: TlsFiles = {}): Promise<Input> {
-  const address = parseSyslogUrl(url);
+/** Listens at one `--syslog` address. `tls://` needs `tls`. */
+export function startSyslogInput(address: SyslogAddress, intake: Intake, tls?: TlsOptions): Promise<Input> {
   switch (address.scheme) {
     case 'unix':
       return startDatagramInput(address.path, localSyslog, intake);
@@ -22,6 +21,6 @@ export async function startSyslogInput(url: string, intake: Intake, tlsFiles: Tl
     case 'tcp':
       return startStreamInput(address, intake);
     case 'tls':
-      return startStreamInput(address, intake, readTlsOptions(tlsFiles));
+      return startStreamInput(address, intake, tls);
   }
 }

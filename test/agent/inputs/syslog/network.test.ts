@@ -11,13 +11,16 @@ import { parseSyslogUrl } from '../../../../agent/inputs/syslog/address.ts';
 import { maxStreamMessageBytes } from '../../../../agent/inputs/syslog/framing.ts';
 import { startSyslogInput } from '../../../../agent/inputs/syslog/input.ts';
 import { maxConnections } from '../../../../agent/inputs/syslog/stream.ts';
+import { readTlsOptions } from '../../../../agent/inputs/syslog/tls-options.ts';
 import { eventually, needing, scratchFolder, startProgram } from '../../../support/processes.ts';
 import { listening, RecordingIntake, reports, succeed } from '../listening.ts';
 
 const test = anyTest.serial;
-const listen = (t, url: string, tlsFiles?) => listening(t, (intake) => startSyslogInput(url, intake, tlsFiles));
+const start = async (url: string, intake, tlsFiles = {}) =>
+  startSyslogInput(parseSyslogUrl(url), intake, url.startsWith('tls') ? readTlsOptions(tlsFiles) : undefined);
+const listen = (t, url: string, tlsFiles?) => listening(t, (intake) => start(url, intake, tlsFiles));
 const refusal = async (t, url: string, tlsFiles?) =>
-  (await t.throwsAsync(startSyslogInput(url, new RecordingIntake(), tlsFiles))).message;
+  (await t.throwsAsync(start(url, new RecordingIntake(), tlsFiles))).message;
 const numbered = (count: number) => Array.from({ length: count }, (_, number) => `line ${number}`);
 
 async function connected(t, port: number, host = '127.0.0.1') {
@@ -35,7 +38,7 @@ async function sendUdp(port: number, messages: string[], host = '127.0.0.1') {
 
 test('an address is on loopback and the standard port unless it says otherwise', (t) => {
   t.deepEqual(parseSyslogUrl('udp://'), { scheme: 'udp', host: '127.0.0.1', port: 514 });
-  t.deepEqual(parseSyslogUrl('tcp://:601'), { scheme: 'tcp', host: '127.0.0.1', port: 601 });
+  t.deepEqual(parseSyslogUrl('tcp://601'), { scheme: 'tcp', host: '127.0.0.1', port: 601 });
   t.deepEqual(parseSyslogUrl('tls://[::]'), { scheme: 'tls', host: '::', port: 6514 });
   t.deepEqual(parseSyslogUrl('unix:///dev/log'), { scheme: 'unix', path: '/dev/log' });
   for (const url of [
@@ -48,9 +51,8 @@ test('an address is on loopback and the standard port unless it says otherwise',
     'unix://',
     'udp://h:1/x',
   ]) {
-    t.throws(() => parseSyslogUrl(url), { message: /is not a syslog address; use unix:/ }, url);
+    t.throws(() => parseSyslogUrl(url), { message: /is not (a syslog|an) address; / }, url);
   }
-  t.throws(() => parseSyslogUrl('udp://514'), { message: "'udp://514' has no host; write udp://:514" });
 });
 
 for (const scheme of ['udp', 'tcp']) {

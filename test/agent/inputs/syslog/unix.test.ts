@@ -15,7 +15,7 @@ import { comparable, fromJournalJson, listening, pythonSender, RecordingIntake, 
 const newPath = () => join(scratchFolder(), 'log');
 const listen = async (t, path = newPath()) => ({
   path,
-  ...(await listening(t, (intake) => startSyslogInput(`unix://${path}`, intake))),
+  ...(await listening(t, (intake) => startSyslogInput({ scheme: 'unix', path }, intake))),
 });
 
 /** Runs a sender that stays alive, and gives what we and journald made of its `count` messages. */
@@ -185,7 +185,7 @@ test('a live socket, a link to one and a file are left alone', async (t) => {
   for (const path of [datagram, stream, link, file]) {
     const { ino } = statSync(path);
     const message = path === file ? /: it exists and is not a socket; / : /: another program is listening there; /;
-    await t.throwsAsync(startSyslogInput(`unix://${path}`, new RecordingIntake()), { message });
+    await t.throwsAsync(startSyslogInput({ scheme: 'unix', path }, new RecordingIntake()), { message });
     t.is(statSync(path).ino, ino);
   }
 });
