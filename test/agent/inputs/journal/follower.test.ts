@@ -130,6 +130,8 @@ withUsers("another user's entries in the meantime are not taken for a loss", asy
   const directory = scratchFolder();
   symlinkSync(directory, `/proc/${journald.child.pid}/root/var/log/journal`);
   await log(journald, 'volatile', 1);
+  // journald removes its volatile files only from a tmpfs, and would go on using these.
+  rmSync(journald.directory, { recursive: true });
   journald.child.kill('SIGUSR1');
   await eventually(() => existsSync(join(journald.syslogSocket, '..', 'flushed')));
   const folder = join(directory, basename(journald.directory));
