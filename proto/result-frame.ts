@@ -16,7 +16,8 @@ export function resultEntries(frameBytes: Uint8Array, sequences: Uint8Array, jou
   for (let index = 0, sequence = 0; index < frame.entryCount; index++) {
     sequence += reader.signed();
     const [realtimeUs, monotonicUs] = [frame.realtimeUs[index]!, frame.monotonicUs[index]!];
-    entries.push({ realtimeUs, monotonicUs, fields: fieldsAt(frame, index), journalId, sequence });
+    const template = frame.templates[frame.templateOf[index]!];
+    entries.push({ realtimeUs, monotonicUs, fields: fieldsAt(frame, index), journalId, sequence, template });
   }
   return entries;
 }

@@ -31,6 +31,7 @@ async function* queryEvents(source: BlockSource, query: Query): AsyncGenerator<Q
         realtimeUs,
         monotonicUs: frame.monotonicUs[index]!,
         fields: fieldsAt(frame, index),
+        template: frame.templates[frame.templateOf[index]!],
         journalId: source.journalId,
         sequence,
       }));
