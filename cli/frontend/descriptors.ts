@@ -9,8 +9,8 @@ import { printError } from '../print-error.ts';
 // process.stdin, stdout and stderr would make inherited pipes non-blocking, for every process that shares them.
 // These calls leave the mode alone and work in either. They block a pool thread, so signals and replies get through.
 
-/** Larger reads gain nothing, and their strings no longer fit the processor's cache. */
-const readBytes = 256 * kibibyte;
+/** V8 maps fresh pages for each string over 128 KiB, which would double the cost of a line. */
+const readBytes = 64 * kibibyte;
 /** Node cannot poll a descriptor that it does not own, so one that is not ready is tried again this often at least. */
 const maxRetryPauseMs = 32;
 

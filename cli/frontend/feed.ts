@@ -8,7 +8,8 @@ import { warn } from './descriptors.ts';
 
 /** A batch for every small read would cost the agent more than the lines do, so input gathers this long. */
 const gatherMs = 2;
-const gatherBytes = 512 * kibibyte;
+/** With one more read, a batch is still a string that V8 allocates cheaply. */
+const gatherBytes = 64 * kibibyte;
 /** How long a tool that was told to end waits for the agent's answer. */
 const lastAnswerMs = 5000;
 
