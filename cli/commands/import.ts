@@ -35,16 +35,18 @@ export const command: Command = {
     const failure = await readInto(sender, path).catch((error: unknown) => error);
     const closeFailure = await sender.close().catch((error: unknown) => error);
     if (failure ?? closeFailure) {
-      const { storedCount } = sender;
-      const outcome =
-        storedCount === 0 ? 'no entry is known to be stored' : `the first ${storedCount} entries are stored`;
-      throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome}`);
+      throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome(sender.storedCount)}`);
     }
     await sealNow();
     console.error(`Imported ${sender.storedCount} ${sender.storedCount === 1 ? 'entry' : 'entries'}.`);
     return 0;
   },
 };
+
+function outcome(storedCount: number): string {
+  if (storedCount === 0) return 'no entry is known to be stored';
+  return `the first ${storedCount === 1 ? 'entry is' : `${storedCount} entries are`} stored, so import only the rest`;
+}
 
 async function readInto(sender: EntrySender, path: string): Promise<void> {
   const parser = new ExportParser((entry) => sender.add(withOrigin(entry)), nowUs());
@@ -56,6 +58,9 @@ async function readInto(sender: EntrySender, path: string): Promise<void> {
       await sender.room();
     }
     parser.end();
+  } catch (error) {
+    if (error instanceof WaxlogError) throw error;
+    throw new WaxlogError('invalid', `cannot read ${path} (${messageOf(error).split(',')[0]})`);
   } finally {
     clearInterval(holding);
   }

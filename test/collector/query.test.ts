@@ -1,0 +1,164 @@
+import test from 'ava';
+import { readerOver } from '../../collector/query/reader.ts';
+import { search } from '../../collector/query/search.ts';
+import { Packer } from '../../collector/store/packer.ts';
+import { collect } from '../../proto/batches.ts';
+import { formatCursor } from '../../proto/cursor.ts';
+import { entryAt } from '../../proto/frame/frame.ts';
+import { numberedKey } from '../../proto/store/records.ts';
+import { fieldsOf, randomEntries, words } from '../support/entries.ts';
+import { type Random, seededRandom } from '../support/random.ts';
+import { openTestStore } from '../support/store.ts';
+
+const startUs = 1_700_000_000_000_000;
+const packEverything = (store) => new Packer(store).pack({ everything: true, signal: new AbortController().signal });
+
+function randomFilter(random: Random, depth = 0) {
+  if (depth < 2 && random.chance(0.4)) {
+    const filters = Array.from({ length: random.below(4) }, () => randomFilter(random, depth + 1));
+    return { kind: random.pick(['all', 'any']), filters };
+  }
+  const [name, value] = random.pick([
+    ['_HOSTNAME', () => `host${random.below(4)}`],
+    ['PRIORITY', () => `${random.below(8)}`],
+    ['TAG', () => random.pick(words)],
+    ['REQUEST', () => `${random.below(2000)}`],
+    ['MESSAGE', () => `${random.pick(words)} ${random.pick(words)}`],
+    ['_WAXLOG_AGENT', () => random.pick(['tester', 'other'])],
+    ['ABSENT', () => ''],
+  ] as const);
+  return { kind: 'match', name, values: Array.from({ length: 1 + random.below(3) }, value) };
+}
+
+function randomQuery(random: Random, all) {
+  const maybe = (make: () => unknown, probability = 0.35) => (random.chance(probability) ? make() : undefined);
+  return {
+    filter: maybe(() => randomFilter(random), 0.7),
+    pattern: maybe(() => ({ text: random.pick(['error', 'beta', 'disk f', '^a.*a$', 'nowhere']), ignoreCase: random.chance(0.5) })),
+    sinceUs: maybe(() => random.pick(all).realtimeUs),
+    untilUs: maybe(() => random.pick(all).realtimeUs),
+    order: random.pick(['time', 'arrival']),
+    reverse: random.chance(0.5),
+    start: maybe(() => ({ cursor: formatCursor(random.pick(all)), inclusive: random.chance(0.5) })),
+    limit: maybe(() => ({ keep: random.pick(['head', 'tail']), count: random.pick([0, 1, 10, 300, 5000]) }), 0.5),
+  };
+}
+
+function passes(filter, fields) {
+  if (filter.kind === 'match') return fields.some(({ name, value }) => name === filter.name && filter.values.includes(value));
+  return filter.filters[filter.kind === 'all' ? 'every' : 'some']((part) => passes(part, fields));
+}
+
+function naiveAnswer(all, { filter, pattern, sinceUs = 0, untilUs = Infinity, order, reverse, start, limit }) {
+  let list = order === 'time' ? all.toSorted((left, right) => left.realtimeUs - right.realtimeUs) : [...all];
+  if (reverse) list.reverse();
+  if (start) list = list.slice(list.findIndex((entry) => formatCursor(entry) === start.cursor) + (start.inclusive ? 0 : 1));
+  const regex = pattern && new RegExp(pattern.text.replace('$', '\n?$'), pattern.ignoreCase ? 'i' : '');
+  list = list.filter(({ fields, realtimeUs }) => {
+    const message = fields.find(({ name }) => name === 'MESSAGE');
+    const isFound = !regex || (message && regex.test(message.value));
+    return isFound && (!filter || passes(filter, fields)) && realtimeUs >= sinceUs && realtimeUs <= untilUs;
+  });
+  if (!limit) return list;
+  return limit.keep === 'head' ? list.slice(0, limit.count) : list.slice(Math.max(0, list.length - limit.count));
+}
+
+async function answer(source, query, mergeBytes?: number) {
+  const found = [];
+  for await (const finding of search(source, query, mergeBytes)) {
+    if (finding.kind === 'warning') found.push(finding.message);
+    else for (const { frame, index, sequence } of finding.hits) found.push({ ...entryAt(frame, index), sequence, journalId: source.journalId });
+  }
+  return found;
+}
+
+/** Batches that mostly move on in time, with late ones and ones that span everything. */
+async function fill({ add, store }, random: Random, batchCount: number, all = []) {
+  for (let batch = 0; batch < batchCount; batch++) {
+    const aroundUs = startUs + (random.chance(0.25) ? random.below(4000) : all.length * 3);
+    const entries = randomEntries(random, 1 + random.below(random.pick([5, 60, 400])), aroundUs, random.pick([1, 80, 5000]));
+    await add(entries);
+    for (const entry of entries) {
+      const fields = [...entry.fields, ...fieldsOf('_WAXLOG_AGENT=tester')];
+      all.push({ ...entry, fields, sequence: all.length + 1, journalId: store.state.journalId });
+    }
+  }
+  return all;
+}
+
+test('random queries equal a naive filter before, during and after packing, in ample and in tight memory', async (t) => {
+  const random = seededRandom(5);
+  const journal = await openTestStore(t);
+  const all = await fill(journal, random, 20);
+  const check = async (source, stage: string) => {
+    for (let round = 0; round < 70; round++) {
+      const query = randomQuery(random, all);
+      const found = await answer(source, query, random.pick([undefined, undefined, 20_000]));
+      t.true(JSON.stringify(found) === JSON.stringify(naiveAnswer(all, query)), `seed ${random.seed} ${stage} ${JSON.stringify(query)}`);
+    }
+  };
+  const listedBeforePacking = journal.source();
+  await check(listedBeforePacking, 'unpacked');
+  await packEverything(journal.store);
+  t.is(journal.store.state.heads.length, 1);
+  await check(listedBeforePacking, 'packed under the query');
+  await fill(journal, random, 6, all);
+  await check(journal.source(), 'packed and unpacked');
+});
+
+test('listings equal those of the entries, before and after packing', async (t) => {
+  const journal = await openTestStore(t);
+  const all = await fill(journal, seededRandom(6), 12);
+  const valuesOf = (name, entries = all) => entries.flatMap(({ fields }) => fields.filter((field) => field.name === name).map(({ value }) => value));
+  const distinct = (values) => [...new Set(values)].sort();
+  for (let stage = 0; stage < 2; stage++, await packEverything(journal.store)) {
+    const reader = readerOver(journal.source(), undefined, undefined);
+    const names = await reader.fieldNames();
+    t.deepEqual(names.sort(), distinct(all.flatMap(({ fields }) => fields.map(({ name }) => name))));
+    for (const name of [...names, 'ABSENT']) t.deepEqual((await collect(reader.fieldValues(name))).sort(), distinct(valuesOf(name)));
+    const boots = await reader.boots();
+    t.deepEqual(boots.map(({ bootId }) => bootId).sort(), distinct(valuesOf('_BOOT_ID')));
+    for (const { bootId, hostname, firstUs, lastUs } of boots) {
+      const times = all.filter((entry) => valuesOf('_BOOT_ID', [entry])[0] === bootId).map(({ realtimeUs }) => realtimeUs);
+      t.deepEqual([hostname, firstUs, lastUs], [`host${bootId[4]}`, Math.min(...times), Math.max(...times)]);
+    }
+  }
+});
+
+async function fiftyBlocks(t) {
+  const journal = await openTestStore(t);
+  for (let block = 0; block < 50; block++) {
+    const fields = (index) => fieldsOf(`UNIT=${block === 3 ? 'rare' : 'common'}`, `ID=${block}/${index}`, `MESSAGE=${block === 7 ? 'zebra' : 'horse'}`);
+    await journal.add(Array.from({ length: 200 }, (_, index) => ({ realtimeUs: block * 200 + index, monotonicUs: 0, fields: fields(index) })));
+  }
+  return journal;
+}
+
+test('a query decompresses only the blocks that can hold its answer', async (t) => {
+  const journal = await fiftyBlocks(t);
+  for (const [query, count] of [
+    [{ limit: { keep: 'tail', count: 10 } }, 10],
+    [{ limit: { keep: 'tail', count: 10 }, filter: { kind: 'match', name: 'UNIT', values: ['rare'] } }, 10],
+    [{ filter: { kind: 'match', name: 'ID', values: ['20/7'] } }, 1],
+    [{ pattern: { text: 'ZEBRA', ignoreCase: true } }, 200],
+    [{ sinceUs: 1000, untilUs: 1199 }, 200],
+  ] as const) {
+    const reads = { block: 0, summary: 0 };
+    t.is((await answer(journal.source(reads), { order: 'time', ...query })).length, count);
+    t.true(reads.block <= 2, `${reads.block} blocks for ${JSON.stringify(query)}`);
+  }
+});
+
+test('a damaged or missing block costs only its own entries, and is named', async (t) => {
+  const journal = await fiftyBlocks(t);
+  const { database } = journal.store;
+  await database.put(numberedKey('block', 400), (await database.get(numberedKey('block', 400))).fill(0, 30, 31));
+  await database.del(numberedKey('block', 1000));
+  await database.put(numberedKey('summary', 1200), Buffer.from('junk'));
+  const found = await answer(journal.source(), { order: 'time', filter: { kind: 'match', name: 'UNIT', values: ['common', 'rare'] } });
+  t.deepEqual(found.filter((item) => typeof item === 'string'), [
+    'entries 201 to 400 cannot be read: a Block record fails its checksum',
+    'entries 801 to 1000 cannot be read: their block is missing',
+  ]);
+  t.is(found.length, 48 * 200 + 2);
+});

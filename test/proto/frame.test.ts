@@ -1,0 +1,72 @@
+import test from 'ava';
+import { compress, decompress } from '../../proto/codec.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import { encodeFrame, FrameBuilder } from '../../proto/frame/builder.ts';
+import { decodeFrame } from '../../proto/frame/decode.ts';
+import { frameEntries } from '../../proto/frame/frame.ts';
+import { maxFrameBytes, maxTimestampUs } from '../../proto/limits.ts';
+import { ByteReader, ByteWriter } from '../../proto/varint.ts';
+import { fieldsOf, mutate, randomEntries } from '../support/entries.ts';
+import { seededRandom } from '../support/random.ts';
+
+test('the bytes of a frame are as docs/formats.md shows them', (t) => {
+  const entries = [
+    { realtimeUs: 1000, monotonicUs: 400, fields: fieldsOf('A=x', 'MESSAGE=hi') },
+    { realtimeUs: 999, monotonicUs: 399, fields: fieldsOf('A=x', 'MESSAGE=') },
+  ];
+  const hex = '01020201' + '01410278' + '074d45535341474500' + '020001' + '0000' + 'd00f03' + 'b00900' + '0200' + '6869';
+  t.is(encodeFrame(entries).toString('hex'), hex);
+  t.deepEqual(frameEntries(decodeFrame(Buffer.from(hex, 'hex'))), entries);
+});
+
+test('any entries come back from a frame as they went in', (t) => {
+  const random = seededRandom(1);
+  for (let round = 0; round < 40; round++) {
+    const entries = randomEntries(random, 1 + random.below(round * 30));
+    entries[0].realtimeUs = random.pick([0, maxTimestampUs]);
+    entries.at(-1).monotonicUs = random.pick([0, maxTimestampUs]);
+    t.is(JSON.stringify(frameEntries(decodeFrame(encodeFrame(entries)))), JSON.stringify(entries), `seed ${random.seed}`);
+  }
+});
+
+test('a builder is full before its frame could pass a limit', (t) => {
+  for (const fields of [fieldsOf('MESSAGE='), fieldsOf(...Array(1000).fill('MESSAGE=')), fieldsOf(`MESSAGE=${'x'.repeat(9999)}`)]) {
+    const builder = new FrameBuilder();
+    while (!builder.isFull) builder.addEntry({ realtimeUs: 1, monotonicUs: 1, fields });
+    t.is(decodeFrame(builder.finish()).entryCount, builder.entryCount);
+  }
+});
+
+test('a mutated frame is refused by name, or holds entries that survive another round', (t) => {
+  const random = seededRandom(2);
+  const original = encodeFrame(randomEntries(random, 8));
+  let refused = 0;
+  for (let round = 0; round < 5000; round++) {
+    try {
+      const entries = frameEntries(decodeFrame(mutate(random, original)));
+      if (JSON.stringify(frameEntries(decodeFrame(encodeFrame(entries)))) !== JSON.stringify(entries)) t.fail(`round ${round}`);
+    } catch (error) {
+      if (!(error instanceof WaxlogError && error.message.startsWith('bad frame: '))) throw error;
+      refused++;
+    }
+  }
+  t.true(refused > 1000 && refused < 5000);
+});
+
+test('integers are exact up to 2^53 - 1, with either sign', (t) => {
+  for (const value of [0, 63, 64, 127, 128, 2 ** 31, 2 ** 32 + 1, 2 ** 52 + 1, Number.MAX_SAFE_INTEGER]) {
+    const writer = new ByteWriter();
+    writer.unsigned(value);
+    writer.signed(value);
+    writer.signed(0 - value);
+    const reader = new ByteReader(writer.view(), 'test');
+    t.deepEqual([reader.unsigned(), reader.signed(), reader.signed(), reader.remaining], [value, value, 0 - value, 0]);
+  }
+});
+
+test('decompression never yields more than the stated size', async (t) => {
+  const bomb = await compress(Buffer.alloc(maxFrameBytes + 1), 'quick');
+  await t.throwsAsync(decompress(bomb), { message: /over the limit/ });
+  await t.throwsAsync(decompress({ ...bomb, rawBytes: 100 }), { message: /cannot decompress/ });
+  await t.throwsAsync(decompress({ ...bomb, rawBytes: 100, codec: 9 }), { message: /codec 9 is unknown/ });
+});

@@ -1,0 +1,36 @@
+import { randomBytes } from 'node:crypto';
+import { readRecord, storeSource } from '../../collector/store/block-reader.ts';
+import { GroupCommit } from '../../collector/store/group-commit.ts';
+import { openStore } from '../../collector/store/open.ts';
+import { realDisk } from '../../platform/disk.ts';
+import { homeAt } from '../../platform/home.ts';
+import { encodeFrame } from '../../proto/frame/builder.ts';
+import { decodeFrame } from '../../proto/frame/decode.ts';
+import { scratchFolder } from './processes.ts';
+
+export const batchOf = (entries, streamId: Buffer, number: number, sender = 'tester') => ({
+  sender,
+  streamId,
+  number,
+  received: { sender, receivedUs: Date.now() * 1000, frame: decodeFrame(encodeFrame(entries)) },
+});
+
+/** A real store in this process, without the server around it. */
+export async function openTestStore(t, home = scratchFolder()) {
+  const { store, keyFile } = await openStore(realDisk, homeAt(home));
+  t.teardown(() => store.close());
+  const commits = new GroupCommit(store);
+  const streamId = randomBytes(16);
+  let lastNumber = 0;
+  return {
+    store,
+    keyFile,
+    commits,
+    add: (entries) => commits.appender()(batchOf(entries, streamId, ++lastNumber)),
+    /** Lists the blocks as they are now. `reads` counts what is read of them. */
+    source(reads = { block: 0, summary: 0 }) {
+      const read = (kind, sequence) => (reads[kind]++, readRecord(store.database, kind, sequence));
+      return storeSource(store.state.journalId, [...store.state.heads], read, async () => false);
+    },
+  };
+}
