@@ -41,7 +41,10 @@ test('a port in use, a locked store, a wrong token and a broken export each get 
   const wrong = (await createToken(up, 'agent')).replace(/^(waxlog-agent-)..../, '$1AAAA');
   await failsWith(t, ['agent', '--collector', up.address, '--token', wrong], /does not know this token/);
   await failsWith(t, ['agent', '--collector', up.address, '--token', 'nonsense'], /not a join token/);
-  await failsWith(t, ['import', '-'], /entry 2, byte 14: .*; the first entry is stored/, { ...up, input: 'MESSAGE=kept\n\nMESSAGE=cut' });
+  await failsWith(t, ['import', '-'], /entry 2, byte 14: .*; the first entry is stored/, {
+    ...up,
+    input: 'MESSAGE=kept\n\nMESSAGE=cut',
+  });
   t.deepEqual(await queryMessages(up.home), ['kept']);
   await failsWith(t, ['import', join(up.home, 'absent')], /cannot read .*absent/, up);
   await failsWith(t, ['import', '-'], /only an admin/, { home: await loginAs(up, 'reader') });
@@ -50,7 +53,13 @@ test('a port in use, a locked store, a wrong token and a broken export each get 
 test('a collector that is down, and a store that has vanished, each get one line', async (t) => {
   const collector = await startCollector();
   await collector.stop();
-  for (const args of [['journalctl'], ['journalctl', '-f'], ['token', 'create', '--role', 'agent'], ['status'], ['import', '-']]) {
+  for (const args of [
+    ['journalctl'],
+    ['journalctl', '-f'],
+    ['token', 'create', '--role', 'agent'],
+    ['status'],
+    ['import', '-'],
+  ]) {
     await failsWith(t, args, /cannot reach the collector at 127\.0\.0\.1/, { ...collector, input: 'MESSAGE=x\n' });
   }
   rmSync(join(collector.home, 'collector'), { recursive: true });

@@ -38,7 +38,11 @@ test('skipped numbers become a gap entry', async (t) => {
   const journal = await openTestStore(t);
   const append = journal.commits.appender();
   await Promise.all([append(batch(1)), append(batch(4))]);
-  t.deepEqual(await messages(journal), ['a1', 'Entries were lost: batches 2 to 3 of a stream from a are not in this store', 'a4']);
+  t.deepEqual(await messages(journal), [
+    'a1',
+    'Entries were lost: batches 2 to 3 of a stream from a are not in this store',
+    'a4',
+  ]);
 });
 
 for (const tookEffect of [false, true]) {

@@ -34,7 +34,10 @@ function randomQuery(random: Random, all) {
   const maybe = (make: () => unknown, probability = 0.35) => (random.chance(probability) ? make() : undefined);
   return {
     filter: maybe(() => randomFilter(random), 0.7),
-    pattern: maybe(() => ({ text: random.pick(['error', 'beta', 'disk f', '^a.*a$', 'nowhere']), ignoreCase: random.chance(0.5) })),
+    pattern: maybe(() => ({
+      text: random.pick(['error', 'beta', 'disk f', '^a.*a$', 'nowhere']),
+      ignoreCase: random.chance(0.5),
+    })),
     sinceUs: maybe(() => random.pick(all).realtimeUs),
     untilUs: maybe(() => random.pick(all).realtimeUs),
     order: random.pick(['time', 'arrival']),
@@ -45,14 +48,16 @@ function randomQuery(random: Random, all) {
 }
 
 function passes(filter, fields) {
-  if (filter.kind === 'match') return fields.some(({ name, value }) => name === filter.name && filter.values.includes(value));
+  if (filter.kind === 'match')
+    return fields.some(({ name, value }) => name === filter.name && filter.values.includes(value));
   return filter.filters[filter.kind === 'all' ? 'every' : 'some']((part) => passes(part, fields));
 }
 
 function naiveAnswer(all, { filter, pattern, sinceUs = 0, untilUs = Infinity, order, reverse, start, limit }) {
   let list = order === 'time' ? all.toSorted((left, right) => left.realtimeUs - right.realtimeUs) : [...all];
   if (reverse) list.reverse();
-  if (start) list = list.slice(list.findIndex((entry) => formatCursor(entry) === start.cursor) + (start.inclusive ? 0 : 1));
+  if (start)
+    list = list.slice(list.findIndex((entry) => formatCursor(entry) === start.cursor) + (start.inclusive ? 0 : 1));
   const regex = pattern && new RegExp(pattern.text.replace('$', '\n?$'), pattern.ignoreCase ? 'i' : '');
   list = list.filter(({ fields, realtimeUs }) => {
     const message = fields.find(({ name }) => name === 'MESSAGE');
@@ -67,7 +72,9 @@ async function answer(source, query, mergeBytes?: number) {
   const found = [];
   for await (const finding of search(source, query, mergeBytes)) {
     if (finding.kind === 'warning') found.push(finding.message);
-    else for (const { frame, index, sequence } of finding.hits) found.push({ ...entryAt(frame, index), sequence, journalId: source.journalId });
+    else
+      for (const { frame, index, sequence } of finding.hits)
+        found.push({ ...entryAt(frame, index), sequence, journalId: source.journalId });
   }
   return found;
 }
@@ -76,7 +83,12 @@ async function answer(source, query, mergeBytes?: number) {
 async function fill({ add, store }, random: Random, batchCount: number, all = []) {
   for (let batch = 0; batch < batchCount; batch++) {
     const aroundUs = startUs + (random.chance(0.25) ? random.below(4000) : all.length * 3);
-    const entries = randomEntries(random, 1 + random.below(random.pick([5, 60, 400])), aroundUs, random.pick([1, 80, 5000]));
+    const entries = randomEntries(
+      random,
+      1 + random.below(random.pick([5, 60, 400])),
+      aroundUs,
+      random.pick([1, 80, 5000]),
+    );
     await add(entries);
     for (const entry of entries) {
       const fields = [...entry.fields, ...fieldsOf('_WAXLOG_AGENT=tester')];
@@ -94,7 +106,10 @@ test('random queries equal a naive filter before, during and after packing, in a
     for (let round = 0; round < 70; round++) {
       const query = randomQuery(random, all);
       const found = await answer(source, query, random.pick([undefined, undefined, 20_000]));
-      t.true(JSON.stringify(found) === JSON.stringify(naiveAnswer(all, query)), `seed ${random.seed} ${stage} ${JSON.stringify(query)}`);
+      t.true(
+        JSON.stringify(found) === JSON.stringify(naiveAnswer(all, query)),
+        `seed ${random.seed} ${stage} ${JSON.stringify(query)}`,
+      );
     }
   };
   const listedBeforePacking = journal.source();
@@ -109,17 +124,21 @@ test('random queries equal a naive filter before, during and after packing, in a
 test('listings equal those of the entries, before and after packing', async (t) => {
   const journal = await openTestStore(t);
   const all = await fill(journal, seededRandom(6), 12);
-  const valuesOf = (name, entries = all) => entries.flatMap(({ fields }) => fields.filter((field) => field.name === name).map(({ value }) => value));
+  const valuesOf = (name, entries = all) =>
+    entries.flatMap(({ fields }) => fields.filter((field) => field.name === name).map(({ value }) => value));
   const distinct = (values) => [...new Set(values)].sort();
   for (let stage = 0; stage < 2; stage++, await packEverything(journal.store)) {
     const reader = readerOver(journal.source(), undefined, undefined);
     const names = await reader.fieldNames();
     t.deepEqual(names.sort(), distinct(all.flatMap(({ fields }) => fields.map(({ name }) => name))));
-    for (const name of [...names, 'ABSENT']) t.deepEqual((await collect(reader.fieldValues(name))).sort(), distinct(valuesOf(name)));
+    for (const name of [...names, 'ABSENT'])
+      t.deepEqual((await collect(reader.fieldValues(name))).sort(), distinct(valuesOf(name)));
     const boots = await reader.boots();
     t.deepEqual(boots.map(({ bootId }) => bootId).sort(), distinct(valuesOf('_BOOT_ID')));
     for (const { bootId, hostname, firstUs, lastUs } of boots) {
-      const times = all.filter((entry) => valuesOf('_BOOT_ID', [entry])[0] === bootId).map(({ realtimeUs }) => realtimeUs);
+      const times = all
+        .filter((entry) => valuesOf('_BOOT_ID', [entry])[0] === bootId)
+        .map(({ realtimeUs }) => realtimeUs);
       t.deepEqual([hostname, firstUs, lastUs], [`host${bootId[4]}`, Math.min(...times), Math.max(...times)]);
     }
   }
@@ -128,8 +147,19 @@ test('listings equal those of the entries, before and after packing', async (t) 
 async function fiftyBlocks(t) {
   const journal = await openTestStore(t);
   for (let block = 0; block < 50; block++) {
-    const fields = (index) => fieldsOf(`UNIT=${block === 3 ? 'rare' : 'common'}`, `ID=${block}/${index}`, `MESSAGE=${block === 7 ? 'zebra' : 'horse'}`);
-    await journal.add(Array.from({ length: 200 }, (_, index) => ({ realtimeUs: block * 200 + index, monotonicUs: 0, fields: fields(index) })));
+    const fields = (index) =>
+      fieldsOf(
+        `UNIT=${block === 3 ? 'rare' : 'common'}`,
+        `ID=${block}/${index}`,
+        `MESSAGE=${block === 7 ? 'zebra' : 'horse'}`,
+      );
+    await journal.add(
+      Array.from({ length: 200 }, (_, index) => ({
+        realtimeUs: block * 200 + index,
+        monotonicUs: 0,
+        fields: fields(index),
+      })),
+    );
   }
   return journal;
 }
@@ -155,10 +185,16 @@ test('a damaged or missing block costs only its own entries, and is named', asyn
   await database.put(numberedKey('block', 400), (await database.get(numberedKey('block', 400))).fill(0, 30, 31));
   await database.del(numberedKey('block', 1000));
   await database.put(numberedKey('summary', 1200), Buffer.from('junk'));
-  const found = await answer(journal.source(), { order: 'time', filter: { kind: 'match', name: 'UNIT', values: ['common', 'rare'] } });
-  t.deepEqual(found.filter((item) => typeof item === 'string'), [
-    'entries 201 to 400 cannot be read: a Block record fails its checksum',
-    'entries 801 to 1000 cannot be read: their block is missing',
-  ]);
+  const found = await answer(journal.source(), {
+    order: 'time',
+    filter: { kind: 'match', name: 'UNIT', values: ['common', 'rare'] },
+  });
+  t.deepEqual(
+    found.filter((item) => typeof item === 'string'),
+    [
+      'entries 201 to 400 cannot be read: a Block record fails its checksum',
+      'entries 801 to 1000 cannot be read: their block is missing',
+    ],
+  );
   t.is(found.length, 48 * 200 + 2);
 });

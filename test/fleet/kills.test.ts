@@ -38,12 +38,17 @@ test(`through ${killCount} kills under load, every accepted entry is stored once
   let isDone = false;
   const streams = ['a', 'b'].map((tag) => stream(home, tag, () => isDone));
   const knocks = knock(home, () => isDone);
-  const hasWritten = async (tag: string) => (await waxlogOutput(['journalctl', '-q', '-n1', '-t', tag], collector)) !== '';
+  const hasWritten = async (tag: string) =>
+    (await waxlogOutput(['journalctl', '-q', '-n1', '-t', tag], collector)) !== '';
   while (!(await hasWritten('a')) || !(await hasWritten('b'))) await sleep(100);
 
   for (let kill = 0; kill < killCount; kill++) {
     await sleep(random.below(600));
-    const [killsAgent, killsCollector] = random.pick([[true, false], [false, true], [true, true]]);
+    const [killsAgent, killsCollector] = random.pick([
+      [true, false],
+      [false, true],
+      [true, true],
+    ]);
     await Promise.all([killsAgent && agent.stop('SIGKILL'), killsCollector && collector.stop('SIGKILL')]);
     [agent, collector] = await Promise.all([
       killsAgent ? startAgent(collector, { home, args: ['--spool-size', '1M'] }) : agent,

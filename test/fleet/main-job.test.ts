@@ -1,14 +1,33 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { createToken, loginAs, queryJson, queryMessages, startAgent, startCollector, startUp, sync } from '../support/fleet.ts';
+import {
+  createToken,
+  loginAs,
+  queryJson,
+  queryMessages,
+  startAgent,
+  startCollector,
+  startUp,
+  sync,
+} from '../support/fleet.ts';
 import { eventually, runProgram, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 
 test('lines go from tee on one home, through a collector, to journalctl on a third, and verify', async (t) => {
   const collector = await startCollector();
   const [agent, reader] = await Promise.all([startAgent(collector), loginAs(collector, 'reader')]);
   t.teardown(() => Promise.all([agent.stop(), collector.stop()]));
-  const lines = ['plain', '', '  spaces  ', 'tab\there', 'caf\xe9', '\x1b[31mred', 'x'.repeat(5e6), 'nul\0', 'unfinished'];
+  const lines = [
+    'plain',
+    '',
+    '  spaces  ',
+    'tab\there',
+    'caf\xe9',
+    '\x1b[31mred',
+    'x'.repeat(5e6),
+    'nul\0',
+    'unfinished',
+  ];
   const input = Buffer.from(lines.join('\r\n'), 'latin1');
   const tee = await waxlog(['tee', '-t', 'sample'], { home: agent.home, input });
   t.true(tee.status === 0 && tee.stdoutBytes.equals(input));
@@ -27,7 +46,12 @@ test('trusted fields come from the kernel and the certificate, whatever a writer
   t.is((await logger.finished).status, 0);
   await sync(up.home);
   const [entry] = await queryJson(up.home, 'MESSAGE=claims');
-  t.like(entry, { _PID: `${logger.child.pid}`, _UID: `${process.getuid()}`, _WAXLOG_AGENT: 'web-1', _TRANSPORT: 'journal' });
+  t.like(entry, {
+    _PID: `${logger.child.pid}`,
+    _UID: `${process.getuid()}`,
+    _WAXLOG_AGENT: 'web-1',
+    _TRANSPORT: 'journal',
+  });
   t.true(typeof entry._HOSTNAME === 'string' && entry._HOSTNAME !== 'other');
 });
 
@@ -38,7 +62,10 @@ test('the commands that `up` prints work as printed, in a home whose path is lon
   t.is(commands.length, 3);
   const results = [];
   for (const command of commands) results.push(await runProgram('sh', ['-c', command]));
-  t.deepEqual(results.map(({ status }) => status), [0, 0, 0]);
+  t.deepEqual(
+    results.map(({ status }) => status),
+    [0, 0, 0],
+  );
   t.regex(results[1].stdout, /hello\[\d+\]: My first sealed entry/);
   t.is(await waxlogOutput(['journalctl', '--setup-keys'], { home: up.home }), `${key.trim()}\n`);
 });

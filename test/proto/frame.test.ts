@@ -14,7 +14,8 @@ test('the bytes of a frame are as docs/formats.md shows them', (t) => {
     { realtimeUs: 1000, monotonicUs: 400, fields: fieldsOf('A=x', 'MESSAGE=hi') },
     { realtimeUs: 999, monotonicUs: 399, fields: fieldsOf('A=x', 'MESSAGE=') },
   ];
-  const hex = '01020201' + '01410278' + '074d45535341474500' + '020001' + '0000' + 'd00f03' + 'b00900' + '0200' + '6869';
+  const hex =
+    '01020201' + '01410278' + '074d45535341474500' + '020001' + '0000' + 'd00f03' + 'b00900' + '0200' + '6869';
   t.is(encodeFrame(entries).toString('hex'), hex);
   t.deepEqual(frameEntries(decodeFrame(Buffer.from(hex, 'hex'))), entries);
 });
@@ -25,12 +26,20 @@ test('any entries come back from a frame as they went in', (t) => {
     const entries = randomEntries(random, 1 + random.below(round * 30));
     entries[0].realtimeUs = random.pick([0, maxTimestampUs]);
     entries.at(-1).monotonicUs = random.pick([0, maxTimestampUs]);
-    t.is(JSON.stringify(frameEntries(decodeFrame(encodeFrame(entries)))), JSON.stringify(entries), `seed ${random.seed}`);
+    t.is(
+      JSON.stringify(frameEntries(decodeFrame(encodeFrame(entries)))),
+      JSON.stringify(entries),
+      `seed ${random.seed}`,
+    );
   }
 });
 
 test('a builder is full before its frame could pass a limit', (t) => {
-  for (const fields of [fieldsOf('MESSAGE='), fieldsOf(...Array(1000).fill('MESSAGE=')), fieldsOf(`MESSAGE=${'x'.repeat(9999)}`)]) {
+  for (const fields of [
+    fieldsOf('MESSAGE='),
+    fieldsOf(...Array(1000).fill('MESSAGE=')),
+    fieldsOf(`MESSAGE=${'x'.repeat(9999)}`),
+  ]) {
     const builder = new FrameBuilder();
     while (!builder.isFull) builder.addEntry({ realtimeUs: 1, monotonicUs: 1, fields });
     t.is(decodeFrame(builder.finish()).entryCount, builder.entryCount);
@@ -44,7 +53,8 @@ test('a mutated frame is refused by name, or holds entries that survive another 
   for (let round = 0; round < 5000; round++) {
     try {
       const entries = frameEntries(decodeFrame(mutate(random, original)));
-      if (JSON.stringify(frameEntries(decodeFrame(encodeFrame(entries)))) !== JSON.stringify(entries)) t.fail(`round ${round}`);
+      if (JSON.stringify(frameEntries(decodeFrame(encodeFrame(entries)))) !== JSON.stringify(entries))
+        t.fail(`round ${round}`);
     } catch (error) {
       if (!(error instanceof WaxlogError && error.message.startsWith('bad frame: '))) throw error;
       refused++;

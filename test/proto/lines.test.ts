@@ -21,6 +21,12 @@ test('a line at the limit is whole, and a longer one comes in marked parts', (t)
   const text = `${'a'.repeat(maxLineBytes)}\r\n${'b'.repeat(2 * maxLineBytes + 1)}\nok\n`;
   for (const chunkBytes of [65_536, maxLineBytes + 1, text.length]) {
     const parts = split(text, chunkBytes).map(({ line, continues }) => `${line[0]} ${line.length} ${continues}`);
-    t.deepEqual(parts, [`a ${maxLineBytes} false`, `b ${maxLineBytes} true`, `b ${maxLineBytes} true`, 'b 1 false', 'o 2 false']);
+    t.deepEqual(parts, [
+      `a ${maxLineBytes} false`,
+      `b ${maxLineBytes} true`,
+      `b ${maxLineBytes} true`,
+      'b 1 false',
+      'o 2 false',
+    ]);
   }
 });

@@ -10,7 +10,11 @@ export const words = ['alpha', 'Beta', 'gamma', 'error', 'disk', 'full', 'na\xc3
 export function randomEntries(random: Random, count: number, aroundUs = 1_700_000_000_000_000, spreadUs = 1000) {
   return Array.from({ length: count }, () => {
     const host = random.below(3);
-    const fields = fieldsOf(`_HOSTNAME=host${host}`, `_BOOT_ID=boot${host}${random.below(2)}`, `PRIORITY=${random.below(8)}`);
+    const fields = fieldsOf(
+      `_HOSTNAME=host${host}`,
+      `_BOOT_ID=boot${host}${random.below(2)}`,
+      `PRIORITY=${random.below(8)}`,
+    );
     for (let left = random.below(3); left > 0; left--) fields.push(...fieldsOf(`TAG=${random.pick(words)}`));
     if (random.chance(0.7)) fields.push(...fieldsOf(`REQUEST=${random.below(2000)}`));
     if (random.chance(0.95)) fields.push(...fieldsOf(`MESSAGE=${random.pick(words)} ${random.pick(words)}`));
@@ -26,7 +30,10 @@ export function exportOf(entries) {
     return `${name}\n${length.toString('latin1')}${value}\n`;
   };
   const times = (entry) => `__REALTIME_TIMESTAMP=${entry.realtimeUs}\n__MONOTONIC_TIMESTAMP=${entry.monotonicUs}\n`;
-  return Buffer.from(entries.map((entry) => `${times(entry)}${entry.fields.map(binary).join('')}\n`).join(''), 'latin1');
+  return Buffer.from(
+    entries.map((entry) => `${times(entry)}${entry.fields.map(binary).join('')}\n`).join(''),
+    'latin1',
+  );
 }
 
 /** Up to three random changes, cuts and insertions. */
@@ -35,7 +42,12 @@ export function mutate(random: Random, original: Buffer) {
   for (let left = 1 + random.below(3); left > 0 && bytes.length > 0; left--) {
     const at = random.below(bytes.length);
     if (random.chance(0.6)) bytes[at] = random.pick([0, 1, 10, 0x7f, 0x80, 0xff, random.below(256)]);
-    else bytes = Buffer.concat([bytes.subarray(0, at), random.bytes(random.below(4)), bytes.subarray(at + random.below(9))]);
+    else
+      bytes = Buffer.concat([
+        bytes.subarray(0, at),
+        random.bytes(random.below(4)),
+        bytes.subarray(at + random.below(9)),
+      ]);
   }
   return bytes;
 }

@@ -1,6 +1,6 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -20,6 +20,11 @@ process.on('exit', () => {
 /** A new folder that is removed when the test file ends. */
 export const scratchFolder = () => mkdtempSync(join(scratchRoot, 't'));
 
+export function emptyScratch(keptFolder: string) {
+  const folders = readdirSync(scratchRoot).map((name) => join(scratchRoot, name));
+  for (const folder of folders) if (folder !== keptFolder) rmSync(folder, { recursive: true });
+}
+
 export interface RunOptions {
   /** WAXLOG_HOME. The default is an empty folder, so that nothing reaches the machine's own agent. */
   home?: string;
@@ -28,7 +33,7 @@ export interface RunOptions {
   cwd?: string;
 }
 
-function environment({ home, env }: RunOptions) {
+export function environment({ home, env }: RunOptions) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(WAXLOG_|SYSTEMD_|NODE_|LC_|LANG)/.test(name));
   const fixed = { WAXLOG_HOME: home ?? join(scratchRoot, 'no-home'), TZ: 'UTC', LC_ALL: 'C.UTF-8' };
   return { ...Object.fromEntries(inherited), ...fixed, ...env };

@@ -1,0 +1,97 @@
+import { join } from 'node:path';
+import { fieldValue } from '../../proto/entry.ts';
+import { startCollector } from '../support/fleet.ts';
+import { scratchFolder } from '../support/processes.ts';
+import { type Corpus, eachEntry } from './corpus.ts';
+import { diskBytes, type Figure, isInstalled, median, runQuietly, runWaxlog, seconds } from './measure.ts';
+
+const journalRemote = '/lib/systemd/systemd-journal-remote';
+/** A command that takes a fraction of a second is timed this often, and the median counts. */
+const quickRepeats = 9;
+
+/** What the small queries ask for is taken from the corpus: an error in its second half. */
+export async function smallQueries(corpus: Corpus) {
+  let [entryCount, sample] = [0, undefined];
+  await eachEntry(await corpus.exportPath(), (entry) => {
+    const isPast = entryCount++ > corpus.lineCount / 2 && sample && fieldValue(sample.fields, 'PRIORITY') <= '3';
+    if (!isPast) sample = entry;
+  });
+  const second = Math.floor(sample.realtimeUs / 1e6);
+  const value = (name: string) => fieldValue(sample.fields, name) ?? 'none';
+  const queries = {
+    '-n 10': ['-n', '10'],
+    '-u X -n 100': ['-u', value('_SYSTEMD_UNIT'), '-n', '100'],
+    "one host's errors": [`_HOSTNAME=${value('_HOSTNAME')}`, '-p', 'err'],
+    'one hour': ['--since', `@${second}`, '--until', `@${second + 3600}`],
+    '-F _HOSTNAME': ['-F', '_HOSTNAME'],
+    '--list-boots': ['--list-boots'],
+  };
+  return { entryCount, queries };
+}
+
+export async function quickMs(run: () => Promise<unknown>) {
+  const times = [];
+  while (times.length < quickRepeats) times.push(await seconds(run));
+  return median(times) * 1000;
+}
+
+/** Opening a store moves its write-ahead log into tables, so after a restart the size is the lasting one. */
+export async function settledBytes(collector) {
+  await runWaxlog(['journalctl', '--flush'], collector);
+  await collector.stop();
+  const restarted = await startCollector(collector);
+  return { restarted, bytes: diskBytes(join(collector.home, 'collector')) };
+}
+
+export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[]> {
+  const [exportPath, peerFolder] = [await corpus.exportPath(), scratchFolder()];
+  const { entryCount, queries } = await smallQueries(corpus);
+  const hasPeer = isInstalled(journalRemote) && isInstalled('journalctl');
+  const ifPeer = (measure: () => Promise<number>) => (hasPeer ? measure() : undefined);
+  const loading = await startCollector();
+  const importSeconds = await seconds(() => runWaxlog(['import', exportPath], loading));
+  const { restarted: collector, bytes } = await settledBytes(loading);
+  const peerArgs = ['--split-mode=none', '-o', join(peerFolder, 'bench.journal'), exportPath];
+  const peerSeconds = await ifPeer(() => seconds(() => runQuietly(journalRemote, peerArgs)));
+  const figures: Figure[] = [
+    { work: 'import', unit: 's', ours: importSeconds, against: 'systemd-journal-remote', theirs: peerSeconds },
+    {
+      work: 'disk for one entry',
+      unit: 'B',
+      ours: bytes / entryCount,
+      against: 'journald',
+      theirs: hasPeer ? diskBytes(peerFolder) / entryCount : undefined,
+    },
+  ];
+
+  const ours = (args: string[]) => () => runWaxlog(['journalctl', ...args], collector);
+  const theirs = (args: string[]) => () => runQuietly('journalctl', ['-D', peerFolder, ...args]);
+  const nodeMs = await quickMs(() => runQuietly(process.execPath, ['-e', '0']));
+  figures.push({ work: 'node -e 0', unit: 'ms', ours: nodeMs });
+  for (const [work, args] of Object.entries(queries)) {
+    figures.push({
+      work,
+      unit: 'ms',
+      ours: await quickMs(ours(args)),
+      against: 'journalctl',
+      theirs: await ifPeer(() => quickMs(theirs(args))),
+    });
+  }
+  for (const [work, args] of Object.entries({
+    '-g for a rare word': ['-g', rareWord],
+    '-g that no filter can help': ['-g', `[q-z][a-z]\\d[a-z]{5,6}$|\\d{3}\\s[^\\w\\s]{3}\\d`],
+    'everything, -o short': ['-o', 'short'],
+    'everything, -o json': ['-o', 'json'],
+    '--verify': ['--verify'],
+  })) {
+    figures.push({
+      work,
+      unit: 's',
+      ours: await seconds(ours(args)),
+      against: 'journalctl',
+      theirs: await ifPeer(() => seconds(theirs(args))),
+    });
+  }
+  await collector.stop();
+  return figures;
+}

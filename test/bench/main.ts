@@ -1,0 +1,70 @@
+import { availableParallelism, cpus } from 'node:os';
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { emptyScratch, scratchFolder } from '../support/processes.ts';
+import { plantedWord, prepareCorpus } from './corpus.ts';
+import { journal } from './journal.ts';
+import { type Figure, median } from './measure.ts';
+import { ship } from './ship.ts';
+
+const groups = { ship, journal };
+
+const usage = `Usage: npm run bench -- [OPTION]...
+
+  --corpus FILE   Lines, or Journal Export Format; may be given once for each (default: invented logs)
+  --entries N     How many lines to invent (default 1000000)
+  --word WORD     A rare word in the given export file
+  --only GROUPS   Some of ${Object.keys(groups).join(',')} (default ship,journal)
+  --runs N        Print the median of this many runs (default 1)`;
+
+function readOptions() {
+  const { values } = parseArgs({
+    options: {
+      corpus: { type: 'string', multiple: true, default: [] },
+      entries: { type: 'string' },
+      word: { type: 'string', default: plantedWord },
+      only: { type: 'string', default: 'ship,journal' },
+      runs: { type: 'string', default: '1' },
+      help: { type: 'boolean' },
+    },
+  });
+  const [entryCount, runs, chosen] = [Number(values.entries ?? 1e6), Number(values.runs), values.only.split(',')];
+  if (!(entryCount >= 1000 && runs >= 1)) throw new Error('--entries must be at least 1000, and --runs at least 1');
+  if (values.entries && values.corpus.length > 0) throw new Error('--entries is for the invented corpus alone');
+  if (!chosen.every((name) => name in groups)) throw new Error(`--only takes ${Object.keys(groups).join(', ')}`);
+  // npm runs scripts in the package's folder, wherever it was called.
+  const files = values.corpus.map((path) => resolve(process.env.INIT_CWD ?? '.', path));
+  return { ...values, files, entryCount, runs, chosen };
+}
+
+function tableRow(runs: Figure[]) {
+  const { work, unit, against = '' } = runs[0];
+  const [ours, theirs] = [median(runs.map((run) => run.ours)), median(runs.map((run) => run.theirs))];
+  const show = (value) =>
+    value === undefined ? '' : `${value >= 100 ? Math.round(value) : value.toPrecision(3)} ${unit}`;
+  return `| ${work} | ${show(ours)} | ${against} | ${show(theirs)} | ${theirs ? `${(theirs / ours).toFixed(2)}×` : ''} |`;
+}
+
+async function main() {
+  const options = readOptions();
+  if (options.help) return console.log(usage);
+  const corpusFolder = scratchFolder();
+  const corpus = await prepareCorpus(corpusFolder, options.files, options.entryCount);
+  console.log(
+    `${corpus.lineCount} lines; ${availableParallelism()} cores of ${cpus()[0].model}; Node ${process.version}\n`,
+  );
+  console.log('| work | waxlog | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |');
+  for (const name of options.chosen) {
+    const runs: Figure[][] = [];
+    while (runs.length < options.runs) {
+      runs.push(await groups[name](corpus, options.word));
+      emptyScratch(corpusFolder);
+    }
+    runs[0].forEach((_, row) => console.log(tableRow(runs.map((figures) => figures[row]))));
+  }
+}
+
+await main().catch((error) => {
+  console.error(`bench: ${error.message}`);
+  process.exit(1);
+});

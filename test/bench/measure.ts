@@ -1,0 +1,74 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
+import { join } from 'node:path';
+import { environment, type RunOptions, waxlogPath } from '../support/processes.ts';
+
+/** One line of the table. Smaller is better in both columns. */
+export interface Figure {
+  work: string;
+  unit: 's' | 'ms' | 'B' | 'MiB' | '%';
+  ours: number;
+  /** What it is compared with: a peer, or waxlog under other conditions. */
+  against?: string;
+  theirs?: number;
+}
+
+export const median = (values: number[]) => values.toSorted((left, right) => left - right)[values.length >> 1];
+
+export async function seconds(work: () => Promise<unknown>) {
+  const start = performance.now();
+  await work();
+  return (performance.now() - start) / 1000;
+}
+
+/** Runs a program to its end with its output thrown away. */
+export async function runQuietly(program: string, args: string[], options: RunOptions & { inputPath?: string } = {}) {
+  const input = options.inputPath ? openSync(options.inputPath, 'r') : 'ignore';
+  const child = spawn(program, args, { env: environment(options), stdio: [input, 'ignore', 'pipe'] });
+  let errors = '';
+  child.stderr.on('data', (chunk) => (errors += chunk));
+  const [status] = await once(child, 'close');
+  if (input !== 'ignore') closeSync(input);
+  if (status !== 0) throw new Error(`${program} ${args.join(' ')} ended with ${status}: ${errors}`);
+}
+
+export const runWaxlog = (args: string[], options) => runQuietly(process.execPath, [waxlogPath, ...args], options);
+
+export function isInstalled(program: string) {
+  const found = spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
+  if (!found) console.error(`${program} is not installed, so its figures are left out`);
+  return found;
+}
+
+/** User and system time, at Linux's 100 ticks a second. */
+export function cpuSeconds(pid: number) {
+  const columns = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
+  return (Number(columns[11]) + Number(columns[12])) / 100;
+}
+
+/** A line of /proc/PID/status: VmRSS, VmHWM (its peak) or RssAnon (without mapped files). */
+export function memoryMiB(pid: number, name: string) {
+  return Number(new RegExp(`${name}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+}
+
+/** The largest sample, taken every 50 ms until `stop`. */
+export function watchPeak(sample: () => number) {
+  let peak = sample();
+  const timer = setInterval(() => (peak = Math.max(peak, sample())), 50);
+  return { stop: () => (clearInterval(timer), peak) };
+}
+
+/** What the files take on disk, which for a sparse file is less than their length. */
+export function diskBytes(folder: string) {
+  return readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).blocks * 512, 0);
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
