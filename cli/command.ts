@@ -9,6 +9,8 @@ export interface Command {
   readonly examples: readonly string[];
   /** Its operands and option values are `Bytes`, so they need not be UTF-8. */
   readonly takesBytes?: boolean;
+  /** The exit status after an error, where that is not 1. It gets the words because they may not parse. */
+  readonly errorStatus?: (words: readonly string[]) => number;
   /** Resolves to the exit status. A thrown error becomes one line on stderr and status 1. */
   run(parsed: Arguments): Promise<number>;
 }

@@ -20,6 +20,8 @@ const commands = new Map<string, [summary: string, load: () => Promise<{ command
   ['import', ['Store entries given in Journal Export Format', () => import('./commands/import.ts')]],
 ]);
 
+let errorStatus = 1;
+
 const linkNames = ['tee', 'logger', 'journalctl'];
 
 function overview(): string {
@@ -50,6 +52,7 @@ async function run(name: string | undefined, words: string[]): Promise<number> {
   const load = commands.get(name)?.[1];
   if (!load) throw usageError(`unknown command ${quote(name)}`);
   const { command } = await load();
+  errorStatus = command.errorStatus?.(words) ?? 1;
   const parsed = parseArguments(words, allOptions(command));
   if (hasOption(parsed, 'help')) return print(helpText(name, command));
   if (hasOption(parsed, 'version')) return print(`waxlog ${version}\n`);
@@ -63,7 +66,7 @@ function fail(error: unknown): never {
   const prefix = name && commands.has(name) ? `waxlog ${name}` : 'waxlog';
   if (process.env.WAXLOG_DEBUG) console.error(error);
   else printError(`${prefix}: ${escapeControls(messageOf(error))}`);
-  process.exit(1);
+  process.exit(errorStatus);
 }
 
 process.on('uncaughtException', fail);

@@ -14,6 +14,7 @@ import { startChores } from './chores.ts';
 import { SealSchedule } from './seal/schedule.ts';
 import { Sealer } from './seal/sealer.ts';
 import { accessRoutes } from './services/access.ts';
+import { auditRoutes } from './services/audit.ts';
 import { healthRoutes } from './services/health.ts';
 import { ingestRoutes } from './services/ingest.ts';
 import { queryRoutes } from './services/query.ts';
@@ -49,6 +50,7 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
     ...ingestRoutes(journal, sealer),
     ...queryRoutes(journal),
     ...sealRoutes(store, sealer),
+    ...auditRoutes(store, sealer),
     ...upkeepRoutes({ store, sealer, packer, retention, alarms }),
   ];
   routes.push(...healthRoutes(routes, () => store.trouble.current === undefined));

@@ -6,7 +6,7 @@ import { decodeFrame } from '../proto/frame/decode.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
 
 /** No certificate can have this name, because names have no colon. */
-const collectorName = 'waxlog:collector';
+export const collectorName = 'waxlog:collector';
 
 /** A frame in which the collector says something about itself. */
 export function ownFrame(fields: readonly Field[]): ReceivedFrame {

@@ -108,3 +108,10 @@ export class Budget {
     }
   }
 }
+
+/** Settles as `promise` does, or rejects with `lateError()` after `milliseconds`. */
+export function within<T>(milliseconds: number, promise: Promise<T>, lateError: () => Error): Promise<T> {
+  let timer: NodeJS.Timeout;
+  const late = new Promise<never>((_, reject) => (timer = setTimeout(() => reject(lateError()), milliseconds)));
+  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
+}

@@ -13,6 +13,7 @@ import {
 } from './option-specs.ts';
 import { outputModeList, outputOptionSpecs, readOutputOptions } from './output/options.ts';
 import { refusedOptionSpecs, refuseSenseless } from './refusals.ts';
+import { runSealAction, sealAction, sealErrorStatus, sealOptionSpecs } from './seal/command.ts';
 import { facilityList } from './select/levels.ts';
 import { readSelection } from './select/selection.ts';
 import { printText } from './session.ts';
@@ -31,6 +32,7 @@ alternatives, and + separates alternative groups. A path stands for an executabl
     ...listingOptionSpecs,
     ...catalogOptionSpecs,
     ...upkeepOptionSpecs,
+    ...sealOptionSpecs,
     ...refusedOptionSpecs,
   ],
   examples: [
@@ -39,6 +41,7 @@ alternatives, and + separates alternative groups. A path stands for an executabl
     'waxlog journalctl -o json --cursor-file seen.cursor',
   ],
   takesBytes: true,
+  errorStatus: sealErrorStatus,
   run: (raw) => run(withTextOptions(raw)),
 };
 
@@ -52,6 +55,7 @@ function withTextOptions({ options, operands }: Arguments): Arguments {
 
 async function run(parsed: Arguments): Promise<number> {
   refuseSenseless(parsed);
+  if (sealAction(parsed)) return runSealAction(parsed);
   const output = readOutputOptions(parsed);
   if (output.listModes) return printText(output, outputModeList);
   if (optionValues(parsed, 'facility').includes('help')) return printText(output, facilityList(output.quiet));

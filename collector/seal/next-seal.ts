@@ -46,6 +46,7 @@ export function nextSeal(
     previousHash: previous?.hash,
     treeSize: BigInt(state.tree.size),
     treeRoot: treeRoot(state.tree),
+    runningHash: state.tree.runningHash,
     entryCount: BigInt(state.entryCount),
     windowStartUs: previous?.body.windowEndUs ?? timeUs,
     windowEndUs: timeUs,

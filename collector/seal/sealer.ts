@@ -72,9 +72,9 @@ export class Sealer {
     return this.#store.exclusive(async ({ chain }) => {
       const { intervalUs = chain.intervalUs, minRetentionUs = chain.minRetentionUs } = policy;
       await this.#findKey();
-      const isLinked = this.#key !== undefined;
-      await this.#write([{ case: 'chainStart', value: { intervalUs, minRetentionUs } }], []);
-      return isLinked;
+      const isBreak = this.#key === undefined;
+      await this.#write([{ case: 'chainStart', value: { intervalUs, minRetentionUs, isBreak } }], []);
+      return !isBreak;
     });
   }
 

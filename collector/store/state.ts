@@ -39,7 +39,8 @@ export interface StoreState {
 }
 
 export function treeChange(tree: Tree, entryCount: number): Change {
-  const state = { treeSize: BigInt(tree.size), entryCount: BigInt(entryCount), frontier: [...tree.frontier] };
+  const { size, frontier, runningHash } = tree;
+  const state = { treeSize: BigInt(size), entryCount: BigInt(entryCount), frontier: [...frontier], runningHash };
   return { key: treeKey, value: encodeRecord(TreeStateSchema, state) };
 }
 
@@ -55,11 +56,11 @@ export async function loadState(database: Database): Promise<StoreState> {
       `the store has format ${format.version}, which is newer than this waxlog; upgrade it`,
     );
   }
-  const { treeSize, entryCount, frontier } = required(TreeStateSchema, await database.get(treeKey));
+  const { treeSize, entryCount, frontier, runningHash } = required(TreeStateSchema, await database.get(treeKey));
   const [lastSeal] = await database.values({ ...keyRange('seal'), reverse: true, limit: 1 }).all();
   return {
     journalId: toHex(format.journalId),
-    tree: { size: Number(treeSize), frontier },
+    tree: { size: Number(treeSize), frontier, runningHash },
     entryCount: Number(entryCount),
     heads: await loadHeads(database),
     segments: (await database.values(keyRange('segment')).all()).map((value) => required(SegmentSchema, value)),

@@ -5,12 +5,15 @@ import { createHash } from 'node:crypto';
 export interface Tree {
   readonly size: number;
   readonly frontier: readonly Uint8Array[];
+  /** Not part of RFC 6962. A verifier resumes from it after damage, which it cannot do from a root. */
+  readonly runningHash: Uint8Array;
 }
 
-export const emptyTree: Tree = { size: 0, frontier: [] };
+export const emptyTree: Tree = { size: 0, frontier: [], runningHash: Buffer.alloc(32) };
 
 const leafPrefix = Buffer.of(0);
 const nodePrefix = Buffer.of(1);
+const runningPrefix = Buffer.of(2);
 
 export function sha256(...parts: Uint8Array[]): Buffer {
   const hash = createHash('sha256');
@@ -22,13 +25,24 @@ export function leafHash(...parts: Uint8Array[]): Buffer {
   return sha256(leafPrefix, ...parts);
 }
 
-export function appendLeaf({ size, frontier }: Tree, hash: Uint8Array): Tree {
+export function nextRunningHash(runningHash: Uint8Array, leaf: Uint8Array): Buffer {
+  return sha256(runningPrefix, runningHash, leaf);
+}
+
+export function appendLeaf({ size, frontier, runningHash }: Tree, hash: Uint8Array): Tree {
   const roots = [...frontier];
   let root = hash;
   for (let rest = size; rest % 2 === 1; rest = (rest - 1) / 2) root = sha256(nodePrefix, roots.pop()!, root);
-  return { size: size + 1, frontier: [...roots, root] };
+  return { size: size + 1, frontier: [...roots, root], runningHash: nextRunningHash(runningHash, hash) };
 }
 
 export function treeRoot({ frontier }: Tree): Uint8Array {
   return frontier.length === 0 ? sha256() : frontier.reduceRight((right, left) => sha256(nodePrefix, left, right));
+}
+
+/** Whether a tree that was only stated, not built, has the shape that its size calls for and the given root. */
+export function hasRoot(tree: Tree, root: Uint8Array): boolean {
+  const subtreeCount = tree.size.toString(2).replaceAll('0', '').length;
+  const isWellShaped = tree.frontier.length === subtreeCount && tree.frontier.every(({ length }) => length === 32);
+  return isWellShaped && Buffer.compare(treeRoot(tree), root) === 0;
 }

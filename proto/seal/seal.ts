@@ -9,7 +9,7 @@ import { sha256 } from './merkle.ts';
 
 export const sealVersion = 1;
 
-/** Keeps a seal's hash apart from every hash in the tree, which start with a byte of 0 or 1. */
+/** Keeps a seal's hash apart from every hash in the tree, which start with a byte of 0, 1 or 2. */
 const sealContext = Buffer.from('waxlog seal 1\n');
 const keyPrefix = 'waxlog1-';
 

@@ -14,18 +14,30 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/store.proto.
  */
 export const file_waxlog_v1_store: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSIjChJSZWFkUmVjb3Jkc1JlcXVlc3QSDQoFbm9uY2UYASABKAwiOQoTUmVhZFJlY29yZHNSZXNwb25zZRIiCgdyZWNvcmRzGAEgAygLMhEud2F4bG9nLnYxLlJlY29yZCIkCgZSZWNvcmQSCwoDa2V5GAEgASgMEg0KBXZhbHVlGAIgASgMIjIKC1N0b3JlRm9ybWF0Eg8KB3ZlcnNpb24YASABKA0SEgoKam91cm5hbF9pZBgCIAEoDCJoCgVCbG9jaxIPCgd2ZXJzaW9uGAEgASgNEicKCHJlY2VpcHRzGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSJQoGZnJhbWVzGAMgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQiXAoIUmVjZWlwdHMSFgoOZmlyc3Rfc2VxdWVuY2UYASABKAQSEgoKZmlyc3RfbGVhZhgCIAEoBBIkCghyZWNlaXB0cxgDIAMoCzISLndheGxvZy52MS5SZWNlaXB0IkkKB1JlY2VpcHQSDgoGc2VuZGVyGAEgASgJEhkKEXJlY2VpdmVkX2RlbHRhX3VzGAIgASgSEhMKC2ZyYW1lX2J5dGVzGAMgASgNIqwBCglCbG9ja0hlYWQSFgoOZmlyc3Rfc2VxdWVuY2UYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSFwoPbWluX3JlYWx0aW1lX3VzGAMgASgEEhcKD21heF9yZWFsdGltZV91cxgEIAEoBBIRCglyYXdfYnl0ZXMYBSABKAQSFAoMc3RvcmVkX2J5dGVzGAYgASgEEhcKD21heF9yZWNlaXZlZF91cxgHIAEoBCKXAQoMQmxvY2tTdW1tYXJ5Eg8KB3ZlcnNpb24YASABKA0SJwoGZmllbGRzGAIgAygLMhcud2F4bG9nLnYxLkZpZWxkU3VtbWFyeRIUCgx2YWx1ZV9maWx0ZXIYAyABKAwSEwoLdGV4dF9maWx0ZXIYBCABKAwSIgoFYm9vdHMYBSADKAsyEy53YXhsb2cudjEuQm9vdFNwYW4iLAoMRmllbGRTdW1tYXJ5EgwKBG5hbWUYASABKAkSDgoGdmFsdWVzGAIgAygMImwKCEJvb3RTcGFuEg8KB2Jvb3RfaWQYASABKA0SEgoKbWFjaGluZV9pZBgCIAEoDRIQCghob3N0bmFtZRgDIAEoDRIWCg5maXJzdF9kZWx0YV91cxgEIAEoBBIRCglsZW5ndGhfdXMYBSABKAQiRQoJVHJlZVN0YXRlEhEKCXRyZWVfc2l6ZRgBIAEoBBITCgtlbnRyeV9jb3VudBgCIAEoBBIQCghmcm9udGllchgDIAMoDCJmCgpDaGFpblN0YXRlEhIKCmNoYWluX2hhc2gYASABKAwSEwoLaW50ZXJ2YWxfdXMYAiABKAQSGAoQbWluX3JldGVudGlvbl91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEImIKB1NlZ21lbnQSEwoLc2VhbF9udW1iZXIYASABKAQSFQoNbGFzdF9zZXF1ZW5jZRgCIAEoBBIUCgxjbG9zZWRfYXRfdXMYAyABKAQSFQoNa2VlcF91bnRpbF91cxgEIAEoBCIhCgpTdHJlYW1NYXJrEhMKC2xhc3RfbnVtYmVyGAEgASgEImkKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhYKCXVzZXNfbGVmdBgDIAEoDUgAiAEBQgwKCl91c2VzX2xlZnQiVQoMTWVtYmVyUmVjb3JkEhIKCnB1YmxpY19rZXkYASABKAwSHQoEcm9sZRgCIAEoDjIPLndheGxvZy52MS5Sb2xlEhIKCnRva2VuX2hhc2gYAyABKAwyXgoMQXVkaXRTZXJ2aWNlEk4KC1JlYWRSZWNvcmRzEh0ud2F4bG9nLnYxLlJlYWRSZWNvcmRzUmVxdWVzdBoeLndheGxvZy52MS5SZWFkUmVjb3Jkc1Jlc3BvbnNlMAFiBnByb3RvMw", [file_waxlog_v1_access, file_waxlog_v1_entry]);
+  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSJTChJSZWFkUmVjb3Jkc1JlcXVlc3QSDwoFbm9uY2UYASABKAxIABIkCgVyYW5nZRgCIAEoCzITLndheGxvZy52MS5LZXlSYW5nZUgAQgYKBGtpbmQiKAoIS2V5UmFuZ2USDAoEZnJvbRgBIAEoDBIOCgZiZWZvcmUYAiABKAwiZwoTUmVhZFJlY29yZHNSZXNwb25zZRIiCgdyZWNvcmRzGAEgAygLMhEud2F4bG9nLnYxLlJlY29yZBIUCgxzZWFsX2ZhaWx1cmUYAiABKAkSFgoOa2V5X2lzX21pc3NpbmcYAyABKAgiJAoGUmVjb3JkEgsKA2tleRgBIAEoDBINCgV2YWx1ZRgCIAEoDCIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSKsAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQilwEKDEJsb2NrU3VtbWFyeRIPCgd2ZXJzaW9uGAEgASgNEicKBmZpZWxkcxgCIAMoCzIXLndheGxvZy52MS5GaWVsZFN1bW1hcnkSFAoMdmFsdWVfZmlsdGVyGAMgASgMEhMKC3RleHRfZmlsdGVyGAQgASgMEiIKBWJvb3RzGAUgAygLMhMud2F4bG9nLnYxLkJvb3RTcGFuIiwKDEZpZWxkU3VtbWFyeRIMCgRuYW1lGAEgASgJEg4KBnZhbHVlcxgCIAMoDCJsCghCb290U3BhbhIPCgdib290X2lkGAEgASgNEhIKCm1hY2hpbmVfaWQYAiABKA0SEAoIaG9zdG5hbWUYAyABKA0SFgoOZmlyc3RfZGVsdGFfdXMYBCABKAQSEQoJbGVuZ3RoX3VzGAUgASgEIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIiEKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQiaQoLVG9rZW5SZWNvcmQSHQoEcm9sZRgBIAEoDjIPLndheGxvZy52MS5Sb2xlEhUKDWV4cGlyZXNfYXRfdXMYAiABKAQSFgoJdXNlc19sZWZ0GAMgASgNSACIAQFCDAoKX3VzZXNfbGVmdCJVCgxNZW1iZXJSZWNvcmQSEgoKcHVibGljX2tleRgBIAEoDBIdCgRyb2xlGAIgASgOMg8ud2F4bG9nLnYxLlJvbGUSEgoKdG9rZW5faGFzaBgDIAEoDDJgCgxBdWRpdFNlcnZpY2USUAoLUmVhZFJlY29yZHMSHS53YXhsb2cudjEuUmVhZFJlY29yZHNSZXF1ZXN0Gh4ud2F4bG9nLnYxLlJlYWRSZWNvcmRzUmVzcG9uc2UoATABYgZwcm90bzM", [file_waxlog_v1_access, file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.ReadRecordsRequest
  */
 export type ReadRecordsRequest = Message<"waxlog.v1.ReadRecordsRequest"> & {
   /**
-   * 16 to 64 random bytes.
-   *
-   * @generated from field: bytes nonce = 1;
+   * @generated from oneof waxlog.v1.ReadRecordsRequest.kind
    */
-  nonce: Uint8Array;
+  kind: {
+    /**
+     * 16 to 64 random bytes.
+     *
+     * @generated from field: bytes nonce = 1;
+     */
+    value: Uint8Array;
+    case: "nonce";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.KeyRange range = 2;
+     */
+    value: KeyRange;
+    case: "range";
+  } | { case: undefined; value?: undefined };
 };
 
 /**
@@ -36,13 +48,51 @@ export const ReadRecordsRequestSchema: GenMessage<ReadRecordsRequest> = /*@__PUR
   messageDesc(file_waxlog_v1_store, 0);
 
 /**
+ * @generated from message waxlog.v1.KeyRange
+ */
+export type KeyRange = Message<"waxlog.v1.KeyRange"> & {
+  /**
+   * @generated from field: bytes from = 1;
+   */
+  from: Uint8Array;
+
+  /**
+   * Empty if the range has no end.
+   *
+   * @generated from field: bytes before = 2;
+   */
+  before: Uint8Array;
+};
+
+/**
+ * Describes the message waxlog.v1.KeyRange.
+ * Use `create(KeyRangeSchema)` to create a new message.
+ */
+export const KeyRangeSchema: GenMessage<KeyRange> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_store, 1);
+
+/**
  * @generated from message waxlog.v1.ReadRecordsResponse
  */
 export type ReadRecordsResponse = Message<"waxlog.v1.ReadRecordsResponse"> & {
   /**
+   * The first records of the range, in key order; none if it is empty. Keys under access/ are left out.
+   *
    * @generated from field: repeated waxlog.v1.Record records = 1;
    */
   records: Record[];
+
+  /**
+   * In answer to a nonce: why no seal holds it, if none does.
+   *
+   * @generated from field: string seal_failure = 2;
+   */
+  sealFailure: string;
+
+  /**
+   * @generated from field: bool key_is_missing = 3;
+   */
+  keyIsMissing: boolean;
 };
 
 /**
@@ -50,7 +100,7 @@ export type ReadRecordsResponse = Message<"waxlog.v1.ReadRecordsResponse"> & {
  * Use `create(ReadRecordsResponseSchema)` to create a new message.
  */
 export const ReadRecordsResponseSchema: GenMessage<ReadRecordsResponse> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 1);
+  messageDesc(file_waxlog_v1_store, 2);
 
 /**
  * @generated from message waxlog.v1.Record
@@ -72,7 +122,7 @@ export type Record = Message<"waxlog.v1.Record"> & {
  * Use `create(RecordSchema)` to create a new message.
  */
 export const RecordSchema: GenMessage<Record> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 2);
+  messageDesc(file_waxlog_v1_store, 3);
 
 /**
  * @generated from message waxlog.v1.StoreFormat
@@ -94,7 +144,7 @@ export type StoreFormat = Message<"waxlog.v1.StoreFormat"> & {
  * Use `create(StoreFormatSchema)` to create a new message.
  */
 export const StoreFormatSchema: GenMessage<StoreFormat> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 3);
+  messageDesc(file_waxlog_v1_store, 4);
 
 /**
  * Frames that arrived one after another.
@@ -127,7 +177,7 @@ export type Block = Message<"waxlog.v1.Block"> & {
  * Use `create(BlockSchema)` to create a new message.
  */
 export const BlockSchema: GenMessage<Block> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 4);
+  messageDesc(file_waxlog_v1_store, 5);
 
 /**
  * @generated from message waxlog.v1.Receipts
@@ -154,7 +204,7 @@ export type Receipts = Message<"waxlog.v1.Receipts"> & {
  * Use `create(ReceiptsSchema)` to create a new message.
  */
 export const ReceiptsSchema: GenMessage<Receipts> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 5);
+  messageDesc(file_waxlog_v1_store, 6);
 
 /**
  * @generated from message waxlog.v1.Receipt
@@ -185,7 +235,7 @@ export type Receipt = Message<"waxlog.v1.Receipt"> & {
  * Use `create(ReceiptSchema)` to create a new message.
  */
 export const ReceiptSchema: GenMessage<Receipt> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 6);
+  messageDesc(file_waxlog_v1_store, 7);
 
 /**
  * What a query needs to plan its reading. Derived from the block alone.
@@ -234,7 +284,7 @@ export type BlockHead = Message<"waxlog.v1.BlockHead"> & {
  * Use `create(BlockHeadSchema)` to create a new message.
  */
 export const BlockHeadSchema: GenMessage<BlockHead> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 7);
+  messageDesc(file_waxlog_v1_store, 8);
 
 /**
  * What a query needs to pass over a block. Derived from the block alone.
@@ -281,7 +331,7 @@ export type BlockSummary = Message<"waxlog.v1.BlockSummary"> & {
  * Use `create(BlockSummarySchema)` to create a new message.
  */
 export const BlockSummarySchema: GenMessage<BlockSummary> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 8);
+  messageDesc(file_waxlog_v1_store, 9);
 
 /**
  * @generated from message waxlog.v1.FieldSummary
@@ -305,7 +355,7 @@ export type FieldSummary = Message<"waxlog.v1.FieldSummary"> & {
  * Use `create(FieldSummarySchema)` to create a new message.
  */
 export const FieldSummarySchema: GenMessage<FieldSummary> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 9);
+  messageDesc(file_waxlog_v1_store, 10);
 
 /**
  * A boot's entries in one block. It names the earliest entry's values by their place in FieldSummary.values.
@@ -348,7 +398,7 @@ export type BootSpan = Message<"waxlog.v1.BootSpan"> & {
  * Use `create(BootSpanSchema)` to create a new message.
  */
 export const BootSpanSchema: GenMessage<BootSpan> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 10);
+  messageDesc(file_waxlog_v1_store, 11);
 
 /**
  * Where the next frame goes.
@@ -370,6 +420,11 @@ export type TreeState = Message<"waxlog.v1.TreeState"> & {
    * @generated from field: repeated bytes frontier = 3;
    */
   frontier: Uint8Array[];
+
+  /**
+   * @generated from field: bytes running_hash = 4;
+   */
+  runningHash: Uint8Array;
 };
 
 /**
@@ -377,7 +432,7 @@ export type TreeState = Message<"waxlog.v1.TreeState"> & {
  * Use `create(TreeStateSchema)` to create a new message.
  */
 export const TreeStateSchema: GenMessage<TreeState> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 11);
+  messageDesc(file_waxlog_v1_store, 12);
 
 /**
  * What the seals so far imply, kept so that a start need not read them all.
@@ -415,7 +470,7 @@ export type ChainState = Message<"waxlog.v1.ChainState"> & {
  * Use `create(ChainStateSchema)` to create a new message.
  */
 export const ChainStateSchema: GenMessage<ChainState> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 12);
+  messageDesc(file_waxlog_v1_store, 13);
 
 /**
  * A closed segment that has not been vacuumed. Derived from the seal that closed it.
@@ -449,7 +504,7 @@ export type Segment = Message<"waxlog.v1.Segment"> & {
  * Use `create(SegmentSchema)` to create a new message.
  */
 export const SegmentSchema: GenMessage<Segment> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 13);
+  messageDesc(file_waxlog_v1_store, 14);
 
 /**
  * @generated from message waxlog.v1.StreamMark
@@ -466,7 +521,7 @@ export type StreamMark = Message<"waxlog.v1.StreamMark"> & {
  * Use `create(StreamMarkSchema)` to create a new message.
  */
 export const StreamMarkSchema: GenMessage<StreamMark> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 14);
+  messageDesc(file_waxlog_v1_store, 15);
 
 /**
  * Stored under the hash of its secret.
@@ -497,7 +552,7 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
  * Use `create(TokenRecordSchema)` to create a new message.
  */
 export const TokenRecordSchema: GenMessage<TokenRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 15);
+  messageDesc(file_waxlog_v1_store, 16);
 
 /**
  * Stored under the name in its certificate.
@@ -528,7 +583,7 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
  * Use `create(MemberRecordSchema)` to create a new message.
  */
 export const MemberRecordSchema: GenMessage<MemberRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 16);
+  messageDesc(file_waxlog_v1_store, 17);
 
 /**
  * For the roles reader and admin.
@@ -537,13 +592,13 @@ export const MemberRecordSchema: GenMessage<MemberRecord> = /*@__PURE__*/
  */
 export const AuditService: GenService<{
   /**
-   * Makes a seal that holds the nonce, then sends the store's records from one snapshot:
-   * first all but blocks, heads and summaries, in key order; then each block's head, summary and block.
+   * Reads the store's records, all from one snapshot. Each request gets one response, in order.
+   * The first request holds a nonce, which goes into a new seal before the snapshot is taken. The others hold ranges.
    *
    * @generated from rpc waxlog.v1.AuditService.ReadRecords
    */
   readRecords: {
-    methodKind: "server_streaming";
+    methodKind: "bidi_streaming";
     input: typeof ReadRecordsRequestSchema;
     output: typeof ReadRecordsResponseSchema;
   },

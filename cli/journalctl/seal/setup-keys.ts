@@ -1,0 +1,67 @@
+import type { Connection } from '../../../platform/grpc/connection.ts';
+import { findHome } from '../../../platform/home.ts';
+import { saveIdentity } from '../../../platform/identity.ts';
+import { sameBytes } from '../../../proto/bytes.ts';
+import { quote, WaxlogError } from '../../../proto/error.ts';
+import { SealService } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
+import { UpkeepService } from '../../../proto/gen/waxlog/v1/upkeep_pb.ts';
+import { declaresBreak } from '../../../proto/seal/link.ts';
+import { formatVerificationKey, openSeal, parseVerificationKey } from '../../../proto/seal/seal.ts';
+import { parseSpanUs } from '../../../proto/units.ts';
+import { loadLogin, withCollector } from '../../client/session.ts';
+import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
+import { note } from '../session.ts';
+
+/** Without --force it prints the pinned key and asks the collector nothing, so a forger cannot hand out another. */
+export async function runSetupKeys(parsed: Arguments): Promise<number> {
+  const policy = { intervalUs: readSpanUs(parsed, 'interval'), minRetentionUs: readSpanUs(parsed, 'min-retention') };
+  if (hasOption(parsed, 'force')) console.log(await startChain(policy));
+  else if ((policy.intervalUs ?? policy.minRetentionUs) === undefined) console.log((await loadLogin()).verificationKey);
+  else throw usageError('a chain keeps its interval and minimum retention, so add --force to start a new one');
+  return 0;
+}
+
+function readSpanUs(parsed: Arguments, name: string): bigint | undefined {
+  const text = optionValue(parsed, name);
+  if (text === undefined) return undefined;
+  const spanUs = parseSpanUs(text);
+  if (spanUs === undefined) throw usageError(`--${name} takes a span such as 30s or 90d, not ${quote(text)}`);
+  return BigInt(spanUs);
+}
+
+function startChain(policy: { intervalUs?: bigint; minRetentionUs?: bigint }): Promise<string> {
+  return withCollector(async (connection, { verificationKey: oldText }) => {
+    const oldKey = parseVerificationKey(oldText);
+    const key = parseVerificationKey((await connection.call(UpkeepService.method.startChain, policy)).verificationKey);
+    const descent = await traceDescent(connection, oldKey, key);
+    const verificationKey = formatVerificationKey(key);
+    if (descent === 'none') {
+      const cause = `the new chain, ${verificationKey}, does not descend from the pinned key, which stays pinned`;
+      throw new WaxlogError('failed', `${cause}; see why with --verify, then log in again to accept it`);
+    }
+    await saveIdentity(findHome().client, { verificationKey });
+    if (descent === 'broken') {
+      note(`a sealing key was missing, so the chain has a break and ${oldText} will fail; give auditors the new key`);
+    }
+    return verificationKey;
+  });
+}
+
+/** Pinning the new key unseen would let a collector pass off a rewritten past. --verify checks the signatures. */
+async function traceDescent(
+  connection: Connection,
+  oldKey: Buffer,
+  key: Buffer,
+): Promise<'linked' | 'broken' | 'none'> {
+  let reached: Buffer | undefined;
+  let isBroken = false;
+  for await (const { seals } of connection.stream(SealService.method.listSeals, {})) {
+    for (const seal of seals.map(openSeal)) {
+      if (reached && !sameBytes(seal.body.previousHash, reached)) return 'none';
+      isBroken ||= reached !== undefined && declaresBreak(seal);
+      if (reached || seal.hash.equals(oldKey)) reached = seal.hash;
+      if (reached?.equals(key)) return isBroken ? 'broken' : 'linked';
+    }
+  }
+  return 'none';
+}

@@ -1,0 +1,98 @@
+import { messageOf, quote } from '../../proto/error.ts';
+import {
+  type BlockContent,
+  blockHead,
+  decodeBlock,
+  encodeHead,
+  frameLeafHash,
+  storedFrames,
+} from '../../proto/store/block.ts';
+import { numberedKey } from '../../proto/store/records.ts';
+import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import { encodeSummary } from '../../proto/store/summary.ts';
+import type { Findings } from './findings.ts';
+import { type OwnEntries, ownEntries } from './own-entries.ts';
+import { kindRange, Lookahead, readRange, type RecordSource } from './records.ts';
+
+/** Blocks that the thread pool decompresses while this thread checks an earlier one. */
+const blocksAhead = 3;
+
+/** What is kept of a frame until a seal judges it. Its places are only what its block claims. */
+export interface Leaf extends OwnEntries {
+  readonly hash: Uint8Array;
+  readonly index: number;
+  readonly firstSequence: number;
+  readonly entryCount: number;
+  readonly receivedUs: number;
+}
+
+/** The three records whose keys end alike. */
+interface BlockRecords {
+  readonly suffix: string;
+  readonly block?: Buffer;
+  readonly head?: Buffer;
+  readonly summary?: Buffer;
+  readonly content?: Promise<BlockContent | string>;
+}
+
+/** The leaves of every sound block, in key order. Heads and summaries are rebuilt and compared on the way. */
+export async function* readLeaves(source: RecordSource, findings: Findings): AsyncGenerator<Leaf> {
+  const waiting: BlockRecords[] = [];
+  for await (const records of readBlockRecords(source, findings)) {
+    waiting.push({ ...records, content: records.block && decodeBlock(records.block).catch(messageOf) });
+    if (waiting.length > blocksAhead) yield* await checkBlock(waiting.shift()!, findings);
+  }
+  for (const records of waiting) yield* await checkBlock(records, findings);
+}
+
+async function* readBlockRecords(source: RecordSource, findings: Findings): AsyncGenerator<BlockRecords> {
+  const kinds = ['block', 'head', 'summary'];
+  const streams = await Promise.all(kinds.map((kind) => Lookahead.open(readRange(source, kindRange(kind), findings))));
+  for (;;) {
+    const suffixes = streams.map(({ next }, at) => next?.key.slice(kinds[at]!.length + 1));
+    const [suffix] = suffixes.filter((found) => found !== undefined).sort();
+    if (suffix === undefined) return;
+    const [block, head, summary] = await Promise.all(
+      streams.map(async (stream, at) => (suffixes[at] === suffix ? (await stream.take())!.value : undefined)),
+    );
+    yield { suffix, block, head, summary };
+  }
+}
+
+async function checkBlock(records: BlockRecords, findings: Findings): Promise<Leaf[]> {
+  const key = `block/${records.suffix}`;
+  const content = (await records.content) ?? 'it is missing, though its head or summary is there';
+  if (typeof content === 'string') {
+    findings.fail('block', `cannot read ${quote(key)}: ${content}`);
+    return [];
+  }
+  const head = blockHead(content, records.block!.length);
+  const extent = {
+    firstEntry: head.firstSequence,
+    lastEntry: lastSequenceOf(head),
+    sinceUs: content.frames[0]!.receivedUs,
+    untilUs: head.maxReceivedUs,
+  };
+  if (key !== numberedKey('block', extent.lastEntry)) {
+    findings.fail('block', `their block is under the wrong key, ${quote(key)}`, extent);
+    return [];
+  }
+  const summary = encodeSummary(storedFrames(content).map(({ frame }) => frame));
+  if (!records.head?.equals(encodeHead(head))) findings.fail('index', indexFault('head', records.head), extent);
+  if (!records.summary?.equals(summary)) findings.fail('index', indexFault('summary', records.summary), extent);
+  return leavesOf(content);
+}
+
+function indexFault(kind: string, record: Buffer | undefined): string {
+  return `the ${kind} of their block ${record ? 'does not match it' : 'is missing'}, so queries may not show them`;
+}
+
+function leavesOf({ firstSequence, firstLeaf, frames }: BlockContent): Leaf[] {
+  let next = firstSequence;
+  return frames.map((received, at) => {
+    const { entryCount } = received.frame;
+    const place = { index: firstLeaf + at, firstSequence: next, entryCount };
+    next += entryCount;
+    return { ...place, hash: frameLeafHash(received), receivedUs: received.receivedUs, ...ownEntries(received) };
+  });
+}

@@ -1,0 +1,53 @@
+import { randomBytes } from 'node:crypto';
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import type { StoreRecord } from '../../collector/store/record-pages.ts';
+import { Connection, unreachable } from '../../platform/grpc/connection.ts';
+import { within } from '../../platform/waiting.ts';
+import { bytesFromBuffer, viewAsBuffer } from '../../proto/bytes.ts';
+import {
+  AuditService,
+  type ReadRecordsRequestSchema,
+  type ReadRecordsResponse,
+} from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { loadLogin } from '../client/session.ts';
+import type { RecordSource } from './records.ts';
+
+const nonceBytes = 32;
+/** Time for a largest block on a slow link. */
+const answerTimeoutMs = 120_000;
+
+/** Challenges the collector that this WAXLOG_HOME is logged in to, and reads its store from then on. */
+export async function openCollectorSource(): Promise<RecordSource> {
+  const connection = new Connection(await loadLogin());
+  const ended = new AbortController();
+  const call = connection.duplex(AuditService.method.readRecords, ended.signal);
+  const responses: AsyncIterator<ReadRecordsResponse, unknown> = call.responses[Symbol.asyncIterator]();
+  const close = (): Promise<void> => Promise.resolve().then(() => (ended.abort(), connection.close()));
+  let failure: Error | undefined;
+
+  const ask = async (request: MessageInitShape<typeof ReadRecordsRequestSchema>): Promise<ReadRecordsResponse> => {
+    if (failure) throw failure;
+    call.send(request);
+    const response = responses.next().catch((error: Error) => Promise.reject((failure ??= error)));
+    const next = await within(answerTimeoutMs, response, () => unreachable(connection.address, 'no answer in time'));
+    if (next.done) throw failure ?? unreachable(connection.address, 'it ended the audit');
+    return next.value;
+  };
+
+  const nonce = randomBytes(nonceBytes);
+  const { sealFailure, keyIsMissing } = await ask({ kind: { case: 'nonce', value: nonce } }).catch(
+    async (error: unknown) => {
+      await close();
+      throw error;
+    },
+  );
+  return {
+    challenge: { nonce, sealFailure, keyIsMissing },
+    async readPage({ from, before }): Promise<StoreRecord[]> {
+      const value = { from: Buffer.from(from, 'latin1'), before: Buffer.from(before, 'latin1') };
+      const { records } = await ask({ kind: { case: 'range', value } });
+      return records.map((record) => ({ key: bytesFromBuffer(record.key), value: viewAsBuffer(record.value) }));
+    },
+    close,
+  };
+}

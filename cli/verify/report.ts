@@ -1,0 +1,96 @@
+import { escapeControls } from '../../proto/error.ts';
+import { formatTime } from '../../proto/units.ts';
+import type { Extent, Failure, JournalEvent } from './findings.ts';
+import type { Coverage } from './verify.ts';
+
+export type Verdict = 'intact' | 'consistent' | 'mismatch' | 'unchecked';
+
+export interface Outcome extends Partial<Coverage> {
+  readonly verdict: Verdict;
+  readonly key?: string;
+  readonly keyOrigin: 'given' | 'pinned' | 'none';
+  readonly witness?: 'created' | 'updated' | 'unchanged';
+  readonly failures: readonly Failure[];
+  readonly unlistedFailures: number;
+}
+
+/** Turns events into text as they come, and then the outcome. */
+export interface Report {
+  event(event: JournalEvent): string;
+  end(outcome: Outcome): string;
+}
+
+/** One object, written piece by piece so that no number of events fills the memory. */
+export function jsonReport(): Report {
+  let hasEvents = false;
+  const opening = '{"events":[';
+  return {
+    event(event) {
+      const lead = hasEvents ? ',' : opening;
+      hasEvents = true;
+      return lead + JSON.stringify(event);
+    },
+    end: (outcome) => `${hasEvents ? '' : opening}],${JSON.stringify(outcome).slice(1)}\n`,
+  };
+}
+
+/** If `quiet`, it tells only what is wrong. */
+export function textReport(quiet: boolean): Report {
+  return {
+    event(event) {
+      const extent = describeExtent(event);
+      return quiet ? '' : line(`${formatTime(event.timeUs)}  ${event.kind}: ${event.message}${extent && ` ${extent}`}`);
+    },
+    end(outcome) {
+      const facts = quiet ? [] : factLines(outcome).map(([label, text]) => `${`${label}:`.padEnd(10)}${text}`);
+      const verdict = quiet && outcome.verdict === 'intact' ? [] : [verdictLine(outcome)];
+      return [...facts, ...failureLines(outcome), ...verdict].map(line).join('');
+    },
+  };
+}
+
+function line(text: string): string {
+  return `${escapeControls(text)}\n`;
+}
+
+function factLines(outcome: Outcome): [label: string, text: string][] {
+  const { journalId, key, keyOrigin, sealed, vacuumedEntries, unsealed, isFresh, witness } = outcome;
+  const lines: [string, string][] = [];
+  if (journalId) lines.push(['Journal', journalId]);
+  lines.push(['Key', key ? `${key} (${keyOrigin === 'pinned' ? 'pinned at login' : 'given'})` : 'none']);
+  if (sealed) {
+    const kept = describeExtent({ firstEntry: (vacuumedEntries ?? 0) + 1, lastEntry: sealed.entryCount });
+    lines.push(['Sealed', `${kept || 'no entries'}, through ${formatTime(sealed.timeUs)} (seal ${sealed.seal})`]);
+    lines.push(['Unsealed', unsealed ? describeExtent(unsealed) : 'no entries']);
+    lines.push([
+      'Fresh',
+      isFresh ? "yes, a seal holds this check's nonce" : 'not shown; later seals may have been cut',
+    ]);
+  }
+  if (witness) lines.push(['Witness', `file ${witness}`]);
+  return lines;
+}
+
+function failureLines({ failures, unlistedFailures }: Outcome): string[] {
+  const lines = failures.map((failure) =>
+    ['FAIL', describeExtent(failure), failure.message].filter(Boolean).join(': '),
+  );
+  return unlistedFailures > 0 ? [...lines, `FAIL: ${unlistedFailures} more faults are not listed`] : lines;
+}
+
+function verdictLine({ verdict, doubt }: Outcome): string {
+  return {
+    intact: 'PASS: the journal is intact',
+    consistent: 'PASS: only consistency was checked, which a forger can achieve; give --verify-key, or log in',
+    mismatch: `FAIL: the journal does not match its seals${doubt ? `, and the check is incomplete: ${doubt}` : ''}`,
+    unchecked: `UNKNOWN: could not check: ${doubt}`,
+  }[verdict];
+}
+
+/** Empty if there are no entries in it. */
+function describeExtent({ firstEntry, lastEntry, sinceUs, untilUs }: Partial<Extent>): string {
+  if (firstEntry === undefined || lastEntry === undefined || lastEntry < firstEntry) return '';
+  const entries = firstEntry === lastEntry ? `entry ${firstEntry}` : `entries ${firstEntry} to ${lastEntry}`;
+  if (untilUs === undefined) return entries;
+  return `${entries} (stored ${sinceUs === undefined ? 'by' : `${formatTime(sinceUs)} to`} ${formatTime(untilUs)})`;
+}

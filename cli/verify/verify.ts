@@ -1,0 +1,97 @@
+import { sameBytes, toHex } from '../../proto/bytes.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { findEvent, type OpenedSeal } from '../../proto/seal/seal.ts';
+import { formatKey, storeVersion, treeKey } from '../../proto/store/records.ts';
+import { readLeaves } from './blocks.ts';
+import { checkBookkeeping, decodeIfSound, expectedRecords } from './bookkeeping.ts';
+import { ChainCheck } from './chain.ts';
+import type { Extent, Findings } from './findings.ts';
+import { History } from './history.ts';
+import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
+import { missingKeyFault, WindowCheck } from './windows.ts';
+import { type Sighting, sightingOf, witnessFault } from './witness-file.ts';
+
+/** All that the verifier trusts. */
+export interface Trust {
+  /** Without it, only consistency is checked. */
+  readonly key?: Uint8Array;
+  /** The seal that an earlier check ended on. */
+  readonly witnessed?: Sighting;
+  readonly nowUs: number;
+}
+
+export interface Coverage {
+  readonly journalId?: string;
+  /** The newest seal that the key vouches for. */
+  readonly sealed?: Sighting;
+  readonly vacuumedEntries: number;
+  readonly unsealed?: Extent;
+  /** A seal holds this check's nonce. */
+  readonly isFresh: boolean;
+  /** Why the journal cannot be called intact even if nothing fails. */
+  readonly doubt?: string;
+}
+
+/** Checks every record of a store in one pass. What fails goes to `findings`; an error means that it could not check. */
+export async function verifyStore(
+  source: RecordSource,
+  { key, witnessed, nowUs }: Trust,
+  findings: Findings,
+  onProgress: (share: number) => void = () => undefined,
+): Promise<Coverage> {
+  await refuseNewerFormat(source, findings);
+  const claimedCount = Number(
+    decodeIfSound(TreeStateSchema, await readOne(source, treeKey, findings))?.entryCount ?? 0,
+  );
+  const leaves = await Lookahead.open(readLeaves(source, findings));
+  const windows = new WindowCheck(leaves, findings, (entryCount) => onProgress(entryCount / (claimedCount || 1)));
+  const chain = new ChainCheck(key, findings);
+  const history = new History(nowUs, findings);
+  let isFresh = false;
+  let atWitnessed: OpenedSeal | undefined;
+
+  for await (const record of readRange(source, kindRange('seal'), findings)) {
+    const seal = chain.take(record);
+    if (chain.last && Number(chain.last.body.number) === witnessed?.seal) atWitnessed = chain.last;
+    if (!seal) continue;
+    await windows.take(seal);
+    history.take(seal, chain.state!);
+    isFresh ||= holdsNonce(seal, source) && seal === chain.lastVouched;
+  }
+
+  const tail = await windows.finish(history.vacuumed);
+  chain.finish(tail.end);
+  await checkBookkeeping(source, expectedRecords(chain, history.segments, tail), findings);
+  const rollback = witnessed && witnessFault(witnessed, atWitnessed, chain.last);
+  if (rollback) findings.fail('witness', rollback);
+  return {
+    journalId: chain.first && toHex(chain.first.body.journalId),
+    sealed: chain.lastVouched && sightingOf(chain.lastVouched),
+    vacuumedEntries: history.vacuumed.entryCount,
+    unsealed: tail.unsealed,
+    isFresh,
+    doubt: isFresh ? source.doubt : judgeStaleness(source, findings),
+  };
+}
+
+async function refuseNewerFormat(source: RecordSource, findings: Findings): Promise<void> {
+  const version = decodeIfSound(StoreFormatSchema, await readOne(source, formatKey, findings))?.version ?? 0;
+  if (version <= storeVersion) return;
+  throw new WaxlogError('failed', `the store has format ${version}, which is newer than this waxlog; upgrade it`);
+}
+
+function holdsNonce({ body }: OpenedSeal, { challenge }: RecordSource): boolean {
+  const nonce = findEvent(body, 'challenge')?.nonce;
+  return nonce !== undefined && challenge !== undefined && sameBytes(nonce, challenge.nonce);
+}
+
+/** A collector's excuse, such as a full disk, cannot be checked. It never earns more than "could not check". */
+function judgeStaleness({ challenge, doubt }: RecordSource, findings: Findings): string | undefined {
+  if (!challenge) return doubt;
+  if (challenge.keyIsMissing) findings.fail('tail', missingKeyFault);
+  else if (challenge.sealFailure)
+    return `the collector made no new seal, so a cut tail would not show: ${challenge.sealFailure}`;
+  else findings.fail('tail', "no seal that the key vouches for holds this check's nonce, so the tail may be cut");
+  return undefined;
+}

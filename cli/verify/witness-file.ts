@@ -1,0 +1,50 @@
+import { resolve } from 'node:path';
+import { readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
+import { toHex } from '../../proto/bytes.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import type { OpenedSeal } from '../../proto/seal/seal.ts';
+import { formatTime } from '../../proto/units.ts';
+
+/** What a witness file holds of a seal, as JSON. The hash alone decides; the rest explains a failure. */
+export interface Sighting {
+  readonly seal: number;
+  readonly hash: string;
+  readonly entryCount: number;
+  readonly timeUs: number;
+}
+
+export function sightingOf({ body, hash }: OpenedSeal): Sighting {
+  const [seal, entryCount, timeUs] = [Number(body.number), Number(body.entryCount), Number(body.windowEndUs)];
+  return { seal, hash: toHex(hash), entryCount, timeUs };
+}
+
+/** `found` is the journal's seal of the witnessed number. */
+export function witnessFault(witnessed: Sighting, found?: OpenedSeal, last?: OpenedSeal): string | undefined {
+  if (found && toHex(found.hash) === witnessed.hash) return undefined;
+  const { seal, entryCount, timeUs } = witnessed;
+  const seen = `the witness file holds seal ${seal} of ${formatTime(timeUs)}, over ${entryCount} entries`;
+  if (found) return `${seen}, but the journal has another seal ${seal}: it was rolled back and went on, or replaced`;
+  return `${seen}, but the journal lacks it${last ? ` and ends at seal ${last.body.number}` : ''}: it was rolled back`;
+}
+
+/** Resolves to undefined if there is no such file yet. */
+export async function readWitnessFile(path: string): Promise<Sighting | undefined> {
+  const text = await readTextFile(realDisk, path).catch((error: unknown) => {
+    throw new WaxlogError('failed', `cannot read the witness file ${path}: ${messageOf(error)}`);
+  });
+  if (text === undefined) return undefined;
+  try {
+    const sighting = JSON.parse(text) as Sighting;
+    const numbers = [sighting.seal, sighting.entryCount, sighting.timeUs];
+    if (numbers.every(Number.isSafeInteger) && /^[0-9a-f]{64}$/.test(sighting.hash)) return sighting;
+  } catch {
+    // Reported below, like JSON of the wrong shape.
+  }
+  throw new WaxlogError('invalid', `${path} is not a witness file; restore it, or name a file that does not exist yet`);
+}
+
+export async function writeWitnessFile(path: string, sighting: Sighting): Promise<void> {
+  await replaceFile(realDisk, resolve(path), `${JSON.stringify(sighting)}\n`).catch((error: unknown) => {
+    throw new WaxlogError('failed', `nothing failed, but cannot write the witness file ${path}: ${messageOf(error)}`);
+  });
+}

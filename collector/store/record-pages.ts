@@ -1,0 +1,43 @@
+import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
+import { mebibyte } from '../../proto/limits.ts';
+import type { Database } from './database.ts';
+
+/** A page ends with the record that passes either bound, so that even with a largest block it fits one message. */
+const pageBytes = mebibyte;
+const pageRecords = 4096;
+
+/** Tokens and members. No query reads them, and no reader may. */
+const privatePrefix = 'access/';
+
+export interface StoreRecord {
+  readonly key: string;
+  readonly value: Buffer;
+}
+
+export interface KeyRange {
+  readonly from: string;
+  /** Empty if the range has no end. */
+  readonly before: string;
+}
+
+/** The first records of a range, in key order; none only if the range is empty. */
+export async function readPage(
+  database: Database,
+  { from, before }: KeyRange,
+  snapshot?: ReturnType<Database['snapshot']>,
+): Promise<StoreRecord[]> {
+  const range = { ...(from && { gte: from }), ...(before && { lt: before }) };
+  const iterator = database.iterator({ ...range, snapshot, highWaterMarkBytes: pageBytes });
+  try {
+    for (let found = await iterator.nextv(pageRecords); found.length > 0; found = await iterator.nextv(pageRecords)) {
+      const page = found.flatMap(([key, value]) => (key.startsWith(privatePrefix) ? [] : { key, value }));
+      if (page.length > 0) return page;
+    }
+    return [];
+  } catch (error) {
+    const code = codeOf(error) === 'LEVEL_CORRUPTION' ? 'corrupt' : 'unavailable';
+    throw new WaxlogError(code, `LevelDB cannot read the store: ${messageOf(error)}`);
+  } finally {
+    await iterator.close();
+  }
+}
