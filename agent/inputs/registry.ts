@@ -1,5 +1,6 @@
 import type { Settings, SettingSpec } from '../../platform/settings.ts';
 import type { Input, Intake } from '../input.ts';
+import { journalKind } from './journal/kind.ts';
 import { nativeKind } from './native/kind.ts';
 import { syslogKind } from './syslog/kind.ts';
 
@@ -12,4 +13,4 @@ export interface InputKind {
 }
 
 /** A kind imports its running code only in its starters, so that an agent pays for just the inputs it has. */
-export const inputKinds: readonly InputKind[] = [syslogKind, nativeKind];
+export const inputKinds: readonly InputKind[] = [syslogKind, nativeKind, journalKind];

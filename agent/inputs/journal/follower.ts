@@ -2,9 +2,9 @@ import { dirname, resolve } from 'node:path';
 import { setImmediate as letOthersRun } from 'node:timers/promises';
 import { nowUs } from '../../../platform/clock.ts';
 import { report } from '../../../platform/report.ts';
-import { isReservedName } from '../../../proto/entry.ts';
+import { type Field, isReservedName } from '../../../proto/entry.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
-import { eventFields } from '../../../proto/events.ts';
+import { eventFields, gapFields } from '../../../proto/events.ts';
 import { type Batch, describeFieldLosses, readBatches, startOfFile } from '../../../proto/journal-file/reader.ts';
 import { dayUs } from '../../../proto/units.ts';
 import type { Input, Intake } from '../../input.ts';
@@ -64,7 +64,12 @@ export class JournalFollower implements Input {
     this.#watch.cover(this.#survey.folders);
     const vanished = this.#vanished();
     for (const { folder, entryCount } of vacuumLosses(this.#marks.byFileId, vanished, this.#survey)) {
-      this.#addGap(`journal files in ${folder} were removed before they were read`, entryCount);
+      if (entryCount)
+        this.#addGap(gapFields(`journal files in ${folder} were removed before they were read`, entryCount));
+      else
+        this.#addGap(
+          vagueGap('Entries may have been', `the journal in ${folder} was removed while the agent was away`),
+        );
     }
     for (const [fileId, mark] of this.#marks.byFileId) {
       if (vanished.includes(fileId)) this.#marks.set(fileId, { ...mark, goneAtUs: nowUs() });
@@ -108,17 +113,16 @@ export class JournalFollower implements Input {
       const fields = entry.fields.filter((field) => !isReservedName(field.name));
       if (fields.length > 0) this.#intake.addEntry({ ...entry, fields });
     }
-    if (losses.entries > 0) this.#addGap(`${file.path} is damaged or cut off`, losses.entries);
-    for (const problem of describeFieldLosses(losses)) this.#addGap(`in ${file.path}, ${problem}`, 0);
+    if (losses.entries > 0) this.#addGap(gapFields(`${file.path} is damaged or cut off`, losses.entries));
+    for (const problem of describeFieldLosses(losses)) {
+      this.#addGap(vagueGap('Parts of entries were', `in ${file.path}, ${problem}`));
+    }
     this.#marks.set(file.header.fileId, markOf(file, next));
   }
 
-  /** Not `countLoss`, whose entry would not be committed together with the position. */
-  #addGap(reason: string, entryCount?: number): void {
-    const extent =
-      entryCount === undefined ? 'entries may have been lost' : `${entryCount || 'parts of'} entries were lost`;
-    const details = { WAXLOG_REASON: reason, ...(entryCount !== undefined && { WAXLOG_LOST: entryCount }) };
-    this.#intake.addNow([...eventFields('gap', `${extent}: ${reason}`, details), ...this.#intake.hostFields]);
+  /** Not `countLoss`, whose entry may come later than the position that passes over the loss. */
+  #addGap(fields: readonly Field[]): void {
+    this.#intake.addNow([...fields, ...this.#intake.hostFields]);
   }
 
   /** Once each, and at the second look, since a file that journald is just making has no header yet. */
@@ -137,4 +141,8 @@ export class JournalFollower implements Input {
 function markOf({ path, header, closed }: SeenFile, { index, offset }: Pick<Mark, 'index' | 'offset'>): Mark {
   const { seriesId, entryCount, tailNumber, tailRealtimeUs } = header;
   return { path, seriesId, entryCount, tailNumber, tailRealtimeUs, closed, index, offset };
+}
+
+function vagueGap(subject: string, reason: string): Field[] {
+  return eventFields('gap', `${subject} lost: ${reason}`, { WAXLOG_REASON: reason });
 }

@@ -65,11 +65,15 @@ function countUnseen(counter: string, end: number, marks: ReadonlyMap<string, Ma
   return Math.max(0, unseen);
 }
 
+/** A file that cannot be read counts as lost too. Reading its entries will report why. */
 function countBelow(file: SeenFile, number: number): number {
   if (file.header.tailNumber < number) return file.header.entryCount;
-  const borrowed = borrowView(file);
+  let borrowed: ReturnType<typeof borrowView>;
   try {
+    borrowed = borrowView(file);
     return borrowed ? new EntryList(borrowed.view).countBelow(number) : 0;
+  } catch {
+    return 0;
   } finally {
     borrowed?.done();
   }

@@ -167,7 +167,7 @@ withSystemd('a journal that is replaced as a whole, as at a reboot, is a gap of 
   await intake.catchUp(folder, 'm1');
   renameSync(await writeJournal(steps(2)), path);
   await intake.catchUp(folder, 'm2');
-  t.regex(intake.gaps.join('\n'), /^entries may have been lost: journal files in .*$/);
+  t.regex(intake.gaps.join('\n'), /^Entries may have been lost: the journal in .*$/);
 });
 
 withSystemd('a directory that is missing for a while, a copy and a stray file cause no repeat', async (t) => {
@@ -199,6 +199,6 @@ withSystemd('reserved fields are dropped, damage is a gap, and a second look wri
   await new Promise(setImmediate);
   await follower.stop();
   t.deepEqual(intake.entries, steps(1, 2));
-  t.deepEqual(intake.gaps, [`1 entries were lost: ${path} is damaged or cut off`]);
+  t.deepEqual(intake.gaps, [`1 entry was lost: ${path} is damaged or cut off`]);
   t.is(intake.writes, writes);
 });
