@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { type Disk, ensureFolder, realDisk } from '../platform/disk.ts';
 import type { Home } from '../platform/home.ts';
 import { tryLock } from '../platform/lock.ts';
+import type { Metric } from '../platform/metrics.ts';
 import { report } from '../platform/report.ts';
 import { raceAbort } from '../platform/waiting.ts';
 import { WaxlogError } from '../proto/error.ts';
@@ -9,7 +10,9 @@ import type { Input } from './input.ts';
 import { SpoolIntake } from './intake.ts';
 import type { AgentStatus } from './local/protocol.ts';
 import { serveLocal } from './local/server.ts';
+import { serveSystemSocket } from './local/system-socket.ts';
 import { Membership } from './membership.ts';
+import { agentMetrics } from './metrics.ts';
 import type { AgentOptions } from './settings.ts';
 import { SpoolReader } from './spool/reader.ts';
 import { Spool } from './spool/spool.ts';
@@ -22,6 +25,7 @@ const stopDeliveryMs = 2000;
 export interface Agent {
   /** Rejects if the agent cannot go on. */
   readonly running: Promise<unknown>;
+  metrics(): Metric[];
   stop(): Promise<void>;
 }
 
@@ -40,7 +44,12 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
   const uplink = new Uplink(membership, reader, disk, home.agent);
   const stopping = new AbortController();
   const { signal } = stopping;
-  const loops = [intake.run(signal), uplink.run(signal), options.dropsOldest && reader.dropOldestWhenFull(signal)];
+  const loops = [
+    intake.run(signal),
+    uplink.run(signal),
+    membership.run(signal),
+    options.dropsOldest && reader.dropOldestWhenFull(signal),
+  ];
   const running = Promise.all(loops);
   running.catch(() => undefined);
 
@@ -53,7 +62,7 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
       ...(spool.isFull && !options.dropsOldest
         ? ['the spool is full; reach the collector, or raise --spool-size']
         : []),
-      ...[intake, reader, uplink].flatMap(({ trouble }) => trouble.current ?? []),
+      ...[intake, reader, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
     ],
     alarms: [],
   });
@@ -74,10 +83,11 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
   try {
     for (const start of options.inputs) inputs.push(await start(intake));
     inputs.push(await serveLocal(home.agentSocket, 0o600, { intake, status, sync }));
+    if (options.systemSocket) inputs.push(await serveSystemSocket(options.systemSocket, { intake, status, sync }));
   } catch (error) {
     await stop();
     throw error;
   }
   report(`agent accepts entries at ${home.agentSocket}`);
-  return { running, stop };
+  return { running, metrics: () => agentMetrics({ intake, spool, reader, uplink, membership }, status()), stop };
 }

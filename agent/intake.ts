@@ -49,6 +49,8 @@ export class SpoolIntake implements Intake {
   hostFields: readonly Field[] = readHostFields();
   readonly positions: Map<string, string>;
   readonly trouble = new Trouble();
+  /** Since the start, for the metrics. */
+  readonly totals = { entries: 0, bytes: 0, losses: 0, lostEntries: 0 };
   readonly #spool: Spool;
   readonly #losses = new Losses();
   readonly #wanted = new Condition();
@@ -103,6 +105,8 @@ export class SpoolIntake implements Intake {
 
   countLoss(reason: string, entryCount: number | undefined): void {
     this.#losses.count(reason, entryCount);
+    this.totals.losses++;
+    this.totals.lostEntries += entryCount ?? 0;
     const waitUs = this.#gapsWrittenAtUs + minGapEntryGapUs - monotonicUs();
     if (waitUs <= 0 && this.hasRoom) this.#addGapEntries();
     else this.#gapTimer ??= setTimeout(() => this.#retryGapEntries(), minGapEntryGapUs / 1000).unref();
@@ -154,7 +158,9 @@ export class SpoolIntake implements Intake {
   #closeFrame(): void {
     const gathering = this.#gathering;
     if (gathering.builder.entryCount === 0) return;
+    this.totals.entries += gathering.builder.entryCount;
     const raw = gathering.builder.finish();
+    this.totals.bytes += raw.length;
     gathering.builder = new FrameBuilder();
     gathering.closedBytes += raw.length;
     gathering.frames.push(compress(raw, 'normal').catch(() => uncompressed(raw)));

@@ -1,10 +1,25 @@
 import { nowUs } from '../platform/clock.ts';
-import { defaultAgentName, enrol } from '../platform/enrolment.ts';
+import { defaultAgentName, enrol, renew } from '../platform/enrolment.ts';
 import { Connection } from '../platform/grpc/connection.ts';
-import { certificateHash, type Identity, loadIdentity, memberOf, saveIdentity } from '../platform/identity.ts';
-import { report } from '../platform/report.ts';
-import { WaxlogError } from '../proto/error.ts';
+import {
+  certificateHash,
+  type Identity,
+  loadIdentity,
+  type Member,
+  memberOf,
+  renewalDueAtUs,
+  saveIdentity,
+} from '../platform/identity.ts';
+import { report, Trouble } from '../platform/report.ts';
+import { pause, retryDelayMs } from '../platform/waiting.ts';
+import { codeOf, messageOf, WaxlogError } from '../proto/error.ts';
+import { formatTime } from '../proto/units.ts';
 import type { AgentOptions } from './settings.ts';
+
+/** Timers know nothing of a suspend or a clock step. This also spaces the renewals of a clock that is far ahead. */
+const checkIntervalMs = 3_600_000;
+const maxRenewalRetryMs = 60_000;
+const tokenRemedy = "--token from 'waxlog token create --role agent'";
 
 type JoinOptions = Pick<AgentOptions, 'collectorAddress' | 'token' | 'name'>;
 
@@ -13,22 +28,23 @@ export class Membership {
   readonly collectorAddress: string;
   /** Unset until the agent has enrolled. */
   identity?: Identity;
+  readonly trouble = new Trouble();
   readonly #folder: string;
   readonly #options: JoinOptions;
+  #replaced = new AbortController();
 
   static async open(folder: string, options: JoinOptions): Promise<Membership> {
+    const { token } = options;
     const known = await loadIdentity(folder);
     const collectorAddress = options.collectorAddress ?? known?.collectorAddress;
     if (!collectorAddress) throw new WaxlogError('usage', 'the agent needs a collector; give --collector ADDR');
-    if (!known && !options.token) {
-      throw new WaxlogError(
-        'usage',
-        "this agent is not enrolled; give --token from 'waxlog token create --role agent'",
-      );
-    }
+    if (!known && !token) throw new WaxlogError('usage', `this agent is not enrolled; give ${tokenRemedy}`);
     if (known && known.collectorAddress !== collectorAddress) await saveIdentity(folder, { collectorAddress });
-    const identity = known && isStillWanted(known, options) ? { ...known, collectorAddress } : undefined;
-    return new Membership(folder, options, collectorAddress, identity);
+    // A token may stay in the settings for ever. Only one from another authority makes the agent enrol afresh.
+    const isKept = known && (!token || certificateHash(known.authorityPem).equals(token.authorityHash));
+    const name = options.name ?? (known && memberOf(known.certificatePem)?.name);
+    const identity = isKept ? { ...known, collectorAddress } : undefined;
+    return new Membership(folder, { ...options, name }, collectorAddress, identity);
   }
 
   private constructor(folder: string, options: JoinOptions, collectorAddress: string, identity: Identity | undefined) {
@@ -41,27 +57,66 @@ export class Membership {
     }
   }
 
+  get member(): Member | undefined {
+    return this.identity && memberOf(this.identity.certificatePem);
+  }
+
   get name(): string | undefined {
-    return this.identity && memberOf(this.identity.certificatePem)?.name;
+    return this.member?.name;
+  }
+
+  /** Aborts when the certificate is next replaced. A connection keeps the one it began with, so it must be made again. */
+  get replaced(): AbortSignal {
+    return this.#replaced.signal;
   }
 
   async connect(signal: AbortSignal): Promise<Connection> {
-    const { token, name = defaultAgentName() } = this.#options;
-    this.identity ??= await enrol({
-      folder: this.#folder,
-      collectorAddress: this.collectorAddress,
-      token: token!,
-      name,
-      signal,
-    });
+    this.identity ??= await this.#enrol(this.#options.name ?? defaultAgentName(), signal);
     return new Connection(this.identity);
   }
-}
 
-/** A token may stay in the settings for ever. It is used again only for another authority or after expiry. */
-function isStillWanted({ authorityPem, certificatePem }: Identity, { token }: JoinOptions): boolean {
-  if (!token) return true;
-  return (
-    certificateHash(authorityPem).equals(token.authorityHash) && (memberOf(certificatePem)?.expiresAtUs ?? 0) > nowUs()
-  );
+  /** Keeps the certificate current until `signal` aborts. */
+  async run(signal: AbortSignal): Promise<void> {
+    for (let failures = 0; !signal.aborted;) {
+      const { member } = this;
+      const untilDueMs = member ? (renewalDueAtUs(member) - nowUs()) / 1000 : Infinity;
+      if (untilDueMs > 0) await pause(Math.min(untilDueMs, checkIntervalMs), signal);
+      else {
+        failures = (await this.#tryRenewal(signal)) ? 0 : failures + 1;
+        await pause(failures === 0 ? checkIntervalMs : retryDelayMs(failures, maxRenewalRetryMs), signal);
+      }
+    }
+  }
+
+  async #tryRenewal(signal: AbortSignal): Promise<boolean> {
+    try {
+      this.identity = await renew(this.#folder, this.identity!, { signal }).catch((error: unknown) => {
+        if (codeOf(error) !== 'unauthenticated') throw error;
+        return this.#comeBack(signal);
+      });
+    } catch (error) {
+      // The uplink reports a collector that is away.
+      if (codeOf(error) !== 'unavailable') this.trouble.raise(`cannot renew the certificate: ${messageOf(error)}`);
+      return false;
+    }
+    this.trouble.current = undefined;
+    report(`the certificate is renewed until ${formatTime(this.member!.expiresAtUs)}`);
+    const replaced = this.#replaced;
+    this.#replaced = new AbortController();
+    replaced.abort();
+    return true;
+  }
+
+  /** The collector tells repeats by name, so the old name is asked for, whatever the host is called now. */
+  async #comeBack(signal: AbortSignal): Promise<Identity> {
+    const { name, expiresAtUs } = this.member!;
+    if (this.#options.token) return this.#enrol(name, signal, this.identity!.verificationKey);
+    const remedy = `restart the agent with ${tokenRemedy}, which keeps its spool`;
+    throw new WaxlogError('unauthenticated', `it expired at ${formatTime(expiresAtUs)}; ${remedy}`);
+  }
+
+  #enrol(name: string, signal: AbortSignal, pinnedKey?: string): Promise<Identity> {
+    const { collectorAddress } = this;
+    return enrol({ folder: this.#folder, collectorAddress, token: this.#options.token!, name, pinnedKey, signal });
+  }
 }

@@ -1,4 +1,6 @@
-import { formatAddress, parseAddress } from '../platform/address.ts';
+import { isAbsolute } from 'node:path';
+import { formatAddress } from '../platform/address.ts';
+import { systemAgentSocket } from '../platform/home.ts';
 import type { Settings, SettingSpec } from '../platform/settings.ts';
 import { gibibyte, kibibyte } from '../proto/limits.ts';
 import { isMemberName, type JoinToken, parseToken } from '../proto/token.ts';
@@ -17,6 +19,11 @@ export const agentSettings: readonly SettingSpec[] = [
   { name: 'name', value: 'NAME', help: 'The name to enrol under, shown in _WAXLOG_AGENT (default: the host name)' },
   { name: 'spool-size', value: 'SIZE', help: 'How much compressed backlog to keep (default 1G)' },
   { name: 'spool-full', value: 'block|drop-oldest', help: 'What a full spool does (default block)' },
+  {
+    name: 'system-socket',
+    value: 'PATH',
+    help: `Serve every user's tee and logger here; they look at ${systemAgentSocket}`,
+  },
   ...inputKinds.flatMap(({ settings }) => settings),
 ];
 
@@ -26,11 +33,12 @@ export interface AgentOptions {
   readonly name?: string;
   readonly spoolBytes: number;
   readonly dropsOldest: boolean;
+  readonly systemSocket?: string;
   readonly inputs: readonly StartInput[];
 }
 
 export function readAgentOptions(settings: Settings): AgentOptions {
-  const [address, tokenText] = [settings.text('collector'), settings.text('token')];
+  const [address, tokenText] = [settings.address('collector'), settings.text('token')];
   const token = tokenText === undefined ? undefined : parseToken(tokenText);
   const spoolBytes = settings.sizeBytes('spool-size') ?? defaultSpoolBytes;
   if (token && token.role !== 'agent') {
@@ -38,7 +46,7 @@ export function readAgentOptions(settings: Settings): AgentOptions {
   }
   if (spoolBytes < minSpoolBytes) throw settings.error('spool-size', 'must be at least 64K');
   return {
-    collectorAddress: address === undefined ? undefined : formatAddress(parseAddress(address)),
+    collectorAddress: address && formatAddress(address),
     token,
     name: settings.parsed(
       'name',
@@ -47,6 +55,7 @@ export function readAgentOptions(settings: Settings): AgentOptions {
     ),
     spoolBytes,
     dropsOldest: settings.choice('spool-full', ['block', 'drop-oldest']) === 'drop-oldest',
+    systemSocket: settings.parsed('system-socket', (path) => (isAbsolute(path) ? path : undefined), 'an absolute path'),
     inputs: inputKinds.flatMap((kind) => kind.configure(settings)),
   };
 }

@@ -21,6 +21,7 @@ const syncPollMs = 100;
 /** Carries the spool's frames to the collector. */
 export class Uplink {
   readonly trouble = new Trouble();
+  refusedFrames = 0;
   readonly #membership: Membership;
   readonly #reader: SpoolReader;
   readonly #forwarder: Forwarder<SpooledFrame>;
@@ -52,7 +53,10 @@ export class Uplink {
     const feed = async (): Promise<void> => {
       for await (const frame of this.#reader.frames(signal)) await this.#forwarder.send(frame, signal);
     };
-    await Promise.all([feed(), this.#forwarder.run(signal)]);
+    const forward = async (): Promise<void> => {
+      while (!signal.aborted) await this.#forwarder.run(AbortSignal.any([signal, this.#membership.replaced]));
+    };
+    await Promise.all([feed(), forward()]);
   }
 
   /** Resolves when all that is in the spool now is stored and sealed. */
@@ -103,6 +107,7 @@ export class Uplink {
 
   /** The collector has written the gap entry. The frame is kept for whoever looks into it. */
   async #setAside({ streamId, number, payload }: SpooledFrame, refusal: string): Promise<void> {
+    this.refusedFrames++;
     const path = join(this.#refusedFolder, `${toHex(streamId)}-${number}`);
     try {
       await ensureFolder(this.#disk, this.#refusedFolder);

@@ -4,13 +4,16 @@ import { type Disk, realDisk } from '../platform/disk.ts';
 import { defaultOperatorName } from '../platform/enrolment.ts';
 import type { Home } from '../platform/home.ts';
 import { ensureKey, type Identity, loadIdentity, publicKeyOf, saveIdentity } from '../platform/identity.ts';
+import type { Metric } from '../platform/metrics.ts';
 import { report } from '../platform/report.ts';
 import { messageOf } from '../proto/error.ts';
 import { formatVerificationKey } from '../proto/seal/seal.ts';
 import type { Role } from '../proto/token.ts';
 import { openAuthority } from './access/authority.ts';
 import { Members } from './access/members.ts';
+import { keepLoginCurrent } from './access/own-login.ts';
 import { startChores } from './chores.ts';
+import { collectorMetrics } from './metrics.ts';
 import { SealSchedule } from './seal/schedule.ts';
 import { Sealer } from './seal/sealer.ts';
 import { accessRoutes } from './services/access.ts';
@@ -31,6 +34,7 @@ export interface Collector {
   readonly address: Address;
   /** Gives a folder of this machine an identity, with no token. */
   admit(folder: string, role: Role, name: string): Promise<Identity>;
+  metrics(): Metric[];
   stop(): Promise<void>;
 }
 
@@ -45,9 +49,10 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
   const packer = new Packer(store);
   const retention = new Retention(store, sealer, options.retention);
   const alarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
+  const ingest = { writers: 0, refusedFrames: 0 };
   const routes = [
     ...accessRoutes(members, store),
-    ...ingestRoutes(journal, sealer),
+    ...ingestRoutes(journal, sealer, ingest),
     ...queryRoutes(journal),
     ...sealRoutes(store, sealer),
     ...auditRoutes(store, sealer),
@@ -67,6 +72,7 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
     '::1',
     hostname(),
     options.listen.host,
+    ...options.tlsNames,
   ]);
   const server = await serve(routes, options.listen, {
     ...serverIdentity,
@@ -95,6 +101,12 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
     return identity;
   };
   await admit(home.client, 'admin', defaultOperatorName());
+  const stopRenewing = keepLoginCurrent(home.client, authority);
   report(`collector listening on ${formatAddress(server.address)}`);
-  return { address: server.address, admit, stop: () => server.stop().then(stopStore) };
+  return {
+    address: server.address,
+    admit,
+    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms }),
+    stop: () => server.stop().then(stopRenewing).then(stopStore),
+  };
 }

@@ -1,17 +1,26 @@
+import { isIP } from 'node:net';
 import { type Address, defaultPort, parseAddress } from '../platform/address.ts';
 import type { Settings, SettingSpec } from '../platform/settings.ts';
+import { quote } from '../proto/error.ts';
 import type { RetentionBounds } from './store/retention.ts';
 
 const defaultListen = `127.0.0.1:${defaultPort}`;
 
 export const collectorSettings: readonly SettingSpec[] = [
   { name: 'listen', value: 'ADDR', help: `Where to serve (default ${defaultListen}; 0.0.0.0 for other machines)` },
+  {
+    name: 'tls-name',
+    value: 'NAME',
+    repeatable: true,
+    help: 'Another name for the certificate, for stock gRPC clients',
+  },
   { name: 'max-size', value: 'SIZE', help: 'Remove the oldest segments beyond this size (default: keep all)' },
   { name: 'max-age', value: 'SPAN', help: 'Remove segments older than this (default: keep all)' },
 ];
 
 export interface CollectorOptions {
   readonly listen: Address;
+  readonly tlsNames: readonly string[];
   readonly retention: RetentionBounds;
 }
 
@@ -20,5 +29,8 @@ export function readCollectorOptions(settings: Settings): CollectorOptions {
   // Elsewhere 0 often means no limit. Here it would remove everything.
   if (retention.maxBytes === 0) throw settings.error('max-size', 'is 0; leave it out to keep everything');
   if (retention.maxAgeUs === 0) throw settings.error('max-age', 'is 0; leave it out to keep everything');
-  return { listen: parseAddress(settings.text('listen') ?? defaultListen), retention };
+  const tlsNames = settings.texts('tls-name');
+  const oddName = tlsNames.find((name) => !isIP(name) && !/^(\*\.)?[\w-]+(\.[\w-]+)*$/.test(name));
+  if (oddName !== undefined) throw settings.error('tls-name', `is ${quote(oddName)}; give a DNS name or an IP address`);
+  return { listen: settings.address('listen') ?? parseAddress(defaultListen), tlsNames, retention };
 }

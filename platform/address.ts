@@ -22,6 +22,17 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** Why a listener could not be opened. `flag` is the one that chose its address. */
+export function listenError(listen: Address, { message }: Error, flag: string): WaxlogError {
+  const causes: Record<string, string> = {
+    EADDRINUSE: 'the port is in use',
+    EADDRNOTAVAIL: 'this machine has no such address',
+    EACCES: 'this user may not use that port',
+  };
+  const cause = causes[/\bE[A-Z]{5,}\b/.exec(message)?.[0] ?? ''] ?? message;
+  return new WaxlogError('failed', `cannot listen on ${formatAddress(listen)}: ${cause}; choose another with ${flag}`);
+}
+
 /** Where a client on this machine reaches a listener. */
 export function localAddress({ host, port }: Address): Address {
   return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port };

@@ -15,6 +15,8 @@ export interface Enrolment {
   readonly collectorAddress: string;
   readonly token: JoinToken;
   readonly name: string;
+  /** A verification key to keep, in place of the one that the collector offers. */
+  readonly pinnedKey?: string;
   readonly signal?: AbortSignal;
 }
 
@@ -33,7 +35,8 @@ export function defaultOperatorName(): string {
 }
 
 /** Trades a join token for an identity, and keeps that in `folder`. */
-export async function enrol({ folder, collectorAddress, token, name, signal }: Enrolment): Promise<Identity> {
+export async function enrol(enrolment: Enrolment): Promise<Identity> {
+  const { folder, collectorAddress, token, name, pinnedKey, signal } = enrolment;
   const authorityPem = await fetchAuthority(collectorAddress, token.authorityHash, signal);
   const keyPem = await ensureKey(folder);
   const connection = new Connection({ collectorAddress, authorityPem });
@@ -41,9 +44,29 @@ export async function enrol({ folder, collectorAddress, token, name, signal }: E
   const { certificatePem, verificationKey } = await connection
     .call(AccessService.method.enrol, request, { signal })
     .finally(() => connection.close());
-  const identity = { keyPem, authorityPem, verificationKey, collectorAddress, certificatePem };
+  const identity = {
+    keyPem,
+    authorityPem,
+    verificationKey: pinnedKey ?? verificationKey,
+    collectorAddress,
+    certificatePem,
+  };
   await saveIdentity(folder, identity);
   return identity;
+}
+
+/** Trades a current certificate for a later one, and keeps that in `folder`. */
+export async function renew(
+  folder: string,
+  identity: Identity,
+  options: { timeoutMs?: number; signal?: AbortSignal },
+): Promise<Identity> {
+  const connection = new Connection(identity);
+  const { certificatePem } = await connection
+    .call(AccessService.method.renew, {}, options)
+    .finally(() => connection.close());
+  await saveIdentity(folder, { certificatePem });
+  return { ...identity, certificatePem };
 }
 
 /** Takes the authority's certificate from a handshake that is not trusted and carries nothing else. */

@@ -1,10 +1,17 @@
 import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
 import { join } from 'node:path';
+import { WaxlogError } from '../proto/error.ts';
 import { type Role, roles } from '../proto/token.ts';
+import { dayUs } from '../proto/units.ts';
+import { nowUs } from './clock.ts';
 import { ensureFolder, readTextFile, realDisk, replaceFile } from './disk.ts';
 
 /** Every collector's certificate has this name, so the pinned authority vouches for it at any address. */
 export const collectorTlsName = 'waxlog-collector';
+
+export const memberLifeUs = 365 * dayUs;
+/** Renewing this early lets a machine be off for eleven months. */
+const renewalAgeUs = 30 * dayUs;
 
 /** What a member keeps in its folder, one file for each. Stock gRPC clients can use the PEM files as they are. */
 export interface Identity {
@@ -29,7 +36,18 @@ const parts = Object.keys(fileNames) as (keyof Identity)[];
 export async function loadIdentity(folder: string): Promise<Identity | undefined> {
   const texts = await Promise.all(parts.map((part) => readTextFile(realDisk, join(folder, fileNames[part]))));
   if (texts.includes(undefined)) return undefined;
-  return Object.fromEntries(parts.map((part, index) => [part, texts[index]!.trim()])) as Record<keyof Identity, string>;
+  const identity = Object.fromEntries(parts.map((part, index) => [part, texts[index]!.trim()]));
+  for (const part of ['authorityPem', 'certificatePem'] as const) checkCertificate(folder, part, identity[part]!);
+  return identity as Record<keyof Identity, string>;
+}
+
+function checkCertificate(folder: string, part: keyof Identity, pem: string): void {
+  try {
+    new X509Certificate(pem);
+  } catch {
+    const path = join(folder, fileNames[part]);
+    throw new WaxlogError('corrupt', `${path} is not a certificate; remove it, and enrol again with a token`);
+  }
 }
 
 export async function saveIdentity(folder: string, identity: Partial<Identity>): Promise<void> {
@@ -68,12 +86,24 @@ export interface Member {
   readonly name: string;
   readonly role: Role;
   readonly expiresAtUs: number;
+  /** As DER SubjectPublicKeyInfo. */
+  readonly publicKey: Uint8Array;
 }
 
 /** A member's certificate has its name as CN and its role as OU. */
 export function memberOf(certificate: string | Buffer): Member | undefined {
-  const { subject, validTo } = new X509Certificate(certificate);
+  const { subject, validTo, publicKey: key } = new X509Certificate(certificate);
   const name = /^CN=(.+)$/m.exec(subject)?.[1];
   const role = roles.find((candidate) => subject.split('\n').includes(`OU=${candidate}`));
-  return name && role ? { name, role, expiresAtUs: Date.parse(validTo) * 1000 } : undefined;
+  const publicKey = key.export({ type: 'spki', format: 'der' });
+  return name && role ? { name, role, expiresAtUs: Date.parse(validTo) * 1000, publicKey } : undefined;
+}
+
+export function renewalDueAtUs({ expiresAtUs }: Member): number {
+  return expiresAtUs - memberLifeUs + renewalAgeUs;
+}
+
+export function isDueForRenewal({ certificatePem }: Identity): boolean {
+  const member = memberOf(certificatePem);
+  return member !== undefined && renewalDueAtUs(member) <= nowUs();
 }

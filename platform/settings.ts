@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { parse, TomlError } from 'smol-toml';
 import { messageOf, quote, WaxlogError } from '../proto/error.ts';
 import { parseSizeBytes, parseSpanUs } from '../proto/units.ts';
+import { type Address, parseAddress } from './address.ts';
 
 /** The flag `--NAME`, the variable `WAXLOG_NAME`, and the key `NAME` in the daemon's table of the settings file. */
 export interface SettingSpec {
@@ -70,6 +71,17 @@ export class Settings {
 
   spanUs(name: string): number | undefined {
     return this.parsed(name, parseSpanUs, 'a time span such as 12h or 30d');
+  }
+
+  address(name: string, fallbackPort?: number): Address | undefined {
+    const read = (text: string): Address | undefined => {
+      try {
+        return parseAddress(text, fallbackPort);
+      } catch {
+        return undefined;
+      }
+    };
+    return this.parsed(name, read, 'an address as HOST:PORT, or [ADDRESS]:PORT for IPv6');
   }
 
   choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {

@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import { libc } from './libc.ts';
-import { openUnixSocket, socketTypes, systemError, unixAddress } from './unix-socket.ts';
+import { familyBytes, openUnixSocket, socketTypes, systemError, unixAddress } from './unix-socket.ts';
 
 const connect = libc.func('int connect(int socket, const void *address, unsigned int length)') as (
   socket: number,
@@ -8,11 +8,13 @@ const connect = libc.func('int connect(int socket, const void *address, unsigned
   length: number,
 ) => number;
 
-/** Returns a blocking descriptor. On a datagram socket, each write to it is one datagram. */
+/** Returns a blocking descriptor. On a datagram socket, each write to it is one datagram. A leading NUL makes a name abstract. */
 export function connectUnix(path: Buffer, type: keyof typeof socketTypes): number {
   const address = unixAddress(path);
   const descriptor = openUnixSocket(socketTypes[type]);
-  if (connect(descriptor, address, address.length) === 0) return descriptor;
+  // Every byte of an abstract name counts, so the padding must be left out.
+  const length = path[0] === 0 ? familyBytes + path.length : address.length;
+  if (connect(descriptor, address, length) === 0) return descriptor;
   const error = systemError('connect');
   closeSync(descriptor);
   throw error;

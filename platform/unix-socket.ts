@@ -5,7 +5,7 @@ import { errno, libc } from './libc.ts';
 
 const unixFamily = 1;
 const closeOnExec = 0o2000000;
-const familyBytes = 2;
+export const familyBytes = 2;
 /** The size of sockaddr_un.sun_path. */
 const pathBytes = 108;
 

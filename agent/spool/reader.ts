@@ -20,6 +20,8 @@ export type RecordLoss = (reason: string, entryCount: number | undefined) => Pro
 /** Reads each frame of the spool once, in order, and removes the files whose frames are all answered for. */
 export class SpoolReader {
   readonly trouble = new Trouble();
+  /** What the collector has answered for since the start, for the metrics. */
+  readonly totals = { entries: 0, bytes: 0 };
   readonly #spool: Spool;
   readonly #recordLoss: RecordLoss;
   #current?: { readonly file: SpoolFile; entryCount: number };
@@ -105,13 +107,18 @@ export class SpoolReader {
     });
   }
 
-  #framesOf(file: SpoolFile, { frames, firstNumber }: SpoolRecord, end: number): SpooledFrame[] {
+  #framesOf(file: SpoolFile, { frames, firstNumber, entryCount }: SpoolRecord, end: number): SpooledFrame[] {
     file.unsettled += frames.length;
     return frames.map((payload, index) => ({
       streamId: file.streamId,
       number: firstNumber + index,
       payload,
-      settle: () => this.#settle(file, index === frames.length - 1 ? end : 0),
+      settle: () => {
+        const isLast = index === frames.length - 1;
+        this.totals.bytes += payload.data.length;
+        if (isLast) this.totals.entries += entryCount;
+        this.#settle(file, isLast ? end : 0);
+      },
     }));
   }
 

@@ -1,19 +1,20 @@
 import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
 import { findHome } from '../../platform/home.ts';
 import type { Command } from '../command.ts';
-import { configOption, readSettings, runDaemons, settingsNote } from '../daemon.ts';
+import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
 import { refuseOperands } from '../options.ts';
 
 export const command: Command = {
   usage: '[OPTION]...',
   description: `Run the collector, and log this WAXLOG_HOME in as its admin.\n${settingsNote}`,
-  options: [...collectorSettings, configOption],
+  options: [...collectorSettings, ...daemonOptions],
   examples: ['waxlog collector --listen 0.0.0.0:7514 --max-age 90d'],
   run(parsed) {
     refuseOperands(parsed);
     const home = findHome();
-    const options = readCollectorOptions(readSettings('collector', collectorSettings, parsed, home));
-    return runDaemons(async (started) => {
+    const settings = readSettings('collector', collectorSettings, parsed, home);
+    const options = readCollectorOptions(settings);
+    return runDaemons([settings], async (started) => {
       const { startCollector } = await import('../../collector/collector.ts');
       started.push(await startCollector(home, options));
     });

@@ -1,7 +1,7 @@
 import { formatAddress, parseAddress } from '../../platform/address.ts';
 import { defaultOperatorName, enrol } from '../../platform/enrolment.ts';
 import { findHome } from '../../platform/home.ts';
-import { memberOf } from '../../platform/identity.ts';
+import { loadIdentity, memberOf } from '../../platform/identity.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { parseToken } from '../../proto/token.ts';
 import type { Command } from '../command.ts';
@@ -25,10 +25,13 @@ export const command: Command = {
       throw new WaxlogError('usage', "this token is an agent's; make one with 'waxlog token create --role reader'");
     }
     const collectorAddress = formatAddress(parseAddress(address));
-    const identity = await enrol({ folder: findHome().client, collectorAddress, token, name: defaultOperatorName() });
+    const folder = findHome().client;
+    const oldKey = (await loadIdentity(folder))?.verificationKey;
+    const identity = await enrol({ folder, collectorAddress, token, name: defaultOperatorName() });
     const { name, role } = memberOf(identity.certificatePem)!;
     console.log(`Logged in to ${collectorAddress} as ${name}, with the role ${role}.`);
     console.log(`Pinned the verification key ${identity.verificationKey}`);
+    if (oldKey && oldKey !== identity.verificationKey) console.log(`It replaces a different key, ${oldKey}`);
     return 0;
   },
 };

@@ -5,20 +5,21 @@ import { collectorSettings, readCollectorOptions } from '../../collector/setting
 import { findHome, type Home } from '../../platform/home.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import type { Command } from '../command.ts';
-import { configOption, readSettings, runDaemons, settingsNote } from '../daemon.ts';
+import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
 import { refuseOperands } from '../options.ts';
 
 export const command: Command = {
   usage: '[OPTION]...',
   description: `Run a collector and an agent together, enrol the agent, and log this user in as admin.\n${settingsNote}`,
-  options: [...collectorSettings, ...agentSettings, configOption],
+  options: [...collectorSettings, ...agentSettings, ...daemonOptions],
   examples: ['waxlog up', 'waxlog up --listen 127.0.0.1:7600'],
   run(parsed) {
     refuseOperands(parsed);
     const home = findHome();
-    const collectorOptions = readCollectorOptions(readSettings('collector', collectorSettings, parsed, home));
-    const agentOptions = readAgentOptions(readSettings('agent', agentSettings, parsed, home));
-    return runDaemons(async (started) => {
+    const forCollector = readSettings('collector', collectorSettings, parsed, home);
+    const forAgent = readSettings('agent', agentSettings, parsed, home);
+    const [collectorOptions, agentOptions] = [readCollectorOptions(forCollector), readAgentOptions(forAgent)];
+    return runDaemons([forCollector, forAgent], async (started) => {
       const { startCollector } = await import('../../collector/collector.ts');
       const { startAgent } = await import('../../agent/agent.ts');
       const { defaultAgentName } = await import('../../platform/enrolment.ts');

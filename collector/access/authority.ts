@@ -4,13 +4,12 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import * as x509 from '@peculiar/x509';
 import { type Disk, readTextFile, replaceFile } from '../../platform/disk.ts';
-import { certificateHash, collectorTlsName, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
+import { certificateHash, collectorTlsName, memberLifeUs, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { Role } from '../../proto/token.ts';
 
 const dayMs = 86_400_000;
 const authorityLifeMs = 30 * 365 * dayMs;
-const memberLifeMs = 365 * dayMs;
 /** Certificates start in the past, so that a machine whose clock is behind can still log. */
 const backdateMs = 366 * dayMs;
 
@@ -28,6 +27,7 @@ interface Subject {
 export interface Authority {
   readonly certificatePem: string;
   readonly hash: Buffer;
+  readonly expiresAtUs: number;
   issueMember(name: string, role: Role, publicKey: Uint8Array): Promise<string>;
   /** A key that exists only in memory, and its certificate chain. */
   issueServer(hostNames: readonly string[]): Promise<{ keyPem: string; chainPem: string }>;
@@ -45,11 +45,12 @@ export async function openAuthority(disk: Disk, keysFolder: string): Promise<Aut
   return {
     certificatePem,
     hash: certificateHash(certificatePem),
+    expiresAtUs: new x509.X509Certificate(certificatePem).notAfter.getTime() * 1000,
     issueMember: (name, role, publicKey) =>
       sign(keyPem, {
         name: [{ OU: [role] }, { CN: [name] }],
         publicKey,
-        lifeMs: memberLifeMs,
+        lifeMs: memberLifeUs / 1000,
         extensions: leafExtensions(x509.ExtendedKeyUsage.clientAuth),
       }),
     async issueServer(hostNames) {

@@ -1,5 +1,6 @@
 import { createPublicKey, randomBytes } from 'node:crypto';
 import { nowUs } from '../../platform/clock.ts';
+import type { Member } from '../../platform/identity.ts';
 import { sameBytes, toHex } from '../../proto/bytes.ts';
 import { quote, WaxlogError } from '../../proto/error.ts';
 import {
@@ -67,6 +68,18 @@ export class Members {
   /** For the collector's own WAXLOG_HOME, which needs no token. */
   admit(wantedName: string, role: Role, publicKey: Uint8Array): Promise<Admission> {
     return this.#admit(wantedName, role, publicKey, new Uint8Array(), () => Promise.resolve([]));
+  }
+
+  /** A store that is older than the member has no record of it, and the certificate is then proof enough. */
+  async renew({ name, role, publicKey }: Member): Promise<string> {
+    const record = await this.#store.database.get(memberKey(name));
+    if (record && !sameBytes(decodeRecord(MemberRecordSchema, record).publicKey, publicKey)) {
+      throw new WaxlogError(
+        'denied',
+        `the name ${quote(name)} belongs to another key now; remove certificate.pem and enrol again`,
+      );
+    }
+    return this.#authority.issueMember(name, role, publicKey);
   }
 
   async #admit(

@@ -6,7 +6,7 @@ import { parseToken, roleNumber, roleOfNumber } from '../../proto/token.ts';
 import { dayUs, formatSpan, secondUs } from '../../proto/units.ts';
 import type { Members } from '../access/members.ts';
 import type { Store } from '../store/store.ts';
-import { admins, type Route, unary } from './routes.ts';
+import { admins, members as anyMember, type Route, unary } from './routes.ts';
 
 const defaultTokenLifeUs = dayUs;
 const maxTokenLifeUs = 3660 * dayUs;
@@ -18,6 +18,9 @@ export function accessRoutes(members: Members, store: Store): Route[] {
       const verificationKey = formatVerificationKey(store.state.chain.chainHash);
       return { ...admission, role: roleNumber(admission.role), verificationKey };
     }),
+    unary(AccessService.method.renew, anyMember, async (_, { caller }) => ({
+      certificatePem: await members.renew(caller),
+    })),
     unary(AccessService.method.createToken, admins, async ({ role: number, lifetimeSeconds, uses = 1 }) => {
       const role = roleOfNumber(number);
       const lifeUs = Number(lifetimeSeconds) * secondUs || defaultTokenLifeUs;

@@ -18,7 +18,7 @@ import type { CallContext, Route } from './routes.ts';
 type UnaryCall = ServerUnaryCall<unknown, unknown>;
 type StreamCall = ServerDuplexStream<unknown, unknown> & { request?: unknown };
 
-const stranger: Member = { name: '', role: 'agent', expiresAtUs: 0 };
+const stranger: Member = { name: '', role: 'agent', expiresAtUs: 0, publicKey: new Uint8Array() };
 
 /** Turns a route into what grpc-js calls. `calls` holds the means to abort each call that is running. */
 export function grpcHandler(route: Route, calls: Set<AbortController>): UntypedHandleCall {

@@ -20,7 +20,13 @@ interface Unanswered {
   readonly stored: Promise<Response>;
 }
 
-export function ingestRoutes(journal: Journal, sealer: Sealer): Route[] {
+export interface IngestTotals {
+  /** Those that are connected now. */
+  writers: number;
+  refusedFrames: number;
+}
+
+export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTotals): Route[] {
   const budget = new Budget(maxIngestBytes);
 
   async function* write(
@@ -32,6 +38,8 @@ export function ingestRoutes(journal: Journal, sealer: Sealer): Route[] {
     const unanswered: Unanswered[] = [];
     let unansweredBytes = 0;
     let isReading = true;
+    totals.writers++;
+    signal.addEventListener('abort', () => totals.writers--);
 
     const read = async (): Promise<void> => {
       for await (const request of requests) {
@@ -45,7 +53,7 @@ export function ingestRoutes(journal: Journal, sealer: Sealer): Route[] {
         unansweredBytes += bytes;
         changed.notify();
         // Batches reach the journal in order because the next is not begun before this one is handed over.
-        await checked;
+        if ((await checked).refusal) totals.refusedFrames++;
         if (!(await changed.until(() => unansweredBytes < maxConnectionBytes, signal))) return;
       }
     };

@@ -1,7 +1,6 @@
 import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { type Address, formatAddress } from '../../platform/address.ts';
+import { type Address, formatAddress, listenError } from '../../platform/address.ts';
 import { channelOptions, methodDefinition } from '../../platform/grpc/wire.ts';
-import { WaxlogError } from '../../proto/error.ts';
 import { grpcHandler } from './dispatch.ts';
 import type { Route } from './routes.ts';
 
@@ -46,7 +45,7 @@ export async function serve(
   }
   const port = await new Promise<number>((resolve, reject) =>
     server.bindAsync(`dns:${formatAddress(listen)}`, new OptionalClientCertificate(identity), (error, bound) =>
-      error ? reject(listenError(listen, error)) : resolve(bound),
+      error ? reject(listenError(listen, error, '--listen')) : resolve(bound),
     ),
   );
   return {
@@ -63,14 +62,4 @@ export async function serve(
         for (const call of calls) call.abort();
       }),
   };
-}
-
-function listenError(listen: Address, { message }: Error): WaxlogError {
-  const causes: Record<string, string> = {
-    EADDRINUSE: 'the port is in use',
-    EADDRNOTAVAIL: 'this machine has no such address',
-    EACCES: 'this user may not use that port',
-  };
-  const cause = causes[/\bE[A-Z]{5,}\b/.exec(message)?.[0] ?? ''] ?? message;
-  return new WaxlogError('failed', `cannot listen on ${formatAddress(listen)}: ${cause}; choose another with --listen`);
 }

@@ -95,6 +95,8 @@ export class GroupCommit {
       ...markChanges,
       treeChange(tree, entryCount),
     ]);
+    this.#store.totals.entries += entryCount - state.entryCount;
+    for (const { received } of arrivals) this.#store.totals.bytes += received.frame.buffer.length;
     Object.assign(state, { tree, entryCount });
     for (const { head } of blocks) state.heads.push(head);
     this.#store.trouble.clear('the store takes entries again');

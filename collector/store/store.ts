@@ -13,6 +13,8 @@ export class Store {
   /** Notified when entries have been stored. */
   readonly grew = new Condition();
   readonly trouble = new Trouble();
+  /** What has been stored since the start, for the metrics. */
+  readonly totals = { entries: 0, bytes: 0 };
   readonly #writers = new Serial();
   #mustReopen = false;
   #closed = false;

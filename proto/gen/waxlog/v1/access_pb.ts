@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/access.proto.
  */
 export const file_waxlog_v1_access: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3YXhsb2cvdjEvYWNjZXNzLnByb3RvEgl3YXhsb2cudjEiPwoMRW5yb2xSZXF1ZXN0Eg0KBXRva2VuGAEgASgJEgwKBG5hbWUYAiABKAkSEgoKcHVibGljX2tleRgDIAEoDCJvCg1FbnJvbFJlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCRIMCgRuYW1lGAIgASgJEh0KBHJvbGUYAyABKA4yDy53YXhsb2cudjEuUm9sZRIYChB2ZXJpZmljYXRpb25fa2V5GAQgASgJImkKEkNyZWF0ZVRva2VuUmVxdWVzdBIdCgRyb2xlGAEgASgOMg8ud2F4bG9nLnYxLlJvbGUSGAoQbGlmZXRpbWVfc2Vjb25kcxgCIAEoBBIRCgR1c2VzGAMgASgNSACIAQFCBwoFX3VzZXMiOwoTQ3JlYXRlVG9rZW5SZXNwb25zZRINCgV0b2tlbhgBIAEoCRIVCg1leHBpcmVzX2F0X3VzGAIgASgEKk0KBFJvbGUSFAoQUk9MRV9VTlNQRUNJRklFRBAAEg4KClJPTEVfQUdFTlQQARIPCgtST0xFX1JFQURFUhACEg4KClJPTEVfQURNSU4QAzKZAQoNQWNjZXNzU2VydmljZRI6CgVFbnJvbBIXLndheGxvZy52MS5FbnJvbFJlcXVlc3QaGC53YXhsb2cudjEuRW5yb2xSZXNwb25zZRJMCgtDcmVhdGVUb2tlbhIdLndheGxvZy52MS5DcmVhdGVUb2tlblJlcXVlc3QaHi53YXhsb2cudjEuQ3JlYXRlVG9rZW5SZXNwb25zZWIGcHJvdG8z");
+  fileDesc("ChZ3YXhsb2cvdjEvYWNjZXNzLnByb3RvEgl3YXhsb2cudjEiPwoMRW5yb2xSZXF1ZXN0Eg0KBXRva2VuGAEgASgJEgwKBG5hbWUYAiABKAkSEgoKcHVibGljX2tleRgDIAEoDCJvCg1FbnJvbFJlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCRIMCgRuYW1lGAIgASgJEh0KBHJvbGUYAyABKA4yDy53YXhsb2cudjEuUm9sZRIYChB2ZXJpZmljYXRpb25fa2V5GAQgASgJIg4KDFJlbmV3UmVxdWVzdCIoCg1SZW5ld1Jlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCSJpChJDcmVhdGVUb2tlblJlcXVlc3QSHQoEcm9sZRgBIAEoDjIPLndheGxvZy52MS5Sb2xlEhgKEGxpZmV0aW1lX3NlY29uZHMYAiABKAQSEQoEdXNlcxgDIAEoDUgAiAEBQgcKBV91c2VzIjsKE0NyZWF0ZVRva2VuUmVzcG9uc2USDQoFdG9rZW4YASABKAkSFQoNZXhwaXJlc19hdF91cxgCIAEoBCpNCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIOCgpST0xFX0FHRU5UEAESDwoLUk9MRV9SRUFERVIQAhIOCgpST0xFX0FETUlOEAMy1QEKDUFjY2Vzc1NlcnZpY2USOgoFRW5yb2wSFy53YXhsb2cudjEuRW5yb2xSZXF1ZXN0Ghgud2F4bG9nLnYxLkVucm9sUmVzcG9uc2USOgoFUmVuZXcSFy53YXhsb2cudjEuUmVuZXdSZXF1ZXN0Ghgud2F4bG9nLnYxLlJlbmV3UmVzcG9uc2USTAoLQ3JlYXRlVG9rZW4SHS53YXhsb2cudjEuQ3JlYXRlVG9rZW5SZXF1ZXN0Gh4ud2F4bG9nLnYxLkNyZWF0ZVRva2VuUmVzcG9uc2ViBnByb3RvMw");
 
 /**
  * @generated from message waxlog.v1.EnrolRequest
@@ -76,6 +76,36 @@ export const EnrolResponseSchema: GenMessage<EnrolResponse> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_access, 1);
 
 /**
+ * @generated from message waxlog.v1.RenewRequest
+ */
+export type RenewRequest = Message<"waxlog.v1.RenewRequest"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.RenewRequest.
+ * Use `create(RenewRequestSchema)` to create a new message.
+ */
+export const RenewRequestSchema: GenMessage<RenewRequest> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 2);
+
+/**
+ * @generated from message waxlog.v1.RenewResponse
+ */
+export type RenewResponse = Message<"waxlog.v1.RenewResponse"> & {
+  /**
+   * @generated from field: string certificate_pem = 1;
+   */
+  certificatePem: string;
+};
+
+/**
+ * Describes the message waxlog.v1.RenewResponse.
+ * Use `create(RenewResponseSchema)` to create a new message.
+ */
+export const RenewResponseSchema: GenMessage<RenewResponse> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 3);
+
+/**
  * @generated from message waxlog.v1.CreateTokenRequest
  */
 export type CreateTokenRequest = Message<"waxlog.v1.CreateTokenRequest"> & {
@@ -104,7 +134,7 @@ export type CreateTokenRequest = Message<"waxlog.v1.CreateTokenRequest"> & {
  * Use `create(CreateTokenRequestSchema)` to create a new message.
  */
 export const CreateTokenRequestSchema: GenMessage<CreateTokenRequest> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_access, 2);
+  messageDesc(file_waxlog_v1_access, 4);
 
 /**
  * @generated from message waxlog.v1.CreateTokenResponse
@@ -126,7 +156,7 @@ export type CreateTokenResponse = Message<"waxlog.v1.CreateTokenResponse"> & {
  * Use `create(CreateTokenResponseSchema)` to create a new message.
  */
 export const CreateTokenResponseSchema: GenMessage<CreateTokenResponse> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_access, 3);
+  messageDesc(file_waxlog_v1_access, 5);
 
 /**
  * @generated from enum waxlog.v1.Role
@@ -176,6 +206,16 @@ export const AccessService: GenService<{
     methodKind: "unary";
     input: typeof EnrolRequestSchema;
     output: typeof EnrolResponseSchema;
+  },
+  /**
+   * Gives any member a later certificate for the same key, name and role.
+   *
+   * @generated from rpc waxlog.v1.AccessService.Renew
+   */
+  renew: {
+    methodKind: "unary";
+    input: typeof RenewRequestSchema;
+    output: typeof RenewResponseSchema;
   },
   /**
    * For the role admin.

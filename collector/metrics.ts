@@ -1,0 +1,52 @@
+import { statfsSync } from 'node:fs';
+import { counter, gauge, type Metric, timestamp } from '../platform/metrics.ts';
+import type { Authority } from './access/authority.ts';
+import type { Sealer } from './seal/sealer.ts';
+import type { IngestTotals } from './services/ingest.ts';
+import { folderBytes } from './store/space.ts';
+import type { Store } from './store/store.ts';
+
+interface Parts {
+  readonly store: Store;
+  readonly sealer: Sealer;
+  readonly authority: Authority;
+  readonly ingest: IngestTotals;
+  readonly alarms: () => string[];
+}
+
+/** Dashboards depend on these names. docs/monitoring.md lists them. */
+export function collectorMetrics({ store, sealer, authority, ingest, alarms }: Parts): Metric[] {
+  const { entryCount, windowEndUs } = sealer.published.body;
+  const unsealedEntries = Math.max(0, store.state.entryCount - Number(entryCount));
+  const hasTrouble = store.trouble.current !== undefined;
+  return [
+    counter('waxlog_collector_stored_entries_total', 'Entries stored, repeats left out.', store.totals.entries),
+    counter('waxlog_collector_stored_bytes_total', 'Their frames, uncompressed.', store.totals.bytes),
+    counter('waxlog_collector_refused_frames_total', 'Frames that will never be stored.', ingest.refusedFrames),
+    gauge('waxlog_collector_connected_writers', 'Agents and imports that are connected.', ingest.writers),
+    gauge('waxlog_collector_unsealed_entries', 'Stored entries that await the next seal.', unsealedEntries),
+    timestamp('waxlog_collector_last_seal_timestamp_seconds', 'When the newest seal was made.', Number(windowEndUs)),
+    gauge('waxlog_collector_alarms', 'Alarms that waxlog status shows for the collector.', alarms().length),
+    gauge('waxlog_collector_store_trouble', '1 while the store takes no entries.', hasTrouble),
+    ...diskMetrics(store.folder),
+    timestamp(
+      'waxlog_collector_authority_expiry_timestamp_seconds',
+      "When the authority's certificate expires.",
+      authority.expiresAtUs,
+    ),
+  ];
+}
+
+function diskMetrics(folder: string): Metric[] {
+  try {
+    const { bavail, blocks, bsize } = statfsSync(folder);
+    return [
+      gauge('waxlog_collector_store_bytes', "The size of the store's files.", folderBytes(folder)),
+      gauge('waxlog_collector_disk_free_bytes', "Room left on the store's file system.", bavail * bsize),
+      gauge('waxlog_collector_disk_size_bytes', "The size of the store's file system.", blocks * bsize),
+    ];
+  } catch {
+    // When the disk fails, the other metrics are needed most.
+    return [];
+  }
+}
