@@ -24,7 +24,7 @@ export async function startStandIn(t) {
     transports: [] as string[],
     messages: () => agent.entries.map((entry) => entry.MESSAGE),
     answer: (number: number): Reply | undefined => ({ kind: 'accepted', number }),
-    tell: (_reply: Reply) => {},
+    tell: (() => {}) as (reply: Reply) => void,
   };
   const serve = async (socket: Socket) => {
     agent.tell = (reply) => void socket.write(encodeMessage(reply));
