@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { glob } from 'glob';
 
 /**
  * The absolute paths that match a shell pattern (`*`, `?`, `[a-z]`, `{a,b}` and `**`), sorted. As in a shell,
@@ -8,5 +7,6 @@ import { glob } from 'glob';
  */
 export async function expandGlob(pattern: string): Promise<string[]> {
   if (existsSync(pattern)) return [resolve(pattern)];
+  const { glob } = await import('glob');
   return pattern === '' ? [] : (await glob(pattern, { absolute: true, noext: true })).sort();
 }

@@ -3,9 +3,9 @@ import { readSync } from 'node:fs';
 import type { FileBytes } from '../proto/journal-file/header.ts';
 import { kibibyte } from '../proto/limits.ts';
 
-const pageBytes = 32 * kibibyte;
+const pageBytes = 8 * kibibyte;
 /** Room for the place being read, the index that leads there, and some looks back. */
-const maxPages = 16;
+const maxPages = 64;
 
 /** Gives fewer bytes at the end of the file. */
 export function readAt(descriptor: number, offset: number, length: number): Buffer {

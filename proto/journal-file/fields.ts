@@ -9,7 +9,7 @@ import { dataType, type JournalView, objectSize } from './objects.ts';
 export type FieldFault = 'damaged' | 'oversized';
 export type FieldResult = Field | FieldFault;
 
-/** The cache holds at most their product. Most of an entry's fields are short, and were in a recent entry too. */
+/** Each half of the cache holds at most their product. Most of an entry's fields are short, and were in a recent entry too. */
 const maxCachedFields = 4096;
 const maxCachedValueBytes = kibibyte;
 
@@ -23,12 +23,24 @@ const decompressors = new Map<number, (data: Buffer, maxBytes: number) => Buffer
 
 /** Reads one file's data objects. Entries that share an object share its Field. */
 export class FieldReader {
-  readonly #byOffset = new Map<number, Field>();
+  /** By offset. A field that is still in use moves back to the newer half before the older is dropped. */
+  #newer = new Map<number, Field>();
+  #older = new Map<number, Field>();
   readonly #names = new Map<string, string>();
 
   /** Only xz gives a promise, and awaiting every field would cost more than reading it. */
   read(view: JournalView, offset: number): FieldResult | Promise<FieldResult> {
-    return this.#byOffset.get(offset) ?? this.#load(view, offset);
+    const recent = this.#newer.get(offset);
+    if (recent) return recent;
+    const aged = this.#older.get(offset);
+    return aged ? this.#remember(aged, offset) : this.#load(view, offset);
+  }
+
+  #remember(field: Field, offset: number): Field {
+    if (field.value.length > maxCachedValueBytes) return field;
+    if (this.#newer.size >= maxCachedFields) [this.#older, this.#newer] = [this.#newer, new Map<number, Field>()];
+    this.#newer.set(offset, field);
+    return field;
   }
 
   #load(view: JournalView, offset: number): FieldResult | Promise<FieldResult> {
@@ -53,12 +65,7 @@ export class FieldReader {
     const equals = payload.indexOf(equalsSign);
     const name = equals > 0 && equals <= maxFieldNameLength && this.#checkName(payload.toString('latin1', 0, equals));
     if (!name) return 'damaged';
-    const field = { name, value: bytesFromBuffer(payload, equals + 1) };
-    if (field.value.length <= maxCachedValueBytes) {
-      if (this.#byOffset.size >= maxCachedFields) this.#byOffset.clear();
-      this.#byOffset.set(offset, field);
-    }
-    return field;
+    return this.#remember({ name, value: bytesFromBuffer(payload, equals + 1) }, offset);
   }
 
   #checkName(name: string): string | undefined {
