@@ -9,15 +9,25 @@ export function encodeSequences(entries: readonly { readonly sequence: number }[
   return writer.view();
 }
 
-export function resultEntries(frameBytes: Uint8Array, sequences: Uint8Array, journalId: string): StoredEntry[] {
+/** Few enough that a batch and its printed text die young, which spares the garbage collector most of its work. */
+const batchEntries = 128;
+
+export function* resultBatches(
+  frameBytes: Uint8Array,
+  sequences: Uint8Array,
+  journalId: string,
+): Generator<StoredEntry[]> {
   const frame = decodeFrame(frameBytes);
   const reader = new ByteReader(sequences, 'answer');
-  const entries: StoredEntry[] = [];
+  let entries: StoredEntry[] = [];
   for (let index = 0, sequence = 0; index < frame.entryCount; index++) {
     sequence += reader.signed();
     const [realtimeUs, monotonicUs] = [frame.realtimeUs[index]!, frame.monotonicUs[index]!];
     const template = frame.templates[frame.templateOf[index]!];
     entries.push({ realtimeUs, monotonicUs, fields: fieldsAt(frame, index), journalId, sequence, template });
+    if (entries.length === batchEntries || index + 1 === frame.entryCount) {
+      yield entries;
+      entries = [];
+    }
   }
-  return entries;
 }

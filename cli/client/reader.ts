@@ -10,7 +10,7 @@ import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { toNumbers } from '../../proto/numbers.ts';
 import { bootFromWire, queryToWire } from '../../proto/query-wire.ts';
 import type { JournalReader, Query, QueryEvent } from '../../proto/query.ts';
-import { resultEntries } from '../../proto/result-frame.ts';
+import { resultBatches } from '../../proto/result-frame.ts';
 import { loadLogin } from './session.ts';
 
 const maxResumeDelayMs = 2000;
@@ -54,7 +54,9 @@ async function* ask(connection: Connection, query: Query, signal: AbortSignal): 
     if (result.case === 'warning') yield { kind: 'warning', message: result.value };
     if (result.case === 'frame' && result.value.frame) {
       const { frame, sequences, journalId } = result.value;
-      yield { kind: 'entries', entries: resultEntries(await decompress(frame), sequences, toHex(journalId)) };
+      for (const entries of resultBatches(await decompress(frame), sequences, toHex(journalId))) {
+        yield { kind: 'entries', entries };
+      }
     }
   }
 }

@@ -8,7 +8,7 @@ import type { EntrySchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { type QueryRequest, type QueryResponseSchema, QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { bootToWire, checkFieldName, queryFromWire } from '../../proto/query-wire.ts';
-import { resultEntries } from '../../proto/result-frame.ts';
+import { resultBatches } from '../../proto/result-frame.ts';
 import type { Journal } from '../journal.ts';
 import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
 
@@ -49,7 +49,7 @@ async function* answerQuery(
       const frame = isLoopback ? uncompressed(answer.frame) : await compress(answer.frame, 'quick');
       yield { result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences } } };
     } else {
-      const all = resultEntries(answer.frame, answer.sequences, journal.journalId);
+      const all = [...resultBatches(answer.frame, answer.sequences, journal.journalId)].flat();
       for (const entries of splitBySize(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {
         yield { result: { case: 'entries', value: { entries: entries.map(entryToWire) } } };
       }
