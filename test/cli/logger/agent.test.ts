@@ -21,12 +21,13 @@ needingJournald(test, 'logger')('the fields are those that journald makes of the
   const journald = await startJournald();
   t.teardown(() => journald.stop());
   const overSockets = 'mount -t tmpfs none /run; mkdir -p /run/systemd/journal; mount --bind "$1" /run/systemd/journal';
+  // Each has a tag, since in a user namespace the original would take itself for root.
   const cases: [string[], string?][] = [
-    [['hello', 'world']],
+    [['-t', 'mine', 'hello', 'world']],
     [['-t', 'backup', '--id=4999999', '-p', 'local3.err', ' two\nlines']],
     [['-t', 'cron[77]', '-p', 'kern.debug', 'a: b']],
-    [['--prio-prefix', '-p', 'mail.info'], 'one\n<3>two\n<165>three'],
-    [['-S', '9', 'several', 'short', 'words']],
+    [['-t', 'mine', '--prio-prefix', '-p', 'mail.info'], 'one\n<3>two\n<165>three'],
+    [['-t', 'mine', '-S', '9', 'several', 'short', 'words']],
     [['--journald'], 'MESSAGE=a\nA=1\nA=2 \nMESSAGE=b\n_PID=1\nlower=1\nEMPTY=\n'],
     [['--journald', '-t', 'unused'], 'SYSLOG_IDENTIFIER=own\nPRIORITY=2\n\nLATER=1\n'],
   ];

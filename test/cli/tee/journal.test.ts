@@ -96,8 +96,9 @@ test('nothing waits for more input, and a signal delivers the unfinished line', 
 
 test('a blocked output holds back neither the lines already read nor a signal', async (t) => {
   const agent = await startStandIn(t);
-  const tee = startScript('seq 30000 >in; mkfifo p; exec "$@" <in 1<>p', ourCommand('tee'), agent);
-  await eventually(() => agent.entries.length === 30_000);
+  const fullPipe = 'mkfifo p; exec 1<>p; dd if=/dev/zero of=p bs=4096 oflag=nonblock;';
+  const tee = startScript(`${fullPipe} seq 100 >in; exec "$@" <in`, ourCommand('tee'), agent);
+  await eventually(() => agent.entries.length === 100);
   t.like(await tee.stop('SIGTERM'), { signal: 'SIGTERM' });
 });
 
