@@ -1,8 +1,8 @@
 import { emptyBytes } from '../../proto/bytes.ts';
 import type { Template } from '../../proto/frame/frame.ts';
+import { jsonEntry } from '../../proto/json-entry.ts';
 import { lineBreakField, type LineHandler } from '../../proto/lines.ts';
 import type { JournalFeed } from '../frontend/feed.ts';
-import { jsonEntry } from './json-entry.ts';
 import type { Settings } from './settings.ts';
 
 /** Makes an entry of each line. */

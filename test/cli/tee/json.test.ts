@@ -1,6 +1,6 @@
 import test from 'ava';
-import { jsonEntry } from '../../../cli/tee/json-entry.ts';
-import { jsonMembers } from '../../../cli/tee/json-members.ts';
+import { jsonEntry } from '../../../proto/json-entry.ts';
+import { jsonMembers } from '../../../proto/json-members.ts';
 import { type Bytes, bytesFromText, bytesToText } from '../../../proto/bytes.ts';
 import { fieldsProblem, textField } from '../../../proto/entry.ts';
 import { maxLineBytes } from '../../../proto/limits.ts';

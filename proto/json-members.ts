@@ -1,4 +1,4 @@
-import { type Bytes, bytesFromText, sliceBytes } from '../../proto/bytes.ts';
+import { type Bytes, bytesFromText, sliceBytes } from './bytes.ts';
 
 /** A nested object's members have its key and a dot before their own. */
 export type Member = readonly [key: Bytes, value: Bytes];

@@ -1,6 +1,6 @@
-import { type Bytes, detachBytes } from '../../proto/bytes.ts';
-import { type Field, fieldsBytes, textField } from '../../proto/entry.ts';
-import { maxEntryBytes, maxEntryFields, maxFieldNameLength, mebibyte } from '../../proto/limits.ts';
+import { type Bytes, detachBytes } from './bytes.ts';
+import { type Field, fieldsBytes, textField } from './entry.ts';
+import { maxEntryBytes, maxEntryFields, maxFieldNameLength, mebibyte } from './limits.ts';
 import { jsonMembers } from './json-members.ts';
 
 /** These leave room in an entry for the agent's trusted fields. */
@@ -29,7 +29,7 @@ const priorities = new Map(
 
 const knownNames = new Map<Bytes, string>();
 
-/** The entry for a line that is a JSON object, unless it has too much for one. `given` is from the command line. */
+/** The entry for a line that is a JSON object, unless it has too much for one. `given` is what every entry has. */
 export function jsonEntry(line: Bytes, given: readonly Field[]): Field[] | undefined {
   const members = jsonMembers(line);
   if (!members || members.length > maxFields) return undefined;

@@ -1,0 +1,73 @@
+import { readSync } from 'node:fs';
+import { createGunzip, type Gunzip } from 'node:zlib';
+import { kibibyte } from '../../../proto/limits.ts';
+import { markBytes } from './marks.ts';
+
+const gzipChunkBytes = 64 * kibibyte;
+
+/** Keeps the head of a gzip file, and what lies after the start of the last read. */
+export class GzipWindow {
+  damage?: Error;
+  readonly #fd: number;
+  #gunzip?: Gunzip;
+  #chunks?: AsyncIterator<Buffer, undefined>;
+  #head: Buffer = Buffer.alloc(0);
+  #window: Buffer = Buffer.alloc(0);
+  #windowStart = 0;
+
+  constructor(fd: number) {
+    this.#fd = fd;
+  }
+
+  async read(start: number, length: number): Promise<Buffer> {
+    if (start + length <= this.#head.length) return this.#head.subarray(start, start + length);
+    if (!this.#chunks || start < this.#windowStart) this.#restart();
+    let parts = [this.#window];
+    for (let end = this.#windowStart + this.#window.length; end < start + length;) {
+      const chunk = await this.#next();
+      if (!chunk) break;
+      if (end < markBytes) this.#head = Buffer.concat([...parts, chunk], Math.min(markBytes, end + chunk.length));
+      else if (end <= start) [parts, this.#windowStart] = [[], end];
+      parts.push(chunk);
+      end += chunk.length;
+    }
+    const all = Buffer.concat(parts);
+    const passed = this.#head.length < markBytes ? 0 : Math.min(all.length, start - this.#windowStart);
+    this.#window = all.subarray(passed);
+    this.#windowStart += passed;
+    return this.#window.subarray(start - this.#windowStart, start - this.#windowStart + length);
+  }
+
+  close(): void {
+    this.#gunzip?.destroy();
+  }
+
+  #restart(): void {
+    this.close();
+    const gunzip = (this.#gunzip = createGunzip({ chunkSize: gzipChunkBytes }));
+    // A file stream could still be reading when the descriptor is closed and its number used again.
+    const feed = (position: number): void => {
+      if (gunzip.destroyed) return;
+      try {
+        const buffer = Buffer.allocUnsafe(gzipChunkBytes);
+        const count = readSync(this.#fd, buffer, 0, buffer.length, position);
+        if (count === 0) gunzip.end();
+        else gunzip.write(buffer.subarray(0, count), () => feed(position + count));
+      } catch (error) {
+        gunzip.destroy(error as Error);
+      }
+    };
+    this.#chunks = gunzip.on('error', () => undefined)[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
+    [this.#window, this.#windowStart, this.damage] = [Buffer.alloc(0), 0, undefined];
+    feed(0);
+  }
+
+  async #next(): Promise<Buffer | undefined> {
+    try {
+      return (await this.#chunks!.next()).value;
+    } catch (error) {
+      this.damage = error as Error;
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,93 @@
+import { report } from '../../../platform/report.ts';
+import { codeOf, messageOf } from '../../../proto/error.ts';
+import type { Intake } from '../../input.ts';
+import { decodeLog, encodeLog, hasUnread, heldBy, type Log, type LogFile } from './log.ts';
+import { packingOf } from './names.ts';
+import { OpenFiles } from './open-files.ts';
+import type { Source } from './source.ts';
+
+/** Past this many, old complaints are forgotten and may be made again. */
+const maxComplaints = 10_000;
+
+/** The logs that one tailer knows, and their positions in the spool. */
+export class Ledger {
+  readonly intake: Intake;
+  readonly sources: readonly Source[];
+  /** By `livePath`. */
+  readonly logs = new Map<string, Log>();
+  readonly openFiles = new OpenFiles();
+  readonly #logPrefix: string;
+  readonly #firstRunMs = new Map<string, number>();
+  readonly #complaints = new Set<string>();
+
+  constructor(intake: Intake, kind: string, sources: readonly Source[]) {
+    [this.intake, this.sources, this.#logPrefix] = [intake, sources, `${kind}:`];
+    const firstRunPrefix = `${kind}-since:`;
+    for (const { pattern } of sources) {
+      const sinceMs = Number(intake.positions.get(firstRunPrefix + pattern) ?? Date.now());
+      this.#firstRunMs.set(pattern, sinceMs);
+      intake.setPosition(firstRunPrefix + pattern, String(sinceMs));
+    }
+    for (const [key, position] of intake.positions) {
+      if (key.startsWith(this.#logPrefix)) this.#restore(decodeLog(key.slice(this.#logPrefix.length), position));
+      else if (key.startsWith(firstRunPrefix) && !this.#firstRunMs.has(key.slice(firstRunPrefix.length))) {
+        intake.setPosition(key, undefined);
+      }
+    }
+  }
+
+  /** The log at `livePath`, which `source` reads unless another source already does. */
+  logFor(livePath: string, shownPath: string, source: Source): Log {
+    let log = this.logs.get(livePath);
+    if (!log) this.logs.set(livePath, (log = { livePath, shownPath, pattern: source.pattern, files: [] }));
+    if (!log.reading) {
+      [log.shownPath, log.pattern] = [shownPath, source.pattern];
+      log.reading = { source, parser: source.parser(shownPath, log.held) };
+    }
+    return log;
+  }
+
+  /** Whether a rotated file that no pattern matches is from before its log was followed. */
+  isHistory(source: Source, mtimeMs: number): boolean {
+    return !source.readsHistory && mtimeMs <= this.#firstRunMs.get(source.pattern)!;
+  }
+
+  save(log: Log): void {
+    const key = this.#logPrefix + log.livePath;
+    const isOver = log.files.length === 0 && (!log.reading || heldBy(log) === undefined);
+    const position = isOver ? undefined : encodeLog(log);
+    if (isOver) this.logs.delete(log.livePath);
+    if (position !== this.intake.positions.get(key)) this.intake.setPosition(key, position);
+  }
+
+  /** Writes a gap if the file was known to hold more than was read. */
+  writeOff(log: Log, file: LogFile): void {
+    if (!hasUnread(file)) return;
+    const amount = packingOf(file.path) === 'plain' ? `${file.sizeBytes - file.marks.offset} bytes` : 'a rotated file';
+    this.countLoss(log, `was ${file.id === '' ? 'truncated' : 'removed'} with ${amount} unread`);
+    [file.sizeBytes, file.isDone] = [file.marks.offset, true];
+  }
+
+  countLoss(log: Log, whatHappened: string): void {
+    if (log.reading) this.intake.countLoss(`${log.shownPath} ${whatHappened}`, undefined);
+  }
+
+  /** Says a thing once, so that reading the agent's own output can never feed itself. */
+  complain(message: string): void {
+    if (this.#complaints.has(message)) return;
+    if (this.#complaints.size >= maxComplaints) this.#complaints.clear();
+    this.#complaints.add(message);
+    report(message);
+  }
+
+  cannotRead(path: string, error: unknown): void {
+    const cause = codeOf(error) === 'EACCES' ? "permission denied; let the agent's user read it" : messageOf(error);
+    this.complain(`cannot read ${path}: ${cause}`);
+  }
+
+  #restore(log: Log): void {
+    this.logs.set(log.livePath, log);
+    const source = this.sources.find(({ pattern }) => pattern === log.pattern);
+    if (source?.accepts(log.shownPath)) this.logFor(log.livePath, log.shownPath, source);
+  }
+}

@@ -1,0 +1,59 @@
+import { Content } from './content.ts';
+import { hasUnread, type LogFile } from './log.ts';
+import { packingOf } from './names.ts';
+
+/** A quarter of the smallest usual limit on descriptors. Further files are opened for each read. */
+export const maxOpenFiles = 256;
+/** Each has a window in memory, and closing one early would mean decompressing it again. Others wait. */
+const maxOpenCompressedFiles = 8;
+/** A deleted file keeps its disk space while it is open. */
+export const maxOpenGoneFiles = 32;
+
+/** The files that stay open between reads, so that they can be finished wherever they go. */
+export class OpenFiles {
+  /** The least recently used first. */
+  readonly #contents = new Map<LogFile, Content>();
+  readonly #compressed = new Set<LogFile>();
+
+  get(file: LogFile): Content | undefined {
+    return this.#contents.get(file);
+  }
+
+  /** Undefined if the file has to wait for its turn. */
+  open(file: LogFile): Content | undefined {
+    let content = this.#contents.get(file);
+    if (!content) {
+      const isCompressed = packingOf(file.path) !== 'plain';
+      if (isCompressed && this.#compressed.size >= maxOpenCompressedFiles) return undefined;
+      content = new Content(file);
+      if (isCompressed) this.#compressed.add(file);
+      if (this.#contents.size >= maxOpenFiles) this.#closeLeastNeeded();
+    }
+    this.#contents.delete(file);
+    this.#contents.set(file, content);
+    return content;
+  }
+
+  close(file: LogFile): void {
+    this.#contents.get(file)?.close();
+    this.#contents.delete(file);
+    this.#compressed.delete(file);
+  }
+
+  closeAll(): void {
+    for (const file of this.#contents.keys()) this.close(file);
+  }
+
+  /** Lets go of the gone files past the bound, first of those that are read to their end. */
+  limitGone(): void {
+    const gone = [...this.#contents.keys()].filter(({ goneAtMs }) => goneAtMs !== undefined);
+    gone.sort((left, right) => Number(hasUnread(right)) - Number(hasUnread(left)));
+    for (const file of gone.slice(maxOpenGoneFiles)) this.close(file);
+  }
+
+  #closeLeastNeeded(): void {
+    for (const file of this.#contents.keys()) {
+      if (file.goneAtMs === undefined && !this.#compressed.has(file)) return this.close(file);
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import type { Bytes } from '../../../proto/bytes.ts';
+import type { Field } from '../../../proto/entry.ts';
+import { kibibyte } from '../../../proto/limits.ts';
+import { lineBreakField, LineSplitter } from '../../../proto/lines.ts';
+import type { Content } from './content.ts';
+import { detectEncoding, type Encoding, endOfLines } from './encoding.ts';
+import type { LogFile } from './log.ts';
+import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './marks.ts';
+import type { LineParser } from './source.ts';
+
+/** One log's share of a round: large enough to hide the cost of a turn, small enough to keep rounds short. */
+const turnBytes = 256 * kibibyte;
+
+/** journald's mark for a last line that no newline ended. */
+const endOfFileField: Field = { name: '_LINE_BREAK', value: 'eof' as Bytes };
+
+/** What follows a file's offset. */
+export interface Stretch {
+  /** Whole lines, unless there is a `lineBreak`. */
+  readonly text: Bytes;
+  readonly lineBreak?: Field;
+  /** Where the text ends. */
+  readonly marks: Marks;
+}
+
+export interface StretchOptions {
+  readonly encoding?: string;
+  /** Infinity for a compressed file. */
+  readonly sizeBytes: number;
+  readonly takesUnfinishedLine: boolean;
+}
+
+/** The same read proves that the file still holds what was read before, so a truncation cannot slip in between. */
+export async function readStretch(
+  content: Content,
+  { marks }: LogFile,
+  options: StretchOptions,
+): Promise<Stretch | 'replaced' | 'nothing'> {
+  const head = await content.read(0, markBytes);
+  if (!fitsHead(marks, head)) return 'replaced';
+  const { encoding, bomBytes } = detectEncoding(head, options.encoding);
+  const back = tailBytes(marks.offset);
+  // The slack is for the CR and LF of a line that is just short enough.
+  for (const wanted of [turnBytes, 8 * turnBytes, encoding.maxLineBytes + 2 * encoding.newline.length]) {
+    const length = Math.max(0, Math.min(wanted, options.sizeBytes - marks.offset));
+    const read = await content.read(marks.offset - back, back + length);
+    if (!fitsTail(marks, read)) return 'replaced';
+    // With nothing before the offset to compare, only the head can show that both reads saw the same content.
+    if (back === 0 && !head.subarray(0, read.length).equals(read.subarray(0, head.length))) return 'nothing';
+    const data = read.subarray(back);
+    const stretchTo = (end: number, text: Bytes, lineBreak?: Field): Stretch => ({
+      text,
+      lineBreak,
+      marks: marksOf(marks.offset + end, head, read.subarray(0, back + end)),
+    });
+    const skipped = Math.max(bomBytes - marks.offset, 0) || holeBytes(read, back, encoding);
+    if (skipped > 0) return skipped > data.length ? 'nothing' : stretchTo(skipped, '' as Bytes);
+    const end = endOfLines(data, encoding);
+    if (end > 0) {
+      const text = encoding.recode(data.subarray(0, end));
+      const followsCut = marks.offset > bomBytes && !endsLine(read.subarray(0, back), encoding);
+      return stretchTo(end, followsCut ? (text.replace(/^\r?\n/, '') as Bytes) : text);
+    }
+    if (data.length > encoding.maxLineBytes + encoding.newline.length) {
+      return stretchTo(encoding.maxLineBytes, encoding.recode(data.subarray(0, encoding.maxLineBytes)), lineBreakField);
+    }
+    if (data.length < wanted) {
+      if (data.length === 0 || !options.takesUnfinishedLine) return 'nothing';
+      return stretchTo(data.length, encoding.recode(data).replace(/\r$/, '') as Bytes, endOfFileField);
+    }
+  }
+  return 'nothing';
+}
+
+export function parseStretch({ text, lineBreak }: Stretch, parser: LineParser): void {
+  parser.begin();
+  if (lineBreak) parser.take(text, lineBreak);
+  else new LineSplitter((line, continues) => parser.take(line, continues ? lineBreakField : undefined)).push(text);
+}
+
+function endsLine(data: Buffer, { newline }: Encoding): boolean {
+  return data.subarray(-newline.length).equals(newline);
+}
+
+/** A writer without O_APPEND keeps its offset through a truncation, and the file then starts with that many NULs. */
+function holeBytes(read: Buffer, back: number, { newline }: Encoding): number {
+  let end = 0;
+  while (read[end] === 0) end++;
+  return end < 2 ? 0 : Math.max(0, end - back - ((end - back) % newline.length));
+}
