@@ -2,6 +2,7 @@ import type { Bytes } from '../proto/bytes.ts';
 import type { Field } from '../proto/entry.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import type { Boot, Query } from '../proto/query.ts';
+import type { Result } from '../proto/result-frame.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
 
 /** One numbered batch of a sender's stream. */
@@ -18,12 +19,7 @@ export interface Batch {
 /** Resolves when the batch is durable, or was so before. After one rejection it rejects every later batch. */
 export type Append = (batch: Batch) => Promise<void>;
 
-/** Entries in a frame, with their sequences as ResultFrame has them. */
-export interface AnswerFrame {
-  readonly kind: 'frame';
-  readonly frame: Uint8Array;
-  readonly sequences: Uint8Array;
-}
+export type AnswerFrame = Result & { readonly kind: 'frame' };
 
 export type Answer =
   | AnswerFrame

@@ -5,7 +5,8 @@ import { messageOf, WaxlogError } from '../proto/error.ts';
 import { AccessService } from '../proto/gen/waxlog/v1/access_pb.ts';
 import { formatToken, type JoinToken } from '../proto/token.ts';
 import { parseAddress } from './address.ts';
-import { Connection, unreachable } from './grpc/connection.ts';
+import { Connection } from './grpc/connection.ts';
+import { unreachable } from './grpc/status.ts';
 import { certificateHash, collectorTlsName, ensureKey, type Identity, publicKeyOf, saveIdentity } from './identity.ts';
 
 const handshakeTimeoutMs = 15_000;

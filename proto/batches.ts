@@ -11,3 +11,26 @@ export async function* mapEach<In, Out>(
 ): AsyncGenerator<Awaited<Out>> {
   for await (const item of items) yield map(item);
 }
+
+/** Cuts a stream into messages, each with its prefix. `lengthOf` reads the whole length from a prefix, and bounds it. */
+export async function* splitPrefixed(
+  chunks: AsyncIterable<Buffer>,
+  prefixBytes: number,
+  lengthOf: (prefix: Buffer) => number,
+): AsyncGenerator<Buffer> {
+  let [held, heldBytes, neededBytes] = [[] as Buffer[], 0, prefixBytes];
+  for await (const chunk of chunks) {
+    held.push(chunk);
+    heldBytes += chunk.length;
+    while (heldBytes >= neededBytes) {
+      const data = held.length === 1 ? held[0]! : Buffer.concat(held);
+      neededBytes = lengthOf(data);
+      held = [data];
+      if (heldBytes < neededBytes) break;
+      yield data.subarray(0, neededBytes);
+      heldBytes -= neededBytes;
+      held = heldBytes > 0 ? [data.subarray(neededBytes)] : [];
+      neededBytes = prefixBytes;
+    }
+  }
+}

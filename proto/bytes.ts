@@ -19,6 +19,13 @@ export function bytesFromBuffer(array: Uint8Array, start?: number, end?: number)
   return viewAsBuffer(array).toString('latin1', start, end) as Bytes;
 }
 
+/** V8 maps fresh memory for each larger string, which costs more than parsing it. */
+const pieceBytes = 64 * 1024;
+
+export function* bytesInPieces(array: Uint8Array): Generator<Bytes> {
+  for (let at = 0; at < array.length; at += pieceBytes) yield bytesFromBuffer(array, at, at + pieceBytes);
+}
+
 export function bytesToBuffer(bytes: Bytes): Buffer {
   return Buffer.from(bytes, 'latin1');
 }

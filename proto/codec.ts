@@ -10,6 +10,9 @@ import { kibibyte, maxFrameBytes } from './limits.ts';
 /** Brotli qualities: for answers that are read once, for frames on their way in, and for packing in the background. */
 const qualities = { quick: 1, normal: 3, thorough: 5 };
 
+/** Below this, handing decompression to the thread pool costs more than doing it. */
+const minPooledBytes = 64 * kibibyte;
+
 const brotliCompress = promisify(zlib.brotliCompress);
 const brotliDecompress = promisify(zlib.brotliDecompress);
 
@@ -31,7 +34,7 @@ export async function compress(raw: Uint8Array, effort: keyof typeof qualities):
   return create(CompressedSchema, { codec: Codec.BROTLI, rawBytes: raw.length, data });
 }
 
-/** Runs in the thread pool, and never produces more than the stated size, which must fit a frame. */
+/** Never produces more than the stated size, which must fit a frame. */
 export async function decompress({ codec, rawBytes, data }: Compressed): Promise<Buffer> {
   const fail = (reason: string): WaxlogError => new WaxlogError('invalid', `cannot decompress: ${reason}`);
   if (rawBytes > maxFrameBytes) throw fail(`${rawBytes} bytes are over the limit of ${maxFrameBytes}`);
@@ -39,9 +42,14 @@ export async function decompress({ codec, rawBytes, data }: Compressed): Promise
   const raw =
     codec === Codec.NONE
       ? viewAsBuffer(data)
-      : await brotliDecompress(data, { maxOutputLength: rawBytes + 1, chunkSize: rawBytes + 64 }).catch((error) => {
+      : await inflate(data, rawBytes).catch((error) => {
           throw fail(messageOf(error));
         });
   if (raw.length !== rawBytes) throw fail(`it has ${raw.length} bytes, not the ${rawBytes} it states`);
   return raw;
+}
+
+async function inflate(data: Uint8Array, rawBytes: number): Promise<Buffer> {
+  const options = { maxOutputLength: rawBytes + 1, chunkSize: rawBytes + 64 };
+  return rawBytes < minPooledBytes ? zlib.brotliDecompressSync(data, options) : brotliDecompress(data, options);
 }

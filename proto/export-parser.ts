@@ -11,8 +11,9 @@ export class ExportParser {
   entryCount = 0;
   readonly #onEntry: (entry: Entry) => void;
   readonly #defaultTimeUs: number;
-  /** Checking a name once, and sharing one string for it, is most of this parser's speed. */
   readonly #knownNames = new Map<string, string>();
+  readonly #previousLines: { readonly line: Bytes; readonly field: Field }[] = [];
+  #lineNumber = 0;
   #pending = emptyBytes;
   #pendingOffset = 0;
   #neededBytes = 0;
@@ -34,6 +35,18 @@ export class ExportParser {
   }
 
   push(chunk: Bytes): void {
+    // Finishing the pending line apart spares copying the whole chunk to join the two.
+    const cut = this.#pending === '' ? 0 : chunk.indexOf('\n') + 1;
+    if (cut > 0) this.#parse(sliceBytes(chunk, 0, cut));
+    this.#parse(sliceBytes(chunk, cut));
+  }
+
+  end(): void {
+    if (this.#pending !== '') throw this.#error(diagnose(this.#pending) ?? 'the input ends in the middle of a field');
+    this.#endEntry();
+  }
+
+  #parse(chunk: Bytes): void {
     this.#pending = (this.#pending + chunk) as Bytes;
     if (this.#pending.length < this.#neededBytes) return;
     const text = this.#pending;
@@ -46,22 +59,33 @@ export class ExportParser {
     if (this.#pending.length > maxEntryBytes + 1024) throw this.#error(`a line is over ${maxEntryBytes} bytes long`);
   }
 
-  end(): void {
-    if (this.#pending !== '') throw this.#error(diagnose(this.#pending) ?? 'the input ends in the middle of a field');
-    this.#endEntry();
-  }
-
   #readLine(text: Bytes): boolean {
     const end = text.indexOf('\n', this.#at);
     if (end < 0) return false;
     if (end === this.#at) this.#endEntry();
     else {
-      const equals = text.indexOf('=', this.#at);
-      if (equals < 0 || equals > end) return this.#readBinaryField(text, end);
-      this.#addField(this.#checkName(text.slice(this.#at, equals)), sliceBytes(text, equals + 1, end));
+      const line = sliceBytes(text, this.#at, end);
+      const field = this.#readTextField(line);
+      if (!field) return this.#readBinaryField(text, end);
+      this.#addField(field);
     }
     this.#at = end + 1;
     return true;
+  }
+
+  /** Most lines repeat the previous entry's, or at least its name. Reusing its field spares the frame builder a comparison too. */
+  #readTextField(line: Bytes): Field | undefined {
+    const previous = this.#previousLines[this.#lineNumber];
+    if (previous?.line === line) return previous.field;
+    const equals = line.indexOf('=');
+    if (equals < 0) return undefined;
+    const name = line.slice(0, equals);
+    const field = {
+      name: name === previous?.field.name ? previous.field.name : this.#checkName(name),
+      value: sliceBytes(line, equals + 1),
+    };
+    if (this.#lineNumber < maxEntryFields) this.#previousLines[this.#lineNumber] = { line, field };
+    return field;
   }
 
   #readBinaryField(text: Bytes, nameEnd: number): boolean {
@@ -78,7 +102,7 @@ export class ExportParser {
       return false;
     }
     if (text[end] !== '\n') throw this.#error(`the binary field ${name} does not end with a newline`);
-    this.#addField(name, sliceBytes(text, start, end));
+    this.#addField({ name, value: sliceBytes(text, start, end) });
     this.#at = end + 1;
     return true;
   }
@@ -90,27 +114,35 @@ export class ExportParser {
       throw this.#error(diagnose(name) ?? `${quote(name)} is not a field name`);
     }
     if (this.#knownNames.size >= maxEntryFields) this.#knownNames.clear();
-    const copy = [...name].join('');
+    // V8 keeps one copy of each property name, and compares such strings by address.
+    const copy = Object.keys({ [name]: 0 })[0]!;
     this.#knownNames.set(copy, copy);
     return copy;
   }
 
-  #addField(name: string, value: Bytes): void {
+  #addField(field: Field): void {
+    const { name, value } = field;
+    this.#lineNumber++;
     if (name === '__REALTIME_TIMESTAMP') {
       if (this.#realtimeUs !== undefined) throw this.#error(`${name} comes twice, with no empty line between`);
       this.#realtimeUs = this.#readTime(name, value);
     } else if (name === '__MONOTONIC_TIMESTAMP') this.#monotonicUs = this.#readTime(name, value);
-    else if (!name.startsWith('__')) {
+    else if (name[1] !== '_' || name[0] !== '_') {
       this.#entryBytes += name.length + value.length;
       if (this.#entryBytes > maxEntryBytes) throw this.#error(`the entry is over the limit of ${maxEntryBytes} bytes`);
-      if (this.#fields.push({ name, value }) > maxEntryFields) {
+      if (this.#fields.push(field) > maxEntryFields) {
         throw this.#error(`the entry is over the limit of ${maxEntryFields} fields`);
       }
     }
   }
 
   #readTime(name: string, value: string): number {
-    if (/^\d+$/.test(value) && isTimestamp(Number(value))) return Number(value);
+    let time = value === '' ? NaN : 0;
+    for (let at = 0; at < value.length; at++) {
+      const digit = value.charCodeAt(at) - 48;
+      time = digit >= 0 && digit <= 9 ? time * 10 + digit : NaN;
+    }
+    if (isTimestamp(time)) return time;
     throw this.#error(diagnose(value) ?? `${name} is ${quote(value)}, not a count of microseconds below 2^52`);
   }
 
@@ -121,7 +153,7 @@ export class ExportParser {
       this.entryCount++;
     }
     this.#fields = [];
-    this.#entryBytes = this.#monotonicUs = 0;
+    this.#entryBytes = this.#monotonicUs = this.#lineNumber = 0;
     this.#realtimeUs = undefined;
   }
 

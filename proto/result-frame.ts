@@ -1,6 +1,6 @@
-import type { StoredEntry } from './entry.ts';
+import { senderFieldName, type StoredEntry, textField } from './entry.ts';
 import { decodeFrame } from './frame/decode.ts';
-import { fieldsAt } from './frame/frame.ts';
+import { fieldsAt, withField } from './frame/frame.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
 
 export function encodeSequences(entries: readonly { readonly sequence: number }[]): Uint8Array {
@@ -9,15 +9,22 @@ export function encodeSequences(entries: readonly { readonly sequence: number }[
   return writer.view();
 }
 
+/** Entries in a frame, as ResultFrame has them once it is decompressed. */
+export interface Result {
+  readonly frame: Uint8Array;
+  readonly sequences: Uint8Array;
+  readonly sender?: string;
+}
+
 /** Few enough that a batch and its printed text die young, which spares the garbage collector most of its work. */
 const batchEntries = 128;
 
 export function* resultBatches(
-  frameBytes: Uint8Array,
-  sequences: Uint8Array,
+  { frame: bytes, sequences, sender }: Result,
   journalId: string,
 ): Generator<StoredEntry[]> {
-  const frame = decodeFrame(frameBytes);
+  const decoded = decodeFrame(bytes);
+  const frame = sender === undefined ? decoded : withField(decoded, textField(senderFieldName, sender));
   const reader = new ByteReader(sequences, 'answer');
   let entries: StoredEntry[] = [];
   for (let index = 0, sequence = 0; index < frame.entryCount; index++) {

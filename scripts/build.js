@@ -1,56 +1,56 @@
-// Bundles the command into dist/. Scripts run `logger` once for each message, and Node starts one CommonJS file in
-// far less time than a graph of modules, so waxlog.js is one such file that holds the dispatcher, tee and logger.
-// Every other command is an ES module under dist/modules/, loaded on demand with its libraries.
+// Bundles the command into dist/. Node starts one CommonJS file in far less time than a graph of modules, so
+// waxlog.js is one such file with the dispatcher, tee and logger, and each other command and worker is one more.
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
 import { root, sourceFiles } from './sources.js';
 
-const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const mainPath = join(root, 'cli', 'main.ts');
 const frontEnds = /^\.\/(tee|logger)\//;
 
+// Its dozens of files take longer to load than a small query takes to answer.
+const bundledLibrary = '@bufbuild/protobuf';
+const notice = `// Includes ${bundledLibrary}: Copyright Buf Technologies, Inc. and Google LLC; Apache-2.0 AND BSD-3-Clause.`;
+
 const common = {
   absWorkingDir: root,
+  outdir: 'dist',
   bundle: true,
   platform: 'node',
   target: 'node20.19',
-  packages: 'external',
-  define: { WAXLOG_VERSION: JSON.stringify(version) },
+  external: Object.keys(manifest.dependencies).filter((name) => name !== bundledLibrary),
+  define: { WAXLOG_VERSION: JSON.stringify(manifest.version), 'import.meta.dirname': '__dirname' },
+  // `require` instead: the first import() starts Node's module loader.
+  supported: { 'dynamic-import': false },
   metafile: true,
   logLevel: 'warning',
 };
 
-const modules = sourceFiles()
+const parts = sourceFiles()
   .filter((path) => path.endsWith('.worker.ts'))
   .map((path) => ({ in: path, out: basename(path, '.ts') }));
 
-/** Leaves the dispatcher's other commands out of its file, and lists them as modules to build. */
-const commandsAsModules = {
-  name: 'commands-as-modules',
+/** Leaves the dispatcher's other commands out of its file, and lists them as parts to build. */
+const commandsApart = {
+  name: 'commands-apart',
   setup(bundler) {
     bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
       if (importer !== mainPath || kind !== 'dynamic-import' || frontEnds.test(path)) return undefined;
-      const out = path.slice('./'.length, -'.ts'.length).replaceAll('/', '-');
-      modules.push({ in: join('cli', path), out });
-      return { path: `./modules/${out}.js`, external: true };
+      const out = path.replace(/^\.\/(commands\/)?|(\/command)?\.ts$/g, '');
+      parts.push({ in: join('cli', path), out });
+      return { path: `./${out}.js`, external: true };
     });
   },
 };
 
 const builds = [
-  await build({ ...common, entryPoints: [mainPath], outfile: 'dist/waxlog.js', plugins: [commandsAsModules] }),
-  await build({ ...common, entryPoints: modules, outdir: 'dist/modules', splitting: true, format: 'esm' }),
+  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart] }),
+  await build({ ...common, entryPoints: parts, banner: { js: notice } }),
 ];
 
-const current = new Set(builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((at) => resolve(root, at))));
-for (const [folder, type] of [
-  [join(root, 'dist'), 'commonjs'],
-  [join(root, 'dist', 'modules'), 'module'],
-]) {
-  current.add(join(folder, 'modules')).add(join(folder, 'package.json'));
-  writeFileSync(join(folder, 'package.json'), `${JSON.stringify({ type })}\n`);
-  for (const name of readdirSync(folder)) {
-    if (!current.has(join(folder, name))) rmSync(join(folder, name), { recursive: true });
-  }
+const current = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));
+for (const name of readdirSync(join(root, 'dist'))) {
+  if (!current.includes(name) && name !== 'package.json') rmSync(join(root, 'dist', name), { recursive: true });
 }
+writeFileSync(join(root, 'dist', 'package.json'), '{ "type": "commonjs" }\n');

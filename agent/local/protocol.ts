@@ -1,3 +1,4 @@
+import { splitPrefixed } from '../../proto/batches.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { maxFrameBytes } from '../../proto/limits.ts';
 
@@ -55,29 +56,16 @@ export function encodeMessage(header: Request | Reply, body: Buffer = noBody): B
 
 /** The headers are unchecked JSON objects. */
 export async function* readMessages<Header>(chunks: AsyncIterable<Buffer>): AsyncGenerator<[Header, Buffer]> {
-  let held: Buffer[] = [];
-  let heldBytes = 0;
-  let neededBytes = prefixBytes;
-  for await (const chunk of chunks) {
-    held.push(chunk);
-    heldBytes += chunk.length;
-    while (heldBytes >= neededBytes) {
-      const data = held.length === 1 ? held[0]! : Buffer.concat(held);
-      const [headerBytes, bodyBytes] = [data.readUInt32LE(0), data.readUInt32LE(4)];
-      if (headerBytes > maxHeaderBytes || bodyBytes > maxFrameBytes) throw notOurs();
-      const bodyStart = prefixBytes + headerBytes;
-      neededBytes = bodyStart + bodyBytes;
-      held = [data];
-      if (heldBytes < neededBytes) break;
-      yield [
-        parseHeader(data.toString('utf8', prefixBytes, bodyStart)) as Header,
-        data.subarray(bodyStart, neededBytes),
-      ];
-      heldBytes -= neededBytes;
-      held = heldBytes > 0 ? [data.subarray(neededBytes)] : [];
-      neededBytes = prefixBytes;
-    }
+  for await (const message of splitPrefixed(chunks, prefixBytes, messageLength)) {
+    const bodyStart = prefixBytes + message.readUInt32LE(0);
+    yield [parseHeader(message.toString('utf8', prefixBytes, bodyStart)) as Header, message.subarray(bodyStart)];
   }
+}
+
+function messageLength(prefix: Buffer): number {
+  const [headerBytes, bodyBytes] = [prefix.readUInt32LE(0), prefix.readUInt32LE(4)];
+  if (headerBytes > maxHeaderBytes || bodyBytes > maxFrameBytes) throw notOurs();
+  return prefixBytes + headerBytes + bodyBytes;
 }
 
 function parseHeader(json: string): object {

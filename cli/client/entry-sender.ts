@@ -29,6 +29,7 @@ export class EntrySender {
   #queue = Promise.resolve();
   #queuedFrames = 0;
   #lastNumber = 0;
+  #numberAtCheck = 0;
   #failure?: Error;
 
   constructor(login: Identity) {
@@ -53,10 +54,16 @@ export class EntrySender {
 
   add(entry: Entry): void {
     this.#builder.addEntry(entry);
-    if (this.#builder.isFull) this.flush();
+    if (this.#builder.isFull) this.#flush();
   }
 
-  flush(): void {
+  /** Sends a partial frame unless one has filled since the last call, which would make it a needless small one. */
+  flushIfSlow(): void {
+    if (this.#lastNumber === this.#numberAtCheck) this.#flush();
+    this.#numberAtCheck = this.#lastNumber;
+  }
+
+  #flush(): void {
     const { entryCount } = this.#builder;
     if (entryCount === 0) return;
     const compressing = compress(this.#builder.finish(), 'normal');
@@ -77,7 +84,7 @@ export class EntrySender {
 
   /** Resolves when every entry is stored. */
   async close(): Promise<void> {
-    this.flush();
+    this.#flush();
     await this.#queue;
     await this.#forwarder.drained(this.#stopped.signal);
     this.#stopped.abort();

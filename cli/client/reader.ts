@@ -1,4 +1,4 @@
-import { Connection } from '../../platform/grpc/connection.ts';
+import { ReadConnection } from '../../platform/grpc/read-connection.ts';
 import { Trouble } from '../../platform/report.ts';
 import { pause, retryDelayMs } from '../../platform/waiting.ts';
 import { collect, mapEach } from '../../proto/batches.ts';
@@ -11,32 +11,29 @@ import { toNumbers } from '../../proto/numbers.ts';
 import { bootFromWire, queryToWire } from '../../proto/query-wire.ts';
 import type { JournalReader, Query, QueryEvent } from '../../proto/query.ts';
 import { resultBatches } from '../../proto/result-frame.ts';
-import { loadLogin } from './session.ts';
+import { loadLogin } from './login.ts';
 
 const maxResumeDelayMs = 2000;
-/** Listing the names reads one summary for every block of the store. */
-const listingTimeoutMs = 600_000;
 
 const { method } = QueryService;
 
 export async function openCollectorReader(): Promise<JournalReader> {
-  let connection = new Connection(await loadLogin());
+  let connection = new ReadConnection(await loadLogin());
   const closed = new AbortController();
   const { signal } = closed;
-  const reconnect = async (): Promise<Connection> => {
+  const reconnect = async (): Promise<ReadConnection> => {
     connection.close();
     // A collector on this machine may have come back on another port.
-    return (connection = new Connection(await loadLogin()));
+    return (connection = new ReadConnection(await loadLogin()));
   };
   return {
-    query: (query) => (query.follow ? follow(connection, reconnect, query, signal) : ask(connection, query, signal)),
-    fieldNames: async () => (await connection.call(method.listFieldNames, {}, { timeoutMs: listingTimeoutMs })).names,
+    query: (query) => (query.follow ? follow(connection, reconnect, query, signal) : ask(connection, query)),
+    fieldNames: async () => (await connection.call(method.listFieldNames, {})).names,
     fieldValues: (name) =>
-      mapEach(connection.stream(method.listFieldValues, { name }, signal), ({ values }) =>
+      mapEach(connection.stream(method.listFieldValues, { name }), ({ values }) =>
         values.map((value) => bytesFromBuffer(value)),
       ),
-    boots: () =>
-      collect(mapEach(connection.stream(method.listBoots, {}, signal), ({ boots }) => boots.map(bootFromWire))),
+    boots: () => collect(mapEach(connection.stream(method.listBoots, {}), ({ boots }) => boots.map(bootFromWire))),
     async describe() {
       const { journalId, segments, diskBytes } = await connection.call(method.describe, {});
       return { journalId: toHex(journalId), segments: segments.map(toNumbers), diskBytes: Number(diskBytes) };
@@ -48,13 +45,13 @@ export async function openCollectorReader(): Promise<JournalReader> {
   };
 }
 
-async function* ask(connection: Connection, query: Query, signal: AbortSignal): AsyncGenerator<QueryEvent> {
-  for await (const { result } of connection.stream(method.query, { ...queryToWire(query), frames: true }, signal)) {
+async function* ask(connection: ReadConnection, query: Query): AsyncGenerator<QueryEvent> {
+  for await (const { result } of connection.stream(method.query, { ...queryToWire(query), frames: true })) {
     if (result.case === 'caughtUpCursor') yield { kind: 'caught-up', cursor: result.value };
     if (result.case === 'warning') yield { kind: 'warning', message: result.value };
     if (result.case === 'frame' && result.value.frame) {
-      const { frame, sequences, journalId } = result.value;
-      for (const entries of resultBatches(await decompress(frame), sequences, toHex(journalId))) {
+      const { frame, journalId, ...rest } = result.value;
+      for (const entries of resultBatches({ ...rest, frame: await decompress(frame) }, toHex(journalId))) {
         yield { kind: 'entries', entries };
       }
     }
@@ -63,8 +60,8 @@ async function* ask(connection: Connection, query: Query, signal: AbortSignal): 
 
 /** Resumes after an outage of any length, once it knows a place to resume from. */
 async function* follow(
-  first: Connection,
-  reconnect: () => Promise<Connection>,
+  first: ReadConnection,
+  reconnect: () => Promise<ReadConnection>,
   query: Query,
   signal: AbortSignal,
 ): AsyncGenerator<QueryEvent> {
@@ -72,7 +69,7 @@ async function* follow(
   let [connection, next, failures] = [first, query, 0];
   while (!signal.aborted) {
     try {
-      for await (const event of ask(connection, next, signal)) {
+      for await (const event of ask(connection, next)) {
         failures = 0;
         outage.clear('following again');
         const last = event.kind === 'entries' && next.order === 'arrival' ? event.entries.at(-1) : undefined;
@@ -81,6 +78,7 @@ async function* follow(
         yield event;
       }
     } catch (error) {
+      if (signal.aborted) return;
       if (codeOf(error) !== 'unavailable' || next === query) throw error;
       if (outage.current === undefined) outage.raise(`${messageOf(error).split(';')[0]}; waiting for it`);
     }

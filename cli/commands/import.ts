@@ -1,18 +1,18 @@
 import { createReadStream } from 'node:fs';
 import { nowUs } from '../../platform/clock.ts';
 import { memberOf } from '../../platform/identity.ts';
-import { bytesFromBuffer } from '../../proto/bytes.ts';
+import { bytesInPieces } from '../../proto/bytes.ts';
 import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../proto/entry.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { ExportParser } from '../../proto/export-parser.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { EntrySender } from '../client/entry-sender.ts';
-import { loadLogin } from '../client/session.ts';
+import { loadLogin } from '../client/login.ts';
 import { sealNow } from '../client/upkeep.ts';
 import type { Command } from '../command.ts';
 import { refuseOperands, usageError } from '../options.ts';
 
-/** A pipe that trickles, such as `journalctl -f -o export`, has its entries sent within this time. */
+/** A pipe that trickles, such as `journalctl -f -o export`, has its entries sent within twice this time. */
 const maxHoldMs = 200;
 
 export const command: Command = {
@@ -51,10 +51,10 @@ function outcome(storedCount: number): string {
 async function readInto(sender: EntrySender, path: string): Promise<void> {
   const parser = new ExportParser((entry) => sender.add(withOrigin(entry)), nowUs());
   const input = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: mebibyte / 2 });
-  const holding = setInterval(() => sender.flush(), maxHoldMs);
+  const holding = setInterval(() => sender.flushIfSlow(), maxHoldMs);
   try {
     for await (const chunk of input as AsyncIterable<Buffer>) {
-      parser.push(bytesFromBuffer(chunk));
+      for (const piece of bytesInPieces(chunk)) parser.push(piece);
       await sender.room();
     }
     parser.end();

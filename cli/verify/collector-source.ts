@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import type { StoreRecord } from '../../collector/store/record-pages.ts';
-import { Connection, unreachable } from '../../platform/grpc/connection.ts';
+import { Connection } from '../../platform/grpc/connection.ts';
+import { unreachable } from '../../platform/grpc/status.ts';
 import { within } from '../../platform/waiting.ts';
 import { bytesFromBuffer, viewAsBuffer } from '../../proto/bytes.ts';
 import {
@@ -9,7 +10,7 @@ import {
   type ReadRecordsRequestSchema,
   type ReadRecordsResponse,
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { loadLogin } from '../client/session.ts';
+import { loadLogin } from '../client/login.ts';
 import type { RecordSource } from './records.ts';
 
 const nonceBytes = 32;

@@ -1,11 +1,10 @@
 import { type Bytes, detachBytes } from '../../proto/bytes.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { forEachSlot, type Frame, slotValue } from '../../proto/frame/frame.ts';
-import type { BlockSummary } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import type { Boot } from '../../proto/query.ts';
 import { type BootTable, mergeBoot, mergeFrameBoots } from '../../proto/store/boots.ts';
-import { listedBoots, listedValues } from '../../proto/store/summary.ts';
+import type { Summary } from '../../proto/store/summary-reader.ts';
 import { formatSize } from '../../proto/units.ts';
 import type { BlockSource } from './source.ts';
 
@@ -15,8 +14,11 @@ const overheadBytes = 64;
 const bootsPerBatch = 4096;
 
 export function listFieldNames(source: BlockSource): AsyncGenerator<string[]> {
-  const namesOf = ({ fields }: BlockSummary | Frame): string[] => fields.map(({ name }) => name);
-  return distinct(eachBlock(source, namesOf, namesOf) as AsyncIterable<Bytes[]>, 'field names');
+  const inFrame = ({ fields }: Frame): string[] => fields.map(({ name }) => name);
+  return distinct(
+    eachBlock(source, (summary) => summary.fieldNames(), inFrame) as AsyncIterable<Bytes[]>,
+    'field names',
+  );
 }
 
 export function listFieldValues(source: BlockSource, name: string): AsyncGenerator<Bytes[]> {
@@ -25,7 +27,7 @@ export function listFieldValues(source: BlockSource, name: string): AsyncGenerat
     forEachSlot(frame, (slotName, number) => slotName === name && values.push(slotValue(frame, number)));
     return values;
   };
-  const inSummary = (summary: BlockSummary): Bytes[] | undefined => listedValues(summary, name);
+  const inSummary = (summary: Summary): Bytes[] | undefined => summary.values(name);
   return distinct(eachBlock(source, inSummary, inFrame), `values of ${name}`);
 }
 
@@ -36,7 +38,7 @@ export async function* listBoots(source: BlockSource): AsyncGenerator<Boot[]> {
     return [...inOne.values()];
   };
   const table: BootTable = new Map();
-  for await (const boots of eachBlock(source, listedBoots, inFrame)) {
+  for await (const boots of eachBlock(source, (summary) => summary.boots(), inFrame)) {
     for (const boot of boots) mergeBoot(table, table.has(boot.bootId) ? boot : detachBoot(boot));
     if (table.size * 4 * overheadBytes > maxListingBytes) throw tooMany('boots');
   }
@@ -47,7 +49,7 @@ export async function* listBoots(source: BlockSource): AsyncGenerator<Boot[]> {
 /** Asks each block's summary, and reads its frames only where the summary cannot tell. */
 async function* eachBlock<Item>(
   source: BlockSource,
-  inSummary: (summary: BlockSummary) => Item[] | undefined,
+  inSummary: (summary: Summary) => Item[] | undefined,
   inFrame: (frame: Frame) => Item[],
 ): AsyncGenerator<Item[]> {
   for (const block of source.blocks) {

@@ -1,9 +1,9 @@
 import { decodeFrame } from '../../proto/frame/decode.ts';
-import { mebibyte } from '../../proto/limits.ts';
+import { maxFrameEntries, mebibyte } from '../../proto/limits.ts';
 import type { Query } from '../../proto/query.ts';
 import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import { type Compare, comparison, copyHits, type Hit, type Place } from './hits.ts';
-import type { Scanner } from './scan.ts';
+import { maxBlocksAhead, type Scanner } from './scan.ts';
 import type { BlockRange } from './source.ts';
 
 /** The decompressed blocks that one query keeps while their times overlap. */
@@ -51,11 +51,12 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
         yield batch;
         [batch, batchBytes] = [[], 0];
       }
+      if (room === Infinity) readAhead(scanner, [run, ...runs.slice(-maxBlocksAhead).reverse()]);
       await load(run, scanner, listing, compare);
       batchBytes += run.heldBytes;
       loaded.add(run);
       shrinkToFit(loaded, listing.mergeBytes);
-    } else room -= take(run, runs.at(-1)?.next, Math.min(room, maxBatchHits), batch, compare);
+    } else room -= take(run, runs.at(-1)?.next, Math.min(room, maxFrameEntries), batch, compare);
     if (run.at === run.hits.length) {
       loaded.delete(run);
       [run.hits, run.at] = [[], 0];
@@ -79,6 +80,11 @@ function newRun(block: BlockRange, { reverse, from, to }: Listing, compare: Comp
 
 function isFrom(place: Place, from: NonNullable<Span['from']>, compare: Compare): boolean {
   return from.inclusive ? compare(place, from) >= 0 : compare(place, from) > 0;
+}
+
+/** Only a listing without a limit is sure to need the blocks to come. */
+function readAhead(scanner: Scanner, runs: readonly Run[]): void {
+  for (const { hits, block } of runs) if (hits.length === 0) scanner.readAhead(block);
 }
 
 async function load(run: Run, scanner: Scanner, { from, to }: Span, compare: Compare): Promise<void> {

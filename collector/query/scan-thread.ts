@@ -1,14 +1,16 @@
+import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { Condition } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
+import type { BlockRecords } from '../store/block-reader.ts';
 import type { BlockRange } from './source.ts';
-import type { FromThread, Question, Reply, Task, ToThread } from './tasks.ts';
+import { type FromThread, packRanges, type Task, type ToThread } from './tasks.ts';
 
 export interface ScanJob {
   readonly task: Task;
   readonly journalId: string;
   readonly blocks: readonly BlockRange[];
-  readonly answer: (question: Question) => Promise<Reply>;
+  readonly records: BlockRecords;
   readonly signal: AbortSignal;
 }
 
@@ -22,8 +24,8 @@ interface Progress {
 /** One worker thread, and the jobs that take turns on it. */
 export class ScanThread {
   isAlive = true;
-  // The build puts the worker beside the chunk that holds this file.
-  readonly #worker = new Worker(new URL('./scan.worker.js', import.meta.url));
+  // The build puts the worker beside the bundle that holds this file.
+  readonly #worker = new Worker(join(import.meta.dirname, 'scan.worker.js'));
   readonly #running = new Map<number, Progress>();
   #lastNumber = 0;
 
@@ -41,7 +43,13 @@ export class ScanThread {
     const number = ++this.#lastNumber;
     const progress: Progress = { job, changed: new Condition(), items: [] };
     this.#running.set(number, progress);
-    this.#send({ job: number, kind: 'start', task: job.task, journalId: job.journalId, blocks: job.blocks });
+    this.#send({
+      job: number,
+      kind: 'start',
+      task: job.task,
+      journalId: job.journalId,
+      blocks: packRanges(job.blocks),
+    });
     try {
       while (progress.items.length > 0 || !progress.end) {
         await progress.changed.until(() => progress.items.length > 0 || progress.end !== undefined, job.signal);
@@ -66,9 +74,11 @@ export class ScanThread {
     const progress = this.#running.get(message.job);
     if (!progress) return;
     if (message.kind === 'question') {
-      progress.job.answer(message.question).then(
-        (reply) => this.#send({ job: message.job, kind: 'reply', reply }),
-        (error) => this.#send({ job: message.job, kind: 'reply', reply: undefined, failure: messageOf(error) }),
+      const { job, ask, question } = message;
+      const answer = progress.job.records[question.method] as (...parameters: unknown[]) => Promise<unknown>;
+      answer(...question.parameters).then(
+        (reply) => this.#send({ job, kind: 'reply', ask, reply }),
+        (error) => this.#send({ job, kind: 'reply', ask, failure: messageOf(error) }),
       );
     } else if (message.kind === 'item') progress.items.push(message.item);
     else progress.end = { failure: message.failure && new WaxlogError(message.failure.code, message.failure.message) };

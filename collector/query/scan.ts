@@ -6,6 +6,8 @@ import { compileSelector, type Selector } from './selector.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 import { withinPatternTime } from './time-limit.ts';
 
+export const maxBlocksAhead = 3;
+
 /** Finds a query's entries in one block at a time. */
 export class Scanner {
   /** What could not be read. The caller takes these away. */
@@ -15,6 +17,7 @@ export class Scanner {
   readonly #hasPattern: boolean;
   readonly #sinceUs: number;
   readonly #untilUs: number;
+  readonly #ahead = new Map<BlockRange, Promise<readonly StoredFrame[]>>();
   readonly #unreadable = new Set<BlockRange>();
 
   constructor(source: BlockSource, query: Query) {
@@ -29,10 +32,18 @@ export class Scanner {
     return block.maxRealtimeUs >= this.#sinceUs && block.minRealtimeUs <= this.#untilUs;
   }
 
+  /** Starts on a block that will be scanned, so that reading and decompressing overlap with other work. */
+  readAhead(block: BlockRange): void {
+    if (this.#ahead.size >= maxBlocksAhead || this.#ahead.has(block)) return;
+    const reading = this.#read(block);
+    reading.catch(() => undefined);
+    this.#ahead.set(block, reading);
+  }
+
   /** The hits are in order of arrival; `heldBytes` is the memory that they keep alive. */
   async scan(block: BlockRange): Promise<{ hits: Hit[]; heldBytes: number }> {
-    const summary = this.#selector && (await this.#source.summary(block));
-    const frames = summary && !this.#selector.mayMatch(summary) ? [] : await this.#read(block);
+    const frames = await (this.#ahead.get(block) ?? this.#read(block));
+    this.#ahead.delete(block);
     const hits: Hit[] = [];
     const select = (): void => frames.forEach((stored) => this.#select(stored, hits));
     if (this.#hasPattern && frames.length > 0) withinPatternTime(select);
@@ -43,7 +54,8 @@ export class Scanner {
   async #read(block: BlockRange): Promise<readonly StoredFrame[]> {
     if (this.#unreadable.has(block)) return [];
     try {
-      return await this.#source.frames(block);
+      const summary = this.#selector && (await this.#source.summary(block));
+      return summary && !this.#selector.mayMatch(summary) ? [] : await this.#source.frames(block);
     } catch (error) {
       if (error instanceof Error && error.name === 'AbortError') throw error;
       this.#unreadable.add(block);

@@ -1,15 +1,15 @@
 import { parentPort } from 'node:worker_threads';
 import { Condition } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
-import { encodeSequences } from '../../proto/result-frame.ts';
 import type { Query } from '../../proto/query.ts';
 import type { Answer } from '../journal.ts';
-import { storeSource } from '../store/block-reader.ts';
-import { copyHits } from './hits.ts';
+import { type BlockRecords, storeSource } from '../store/block-reader.ts';
+import { SummaryCache } from '../store/summary-cache.ts';
+import { answerFrames } from './answer-frames.ts';
 import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
 import { search } from './search.ts';
 import type { BlockSource } from './source.ts';
-import type { FromThread, Question, Reply, Task, ToThread } from './tasks.ts';
+import { type FromThread, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
 
 /** Items that may wait for a slow reader. Two keep the thread busy while the reader takes one. */
 const maxUnreadItems = 2;
@@ -18,9 +18,11 @@ interface Job {
   readonly changed: Condition;
   readonly cancelled: AbortController;
   unreadItems: number;
-  reply?: Extract<ToThread, { kind: 'reply' }>;
+  lastAsk: number;
+  readonly replies: Map<number, Extract<ToThread, { kind: 'reply' }>>;
 }
 
+const summaries = new SummaryCache();
 const jobs = new Map<number, Job>();
 const send = (message: FromThread): void => parentPort!.postMessage(message);
 
@@ -29,19 +31,25 @@ parentPort!.on('message', (message: ToThread) => {
   const job = jobs.get(message.job);
   if (!job) return;
   if (message.kind === 'more') job.unreadItems--;
-  if (message.kind === 'reply') job.reply = message;
+  if (message.kind === 'reply') job.replies.set(message.ask, message);
   if (message.kind === 'cancel') job.cancelled.abort();
   job.changed.notify();
 });
 
 async function run({ job: number, task, journalId, blocks }: Extract<ToThread, { kind: 'start' }>): Promise<void> {
-  const job: Job = { changed: new Condition(), cancelled: new AbortController(), unreadItems: 0 };
-  const source = storeSource(
-    journalId,
-    blocks,
-    (about, sequence) => ask(number, job, { about, sequence }) as Promise<Uint8Array | undefined>,
-    (sequence) => ask(number, job, { about: 'vacuumed', sequence }) as Promise<boolean>,
-  );
+  const job: Job = {
+    changed: new Condition(),
+    cancelled: new AbortController(),
+    unreadItems: 0,
+    lastAsk: 0,
+    replies: new Map(),
+  };
+  const remote =
+    (method: Question['method']) =>
+    (...parameters: unknown[]) =>
+      ask(number, job, { method, parameters });
+  const records = { block: remote('block'), summaries: remote('summaries'), isVacuumed: remote('isVacuumed') };
+  const source = storeSource(journalId, unpackRanges(blocks), records as BlockRecords, summaries);
   jobs.set(number, job);
   try {
     for await (const item of perform(task, source)) {
@@ -62,12 +70,12 @@ async function waitUntil({ changed, cancelled }: Job, isMet: () => boolean): Pro
   cancelled.signal.throwIfAborted();
 }
 
-/** A job asks one question at a time. */
-async function ask(number: number, job: Job, question: Question): Promise<Reply> {
-  send({ job: number, kind: 'question', question });
-  await waitUntil(job, () => job.reply !== undefined);
-  const { reply, failure } = job.reply!;
-  job.reply = undefined;
+async function ask(number: number, job: Job, question: Question): Promise<unknown> {
+  const ask = ++job.lastAsk;
+  send({ job: number, kind: 'question', ask, question });
+  await waitUntil(job, () => job.replies.has(ask));
+  const { reply, failure } = job.replies.get(ask)!;
+  job.replies.delete(ask);
   if (failure !== undefined) throw new WaxlogError('unavailable', failure);
   return reply;
 }
@@ -88,11 +96,6 @@ function perform(task: Task, source: BlockSource): AsyncIterable<unknown> {
 async function* answers(source: BlockSource, query: Query): AsyncGenerator<Answer> {
   for await (const finding of search(source, query)) {
     if (finding.kind === 'warning') yield finding;
-    else {
-      for (let at = 0; at < finding.hits.length;) {
-        const { frame, count } = copyHits(finding.hits, at);
-        yield { kind: 'frame', frame, sequences: encodeSequences(finding.hits.slice(at, (at += count))) };
-      }
-    }
+    else yield* answerFrames(finding.hits);
   }
 }

@@ -1,17 +1,15 @@
 import type { Bytes } from '../../proto/bytes.ts';
 import { type Frame, slotValue, type Template } from '../../proto/frame/frame.ts';
-import type { BlockSummary } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
 import type { Filter, Pattern, Query } from '../../proto/query.ts';
-import { mayHoldValue } from '../../proto/store/summary.ts';
-import { textFilterMayHold } from '../../proto/store/text-filter.ts';
+import type { Summary } from '../../proto/store/summary-reader.ts';
 
 /** A template settles most questions for all of its entries at once. The rest are asked of each entry. */
 export type Verdict = boolean | ((frame: Frame, index: number) => boolean);
 
 export interface Selector {
   /** False only if the block has no entry that matches. */
-  mayMatch(summary: BlockSummary): boolean;
+  mayMatch(summary: Summary): boolean;
   judge(template: Template): Verdict;
 }
 
@@ -25,7 +23,7 @@ function filterSelector(filter: Filter): Selector {
   if (filter.kind !== 'match') return combine(filter.kind, filter.filters.map(filterSelector));
   const values = new Set(filter.values);
   return {
-    mayMatch: (summary) => mayHoldValue(summary, filter.name, values),
+    mayMatch: (summary) => summary.mayHoldValue(filter.name, values),
     judge: (template) => {
       const verdicts = valueVerdicts(template, filter.name, (value) => values.has(value));
       return combineVerdicts('any', verdicts);
@@ -37,7 +35,7 @@ function filterSelector(filter: Filter): Selector {
 function patternSelector(pattern: Pattern): Selector {
   const compiled = compilePattern(pattern);
   return {
-    mayMatch: (summary) => compiled.literals.every((literal) => textFilterMayHold(summary.textFilter, literal)),
+    mayMatch: (summary) => compiled.literals.every((literal) => summary.mayHoldText(literal)),
     judge: (template) => valueVerdicts(template, 'MESSAGE', (message) => compiled.test(message))[0] ?? false,
   };
 }
@@ -60,7 +58,8 @@ function combine(kind: 'all' | 'any', parts: readonly Selector[]): Selector {
   return {
     mayMatch: (summary) => parts[kind === 'all' ? 'every' : 'some']((part) => part.mayMatch(summary)),
     judge: (template) => {
-      const verdicts = parts.map((part) => part.judge(template));
+      const verdicts: Verdict[] = [];
+      for (const part of parts) if (verdicts[verdicts.push(part.judge(template)) - 1] === (kind === 'any')) break;
       return combineVerdicts(kind, verdicts);
     },
   };

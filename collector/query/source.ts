@@ -1,5 +1,5 @@
-import type { BlockSummary } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { BlockHead, StoredFrame } from '../../proto/store/stored-frame.ts';
+import type { Summary } from '../../proto/store/summary-reader.ts';
 
 /** The part of a head that the query engine plans with. */
 export type BlockRange = Pick<BlockHead, 'firstSequence' | 'entryCount' | 'minRealtimeUs' | 'maxRealtimeUs'>;
@@ -10,7 +10,7 @@ export interface BlockSource {
   /** In order of arrival. */
   readonly blocks: readonly BlockRange[];
   /** Covers at least the block's entries. Without a summary the engine reads the frames. */
-  summary(block: BlockRange): Promise<BlockSummary | undefined>;
+  summary(block: BlockRange): Promise<Summary | undefined>;
   /** Exactly the block's frames; none if they are gone. A rejection becomes a warning, and the query goes on. */
   frames(block: BlockRange): Promise<readonly StoredFrame[]>;
 }

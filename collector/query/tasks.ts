@@ -1,5 +1,6 @@
 import type { ErrorCode } from '../../proto/error.ts';
 import type { Query } from '../../proto/query.ts';
+import type { BlockRecords } from '../store/block-reader.ts';
 import type { BlockRange } from './source.ts';
 
 // What the collector and its scan threads say to each other. Every message names its job.
@@ -12,22 +13,38 @@ export type Task =
 
 /** What a scan thread, which has no LevelDB of its own, asks of the collector. */
 export interface Question {
-  readonly about: 'block' | 'summary' | 'vacuumed';
-  readonly sequence: number;
+  readonly method: keyof BlockRecords;
+  readonly parameters: unknown[];
 }
 
-export type Reply = Uint8Array | boolean | undefined;
-
 export type ToThread = { readonly job: number } & (
-  | { readonly kind: 'start'; readonly task: Task; readonly journalId: string; readonly blocks: readonly BlockRange[] }
+  | { readonly kind: 'start'; readonly task: Task; readonly journalId: string; readonly blocks: Float64Array }
   /** The reader has taken an item, so there is room for another. */
   | { readonly kind: 'more' }
-  | { readonly kind: 'reply'; readonly reply: Reply; readonly failure?: string }
+  | { readonly kind: 'reply'; readonly ask: number; readonly reply?: unknown; readonly failure?: string }
   | { readonly kind: 'cancel' }
 );
 
 export type FromThread = { readonly job: number } & (
   | { readonly kind: 'item'; readonly item: unknown }
-  | { readonly kind: 'question'; readonly question: Question }
+  | { readonly kind: 'question'; readonly ask: number; readonly question: Question }
   | { readonly kind: 'end'; readonly failure?: { readonly code: ErrorCode; readonly message: string } }
 );
+
+/** An array of objects is far slower to pass between threads. */
+export function packRanges(blocks: readonly BlockRange[]): Float64Array {
+  const numbers = new Float64Array(blocks.length * 4);
+  blocks.forEach(({ firstSequence, entryCount, minRealtimeUs, maxRealtimeUs }, index) =>
+    numbers.set([firstSequence, entryCount, minRealtimeUs, maxRealtimeUs], index * 4),
+  );
+  return numbers;
+}
+
+export function unpackRanges(numbers: Float64Array): BlockRange[] {
+  return Array.from({ length: numbers.length / 4 }, (_, index) => ({
+    firstSequence: numbers[index * 4]!,
+    entryCount: numbers[index * 4 + 1]!,
+    minRealtimeUs: numbers[index * 4 + 2]!,
+    maxRealtimeUs: numbers[index * 4 + 3]!,
+  }));
+}

@@ -8,7 +8,7 @@ import {
   type UntypedHandleCall,
 } from '@grpc/grpc-js';
 import { nowUs } from '../../platform/clock.ts';
-import { ownErrorKey, statusOfCode } from '../../platform/grpc/wire.ts';
+import { ownErrorKey, statusOfCode } from '../../platform/grpc/status.ts';
 import { type Member, memberOf } from '../../platform/identity.ts';
 import { report } from '../../platform/report.ts';
 import { raceAbort } from '../../platform/waiting.ts';

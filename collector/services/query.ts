@@ -47,9 +47,11 @@ async function* answerQuery(
     else if (answer.kind === 'warning') yield { result: { case: 'warning', value: answer.message } };
     else if (request.frames) {
       const frame = isLoopback ? uncompressed(answer.frame) : await compress(answer.frame, 'quick');
-      yield { result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences } } };
+      yield {
+        result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences, sender: answer.sender } },
+      };
     } else {
-      const all = [...resultBatches(answer.frame, answer.sequences, journal.journalId)].flat();
+      const all = [...resultBatches(answer, journal.journalId)].flat();
       for (const entries of splitBySize(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {
         yield { result: { case: 'entries', value: { entries: entries.map(entryToWire) } } };
       }

@@ -1,56 +1,98 @@
 import { WaxlogError } from '../../proto/error.ts';
 import { decodeBlock, storedFrames } from '../../proto/store/block.ts';
 import { keyRange, numberedKey } from '../../proto/store/records.ts';
-import { lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
-import { decodeSummary } from '../../proto/store/summary.ts';
+import { firstBlockAfter, lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
+import { Summary } from '../../proto/store/summary-reader.ts';
 import type { BlockRange, BlockSource } from '../query/source.ts';
 import type { Database } from './database.ts';
+import { SummaryCache } from './summary-cache.ts';
 
-/** Gives the record of the block that holds an entry or, if that is gone, of the next block. */
-export type ReadRecord = (kind: 'block' | 'summary', sequence: number) => Promise<Uint8Array | undefined>;
+/** A query that needs one summary nearly always needs its neighbours. */
+const summariesPerRead = 64;
 
-/** Queries hold no snapshot, which a stalled reader would keep for ever: packing only moves entries to a later key. */
-export async function readRecord(
-  database: Database,
-  ...[kind, sequence]: Parameters<ReadRecord>
-): ReturnType<ReadRecord> {
-  const key = numberedKey(kind, sequence);
-  const exact = await database.get(key, { fillCache: kind === 'summary' });
-  if (exact || kind === 'summary') return exact;
-  return (await database.values({ gte: key, lt: keyRange(kind).lt, limit: 1 }).all())[0];
+/** The records that queries read, each named by its block's last entry. */
+export interface BlockRecords {
+  /** The block that holds an entry or, if that is gone, the next block. */
+  readonly block: (sequence: number) => Promise<Uint8Array | undefined>;
+  readonly summaries: (sequences: number[]) => Promise<(Uint8Array | undefined)[]>;
+  /** Tells a block that was removed during the query from one that is missing. */
+  readonly isVacuumed: (sequence: number) => Promise<boolean>;
 }
 
-/** `isVacuumed` tells a block that was removed during the query from one that is missing. */
+/** Queries hold no snapshot, which a stalled reader would keep for ever: packing only moves entries to a later key. */
+export function blockRecords(
+  store: { readonly database: Database },
+  isVacuumed: BlockRecords['isVacuumed'] = () => Promise.resolve(false),
+): BlockRecords {
+  const uncached = { fillCache: false };
+  return {
+    async block(sequence) {
+      const key = numberedKey('block', sequence);
+      const exact = await store.database.get(key, uncached);
+      return exact ?? (await store.database.values({ gte: key, lt: keyRange('block').lt, limit: 1 }).all())[0];
+    },
+    summaries(sequences) {
+      const keys = sequences.map((sequence) => numberedKey('summary', sequence));
+      return store.database.getMany(keys, uncached);
+    },
+    isVacuumed,
+  };
+}
+
 export function storeSource(
   journalId: string,
   blocks: readonly BlockRange[],
-  read: ReadRecord,
-  isVacuumed: (sequence: number) => Promise<boolean>,
+  records: BlockRecords,
+  cache = new SummaryCache(),
 ): BlockSource {
+  return { journalId, blocks, summary: summaryReader(blocks, records, cache), frames: frameReader(records) };
+}
+
+function summaryReader(
+  blocks: readonly BlockRange[],
+  records: BlockRecords,
+  cache: SummaryCache,
+): BlockSource['summary'] {
+  let latest: { readonly start: number; readonly summaries: Promise<(Summary | undefined)[]> } | undefined;
+  const readGroup = async (group: readonly BlockRange[]): Promise<(Summary | undefined)[]> => {
+    const summaries = (await records.summaries(group.map(lastSequenceOf))).map(readableSummary);
+    summaries.forEach((summary, index) => summary && cache.set(group[index]!, summary));
+    return summaries;
+  };
+  return async (block) => {
+    const cached = cache.get(block);
+    if (cached) return cached;
+    const index = firstBlockAfter(blocks, block.firstSequence - 1);
+    const start = index - (index % summariesPerRead);
+    if (latest?.start !== start)
+      latest = { start, summaries: readGroup(blocks.slice(start, start + summariesPerRead)) };
+    return (await latest.summaries)[index - start];
+  };
+}
+
+/** A damaged summary costs only speed, since the frames are read in its place. --verify reports it. */
+function readableSummary(record: Uint8Array | undefined): Summary | undefined {
+  try {
+    return record && new Summary(record);
+  } catch {
+    return undefined;
+  }
+}
+
+function frameReader(records: BlockRecords): BlockSource['frames'] {
   // Many listed blocks may lie in one packed block by now, and a tail query reads its blocks twice.
   let recent: readonly StoredFrame[] = [];
-  return {
-    journalId,
-    blocks,
-    async summary(block) {
-      const record = await read('summary', lastSequenceOf(block));
-      try {
-        return record && decodeSummary(record);
-      } catch {
-        return undefined;
-      }
-    },
-    async frames(block) {
-      const last = lastSequenceOf(block);
-      const isInBlock = ({ firstSequence }: StoredFrame): boolean =>
-        firstSequence >= block.firstSequence && firstSequence <= last;
-      if (recent.some(isInBlock)) return recent.filter(isInBlock);
-      const record = await read('block', last);
-      const frames = record ? storedFrames(await decodeBlock(record)) : [];
-      if (!frames.some(isInBlock) && !(await isVacuumed(last)))
-        throw new WaxlogError('corrupt', 'their block is missing');
-      recent = frames;
-      return frames.filter(isInBlock);
-    },
+  return async (block) => {
+    const last = lastSequenceOf(block);
+    const isInBlock = ({ firstSequence }: StoredFrame): boolean =>
+      firstSequence >= block.firstSequence && firstSequence <= last;
+    if (recent.some(isInBlock)) return recent.filter(isInBlock);
+    const record = await records.block(last);
+    const frames = record ? storedFrames(await decodeBlock(record)) : [];
+    if (!frames.some(isInBlock) && !(await records.isVacuumed(last))) {
+      throw new WaxlogError('corrupt', 'their block is missing');
+    }
+    recent = frames;
+    return frames.filter(isInBlock);
   };
 }

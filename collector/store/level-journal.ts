@@ -7,8 +7,8 @@ import type { Boot, Query } from '../../proto/query.ts';
 import { firstBlockAfter } from '../../proto/store/stored-frame.ts';
 import type { Answer, Append, Journal } from '../journal.ts';
 import { ScanPool } from '../query/scan-pool.ts';
-import type { Question, Reply, Task } from '../query/tasks.ts';
-import { readRecord } from './block-reader.ts';
+import type { Task } from '../query/tasks.ts';
+import { blockRecords } from './block-reader.ts';
 import { GroupCommit } from './group-commit.ts';
 import type { Store } from './store.ts';
 
@@ -72,13 +72,12 @@ export class LevelJournal implements Journal {
   #scan<Item>(task: Task, signal: AbortSignal, afterSequence = 0): AsyncIterable<Item> {
     const { heads } = this.#store.state;
     const blocks = heads.slice(firstBlockAfter(heads, afterSequence));
-    const answer = (question: Question): Promise<Reply> => this.#answer(question);
-    return this.#scans.run({ task, journalId: this.journalId, blocks, answer, signal }) as AsyncIterable<Item>;
+    const records = blockRecords(this.#store, (sequence) => this.#isVacuumed(sequence));
+    return this.#scans.run({ task, journalId: this.journalId, blocks, records, signal }) as AsyncIterable<Item>;
   }
 
-  async #answer({ about, sequence }: Question): Promise<Reply> {
-    if (about !== 'vacuumed') return readRecord(this.#store.database, about, sequence);
-    // A vacuum that has reached the disk has also reached memory once its turn is over.
+  /** A vacuum that has reached the disk has also reached memory once its turn is over. */
+  #isVacuumed(sequence: number): Promise<boolean> {
     return this.#store.exclusive(({ heads }) => Promise.resolve((heads[0]?.firstSequence ?? Infinity) > sequence));
   }
 

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { JournalInfo } from '../../proto/query.ts';
 import type { BlockSource } from '../query/source.ts';
-import { readRecord, storeSource } from './block-reader.ts';
+import { blockRecords, storeSource } from './block-reader.ts';
 import { type Database, openDatabase } from './database.ts';
 import { describeStore } from './segments.ts';
 import { loadState } from './state.ts';
@@ -52,11 +52,6 @@ export async function openStoreCopy(directory: string): Promise<StoreCopy> {
     await close();
     throw error;
   });
-  const source = storeSource(
-    state.journalId,
-    state.heads,
-    (kind, sequence) => readRecord(database, kind, sequence),
-    () => Promise.resolve(false),
-  );
+  const source = storeSource(state.journalId, state.heads, blockRecords({ database }));
   return { source, describe: () => Promise.resolve(describeStore(folder, state)), close };
 }

@@ -7,11 +7,12 @@ import type {
   MessageInitShape,
   MessageShape,
 } from '@bufbuild/protobuf';
-import { Client, credentials, Metadata, type ServiceError, status } from '@grpc/grpc-js';
-import { type ErrorCode, WaxlogError } from '../../proto/error.ts';
+import { Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import type { WaxlogError } from '../../proto/error.ts';
 import { formatAddress, parseAddress } from '../address.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
-import { channelOptions, methodDefinition, ownErrorKey, statusOfCode } from './wire.ts';
+import { errorOfStatus, ownErrorKey } from './status.ts';
+import { channelOptions, methodDefinition } from './wire.ts';
 
 const defaultTimeoutMs = 30_000;
 
@@ -115,25 +116,8 @@ export class Connection {
   }
 
   #explain({ code, details, metadata }: ServiceError): WaxlogError {
-    const ownCode = (Object.keys(statusOfCode) as ErrorCode[]).find((name) => statusOfCode[name] === code);
-    if (metadata?.get(ownErrorKey).length) return new WaxlogError(ownCode ?? 'failed', details);
-    if (code === status.UNIMPLEMENTED) {
-      return new WaxlogError('failed', `the collector at ${this.address} lacks this call; upgrade it`);
-    }
-    if (code === status.RESOURCE_EXHAUSTED) return new WaxlogError('limit', details);
-    return unreachable(this.address, code === status.DEADLINE_EXCEEDED ? 'no answer in time' : details);
+    return errorOfStatus(this.address, { code, details, isOwn: metadata?.get(ownErrorKey).length > 0 });
   }
-}
-
-export function unreachable(address: string, details: string): WaxlogError {
-  if (/certificate|self.signed/i.test(details)) {
-    const cause = /expired|not yet valid/.test(details) ? 'is out of date by this clock' : 'is from another authority';
-    const remedy = 'check the address and the clock, or enrol again with a new token';
-    return new WaxlogError('unavailable', `the certificate of the server at ${address} ${cause}; ${remedy}`);
-  }
-  const cause = /\bE[A-Z_]{4,}\b/.exec(details)?.[0] ?? details.replace(/\s+/g, ' ').slice(0, 120);
-  const remedy = "check the address, and that 'waxlog collector' or 'waxlog up' runs there";
-  return new WaxlogError('unavailable', `cannot reach the collector at ${address} (${cause}); ${remedy}`);
 }
 
 function codecOf(method: DescMethod): [string, (message: unknown) => Buffer, (bytes: Buffer) => unknown] {

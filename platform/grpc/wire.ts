@@ -6,9 +6,8 @@ import {
   type MessageInitShape,
   toBinary,
 } from '@bufbuild/protobuf';
-import { logVerbosity, type MethodDefinition, setLogVerbosity, status } from '@grpc/grpc-js';
+import { logVerbosity, type MethodDefinition, setLogVerbosity } from '@grpc/grpc-js';
 import { viewAsBuffer } from '../../proto/bytes.ts';
-import type { ErrorCode } from '../../proto/error.ts';
 import { maxMessageBytes, mebibyte } from '../../proto/limits.ts';
 
 // gRPC's own log lines would only repeat the errors that callers get.
@@ -25,21 +24,6 @@ export const channelOptions = {
   // HTTP/2's default of 64 KiB would cap a link with a 50 ms round trip at 1.3 MB/s.
   'grpc-node.flow_control_window': 2 * mebibyte,
 };
-
-export const statusOfCode: Record<ErrorCode, status> = {
-  invalid: status.INVALID_ARGUMENT,
-  usage: status.INVALID_ARGUMENT,
-  unknown: status.NOT_FOUND,
-  corrupt: status.DATA_LOSS,
-  limit: status.RESOURCE_EXHAUSTED,
-  unauthenticated: status.UNAUTHENTICATED,
-  denied: status.PERMISSION_DENIED,
-  unavailable: status.UNAVAILABLE,
-  failed: status.FAILED_PRECONDITION,
-};
-
-/** Marks a status that the collector's own code chose, whose text is fit to show as it is. */
-export const ownErrorKey = 'waxlog-error';
 
 export function methodDefinition(method: DescMethod): MethodDefinition<unknown, unknown> {
   const encoder = (schema: DescMessage) => (message: unknown) =>

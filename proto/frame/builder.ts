@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import type { Bytes } from '../bytes.ts';
 import type { Entry, Field } from '../entry.ts';
-import { maxFrameEntries, maxFrameValues, maxStoredEntryFields, targetFrameBytes } from '../limits.ts';
+import { kibibyte, maxFrameEntries, maxFrameValues, maxStoredEntryFields, targetFrameBytes } from '../limits.ts';
 import { ByteWriter } from '../varint.ts';
 import { type Frame, frameVersion, type Slot, slotValues, type Template } from './frame.ts';
 
@@ -14,7 +14,19 @@ const slotNames = new Set(['MESSAGE', 'SYSLOG_RAW', '_SOURCE_REALTIME_TIMESTAMP'
 /** The values of all slots with one name. */
 interface Column {
   readonly lengths: ByteWriter;
-  readonly values: Bytes[];
+  readonly values: ByteWriter;
+  /** Values that are not in `values` yet. */
+  recent: string[];
+  recentBytes: number;
+}
+
+/** Values are written in runs: one call for each is slow, and so is a string too large for V8's young heap. */
+const runBytes = 32 * kibibyte;
+
+function writeRecent(column: Column): void {
+  column.values.bytes(column.recent.join(''));
+  column.recent = [];
+  column.recentBytes = 0;
 }
 
 interface NameState {
@@ -92,15 +104,13 @@ export class FrameBuilder {
       header.unsigned(count);
     }
     const columns = [...this.#columns.values()];
+    columns.forEach(writeRecent);
     const sections = [
       ...[header, this.#fieldTable, this.#templateTable, this.#templateNumbers, this.#realtimes, this.#bootTimes],
       ...columns.map((column) => column.lengths),
+      ...columns.map((column) => column.values),
     ];
-    const buffer = Buffer.allocUnsafe(sections.reduce((sum, section) => sum + section.length, this.#valueBytes));
-    let at = 0;
-    for (const section of sections) at += section.view().copy(buffer, at);
-    for (const column of columns) at += buffer.write(column.values.join(''), at, 'latin1');
-    return buffer;
+    return Buffer.concat(sections.map((section) => section.view()));
   }
 
   #append(state: TemplateState, realtimeUs: number, monotonicUs: number, values: readonly Bytes[]): void {
@@ -115,7 +125,8 @@ export class FrameBuilder {
       const column = state.columns[at]!;
       const value = values[at]!;
       column.lengths.unsigned(value.length);
-      column.values.push(value);
+      column.recent.push(value);
+      if ((column.recentBytes += value.length) >= runBytes) writeRecent(column);
       this.#valueBytes += value.length;
     }
     this.#valueCount += state.columns.length;
@@ -154,7 +165,7 @@ export class FrameBuilder {
     this.#fieldTable.unsigned(value === undefined ? 0 : value.length + 1);
     if (value === undefined) {
       state.slot = number;
-      this.#columns.set(number, { lengths: new ByteWriter(), values: [] });
+      this.#columns.set(number, { lengths: new ByteWriter(), values: new ByteWriter(), recent: [], recentBytes: 0 });
     } else {
       state.shared.set(value, number);
       this.#fieldTable.bytes(value);

@@ -28,6 +28,8 @@ export interface Frame {
   /** For each slot value, where it lies in `buffer`. */
   readonly valueStart: Uint32Array;
   readonly valueEnd: Uint32Array;
+  /** The last field of every entry, if `withField` has added one. It is not in `buffer`. */
+  readonly added?: Field;
   /** `buffer` as Bytes, made on first use. */
   text?: Bytes;
 }

@@ -41,11 +41,15 @@ export function encodeRecord<Desc extends DescMessage>(schema: Desc, init: Messa
   return record;
 }
 
-export function decodeRecord<Desc extends DescMessage>(schema: Desc, record: Uint8Array): MessageShape<Desc> {
+/** The encoded message of a record whose checksum holds. */
+export function checkedMessage(schema: DescMessage, record: Uint8Array): Uint8Array {
   const message = record.subarray(0, -4);
-  if (record.length < 4 || crc32(message) !== viewAsBuffer(record).readUInt32LE(message.length)) {
-    throw new WaxlogError('corrupt', `a ${schema.name} record fails its checksum`);
-  }
+  if (record.length >= 4 && crc32(message) === viewAsBuffer(record).readUInt32LE(message.length)) return message;
+  throw new WaxlogError('corrupt', `a ${schema.name} record fails its checksum`);
+}
+
+export function decodeRecord<Desc extends DescMessage>(schema: Desc, record: Uint8Array): MessageShape<Desc> {
+  const message = checkedMessage(schema, record);
   try {
     return fromBinary(schema, message);
   } catch (cause) {

@@ -1,24 +1,22 @@
 import type { Buffer } from 'node:buffer';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { type Bytes, bytesFromBuffer, bytesToBuffer, emptyBytes } from '../bytes.ts';
-import { WaxlogError } from '../error.ts';
+import { type Bytes, bytesToBuffer } from '../bytes.ts';
 import { forEachSlot, type Frame, slotValue } from '../frame/frame.ts';
-import { type BlockSummary, BlockSummarySchema, type BootSpanSchema } from '../gen/waxlog/v1/store_pb.ts';
+import { BlockSummarySchema, type BootSpanSchema } from '../gen/waxlog/v1/store_pb.ts';
 import { kibibyte } from '../limits.ts';
-import type { Boot } from '../query.ts';
 import { type BootTable, mergeFrameBoots } from './boots.ts';
-import { decodeRecord, encodeRecord } from './records.ts';
-import { TextFilterBuilder, textFilterMayHold } from './text-filter.ts';
-import { buildValueFilter, valueFilterMayHold, valueHash } from './value-filter.ts';
+import { encodeRecord } from './records.ts';
+import { TextFilterBuilder } from './text-filter.ts';
+import { buildValueFilter, valueHash } from './value-filter.ts';
 
 // The verifier rebuilds each summary and compares bytes, so any change to what is built here needs a new version.
-const summaryVersion = 1;
+export const summaryVersion = 1;
 
 /** A field with more than this goes into the Bloom filter, which is smaller but cannot list. */
 const maxListedValues = 128;
 const maxListedBytes = 8 * kibibyte;
 
-const bootFieldNames = ['_BOOT_ID', '_MACHINE_ID', '_HOSTNAME'];
+export const bootFieldNames = ['_BOOT_ID', '_MACHINE_ID', '_HOSTNAME'];
 
 /** `frames` are as queries see them. */
 export function encodeSummary(frames: readonly Frame[]): Buffer {
@@ -37,40 +35,6 @@ export function encodeSummary(frames: readonly Frame[]): Buffer {
     textFilter,
     boots: bootFieldNames.some((name) => listed.get(name)?.length === 0) ? [] : bootSpans(frames, listed),
   });
-}
-
-export function decodeSummary(record: Uint8Array): BlockSummary {
-  const summary = decodeRecord(BlockSummarySchema, record);
-  if (summary.version === summaryVersion) return summary;
-  throw new WaxlogError('corrupt', `a summary has version ${summary.version}, which this release does not know`);
-}
-
-/** Every value of a field in the block, or undefined if the summary does not list them. */
-export function listedValues(summary: BlockSummary, name: string): Bytes[] | undefined {
-  const field = summary.fields.find((candidate) => candidate.name === name);
-  return field?.values.length === 0 ? undefined : (field?.values.map((value) => bytesFromBuffer(value)) ?? []);
-}
-
-/** False only if no entry of the block has the field with one of the values. */
-export function mayHoldValue(summary: BlockSummary, name: string, values: ReadonlySet<Bytes>): boolean {
-  const listed = listedValues(summary, name);
-  if (listed) return listed.some((value) => values.has(value));
-  if (name === 'MESSAGE') return [...values].some((value) => textFilterMayHold(summary.textFilter, value));
-  return [...values].some((value) => valueFilterMayHold(summary.valueFilter, valueHash(name, value)));
-}
-
-/** The block's boots, or undefined if the summary does not list them. */
-export function listedBoots(summary: BlockSummary): Boot[] | undefined {
-  const [bootIds, machineIds, hostnames] = bootFieldNames.map((name) => listedValues(summary, name));
-  if (!bootIds || !machineIds || !hostnames) return undefined;
-  let firstUs = 0;
-  return summary.boots.map((span) => ({
-    bootId: bootIds[span.bootId]!,
-    machineId: machineIds[span.machineId - 1] ?? emptyBytes,
-    hostname: hostnames[span.hostname - 1] ?? emptyBytes,
-    firstUs: (firstUs += Number(span.firstDeltaUs)),
-    lastUs: firstUs + Number(span.lengthUs),
-  }));
 }
 
 function collectValues(frames: readonly Frame[]): { valuesOf: Map<string, Set<Bytes>>; textFilter: Uint8Array } {

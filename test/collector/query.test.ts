@@ -173,7 +173,7 @@ test('a query decompresses only the blocks that can hold its answer', async (t) 
     [{ pattern: { text: 'ZEBRA', ignoreCase: true } }, 200],
     [{ sinceUs: 1000, untilUs: 1199 }, 200],
   ] as const) {
-    const reads = { block: 0, summary: 0 };
+    const reads = { block: 0 };
     t.is((await answer(journal.source(reads), { order: 'time', ...query })).length, count);
     t.true(reads.block <= 2, `${reads.block} blocks for ${JSON.stringify(query)}`);
   }

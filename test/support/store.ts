@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { readRecord, storeSource } from '../../collector/store/block-reader.ts';
+import { blockRecords, storeSource } from '../../collector/store/block-reader.ts';
 import { GroupCommit } from '../../collector/store/group-commit.ts';
 import { openStore } from '../../collector/store/open.ts';
 import { realDisk } from '../../platform/disk.ts';
@@ -28,9 +28,10 @@ export async function openTestStore(t, home = scratchFolder()) {
     commits,
     add: (entries) => commits.appender()(batchOf(entries, streamId, ++lastNumber)),
     /** Lists the blocks as they are now. `reads` counts what is read of them. */
-    source(reads = { block: 0, summary: 0 }) {
-      const read = (kind, sequence) => (reads[kind]++, readRecord(store.database, kind, sequence));
-      return storeSource(store.state.journalId, [...store.state.heads], read, async () => false);
+    source(reads = { block: 0 }) {
+      const records = blockRecords(store);
+      const block = (sequence: number) => (reads.block++, records.block(sequence));
+      return storeSource(store.state.journalId, [...store.state.heads], { ...records, block });
     },
   };
 }

@@ -8,7 +8,8 @@ import { UpkeepService } from '../../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { declaresBreak } from '../../../proto/seal/link.ts';
 import { formatVerificationKey, openSeal, parseVerificationKey } from '../../../proto/seal/seal.ts';
 import { parseSpanUs } from '../../../proto/units.ts';
-import { loadLogin, withCollector } from '../../client/session.ts';
+import { loadLogin } from '../../client/login.ts';
+import { withCollector } from '../../client/session.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
 import { note } from '../session.ts';
 

@@ -1,0 +1,111 @@
+import { type ClientHttp2Session, type ClientHttp2Stream, connect, type IncomingHttpHeaders } from 'node:http2';
+import {
+  create,
+  type DescMessage,
+  type DescMethod,
+  type DescMethodServerStreaming,
+  type DescMethodUnary,
+  fromBinary,
+  type MessageInitShape,
+  type MessageShape,
+  toBinary,
+} from '@bufbuild/protobuf';
+import { mapEach, splitPrefixed } from '../../proto/batches.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { maxMessageBytes, mebibyte } from '../../proto/limits.ts';
+import { formatAddress, parseAddress } from '../address.ts';
+import { collectorTlsName, type Identity } from '../identity.ts';
+import { errorOfStatus, ownErrorKey, unreachable } from './status.ts';
+
+const windowBytes = 4 * mebibyte;
+/** The collector is pinged this often, and given up if it has not connected or answered by the next time. */
+const keepaliveMs = 20_000;
+const prefixBytes = 5;
+
+/**
+ * The calls that `journalctl` reads with, straight on node:http2. Loading and connecting grpc-js takes about twice
+ * Node's own start-up, which would double the time of `journalctl -n 10`. All else uses Connection.
+ */
+export class ReadConnection {
+  readonly address: string;
+  readonly #session: ClientHttp2Session;
+  #failure?: Error;
+
+  constructor({ collectorAddress, authorityPem: ca, keyPem: key, certificatePem: cert }: Identity) {
+    this.address = formatAddress(parseAddress(collectorAddress));
+    const settings = { initialWindowSize: windowBytes, maxFrameSize: mebibyte };
+    const session = connect(`https://${this.address}`, { ca, key, cert, servername: collectorTlsName, settings });
+    let isAnswering = false;
+    const keepalive = setInterval(() => {
+      if (!isAnswering) return void session.destroy(new Error('no answer in time'));
+      isAnswering = false;
+      session.ping((error) => (isAnswering = !error));
+    }, keepaliveMs).unref();
+    session.on('connect', () => {
+      isAnswering = true;
+      if (!session.destroyed) session.setLocalWindowSize(windowBytes);
+    });
+    session.on('error', (error: Error) => (this.#failure = error)).on('close', () => clearInterval(keepalive));
+    this.#session = session;
+  }
+
+  async call<In extends DescMessage, Out extends DescMessage>(
+    method: DescMethodUnary<In, Out>,
+    request: MessageInitShape<In>,
+  ): Promise<MessageShape<Out>> {
+    let answer: MessageShape<Out> | undefined;
+    for await (const response of this.#exchange<Out>(method, request)) answer = response;
+    if (!answer) throw unreachable(this.address, 'it sent no answer');
+    return answer;
+  }
+
+  /** Leaving the loop early cancels the call. */
+  stream<In extends DescMessage, Out extends DescMessage>(
+    method: DescMethodServerStreaming<In, Out>,
+    request: MessageInitShape<In>,
+  ): AsyncIterable<MessageShape<Out>> {
+    return this.#exchange<Out>(method, request);
+  }
+
+  close(): void {
+    this.#session.destroy();
+  }
+
+  async *#exchange<Out extends DescMessage>(method: DescMethod, request: object): AsyncGenerator<MessageShape<Out>> {
+    let [stream, ending] = [undefined as ClientHttp2Stream | undefined, {} as IncomingHttpHeaders];
+    try {
+      stream = this.#session.request({
+        ':method': 'POST',
+        ':path': `/${method.parent.typeName}/${method.name}`,
+        'content-type': 'application/grpc',
+        te: 'trailers',
+      });
+      // A call that fails before its first message has its status among the headers.
+      for (const event of ['response', 'trailers'])
+        stream.on(event, (headers: IncomingHttpHeaders) => (ending = headers));
+      stream.end(withPrefix(toBinary(method.input, create(method.input, request as MessageInitShape<DescMessage>))));
+      for await (const message of splitMessages(stream)) yield fromBinary(method.output as Out, message);
+    } catch (error) {
+      throw error instanceof WaxlogError ? error : unreachable(this.address, messageOf(this.#failure ?? error));
+    } finally {
+      stream?.destroy();
+    }
+    if (ending['grpc-status'] === '0') return;
+    const details = decodeURIComponent(String(ending['grpc-message'] ?? 'the connection was lost'));
+    throw errorOfStatus(this.address, { code: Number(ending['grpc-status']), details, isOwn: ownErrorKey in ending });
+  }
+}
+
+function withPrefix(message: Uint8Array): Buffer {
+  const prefix = Buffer.alloc(prefixBytes);
+  prefix.writeUInt32BE(message.length, 1);
+  return Buffer.concat([prefix, message]);
+}
+
+function splitMessages(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  const lengthOf = (prefix: Buffer): number => {
+    if (prefix[0] === 0 && prefix.readUInt32BE(1) <= maxMessageBytes) return prefixBytes + prefix.readUInt32BE(1);
+    throw new WaxlogError('limit', `the collector sent a message that is compressed or over ${maxMessageBytes} bytes`);
+  };
+  return mapEach(splitPrefixed(chunks, prefixBytes, lengthOf), (message) => message.subarray(prefixBytes));
+}
