@@ -26,12 +26,16 @@ async function writeFile(path: string, produce: (write: (text: string) => void) 
   return path;
 }
 
-async function feed(path: string, parser) {
-  for await (const chunk of createReadStream(path, 'latin1')) parser.push(chunk);
+async function feed(path: string, parser, afterChunk?: () => unknown) {
+  for await (const chunk of createReadStream(path, 'latin1')) {
+    parser.push(chunk);
+    await afterChunk?.();
+  }
   parser.end();
 }
 
-export const eachLine = (path: string, onLine: (line: string) => void) => feed(path, new LineSplitter(onLine));
+export const eachLine = (path: string, onLine: (line: string) => void, afterChunk?: () => unknown) =>
+  feed(path, new LineSplitter(onLine), afterChunk);
 export const eachEntry = (path: string, onEntry) => feed(path, new ExportParser(onEntry, 0));
 
 function isExport(path: string) {

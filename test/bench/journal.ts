@@ -11,10 +11,11 @@ const quickRepeats = 9;
 
 /** What the small queries ask for is taken from the corpus: an error in its second half. */
 export async function smallQueries(corpus: Corpus) {
-  let [entryCount, sample] = [0, undefined];
+  let [entryCount, sample, firstUs, lastUs] = [0, undefined, Infinity, 0];
   await eachEntry(await corpus.exportPath(), (entry) => {
     const isPast = entryCount++ > corpus.lineCount / 2 && sample && fieldValue(sample.fields, 'PRIORITY') <= '3';
     if (!isPast) sample = entry;
+    [firstUs, lastUs] = [Math.min(firstUs, entry.realtimeUs), Math.max(lastUs, entry.realtimeUs)];
   });
   const second = Math.floor(sample.realtimeUs / 1e6);
   const value = (name: string) => fieldValue(sample.fields, name) ?? 'none';
@@ -26,7 +27,7 @@ export async function smallQueries(corpus: Corpus) {
     '-F _HOSTNAME': ['-F', '_HOSTNAME'],
     '--list-boots': ['--list-boots'],
   };
-  return { entryCount, queries };
+  return { entryCount, firstUs, lastUs, queries };
 }
 
 export async function quickMs(run: () => Promise<unknown>) {
@@ -64,8 +65,10 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
     },
   ];
 
-  const ours = (args: string[]) => () => runWaxlog(['journalctl', ...args], collector);
-  const theirs = (args: string[]) => () => runQuietly('journalctl', ['-D', peerFolder, ...args]);
+  const ours = (args: string[]) => () =>
+    runWaxlog(['journalctl', ...args], { ...collector, mayFindNothing: args[0] === '-g' });
+  const theirs = (args: string[]) => () =>
+    runQuietly('journalctl', ['-D', peerFolder, ...args], { mayFindNothing: args[0] === '-g' });
   const nodeMs = await quickMs(() => runQuietly(process.execPath, ['-e', '0']));
   figures.push({ work: 'node -e 0', unit: 'ms', ours: nodeMs });
   for (const [work, args] of Object.entries(queries)) {

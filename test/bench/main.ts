@@ -3,11 +3,14 @@ import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { emptyScratch, scratchFolder } from '../support/processes.ts';
 import { plantedWord, prepareCorpus } from './corpus.ts';
+import { crowd } from './crowd.ts';
 import { journal } from './journal.ts';
+import { backlog, load } from './load.ts';
 import { type Figure, median } from './measure.ts';
+import { scale } from './scale.ts';
 import { ship } from './ship.ts';
 
-const groups = { ship, journal };
+const groups = { ship, journal, scale, crowd, load, backlog };
 
 const usage = `Usage: npm run bench -- [OPTION]...
 

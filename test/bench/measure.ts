@@ -24,14 +24,19 @@ export async function seconds(work: () => Promise<unknown>) {
 }
 
 /** Runs a program to its end with its output thrown away. */
-export async function runQuietly(program: string, args: string[], options: RunOptions & { inputPath?: string } = {}) {
+export async function runQuietly(
+  program: string,
+  args: string[],
+  options: RunOptions & { inputPath?: string; mayFindNothing?: boolean } = {},
+) {
   const input = options.inputPath ? openSync(options.inputPath, 'r') : 'ignore';
   const child = spawn(program, args, { env: environment(options), stdio: [input, 'ignore', 'pipe'] });
   let errors = '';
   child.stderr.on('data', (chunk) => (errors += chunk));
   const [status] = await once(child, 'close');
   if (input !== 'ignore') closeSync(input);
-  if (status !== 0) throw new Error(`${program} ${args.join(' ')} ended with ${status}: ${errors}`);
+  const foundNothing = options.mayFindNothing && status === 1 && errors === '';
+  if (status !== 0 && !foundNothing) throw new Error(`${program} ${args.join(' ')} ended with ${status}: ${errors}`);
 }
 
 export const runWaxlog = (args: string[], options) => runQuietly(process.execPath, [waxlogPath, ...args], options);

@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gibibyte, mebibyte } from '../../proto/limits.ts';
+import { startAgent, startCollector } from '../support/fleet.ts';
+import { scratchFolder } from '../support/processes.ts';
+import type { Corpus } from './corpus.ts';
+import { cpuSeconds, type Figure, memoryMiB, runWaxlog } from './measure.ts';
+import { shipWithTee } from './ship.ts';
+
+const idleSeconds = 20;
+const backlogBytes = 5 * gibibyte;
+
+/** The agent at rest and at full rate, and shipping beside two full scans. */
+export async function load(corpus: Corpus): Promise<Figure[]> {
+  const collector = await startCollector();
+  await runWaxlog(['import', await corpus.exportPath()], collector);
+  const agent = await startAgent(collector);
+  const { pid } = agent.child;
+  await sleep(2000);
+  const cpuBefore = cpuSeconds(pid);
+  await sleep(idleSeconds * 1000);
+  const [idleMiB, idleCpu] = [memoryMiB(pid, 'VmRSS'), (cpuSeconds(pid) - cpuBefore) / idleSeconds];
+  const alone = await shipWithTee(agent, corpus);
+  let isShipping = true;
+  const scans = [1, 2].map(async () => {
+    while (isShipping) await runWaxlog(['journalctl', '-o', 'short'], collector);
+  });
+  await sleep(500);
+  const besideScans = await shipWithTee(agent, corpus);
+  isShipping = false;
+  const peakMiB = memoryMiB(pid, 'VmHWM');
+  await Promise.all(scans);
+  await agent.stop();
+  await collector.stop();
+  return [
+    { work: 'ship beside two full scans', unit: 's', ours: besideScans, against: 'shipping alone', theirs: alone },
+    { work: 'agent memory, idle', unit: 'MiB', ours: idleMiB },
+    { work: 'agent CPU, idle', unit: '%', ours: idleCpu * 100 },
+    { work: 'agent memory, peak at full rate', unit: 'MiB', ours: peakMiB },
+  ];
+}
+
+/** Fills the spool with lines that do not compress while the collector is down, then restarts and delivers. */
+export async function backlog(): Promise<Figure[]> {
+  const [inputPath, inputBytes] = [join(scratchFolder(), 'noise'), 256 * mebibyte];
+  writeFileSync(inputPath, randomBytes(inputBytes));
+  const down = await startCollector();
+  const args = ['--spool-size', '8G'];
+  const filling = await startAgent(down, { args });
+  await down.stop();
+  for (let bytes = 0; bytes < backlogBytes; bytes += inputBytes)
+    await runWaxlog(['tee'], { home: filling.home, inputPath });
+  const fillingMiB = memoryMiB(filling.child.pid, 'VmHWM');
+  await filling.stop();
+  const collector = await startCollector(down);
+  const agent = await startAgent(collector, { home: filling.home, args });
+  await runWaxlog(['journalctl', '--sync'], agent);
+  const deliveringMiB = memoryMiB(agent.child.pid, 'VmHWM');
+  await agent.stop();
+  await collector.stop();
+  return [
+    { work: 'agent memory, peak while a 5 GiB backlog builds', unit: 'MiB', ours: fillingMiB },
+    { work: 'agent memory, peak while it is delivered', unit: 'MiB', ours: deliveringMiB },
+  ];
+}
