@@ -57,7 +57,7 @@ function readBounds(parsed: Arguments): Bounds {
 async function runVacuum(bounds: Bounds, quiet: boolean): Promise<void> {
   const { vacuum } = await import('../client/upkeep.ts');
   const { removedSegments, removedEntries, freedBytes, heldUntilUs } = await vacuum(bounds);
-  const removed = `${removedEntries} entries in ${removedSegments} segments`;
+  const removed = `entries: ${removedEntries}, segments: ${removedSegments}`;
   if (!quiet) console.error(`Vacuuming done, freed ${formatSize(freedBytes)} of archived journals (${removed}).`);
   if (heldUntilUs !== undefined) note(`the minimum retention keeps the next segment until ${formatTime(heldUntilUs)}`);
 }

@@ -1,5 +1,5 @@
 import { type Bytes, bytesToText, sliceBytes } from '../../../proto/bytes.ts';
-import type { Field } from '../../../proto/entry.ts';
+import { type Field, isFieldName } from '../../../proto/entry.ts';
 import { quote } from '../../../proto/error.ts';
 import type { Filter } from '../../../proto/query.ts';
 import { usageError } from '../../options.ts';
@@ -20,7 +20,7 @@ export function parseMatches(operands: readonly Bytes[]): Filter | undefined {
     else groups.at(-1)!.push(...(operand.startsWith('/') ? fieldsOfPath(bytesToText(operand)) : [parseMatch(operand)]));
   }
   if (groups.some((group) => group.length === 0)) throw usageError("'+' needs a match on each side");
-  return anyOf(...groups.map(matchFields));
+  return anyOf(...groups.filter((group) => group.every(({ name }) => isFieldName(name))).map(matchFields));
 }
 
 function parseMatch(operand: Bytes): Field {

@@ -33,13 +33,15 @@ function splitZone(text: string, nowUs: number, local: TimeZone): [rest: string,
     return [text.slice(0, offset.index), () => ({ offsetSeconds, abbreviation: '' })];
   }
   const [, rest, name] = /^(.+) ([A-Za-z]\S*)$/.exec(text) ?? [];
-  const zone = name && (/^utc$/i.test(name) ? utcZone : (localAbbreviation(name, nowUs, local) ?? namedZone(name)));
+  if (!name) return [text, local];
+  const named = /^utc$/i.test(name) ? utcZone : namedZone(name);
+  const zone = seasonOf(named ?? local, name, nowUs) ?? named;
   return zone ? [rest!, zone] : [text, local];
 }
 
-/** The local zone's winter or summer name, such as CEST, fixes the offset whatever the date. */
-function localAbbreviation(name: string, nowUs: number, local: TimeZone): TimeZone | undefined {
-  const seasons = [0, 1, 2, 3].map((quarter) => local(Math.floor((nowUs - quarter * 91 * dayUs) / secondUs)));
+/** A zone's winter or summer name, such as CEST, fixes the offset whatever the date. */
+function seasonOf(zone: TimeZone, name: string, nowUs: number): TimeZone | undefined {
+  const seasons = [0, 1, 2, 3].map((quarter) => zone(Math.floor((nowUs - quarter * 91 * dayUs) / secondUs)));
   const season = seasons.find(({ abbreviation }) => abbreviation === name.toUpperCase());
   return season && (() => season);
 }
