@@ -79,7 +79,7 @@ class EntryWalk {
       return object;
     }
     // An earlier search has passed this entry.
-    if (listed !== 0 && listed <= this.offset) return undefined;
+    if (listed <= this.offset && entryObject(this.#view, listed)) return undefined;
     // The list is sound and the entry is not.
     const following = this.#list.offsetOf(this.index);
     if (listed > this.offset && following > listed && following < this.#view.bytes.size) return undefined;

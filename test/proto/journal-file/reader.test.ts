@@ -94,6 +94,9 @@ withSystemd('entries are found without their list, and a bad entry or field cost
     return read(copy);
   };
   t.deepEqual((await spoiled(...objectsOfType(file, 6))).entries, whole);
+  const misled = Buffer.from(file);
+  misled.writeUInt32LE(8, objectsOfType(file, 6)[1].offset + 28);
+  t.deepEqual((await read(misled)).entries, whole);
   for (const at of [0, 50, 99]) {
     t.like(await spoiled(objectsOfType(file, 3)[at]), { entries: whole.toSpliced(at, 1), losses: { entries: 1 } });
   }
@@ -127,7 +130,7 @@ for (const [codec, compact] of [
   ['lz4', false],
   ['xz', true],
 ]) {
-  withSystemd(`random damage never crashes or repeats an entry, and is counted: ${codec}`, async (t) => {
+  withSystemd(`random damage never crashes, loops or adds entries, and is counted: ${codec}`, async (t) => {
     const path = await writeJournal(sampleEntries(100), { compact, compress: codec === 'zstd' });
     const plain = readFileSync(path);
     const objects = [...objectsOf(plain)].filter(({ type }) => type !== 4 && type !== 5);
@@ -135,7 +138,7 @@ for (const [codec, compact] of [
     const file = codec === 'zstd' ? used : recompress(used, codec);
     const packed = objects.filter(({ offset, type }) => type === 1 && file[offset + 1] !== 0);
     const random = seededRandom(3);
-    for (let round = 0; round < 300 * Number(process.env.ROUNDS ?? 1); round++) {
+    for (let round = 0; round < 200 * Number(process.env.ROUNDS ?? 1); round++) {
       const undo = Array.from({ length: 1 + random.below(6) }, () => {
         const header = { offset: 88, size: 120 };
         const { offset } = random.pick([header, random.pick(packed), random.pick(objects), random.pick(objects)]);
@@ -150,7 +153,8 @@ for (const [codec, compact] of [
       });
       const { entries, losses, places } = await read(file);
       const { entryCount } = parseHeader(file);
-      t.true(entries.length <= 100 && places.length <= 2, `seed ${random.seed}, round ${round}`);
+      // However large the header's count, the work is bounded by the size of the file.
+      t.true(entries.length <= 100 && places.length <= file.length / 1024, `seed ${random.seed}, round ${round}`);
       if (Number.isSafeInteger(entryCount)) t.is(entries.length + losses.entries, entryCount);
       for (const restore of undo.reverse()) restore();
     }

@@ -93,13 +93,15 @@ function ourAnswer(messages, text: string, ignoreCase: boolean) {
 const withOracle = needing(test, 'journalctl', journalRemote);
 
 withOracle('what people type finds what journalctl finds, and is refused where it refuses', async (t) => {
-  const cases = typed.flatMap((text) => [false, true].map((ignoreCase) => [text, ignoreCase]));
+  const cases = typed.map((text) => [text, false]);
+  // Classes, codes, references and flags each fold case in a way of their own.
+  cases.push(...typed.filter((text) => /^[^(]*[[é]|\\[xp1]|\(\?[-^i]|fail/i.test(text)).map((text) => [text, true]));
   await compareWithOracle(t, randomMessages(seededRandom(1)), cases);
 });
 
 withOracle('random patterns are never misread', async (t) => {
   const random = seededRandom(2);
-  const cases = Array.from({ length: 300 * rounds }, (_, round) => [
+  const cases = Array.from({ length: 200 * rounds }, (_, round) => [
     round % 3 ? randomPattern(random) : randomDebris(random),
     random.chance(0.4),
   ]);

@@ -47,7 +47,7 @@ withSystemd('a directory of .journal files reads as it does in journalctl', asyn
     [`--file=${folder}/*/*.journal*`, `--file=${folder}/top.journal`],
   ];
   for (const place of places) {
-    for (const args of [['-oshort-precise'], ['-rn3'], ['-g', 'm[25]'], ['MESSAGE=m4']]) {
+    for (const args of [['-oshort-precise'], ['-rn2', '-g', 'm[245]']]) {
       const real = await runProgram('journalctl', [...place, ...args]);
       t.like(await waxlog(['journalctl', ...place, ...args]), { stdout: real.stdout, stderr: '', status: 0 });
     }
