@@ -30,7 +30,7 @@ export async function serveMonitor(address: Address, monitored: Monitored): Prom
     response.writeHead(status, { 'Content-Type': 'text/plain; charset=utf-8', ...headers }).end(body);
   });
   server.maxConnections = maxConnections;
-  server.setTimeout(maxSilenceMs);
+  server.setTimeout(maxSilenceMs).unref();
   await once(server.listen(address), 'listening').catch((error: Error) => {
     throw listenError(address, error, '--http');
   });

@@ -1,8 +1,8 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { parse, TomlError } from 'smol-toml';
-import { messageOf, quote, WaxlogError } from '../proto/error.ts';
+import { existsSync } from 'node:fs';
+import { quote, WaxlogError } from '../proto/error.ts';
 import { parseSizeBytes, parseSpanUs } from '../proto/units.ts';
 import { type Address, parseAddress } from './address.ts';
+import { readTomlFile } from './toml-file.ts';
 
 /** The flag `--NAME`, the variable `WAXLOG_NAME`, and the key `NAME` in the daemon's table of the settings file. */
 export interface SettingSpec {
@@ -69,8 +69,10 @@ export class Settings {
     return this.parsed(name, parseSizeBytes, 'a size such as 500M or 20G');
   }
 
+  /** A bare number would be seconds, and `max-age = 90` is never meant so. */
   spanUs(name: string): number | undefined {
-    return this.parsed(name, parseSpanUs, 'a time span such as 12h or 30d');
+    const read = (text: string): number | undefined => (Number(text) > 0 ? undefined : parseSpanUs(text));
+    return this.parsed(name, read, 'a time span with its unit, such as 12h or 30d');
   }
 
   address(name: string, fallbackPort?: number): Address | undefined {
@@ -112,21 +114,10 @@ function isTable(value: unknown): value is Record<string, unknown> {
 
 function readTable(daemon: DaemonName, { filePath, isFileRequired }: SettingSources): Record<string, unknown> {
   if (!isFileRequired && !existsSync(filePath)) return {};
-  const file = parseFile(filePath);
+  const file = readTomlFile(filePath);
   const stray = Object.keys(file).find((key) => !daemonNames.some((name) => name === key) || !isTable(file[key]));
   if (stray) throw usage(`${filePath}: ${quote(stray)} stands outside the tables; put it under [collector] or [agent]`);
   return (file[daemon] ?? {}) as Record<string, unknown>;
-}
-
-function parseFile(path: string): Record<string, unknown> {
-  try {
-    const bytes = readFileSync(path);
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-    return parse(new TextDecoder(encoding, { fatal: true }).decode(bytes));
-  } catch (error) {
-    const line = error instanceof TomlError ? `, line ${error.line}` : '';
-    throw usage(`cannot read the settings in ${path}${line}: ${messageOf(error).split('\n')[0]}`);
-  }
 }
 
 function usage(message: string): WaxlogError {
