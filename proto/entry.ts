@@ -37,6 +37,18 @@ export function isFieldName(name: string): boolean {
   return fieldNamePattern.test(name);
 }
 
+const knownNames = new Map<string, string>();
+
+/** Checks a name once, and gives V8's one copy of it, which compares by address. Undefined if it is no field name. */
+export function internFieldName(name: string): string | undefined {
+  const known = knownNames.get(name);
+  if (known !== undefined || !isFieldName(name)) return known;
+  if (knownNames.size >= maxEntryFields) knownNames.clear();
+  const interned = Object.keys({ [name]: 0 })[0]!;
+  knownNames.set(interned, interned);
+  return interned;
+}
+
 /** Trusted fields come from the kernel or from waxlog; a local writer cannot set them. */
 export function isTrustedName(name: string): boolean {
   return name.startsWith('_');

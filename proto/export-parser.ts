@@ -1,5 +1,5 @@
 import { type Bytes, bytesToBuffer, emptyBytes, sliceBytes } from './bytes.ts';
-import { type Entry, type Field, isFieldName, isTimestamp } from './entry.ts';
+import { type Entry, type Field, internFieldName, isTimestamp } from './entry.ts';
 import { quote, WaxlogError } from './error.ts';
 import { maxEntryBytes, maxEntryFields } from './limits.ts';
 
@@ -11,7 +11,6 @@ export class ExportParser {
   entryCount = 0;
   readonly #onEntry: (entry: Entry) => void;
   readonly #defaultTimeUs: number;
-  readonly #knownNames = new Map<string, string>();
   readonly #previousLines: { readonly line: Bytes; readonly field: Field }[] = [];
   #lineNumber = 0;
   #pending = emptyBytes;
@@ -108,16 +107,9 @@ export class ExportParser {
   }
 
   #checkName(name: string): string {
-    const known = this.#knownNames.get(name);
-    if (known) return known;
-    if (!isFieldName(name) && !/^__[A-Z0-9_]{1,62}$/.test(name)) {
-      throw this.#error(diagnose(name) ?? `${quote(name)} is not a field name`);
-    }
-    if (this.#knownNames.size >= maxEntryFields) this.#knownNames.clear();
-    // V8 keeps one copy of each property name, and compares such strings by address.
-    const copy = Object.keys({ [name]: 0 })[0]!;
-    this.#knownNames.set(copy, copy);
-    return copy;
+    const checked = internFieldName(name) ?? /^__[A-Z0-9_]{1,62}$/.exec(name)?.[0];
+    if (checked === undefined) throw this.#error(diagnose(name) ?? `${quote(name)} is not a field name`);
+    return checked;
   }
 
   #addField(field: Field): void {

@@ -9,6 +9,13 @@ export function encodeSequences(entries: readonly { readonly sequence: number }[
   return writer.view();
 }
 
+export function decodeSequences(bytes: Uint8Array, count: number): number[] {
+  const reader = new ByteReader(bytes, 'list of sequences');
+  const sequences: number[] = [];
+  for (let sequence = 0; sequences.length < count;) sequences.push((sequence += reader.signed()));
+  return sequences;
+}
+
 /** Entries in a frame, as ResultFrame has them once it is decompressed. */
 export interface Result {
   readonly frame: Uint8Array;
@@ -25,10 +32,10 @@ export function* resultBatches(
 ): Generator<StoredEntry[]> {
   const decoded = decodeFrame(bytes);
   const frame = sender === undefined ? decoded : withField(decoded, textField(senderFieldName, sender));
-  const reader = new ByteReader(sequences, 'answer');
+  const numbers = decodeSequences(sequences, frame.entryCount);
   let entries: StoredEntry[] = [];
-  for (let index = 0, sequence = 0; index < frame.entryCount; index++) {
-    sequence += reader.signed();
+  for (let index = 0; index < frame.entryCount; index++) {
+    const sequence = numbers[index]!;
     const [realtimeUs, monotonicUs] = [frame.realtimeUs[index]!, frame.monotonicUs[index]!];
     const template = frame.templates[frame.templateOf[index]!];
     entries.push({ realtimeUs, monotonicUs, fields: fieldsAt(frame, index), journalId, sequence, template });

@@ -7,6 +7,7 @@ import {
   frameLeafHash,
   storedFrames,
 } from '../../proto/store/block.ts';
+import { holdsErrorsOf } from '../../proto/store/errors.ts';
 import { numberedKey } from '../../proto/store/records.ts';
 import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import { encodeSummary } from '../../proto/store/summary.ts';
@@ -26,12 +27,13 @@ export interface Leaf extends OwnEntries {
   readonly receivedUs: number;
 }
 
-/** The three records whose keys end alike. */
+/** The records whose keys end alike. */
 interface BlockRecords {
   readonly suffix: string;
   readonly block?: Buffer;
   readonly head?: Buffer;
   readonly summary?: Buffer;
+  readonly errors?: Buffer;
   readonly content?: Promise<BlockContent | string>;
 }
 
@@ -46,22 +48,22 @@ export async function* readLeaves(source: RecordSource, findings: Findings): Asy
 }
 
 async function* readBlockRecords(source: RecordSource, findings: Findings): AsyncGenerator<BlockRecords> {
-  const kinds = ['block', 'head', 'summary'];
+  const kinds = ['block', 'head', 'summary', 'errors'];
   const streams = await Promise.all(kinds.map((kind) => Lookahead.open(readRange(source, kindRange(kind), findings))));
   for (;;) {
     const suffixes = streams.map(({ next }, at) => next?.key.slice(kinds[at]!.length + 1));
     const [suffix] = suffixes.filter((found) => found !== undefined).sort();
     if (suffix === undefined) return;
-    const [block, head, summary] = await Promise.all(
+    const [block, head, summary, errors] = await Promise.all(
       streams.map(async (stream, at) => (suffixes[at] === suffix ? (await stream.take())!.value : undefined)),
     );
-    yield { suffix, block, head, summary };
+    yield { suffix, block, head, summary, errors };
   }
 }
 
 async function checkBlock(records: BlockRecords, findings: Findings): Promise<Leaf[]> {
   const key = `block/${records.suffix}`;
-  const content = (await records.content) ?? 'it is missing, though its head or summary is there';
+  const content = (await records.content) ?? 'it is missing, though another of its records is there';
   if (typeof content === 'string') {
     findings.fail('block', `cannot read ${quote(key)}: ${content}`);
     return [];
@@ -77,9 +79,13 @@ async function checkBlock(records: BlockRecords, findings: Findings): Promise<Le
     findings.fail('block', `their block is under the wrong key, ${quote(key)}`, extent);
     return [];
   }
-  const summary = encodeSummary(storedFrames(content).map(({ frame }) => frame));
+  const frames = storedFrames(content);
+  const summary = encodeSummary(frames.map(({ frame }) => frame));
   if (!records.head?.equals(encodeHead(head))) findings.fail('index', indexFault('head', records.head), extent);
   if (!records.summary?.equals(summary)) findings.fail('index', indexFault('summary', records.summary), extent);
+  if (records.errors && !(await holdsErrorsOf(records.errors, frames))) {
+    findings.fail('index', indexFault('copy of errors', records.errors), extent);
+  }
   return leavesOf(content);
 }
 

@@ -24,7 +24,7 @@ import { kindRange, readRange, type RecordSource } from './records.ts';
 import type { Tail } from './windows.ts';
 
 /** In key order. These are checked elsewhere. */
-const streamedKinds = ['block', 'head', 'seal', 'summary'];
+const streamedKinds = ['block', 'errors', 'head', 'seal', 'summary'];
 
 /** The records that only repeat what seals and blocks say. A value is unset if earlier damage hides what it should be. */
 export function expectedRecords(
@@ -42,7 +42,7 @@ export function expectedRecords(
   ]);
 }
 
-/** Checks every record that is not a seal, a block, a head or a summary. */
+/** Checks every record that is not a seal or one of a block's. */
 export async function checkBookkeeping(
   source: RecordSource,
   expected: ReadonlyMap<string, Buffer | undefined>,

@@ -1,5 +1,6 @@
 import { messageOf } from '../../proto/error.ts';
 import type { Query } from '../../proto/query.ts';
+import { admitsOnlyErrors } from '../../proto/store/errors.ts';
 import { lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
 import type { Hit } from './hits.ts';
 import { compileSelector, type Selector } from './selector.ts';
@@ -15,6 +16,7 @@ export class Scanner {
   readonly #source: BlockSource;
   readonly #selector?: Selector;
   readonly #hasPattern: boolean;
+  readonly #wantsOnlyErrors: boolean;
   readonly #sinceUs: number;
   readonly #untilUs: number;
   readonly #ahead = new Map<BlockRange, Promise<readonly StoredFrame[]>>();
@@ -24,6 +26,7 @@ export class Scanner {
     this.#source = source;
     this.#selector = compileSelector(query);
     this.#hasPattern = query.pattern !== undefined;
+    this.#wantsOnlyErrors = query.filter !== undefined && admitsOnlyErrors(query.filter);
     this.#sinceUs = query.sinceUs ?? 0;
     this.#untilUs = query.untilUs ?? Infinity;
   }
@@ -45,7 +48,7 @@ export class Scanner {
     const frames = await (this.#ahead.get(block) ?? this.#read(block));
     this.#ahead.delete(block);
     const hits: Hit[] = [];
-    const select = (): void => frames.forEach((stored) => this.#select(stored, hits));
+    const select = (): void => frames.forEach((stored) => this.#select(stored, block, hits));
     if (this.#hasPattern && frames.length > 0) withinPatternTime(select);
     else select();
     return { hits, heldBytes: frames.reduce((sum, { frame }) => sum + frame.buffer.length, 0) };
@@ -55,7 +58,9 @@ export class Scanner {
     if (this.#unreadable.has(block)) return [];
     try {
       const summary = this.#selector && (await this.#source.summary(block));
-      return summary && !this.#selector.mayMatch(summary) ? [] : await this.#source.frames(block);
+      if (summary && !this.#selector.mayMatch(summary)) return [];
+      const errors = this.#wantsOnlyErrors && (await this.#source.errors?.(block));
+      return errors ? [errors] : await this.#source.frames(block);
     } catch (error) {
       if (error instanceof Error && error.name === 'AbortError') throw error;
       this.#unreadable.add(block);
@@ -66,15 +71,15 @@ export class Scanner {
     }
   }
 
-  #select({ frame, firstSequence }: StoredFrame, hits: Hit[]): void {
+  #select({ frame, firstSequence, sequences }: StoredFrame, block: BlockRange, hits: Hit[]): void {
     const verdicts = frame.templates.map((template) => this.#selector?.judge(template) ?? true);
     for (let index = 0; index < frame.entryCount; index++) {
       const verdict = verdicts[frame.templateOf[index]!]!;
       const realtimeUs = frame.realtimeUs[index]!;
       if (verdict === false || realtimeUs < this.#sinceUs || realtimeUs > this.#untilUs) continue;
-      if (verdict === true || verdict(frame, index)) {
-        hits.push({ realtimeUs, sequence: firstSequence + index, frame, index });
-      }
+      const sequence = sequences ? sequences[index]! : firstSequence + index;
+      if (sequence < block.firstSequence) continue;
+      if (verdict === true || verdict(frame, index)) hits.push({ realtimeUs, sequence, frame, index });
     }
   }
 }

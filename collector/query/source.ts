@@ -11,6 +11,8 @@ export interface BlockSource {
   readonly blocks: readonly BlockRange[];
   /** Covers at least the block's entries. Without a summary the engine reads the frames. */
   summary(block: BlockRange): Promise<Summary | undefined>;
+  /** At least the block's entries of priority err or worse, where the store has a copy of them. */
+  errors?(block: BlockRange): Promise<StoredFrame | undefined>;
   /** Exactly the block's frames; none if they are gone. A rejection becomes a warning, and the query goes on. */
   frames(block: BlockRange): Promise<readonly StoredFrame[]>;
 }

@@ -1,5 +1,6 @@
 import { WaxlogError } from '../../proto/error.ts';
 import { decodeBlock, storedFrames } from '../../proto/store/block.ts';
+import { decodeErrors } from '../../proto/store/errors.ts';
 import { keyRange, numberedKey } from '../../proto/store/records.ts';
 import { firstBlockAfter, lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
 import { Summary } from '../../proto/store/summary-reader.ts';
@@ -7,14 +8,14 @@ import type { BlockRange, BlockSource } from '../query/source.ts';
 import type { Database } from './database.ts';
 import { SummaryCache } from './summary-cache.ts';
 
-/** A query that needs one summary nearly always needs its neighbours. */
-const summariesPerRead = 64;
+/** A query that needs one block's summary or errors nearly always needs its neighbours' too. */
+const recordsPerRead = 64;
 
 /** The records that queries read, each named by its block's last entry. */
 export interface BlockRecords {
   /** The block that holds an entry or, if that is gone, the next block. */
   readonly block: (sequence: number) => Promise<Uint8Array | undefined>;
-  readonly summaries: (sequences: number[]) => Promise<(Uint8Array | undefined)[]>;
+  readonly many: (kind: 'summary' | 'errors', sequences: number[]) => Promise<(Uint8Array | undefined)[]>;
   /** Tells a block that was removed during the query from one that is missing. */
   readonly isVacuumed: (sequence: number) => Promise<boolean>;
 }
@@ -31,8 +32,8 @@ export function blockRecords(
       const exact = await store.database.get(key, uncached);
       return exact ?? (await store.database.values({ gte: key, lt: keyRange('block').lt, limit: 1 }).all())[0];
     },
-    summaries(sequences) {
-      const keys = sequences.map((sequence) => numberedKey('summary', sequence));
+    many(kind, sequences) {
+      const keys = sequences.map((sequence) => numberedKey(kind, sequence));
       return store.database.getMany(keys, uncached);
     },
     isVacuumed,
@@ -45,32 +46,35 @@ export function storeSource(
   records: BlockRecords,
   cache = new SummaryCache(),
 ): BlockSource {
-  return { journalId, blocks, summary: summaryReader(blocks, records, cache), frames: frameReader(records) };
-}
-
-function summaryReader(
-  blocks: readonly BlockRange[],
-  records: BlockRecords,
-  cache: SummaryCache,
-): BlockSource['summary'] {
-  let latest: { readonly start: number; readonly summaries: Promise<(Summary | undefined)[]> } | undefined;
-  const readGroup = async (group: readonly BlockRange[]): Promise<(Summary | undefined)[]> => {
-    const summaries = (await records.summaries(group.map(lastSequenceOf))).map(readableSummary);
+  const readSummary = groupReader(blocks, async (group) => {
+    const summaries = (await records.many('summary', group.map(lastSequenceOf))).map(readableSummary);
     summaries.forEach((summary, index) => summary && cache.set(group[index]!, summary));
     return summaries;
-  };
-  return async (block) => {
-    const cached = cache.get(block);
-    if (cached) return cached;
-    const index = firstBlockAfter(blocks, block.firstSequence - 1);
-    const start = index - (index % summariesPerRead);
-    if (latest?.start !== start)
-      latest = { start, summaries: readGroup(blocks.slice(start, start + summariesPerRead)) };
-    return (await latest.summaries)[index - start];
+  });
+  const readErrors = groupReader(blocks, (group) => records.many('errors', group.map(lastSequenceOf)));
+  return {
+    journalId,
+    blocks,
+    summary: async (block) => cache.get(block) ?? readSummary(block),
+    errors: (block) => readErrors(block).then((record) => record && decodeErrors(record).catch(() => undefined)),
+    frames: frameReader(records),
   };
 }
 
-/** A damaged summary costs only speed, since the frames are read in its place. --verify reports it. */
+function groupReader<Item>(
+  blocks: readonly BlockRange[],
+  readGroup: (group: readonly BlockRange[]) => Promise<Item[]>,
+): (block: BlockRange) => Promise<Item | undefined> {
+  let latest: { readonly start: number; readonly items: Promise<Item[]> } | undefined;
+  return async (block) => {
+    const index = firstBlockAfter(blocks, block.firstSequence - 1);
+    const start = index - (index % recordsPerRead);
+    if (latest?.start !== start) latest = { start, items: readGroup(blocks.slice(start, start + recordsPerRead)) };
+    return (await latest.items)[index - start];
+  };
+}
+
+/** A damaged summary or copy of errors costs only speed, since the block is read in its place. --verify reports it. */
 function readableSummary(record: Uint8Array | undefined): Summary | undefined {
   try {
     return record && new Summary(record);

@@ -90,7 +90,7 @@ export class Retention {
 
   /** A deletion only adds a marker; compaction is what frees the disk. */
   async #reclaim(lastSequence: number): Promise<void> {
-    for (const kind of ['block', 'summary'] as const) {
+    for (const kind of ['block', 'errors', 'summary'] as const) {
       await this.#store.database.compactRange(numberedKey(kind, 0), numberedKey(kind, lastSequence));
     }
   }

@@ -1,5 +1,5 @@
-import { viewAsBuffer } from '../bytes.ts';
-import { type Field, isFieldName, isTimestamp } from '../entry.ts';
+import { type Bytes, sliceBytes, viewAsBuffer } from '../bytes.ts';
+import { type Field, internFieldName, isTimestamp } from '../entry.ts';
 import { quote } from '../error.ts';
 import { maxFrameBytes, maxFrameEntries, maxFrameValues, maxStoredEntryFields } from '../limits.ts';
 import { ByteReader } from '../varint.ts';
@@ -45,13 +45,25 @@ export function decodeFrame(bytes: Uint8Array): Frame {
   };
 }
 
+/** Finds the table's end first, because slicing one string is far cheaper than making one for each name and value. */
 function readFields(reader: ByteReader, count: number): (Field | Slot)[] {
+  const start = reader.offset;
+  for (let left = count; left > 0; left--) {
+    reader.skip(reader.unsigned());
+    reader.skip(Math.max(0, reader.unsigned() - 1));
+  }
+  const length = reader.offset - start;
+  reader.offset = start;
+  const table = reader.bytes(length);
+  reader.offset = start;
+  const take = (bytes: number): Bytes => sliceBytes(table, reader.skip(bytes) - start, reader.offset - start);
   const fields: (Field | Slot)[] = [];
   while (fields.length < count) {
-    const name: string = reader.sized();
-    if (!isFieldName(name)) throw reader.error(`${quote(name)} is not a field name`);
+    const text = take(reader.unsigned());
+    const name = internFieldName(text);
+    if (name === undefined) throw reader.error(`${quote(text)} is not a field name`);
     const lengthPlusOne = reader.unsigned();
-    fields.push({ name, value: lengthPlusOne === 0 ? undefined : reader.bytes(lengthPlusOne - 1) });
+    fields.push({ name, value: lengthPlusOne === 0 ? undefined : take(lengthPlusOne - 1) });
   }
   return fields;
 }

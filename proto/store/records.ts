@@ -13,8 +13,8 @@ import { WaxlogError } from '../error.ts';
 
 export const storeVersion = 1;
 
-/** The kinds of record whose keys end in a number. Blocks, heads and summaries take their last entry's. */
-export type NumberedKind = 'block' | 'head' | 'summary' | 'seal' | 'segment';
+/** The kinds of record whose keys end in a number. A block's records take its last entry's. */
+export type NumberedKind = 'block' | 'head' | 'summary' | 'errors' | 'seal' | 'segment';
 
 export const formatKey = 'format';
 export const treeKey = 'tree';

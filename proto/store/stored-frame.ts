@@ -5,6 +5,8 @@ export interface StoredFrame {
   /** Of its first entry; the others follow one by one. */
   readonly firstSequence: number;
   readonly frame: Frame;
+  /** Each entry's sequence instead, in a frame that holds only some of a block's entries. */
+  readonly sequences?: readonly number[];
 }
 
 /** The plain form of a BlockHead record. */

@@ -79,8 +79,16 @@ async function answer(source, query, mergeBytes?: number) {
   return found;
 }
 
+async function addAndNumber({ add, store }, entries, all) {
+  await add(entries);
+  for (const entry of entries) {
+    const fields = [...entry.fields, ...fieldsOf('_WAXLOG_AGENT=tester')];
+    all.push({ ...entry, fields, sequence: all.length + 1, journalId: store.state.journalId });
+  }
+}
+
 /** Batches that mostly move on in time, with late ones and ones that span everything. */
-async function fill({ add, store }, random: Random, batchCount: number, all = []) {
+async function fill(journal, random: Random, batchCount: number, all = []) {
   for (let batch = 0; batch < batchCount; batch++) {
     const aroundUs = startUs + (random.chance(0.25) ? random.below(4000) : all.length * 3);
     const entries = randomEntries(
@@ -89,11 +97,7 @@ async function fill({ add, store }, random: Random, batchCount: number, all = []
       aroundUs,
       random.pick([1, 80, 5000]),
     );
-    await add(entries);
-    for (const entry of entries) {
-      const fields = [...entry.fields, ...fieldsOf('_WAXLOG_AGENT=tester')];
-      all.push({ ...entry, fields, sequence: all.length + 1, journalId: store.state.journalId });
-    }
+    await addAndNumber(journal, entries, all);
   }
   return all;
 }
@@ -142,6 +146,38 @@ test('listings equal those of the entries, before and after packing', async (t) 
       t.deepEqual([hostname, firstUs, lastUs], [`host${bootId[4]}`, Math.min(...times), Math.max(...times)]);
     }
   }
+});
+
+test('a query for errors reads their copy and not the block, even one packed meanwhile', async (t) => {
+  const random = seededRandom(8);
+  const journal = await openTestStore(t);
+  const all = [];
+  for (let block = 0; block < 3; block++) {
+    const entries = randomEntries(random, 1500).map((entry) => {
+      const priorities = random.chance(0.1) ? [random.pick('236'), random.pick('046')] : ['6'];
+      const others = entry.fields.filter(({ name }) => name !== 'PRIORITY');
+      return {
+        ...entry,
+        fields: [
+          ...others,
+          ...fieldsOf(...priorities.map((value) => `PRIORITY=${value}`), `PADDING=${random.bytes(40).toString('hex')}`),
+        ],
+      };
+    });
+    await addAndNumber(journal, entries, all);
+  }
+  const reads = { block: 0 };
+  const listedBeforePacking = journal.source(reads);
+  for (let stage = 0; stage < 2; stage++, await packEverything(journal.store)) {
+    for (let round = 0; round < 10; round++) {
+      const errors = { kind: 'match', name: 'PRIORITY', values: random.pick([['0', '1', '2', '3'], ['2']]) };
+      const query = { ...randomQuery(random, all), filter: { kind: 'all', filters: [errors, randomFilter(random)] } };
+      for (const source of [listedBeforePacking, journal.source(reads)]) {
+        t.is(JSON.stringify(await answer(source, query)), JSON.stringify(naiveAnswer(all, query)));
+      }
+    }
+  }
+  t.is(reads.block, 0);
 });
 
 async function fiftyBlocks(t) {

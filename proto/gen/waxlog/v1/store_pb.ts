@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/store.proto.
  */
 export const file_waxlog_v1_store: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSJTChJSZWFkUmVjb3Jkc1JlcXVlc3QSDwoFbm9uY2UYASABKAxIABIkCgVyYW5nZRgCIAEoCzITLndheGxvZy52MS5LZXlSYW5nZUgAQgYKBGtpbmQiKAoIS2V5UmFuZ2USDAoEZnJvbRgBIAEoDBIOCgZiZWZvcmUYAiABKAwiZwoTUmVhZFJlY29yZHNSZXNwb25zZRIiCgdyZWNvcmRzGAEgAygLMhEud2F4bG9nLnYxLlJlY29yZBIUCgxzZWFsX2ZhaWx1cmUYAiABKAkSFgoOa2V5X2lzX21pc3NpbmcYAyABKAgiJAoGUmVjb3JkEgsKA2tleRgBIAEoDBINCgV2YWx1ZRgCIAEoDCIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSKsAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQilwEKDEJsb2NrU3VtbWFyeRIPCgd2ZXJzaW9uGAEgASgNEicKBmZpZWxkcxgCIAMoCzIXLndheGxvZy52MS5GaWVsZFN1bW1hcnkSFAoMdmFsdWVfZmlsdGVyGAMgASgMEhMKC3RleHRfZmlsdGVyGAQgASgMEiIKBWJvb3RzGAUgAygLMhMud2F4bG9nLnYxLkJvb3RTcGFuIiwKDEZpZWxkU3VtbWFyeRIMCgRuYW1lGAEgASgJEg4KBnZhbHVlcxgCIAMoDCJsCghCb290U3BhbhIPCgdib290X2lkGAEgASgNEhIKCm1hY2hpbmVfaWQYAiABKA0SEAoIaG9zdG5hbWUYAyABKA0SFgoOZmlyc3RfZGVsdGFfdXMYBCABKAQSEQoJbGVuZ3RoX3VzGAUgASgEIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIiEKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQiaQoLVG9rZW5SZWNvcmQSHQoEcm9sZRgBIAEoDjIPLndheGxvZy52MS5Sb2xlEhUKDWV4cGlyZXNfYXRfdXMYAiABKAQSFgoJdXNlc19sZWZ0GAMgASgNSACIAQFCDAoKX3VzZXNfbGVmdCJVCgxNZW1iZXJSZWNvcmQSEgoKcHVibGljX2tleRgBIAEoDBIdCgRyb2xlGAIgASgOMg8ud2F4bG9nLnYxLlJvbGUSEgoKdG9rZW5faGFzaBgDIAEoDDJgCgxBdWRpdFNlcnZpY2USUAoLUmVhZFJlY29yZHMSHS53YXhsb2cudjEuUmVhZFJlY29yZHNSZXF1ZXN0Gh4ud2F4bG9nLnYxLlJlYWRSZWNvcmRzUmVzcG9uc2UoATABYgZwcm90bzM", [file_waxlog_v1_access, file_waxlog_v1_entry]);
+  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSJTChJSZWFkUmVjb3Jkc1JlcXVlc3QSDwoFbm9uY2UYASABKAxIABIkCgVyYW5nZRgCIAEoCzITLndheGxvZy52MS5LZXlSYW5nZUgAQgYKBGtpbmQiKAoIS2V5UmFuZ2USDAoEZnJvbRgBIAEoDBIOCgZiZWZvcmUYAiABKAwiZwoTUmVhZFJlY29yZHNSZXNwb25zZRIiCgdyZWNvcmRzGAEgAygLMhEud2F4bG9nLnYxLlJlY29yZBIUCgxzZWFsX2ZhaWx1cmUYAiABKAkSFgoOa2V5X2lzX21pc3NpbmcYAyABKAgiJAoGUmVjb3JkEgsKA2tleRgBIAEoDBINCgV2YWx1ZRgCIAEoDCIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSKsAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQilwEKDEJsb2NrU3VtbWFyeRIPCgd2ZXJzaW9uGAEgASgNEicKBmZpZWxkcxgCIAMoCzIXLndheGxvZy52MS5GaWVsZFN1bW1hcnkSFAoMdmFsdWVfZmlsdGVyGAMgASgMEhMKC3RleHRfZmlsdGVyGAQgASgMEiIKBWJvb3RzGAUgAygLMhMud2F4bG9nLnYxLkJvb3RTcGFuIiwKDEZpZWxkU3VtbWFyeRIMCgRuYW1lGAEgASgJEg4KBnZhbHVlcxgCIAMoDCJsCghCb290U3BhbhIPCgdib290X2lkGAEgASgNEhIKCm1hY2hpbmVfaWQYAiABKA0SEAoIaG9zdG5hbWUYAyABKA0SFgoOZmlyc3RfZGVsdGFfdXMYBCABKAQSEQoJbGVuZ3RoX3VzGAUgASgEIlcKC0Jsb2NrRXJyb3JzEg8KB3ZlcnNpb24YASABKA0SJAoFZnJhbWUYAiABKAsyFS53YXhsb2cudjEuQ29tcHJlc3NlZBIRCglzZXF1ZW5jZXMYAyABKAwiWwoJVHJlZVN0YXRlEhEKCXRyZWVfc2l6ZRgBIAEoBBITCgtlbnRyeV9jb3VudBgCIAEoBBIQCghmcm9udGllchgDIAMoDBIUCgxydW5uaW5nX2hhc2gYBCABKAwiZgoKQ2hhaW5TdGF0ZRISCgpjaGFpbl9oYXNoGAEgASgMEhMKC2ludGVydmFsX3VzGAIgASgEEhgKEG1pbl9yZXRlbnRpb25fdXMYAyABKAQSFQoNa2VlcF91bnRpbF91cxgEIAEoBCJiCgdTZWdtZW50EhMKC3NlYWxfbnVtYmVyGAEgASgEEhUKDWxhc3Rfc2VxdWVuY2UYAiABKAQSFAoMY2xvc2VkX2F0X3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiIQoKU3RyZWFtTWFyaxITCgtsYXN0X251bWJlchgBIAEoBCJpCgtUb2tlblJlY29yZBIdCgRyb2xlGAEgASgOMg8ud2F4bG9nLnYxLlJvbGUSFQoNZXhwaXJlc19hdF91cxgCIAEoBBIWCgl1c2VzX2xlZnQYAyABKA1IAIgBAUIMCgpfdXNlc19sZWZ0IlUKDE1lbWJlclJlY29yZBISCgpwdWJsaWNfa2V5GAEgASgMEh0KBHJvbGUYAiABKA4yDy53YXhsb2cudjEuUm9sZRISCgp0b2tlbl9oYXNoGAMgASgMMmAKDEF1ZGl0U2VydmljZRJQCgtSZWFkUmVjb3JkcxIdLndheGxvZy52MS5SZWFkUmVjb3Jkc1JlcXVlc3QaHi53YXhsb2cudjEuUmVhZFJlY29yZHNSZXNwb25zZSgBMAFiBnByb3RvMw", [file_waxlog_v1_access, file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.ReadRecordsRequest
@@ -401,6 +401,39 @@ export const BootSpanSchema: GenMessage<BootSpan> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_store, 11);
 
 /**
+ * A copy of a block's entries that have a PRIORITY of 0 to 3. A block need not have one.
+ *
+ * @generated from message waxlog.v1.BlockErrors
+ */
+export type BlockErrors = Message<"waxlog.v1.BlockErrors"> & {
+  /**
+   * @generated from field: uint32 version = 1;
+   */
+  version: number;
+
+  /**
+   * One frame, whose entries end in _WAXLOG_AGENT.
+   *
+   * @generated from field: waxlog.v1.Compressed frame = 2;
+   */
+  frame?: Compressed;
+
+  /**
+   * Each entry's sequence, as signed varint differences.
+   *
+   * @generated from field: bytes sequences = 3;
+   */
+  sequences: Uint8Array;
+};
+
+/**
+ * Describes the message waxlog.v1.BlockErrors.
+ * Use `create(BlockErrorsSchema)` to create a new message.
+ */
+export const BlockErrorsSchema: GenMessage<BlockErrors> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_store, 12);
+
+/**
  * Where the next frame goes.
  *
  * @generated from message waxlog.v1.TreeState
@@ -432,7 +465,7 @@ export type TreeState = Message<"waxlog.v1.TreeState"> & {
  * Use `create(TreeStateSchema)` to create a new message.
  */
 export const TreeStateSchema: GenMessage<TreeState> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 12);
+  messageDesc(file_waxlog_v1_store, 13);
 
 /**
  * What the seals so far imply, kept so that a start need not read them all.
@@ -470,7 +503,7 @@ export type ChainState = Message<"waxlog.v1.ChainState"> & {
  * Use `create(ChainStateSchema)` to create a new message.
  */
 export const ChainStateSchema: GenMessage<ChainState> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 13);
+  messageDesc(file_waxlog_v1_store, 14);
 
 /**
  * A closed segment that has not been vacuumed. Derived from the seal that closed it.
@@ -504,7 +537,7 @@ export type Segment = Message<"waxlog.v1.Segment"> & {
  * Use `create(SegmentSchema)` to create a new message.
  */
 export const SegmentSchema: GenMessage<Segment> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 14);
+  messageDesc(file_waxlog_v1_store, 15);
 
 /**
  * @generated from message waxlog.v1.StreamMark
@@ -521,7 +554,7 @@ export type StreamMark = Message<"waxlog.v1.StreamMark"> & {
  * Use `create(StreamMarkSchema)` to create a new message.
  */
 export const StreamMarkSchema: GenMessage<StreamMark> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 15);
+  messageDesc(file_waxlog_v1_store, 16);
 
 /**
  * Stored under the hash of its secret.
@@ -552,7 +585,7 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
  * Use `create(TokenRecordSchema)` to create a new message.
  */
 export const TokenRecordSchema: GenMessage<TokenRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 16);
+  messageDesc(file_waxlog_v1_store, 17);
 
 /**
  * Stored under the name in its certificate.
@@ -583,7 +616,7 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
  * Use `create(MemberRecordSchema)` to create a new message.
  */
 export const MemberRecordSchema: GenMessage<MemberRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 17);
+  messageDesc(file_waxlog_v1_store, 18);
 
 /**
  * For the roles reader and admin.
