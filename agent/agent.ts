@@ -17,6 +17,7 @@ import type { AgentOptions } from './settings.ts';
 import { SpoolReader } from './spool/reader.ts';
 import { Spool } from './spool/spool.ts';
 import { Uplink } from './uplink.ts';
+import { Witness } from './witness/witness.ts';
 
 /** How long a stop waits for the spool's disk, and then for the collector to take the backlog. */
 const stopSyncMs = 5000;
@@ -41,13 +42,15 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
     intake.countLoss(reason, entryCount);
     return intake.synced();
   });
-  const uplink = new Uplink(membership, reader, disk, home.agent);
+  const witness = await Witness.open(disk, home.agent, intake);
+  const uplink = new Uplink(membership, reader, witness, disk, home.agent);
   const stopping = new AbortController();
   const { signal } = stopping;
   const loops = [
     intake.run(signal),
     uplink.run(signal),
     membership.run(signal),
+    witness.run(signal),
     options.dropsOldest && reader.dropOldestWhenFull(signal),
   ];
   const running = Promise.all(loops);
@@ -62,9 +65,9 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
       ...(spool.isFull && !options.dropsOldest
         ? ['the spool is full; reach the collector, or raise --spool-size']
         : []),
-      ...[intake, reader, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
+      ...[intake, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
     ],
-    alarms: [],
+    alarms: witness.alarms,
   });
   const sync = (gone: AbortSignal): Promise<void> => intake.synced().then(() => uplink.sync(gone));
 

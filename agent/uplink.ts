@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { toBinary } from '@bufbuild/protobuf';
 import { type Disk, ensureFolder, replaceFile } from '../platform/disk.ts';
 import { Forwarder } from '../platform/forwarder.ts';
+import type { Connection } from '../platform/grpc/connection.ts';
 import { report, Trouble } from '../platform/report.ts';
 import { pause } from '../platform/waiting.ts';
 import { toHex } from '../proto/bytes.ts';
@@ -11,6 +12,7 @@ import type { WriteResponse } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import { SealService } from '../proto/gen/waxlog/v1/seal_pb.ts';
 import type { Membership } from './membership.ts';
 import type { SpooledFrame, SpoolReader } from './spool/reader.ts';
+import type { Witness } from './witness/witness.ts';
 
 /** Only a fault in waxlog makes a frame that is refused, so the first few are all that anyone needs. */
 const maxRefusedFrames = 16;
@@ -24,6 +26,7 @@ export class Uplink {
   refusedFrames = 0;
   readonly #membership: Membership;
   readonly #reader: SpoolReader;
+  readonly #witness: Witness;
   readonly #forwarder: Forwarder<SpooledFrame>;
   readonly #disk: Disk;
   readonly #refusedFolder: string;
@@ -31,14 +34,15 @@ export class Uplink {
   #failingSinceMs?: number;
   #isReported = false;
 
-  constructor(membership: Membership, reader: SpoolReader, disk: Disk, agentFolder: string) {
+  constructor(membership: Membership, reader: SpoolReader, witness: Witness, disk: Disk, agentFolder: string) {
     this.#membership = membership;
     this.#reader = reader;
+    this.#witness = witness;
     this.#disk = disk;
     this.#refusedFolder = join(agentFolder, 'refused');
     this.#forwarder = new Forwarder({
       connect: (signal) => membership.connect(signal),
-      onConnected: () => this.#onConnected(),
+      onConnected: (connection) => this.#onConnected(connection),
       onAnswer: (frame, response) => this.#onAnswer(frame, response),
       onFailure: (error) => this.#onFailure(error),
     });
@@ -68,7 +72,7 @@ export class Uplink {
       const { connection } = this.#forwarder;
       if (isDelivered && connection) {
         const failure = await connection.call(SealService.method.sync, {}, { signal }).then(
-          () => undefined,
+          ({ seal }) => this.#witness.onSeal(seal),
           (error: WaxlogError) => error,
         );
         if (!failure) return;
@@ -81,7 +85,8 @@ export class Uplink {
     }
   }
 
-  #onConnected(): void {
+  #onConnected(connection: Connection): void {
+    this.#witness.onConnected(connection, this.#membership.identity!.authorityPem);
     if (this.#forwarder.isIdle) this.#recover();
   }
 
@@ -92,13 +97,15 @@ export class Uplink {
     report(`agent connected to ${this.#membership.collectorAddress} as ${this.#membership.name}`);
   }
 
-  #onAnswer(frame: SpooledFrame, { refusal }: WriteResponse): void {
+  #onAnswer(frame: SpooledFrame, { refusal, seal }: WriteResponse): void {
+    this.#witness.onSeal(seal);
     this.#recover();
     if (refusal === '') frame.settle();
     else void this.#setAside(frame, refusal).finally(frame.settle);
   }
 
   #onFailure(error: Error): void {
+    this.#witness.onDisconnected();
     const isHopeless = error instanceof WaxlogError && ['unauthenticated', 'invalid'].includes(error.code);
     if (isHopeless && !this.#membership.identity) throw error;
     this.#failingSinceMs ??= performance.now();

@@ -1,0 +1,74 @@
+import { codeOf, messageOf } from '../../proto/error.ts';
+import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { declaresBreak, linkFault } from '../../proto/seal/link.ts';
+import { type OpenedSeal, openSeal } from '../../proto/seal/seal.ts';
+import { formatTime } from '../../proto/units.ts';
+
+/** Seals link by hash, so the oldest claims and the newest are enough while a check is held up. */
+const maxClaims = 8;
+
+/** The collector's seals from a number on, through its newest. It must throw rather than end early. */
+export type ListSeals = (fromNumber: bigint) => AsyncIterable<Seal>;
+
+/**
+ * Holds every seal that the collector has shown to one history. An old seal in a late answer is no fault by itself,
+ * so the order in which claims come never matters: only a list that is asked for afterwards can contradict them.
+ */
+export class Trail {
+  /** The newest seal that is known to extend all that were checked before it. */
+  known?: OpenedSeal;
+  /** Shown, and not yet checked. */
+  claims: OpenedSeal[] = [];
+
+  claim(seal: OpenedSeal): void {
+    if (!this.known) this.known = seal;
+    else if (!seal.hash.equals((this.claims.at(-1) ?? this.known).hash)) this.claims.splice(maxClaims - 1, 1, seal);
+  }
+
+  /** Checks the oldest claim, or else asks for news. Resolves to the fault, if any, and goes on from the new history. */
+  async check(list: ListSeals): Promise<string | undefined> {
+    const [known, claim] = [this.known, this.claims[0]];
+    if (!known || claim?.hash.equals(known.hash)) return void this.claims.shift();
+    const fault = claim?.body.number === known.body.number + 1n ? this.#step(known, claim) : await this.#walk(list);
+    if (claim) this.claims.shift();
+    if (fault) [this.known, this.claims] = [undefined, []];
+    return fault;
+  }
+
+  async #walk(list: ListSeals): Promise<string | undefined> {
+    const unmet = new Set(
+      [this.known!, ...this.claims.slice(0, 1)].sort((a, b) => Number(a.body.number - b.body.number)),
+    );
+    let previous: OpenedSeal | undefined;
+    try {
+      for await (const listed of list([...unmet][0]!.body.number)) {
+        const seal = openSeal(listed);
+        for (const seen of unmet) {
+          if (seen.body.number !== seal.body.number) continue;
+          if (!seen.hash.equals(seal.hash)) return `${describe(seen)} has been replaced by another`;
+          unmet.delete(seen);
+        }
+        const fault = previous && this.#step(previous, seal);
+        if (fault) return fault;
+        previous = seal;
+      }
+    } catch (error) {
+      if (codeOf(error) === 'corrupt') return messageOf(error);
+      throw error;
+    }
+    const lost = [...unmet].at(-1);
+    return lost && `${describe(lost)} is gone`;
+  }
+
+  #step(previous: OpenedSeal, next: OpenedSeal): string | undefined {
+    const fault = linkFault(previous, next);
+    if (fault || !previous.hash.equals(this.known!.hash)) return fault;
+    if (declaresBreak(next)) return `seal ${next.body.number} begins a new chain that the old one did not sign`;
+    this.known = next;
+    return undefined;
+  }
+}
+
+function describe({ body }: OpenedSeal): string {
+  return `seal ${body.number} of ${formatTime(Number(body.windowEndUs))}, over ${body.entryCount} entries,`;
+}
