@@ -1,0 +1,77 @@
+import { crc32 } from 'node:zlib';
+import test from 'ava';
+import { readerOver } from '../../../collector/query/reader.ts';
+import { readRecord, storeSource } from '../../../collector/store/block-reader.ts';
+import { headsBySegment } from '../../../collector/store/segments.ts';
+import { loadState } from '../../../collector/store/state.ts';
+import { mutate, randomEntries } from '../../support/entries.ts';
+import { seededRandom } from '../../support/random.ts';
+import { editStore, openSealed, verifyDatabase } from '../../support/sealed.ts';
+
+const random = seededRandom(4);
+const queries = [
+  { order: 'arrival' },
+  { order: 'time', sinceUs: 1_700_000_000_000_500 },
+  { order: 'time', filter: { kind: 'match', name: 'PRIORITY', values: ['3'] } },
+  { order: 'time', pattern: { text: 'gamma', ignoreCase: false } },
+];
+
+async function answers(database) {
+  const state = await loadState(database);
+  const read = (kind, sequence) => readRecord(database, kind, sequence);
+  const reader = readerOver(
+    storeSource(state.journalId, state.heads, read, async () => false),
+    undefined,
+    undefined,
+  );
+  const found = [headsBySegment(state).map(({ length }) => length), await reader.boots(), await reader.fieldNames()];
+  for (const query of queries) for await (const event of reader.query(query)) found.push(event);
+  return JSON.stringify(found);
+}
+
+/** An intruder mends the checksum. */
+function withChecksum(message: Buffer) {
+  const sum = Buffer.alloc(4);
+  sum.writeUInt32LE(crc32(message));
+  return Buffer.concat([message, sum]);
+}
+
+/** Vacuumed, packed, loose and unsealed entries, under two chains. */
+async function makeJournal() {
+  const journal = await openSealed();
+  for (let frame = 1; frame <= 9; frame++) {
+    await journal.add(randomEntries(random, 4));
+    if (frame === 4) await journal.sealer.startChain({});
+    if (frame === 5) await journal.pack();
+    if ([2, 5, 7].includes(frame)) await journal.retention.rotate();
+    if (frame === 8) await journal.retention.vacuum({ maxSegments: 3 });
+  }
+  await journal.store.database.put('access/member/someone', Buffer.of(1));
+  await journal.store.close();
+  return journal;
+}
+
+test(`any one record changed or deleted fails verification, or changes no answer (seed ${random.seed})`, async (t) => {
+  const { home, key } = await makeJournal();
+  await editStore(home, async (database) => {
+    t.like(await verifyDatabase(database, { key }), { faults: [], unsealed: { firstEntry: 33, lastEntry: 36 } });
+    const expected = await answers(database);
+    const records = await database.iterator().all();
+    const harmless = new Set();
+    for (const [at, [name, value]] of records.entries()) {
+      const mended = Array.from({ length: 8 }, () => withChecksum(mutate(random, value.subarray(0, -4))));
+      for (const changed of [undefined, Buffer.alloc(0), records.at(at - 1)[1], mutate(random, value), ...mended]) {
+        if (changed?.equals(value)) continue;
+        await (changed ? database.put(name, changed) : database.del(name));
+        const passes = await verifyDatabase(database, { key }).then(
+          ({ faults }) => faults.length === 0,
+          (error) => (t.regex(error.message, /newer than this waxlog/), false),
+        );
+        if (passes) harmless.add(name.split('/')[0]);
+        if (passes) t.is(await answers(database), expected, `${name} as ${changed?.toString('hex')}`);
+      }
+      await database.put(name, value);
+    }
+    t.true(harmless.has('stream') && harmless.has('access'));
+  });
+});
