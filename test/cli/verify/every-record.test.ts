@@ -1,12 +1,12 @@
 import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { readerOver } from '../../../collector/query/reader.ts';
-import { readRecord, storeSource } from '../../../collector/store/block-reader.ts';
+import { blockRecords, storeSource } from '../../../collector/store/block-reader.ts';
 import { headsBySegment } from '../../../collector/store/segments.ts';
 import { loadState } from '../../../collector/store/state.ts';
-import { mutate, randomEntries } from '../../support/entries.ts';
+import { fieldsOf, mutate, randomEntries } from '../../support/entries.ts';
 import { seededRandom } from '../../support/random.ts';
-import { editStore, openSealed, verifyDatabase } from '../../support/sealed.ts';
+import { editStore, entryOf, openSealed, verifyDatabase } from '../../support/sealed.ts';
 
 const random = seededRandom(4);
 const queries = [
@@ -18,12 +18,7 @@ const queries = [
 
 async function answers(database) {
   const state = await loadState(database);
-  const read = (kind, sequence) => readRecord(database, kind, sequence);
-  const reader = readerOver(
-    storeSource(state.journalId, state.heads, read, async () => false),
-    undefined,
-    undefined,
-  );
+  const reader = readerOver(storeSource(state.journalId, state.heads, blockRecords({ database })), undefined, undefined);
   const found = [headsBySegment(state).map(({ length }) => length), await reader.boots(), await reader.fieldNames()];
   for (const query of queries) for await (const event of reader.query(query)) found.push(event);
   return JSON.stringify(found);
@@ -36,11 +31,15 @@ function withChecksum(message: Buffer) {
   return Buffer.concat([message, sum]);
 }
 
+/** Its block is large enough to get a copy of its errors. */
+const bulky = { ...entryOf('bulky'), fields: fieldsOf(`DUMP=${'x'.repeat(140_000)}`) };
+
 /** Vacuumed, packed, loose and unsealed entries, under two chains. */
 async function makeJournal() {
   const journal = await openSealed();
   for (let frame = 1; frame <= 9; frame++) {
     await journal.add(randomEntries(random, 4));
+    if (frame === 6) await journal.add([{ ...entryOf('error'), fields: fieldsOf('PRIORITY=3') }, bulky]);
     if (frame === 4) await journal.sealer.startChain({});
     if (frame === 5) await journal.pack();
     if ([2, 5, 7].includes(frame)) await journal.retention.rotate();
@@ -54,7 +53,7 @@ async function makeJournal() {
 test(`any one record changed or deleted fails verification, or changes no answer (seed ${random.seed})`, async (t) => {
   const { home, key } = await makeJournal();
   await editStore(home, async (database) => {
-    t.like(await verifyDatabase(database, { key }), { faults: [], unsealed: { firstEntry: 33, lastEntry: 36 } });
+    t.like(await verifyDatabase(database, { key }), { faults: [], unsealed: { firstEntry: 35, lastEntry: 38 } });
     const expected = await answers(database);
     const records = await database.iterator().all();
     const harmless = new Set();
@@ -72,6 +71,6 @@ test(`any one record changed or deleted fails verification, or changes no answer
       }
       await database.put(name, value);
     }
-    t.true(harmless.has('stream') && harmless.has('access'));
+    t.true(['stream', 'access', 'errors'].every((kind) => harmless.has(kind)));
   });
 });
