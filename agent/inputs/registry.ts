@@ -2,6 +2,7 @@ import type { Settings, SettingSpec } from '../../platform/settings.ts';
 import type { Input, Intake } from '../input.ts';
 import { fileKind } from './file/kind.ts';
 import { journalKind } from './journal/kind.ts';
+import { kubernetesKind } from './kubernetes/kind.ts';
 import { nativeKind } from './native/kind.ts';
 import { syslogKind } from './syslog/kind.ts';
 
@@ -14,4 +15,4 @@ export interface InputKind {
 }
 
 /** A kind imports its running code only in its starters, so that an agent pays for just the inputs it has. */
-export const inputKinds: readonly InputKind[] = [fileKind, syslogKind, nativeKind, journalKind];
+export const inputKinds: readonly InputKind[] = [fileKind, kubernetesKind, syslogKind, nativeKind, journalKind];

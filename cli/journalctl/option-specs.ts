@@ -1,5 +1,6 @@
 import type { OptionSpec } from '../options.ts';
 import { parseBoot } from './select/boots.ts';
+import { kubernetesOptionSpecs } from './select/kubernetes.ts';
 import { parseLines } from './show/position.ts';
 
 export const sourceOptionSpecs: readonly OptionSpec[] = [
@@ -18,6 +19,7 @@ export const filterOptionSpecs: readonly OptionSpec[] = [
   { name: 'until', short: 'U', value: 'TIME', help: 'Show entries up to this time' },
   { name: 'unit', short: 'u', value: 'UNIT', help: 'Show a unit, or those that match a glob' },
   { name: 'user-unit', value: 'UNIT', help: 'Show a user unit' },
+  ...kubernetesOptionSpecs,
   { name: 'identifier', short: 't', value: 'TAG', help: 'Show a syslog identifier' },
   { name: 'priority', short: 'p', value: 'LEVEL', help: 'Show this level and graver, or a range FROM..TO' },
   { name: 'facility', value: 'LIST', help: 'Show these syslog facilities; --facility=help lists them' },

@@ -6,13 +6,10 @@ import type { Content } from './content.ts';
 import { detectEncoding, type Encoding, endOfLines } from './encoding.ts';
 import type { LogFile } from './log.ts';
 import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './marks.ts';
-import type { LineParser } from './source.ts';
+import { endOfFileField, type LineParser } from './source.ts';
 
 /** One log's share of a round: large enough to hide the cost of a turn, small enough to keep rounds short. */
 const turnBytes = 256 * kibibyte;
-
-/** journald's mark for a last line that no newline ended. */
-const endOfFileField: Field = { name: '_LINE_BREAK', value: 'eof' as Bytes };
 
 /** What follows a file's offset. */
 export interface Stretch {

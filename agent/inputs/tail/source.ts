@@ -5,6 +5,9 @@ import { mebibyte } from '../../../proto/limits.ts';
 /** What a parser holds back is written with each position, so a longer entry is stored in marked parts. */
 export const maxHeldBytes = mebibyte;
 
+/** journald's mark for a last line that no newline ended. */
+export const endOfFileField: Field = { name: '_LINE_BREAK', value: 'eof' as Bytes };
+
 /** Makes entries of one log's lines, across its rotations. Call it only where the log's position is set next. */
 export interface LineParser {
   /** Comes before each run of lines. */

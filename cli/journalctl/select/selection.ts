@@ -7,6 +7,7 @@ import { type Arguments, hasOption, optionValue, optionValues, usageError } from
 import { localZone } from '../output/time-zone.ts';
 import { type BootChoice, chooseBoots, groupByHost, isCurrent, readBootChoice } from './boots.ts';
 import { allOf, anyOf, matchBytes, matchText } from './filters.ts';
+import { type KubernetesChoice, kubernetesSieve, readKubernetesChoice } from './kubernetes.ts';
 import { parseFacilities, parsePriorities } from './levels.ts';
 import { parseMatches } from './matches.ts';
 import { type EntryTest, hostsOfMachine, readScope, type Scope } from './scope.ts';
@@ -19,6 +20,7 @@ export interface Selection extends Pick<Query, 'pattern' | 'sinceUs' | 'untilUs'
   readonly scope: Scope;
   readonly filters: readonly Filter[];
   readonly units: UnitChoice;
+  readonly kubernetes: KubernetesChoice;
   readonly boot?: BootChoice;
 }
 
@@ -35,6 +37,7 @@ export function readSelection(parsed: Arguments, nowUs: number): Selection {
     scope: readScope(parsed, uid),
     filters: readFilters(parsed),
     units: readUnits(parsed, uid),
+    kubernetes: readKubernetesChoice(parsed),
     boot: readBootChoice(parsed),
     pattern: readPattern(parsed),
     sinceUs,
@@ -83,14 +86,17 @@ function isYes(word = 'yes'): boolean {
 
 export async function resolveSelection(reader: JournalReader, selection: Selection, follow: boolean): Promise<Sieve> {
   const { scope, boot } = selection;
-  const [units, boots] = await Promise.all([
+  const [units, boots, pods] = await Promise.all([
     unitFilter(reader, selection.units),
     boot && bootSieve(reader, boot, scope, follow),
+    kubernetesSieve(reader, selection.kubernetes, follow),
   ]);
-  const filters = [...scope.filters, ...selection.filters, units, boots?.filter].filter((part) => part !== undefined);
+  const filters = [...scope.filters, ...selection.filters, ...pods.filters, units, boots?.filter].filter(
+    (part) => part !== undefined,
+  );
   return {
     filter: filters.length > 0 ? allOf(...filters) : undefined,
-    tests: [...scope.tests, ...(boots?.tests ?? [])],
+    tests: [...scope.tests, ...pods.tests, ...(boots?.tests ?? [])],
   };
 }
 

@@ -1,0 +1,62 @@
+import { monotonicUs, nowUs } from '../../../platform/clock.ts';
+import type { Bytes } from '../../../proto/bytes.ts';
+import { type Field, textField } from '../../../proto/entry.ts';
+import type { Template } from '../../../proto/frame/frame.ts';
+import type { Intake } from '../../input.ts';
+import type { Container } from './container.ts';
+import type { PodLabels } from './labels.ts';
+import type { Stream } from './record.ts';
+
+/** By stream. A line that no runtime wrote has none. */
+type Templates = Partial<Record<Stream | 'none', Template>>;
+
+/** Adds the entries of one container. */
+export class ContainerEntries {
+  readonly #intake: Intake;
+  readonly #podLabels: PodLabels;
+  readonly #podUid: string;
+  readonly #own: readonly Field[];
+  #labels: readonly Field[] = [];
+  #hostFields: readonly Field[] = [];
+  #sinceBoot: Templates = {};
+  #beforeBoot: Templates = {};
+  #bootUs = 0;
+
+  constructor(intake: Intake, podLabels: PodLabels, container: Container, node: string) {
+    [this.#intake, this.#podLabels, this.#podUid] = [intake, podLabels, container.podUid];
+    this.#own = Object.entries({
+      PRIORITY: 6,
+      SYSLOG_IDENTIFIER: container.name,
+      _TRANSPORT: 'kubernetes',
+      _K8S_NAMESPACE: container.namespace,
+      _K8S_POD: container.pod,
+      _K8S_POD_UID: container.podUid,
+      _K8S_CONTAINER: container.name,
+      _K8S_RESTART_COUNT: container.restartCount,
+      _K8S_NODE: node,
+      _HOSTNAME: node,
+    }).map(([name, value]) => textField(name, value));
+  }
+
+  /** Takes up changes of the labels, the host and the clock. A pod that the API server has dropped keeps its labels. */
+  refresh(): void {
+    this.#bootUs = nowUs() - monotonicUs();
+    const labels = this.#podLabels.of(this.#podUid) ?? this.#labels;
+    if (labels === this.#labels && this.#hostFields === this.#intake.hostFields) return;
+    [this.#labels, this.#hostFields, this.#sinceBoot, this.#beforeBoot] = [labels, this.#intake.hostFields, {}, {}];
+  }
+
+  add(stream: Stream | undefined, timeUs: number, message: Bytes, lineBreak?: Field): void {
+    const isOfThisBoot = timeUs >= this.#bootUs;
+    const templates = isOfThisBoot ? this.#sinceBoot : this.#beforeBoot;
+    const template = (templates[stream ?? 'none'] ??= this.#template(stream, isOfThisBoot));
+    const sinceBootUs = isOfThisBoot ? timeUs - this.#bootUs : 0;
+    this.#intake.addValues(lineBreak ? [...template, lineBreak] : template, timeUs, sinceBootUs, [message]);
+  }
+
+  #template(stream: Stream | undefined, isOfThisBoot: boolean): Template {
+    const host = this.#hostFields.filter(({ name }) => name !== '_HOSTNAME' && (isOfThisBoot || name !== '_BOOT_ID'));
+    const streamField = stream ? [textField('_K8S_STREAM', stream)] : [];
+    return [{ name: 'MESSAGE' }, ...this.#own, ...streamField, ...this.#labels, ...host];
+  }
+}

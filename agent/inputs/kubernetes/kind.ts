@@ -1,0 +1,64 @@
+import { resolve } from 'node:path';
+import type { Settings } from '../../../platform/settings.ts';
+import { quote } from '../../../proto/error.ts';
+import type { InputKind } from '../registry.ts';
+
+const defaultAccountFolder = '/var/run/secrets/kubernetes.io/serviceaccount';
+
+export interface ApiServer {
+  readonly host: string;
+  readonly port: number;
+  /** Holds `token` and `ca.crt`. */
+  readonly accountFolder: string;
+}
+
+export interface KubernetesOptions {
+  readonly folders: readonly string[];
+  readonly node?: string;
+  acceptsNamespace(name: string): boolean;
+  /** Known only inside a pod. */
+  readonly apiServer?: ApiServer;
+}
+
+const dependentSettings = [
+  { name: 'k8s-node', value: 'NAME', help: "This node's name (default: the host name, and no pod labels)" },
+  { name: 'k8s-include', value: 'NAMESPACE', help: 'Read only these namespaces; * is a wildcard', repeatable: true },
+  { name: 'k8s-exclude', value: 'NAMESPACE', help: 'Leave out these namespaces', repeatable: true },
+  { name: 'k8s-account', value: 'DIR', help: "The service account's token and ca.crt (default: the pod's own)" },
+];
+
+export const kubernetesKind: InputKind = {
+  settings: [
+    { name: 'kubernetes', value: 'DIR', help: 'Follow container logs, as in /var/log/pods', repeatable: true },
+    ...dependentSettings,
+  ],
+  configure(settings) {
+    if (settings.values('kubernetes').length === 0) {
+      const stray = dependentSettings.find(({ name }) => settings.values(name).length > 0);
+      if (stray) throw settings.error(stray.name, 'has no use without --kubernetes DIR');
+      return [];
+    }
+    const options = readOptions(settings);
+    return [async (intake) => (await import('./input.ts')).startKubernetesInput(options, intake)];
+  },
+};
+
+function readOptions(settings: Settings): KubernetesOptions {
+  const [included, excluded] = ['k8s-include', 'k8s-exclude'].map((name) => readNamespaces(settings, name));
+  const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
+  const accountFolder = settings.text('k8s-account') ?? defaultAccountFolder;
+  if (settings.texts('kubernetes').includes('')) throw settings.error('kubernetes', 'needs a folder');
+  return {
+    folders: [...new Set(settings.texts('kubernetes').map((folder) => resolve(folder)))],
+    node: settings.parsed('k8s-node', (name) => /^[\w.-]{1,253}$/.exec(name)?.[0], "the node's name"),
+    acceptsNamespace: (name) => (included?.test(name) ?? true) && !excluded?.test(name),
+    apiServer: host ? { host, port: Number(port || 443), accountFolder } : undefined,
+  };
+}
+
+function readNamespaces(settings: Settings, setting: string): RegExp | undefined {
+  const names = settings.texts(setting).flatMap((list) => list.split(','));
+  const bad = names.find((name) => !/^[a-z\d*-]+$/.test(name));
+  if (bad !== undefined) throw settings.error(setting, `has ${quote(bad)}; a namespace has only a-z, 0-9 and -`);
+  return names.length > 0 ? new RegExp(`^(?:${names.join('|').replace(/\*+/g, '.*')})$`) : undefined;
+}

@@ -1,0 +1,79 @@
+import { nowUs } from '../../../platform/clock.ts';
+import type { Bytes } from '../../../proto/bytes.ts';
+import type { Field } from '../../../proto/entry.ts';
+import { lineBreakField } from '../../../proto/lines.ts';
+import { endOfFileField, type LineParser, maxHeldBytes } from '../tail/source.ts';
+import type { ContainerEntries } from './entries.ts';
+import { type LogRecord, parseRecord, type Stream, streams } from './record.ts';
+
+/** How long the parts of a line wait for the next one. */
+const partWaitMs = 3000;
+
+/** The start of a line. */
+interface Parts {
+  readonly content: Bytes;
+  readonly firstUs: number;
+  readonly lastUs: number;
+}
+
+type PartsByStream = Partial<Record<Stream, Parts>>;
+
+/** Joins the parts of each stream's lines. */
+export class ContainerParser implements LineParser {
+  readonly #entries: ContainerEntries;
+  readonly #parts: PartsByStream;
+  readonly #partReadAtMs = { stdout: performance.now(), stderr: performance.now() };
+
+  constructor(entries: ContainerEntries, held: unknown) {
+    this.#entries = entries;
+    this.#parts = { ...(held as PartsByStream | undefined) };
+  }
+
+  get held(): PartsByStream | undefined {
+    return this.#parts.stdout || this.#parts.stderr ? this.#parts : undefined;
+  }
+
+  begin(): void {
+    this.#entries.refresh();
+  }
+
+  take(line: Bytes, lineBreak?: Field): void {
+    const record = parseRecord(line);
+    if (!record) return this.#entries.add(undefined, nowUs(), line, lineBreak);
+    const { stream, timeUs, content } = record;
+    if (this.held) this.#giveUpOnOther(record);
+    if (record.isPartial || this.#parts[stream]) this.#join(record, lineBreak);
+    else this.#entries.add(stream, timeUs, content, lineBreak === lineBreakField ? lineBreak : undefined);
+  }
+
+  settle(caughtUpAtMs: number): void {
+    this.#entries.refresh();
+    for (const stream of streams) {
+      if (caughtUpAtMs - this.#partReadAtMs[stream] >= partWaitMs) this.#flush(stream, endOfFileField);
+    }
+  }
+
+  #join({ stream, timeUs, content, isPartial }: LogRecord, lineBreak?: Field): void {
+    if ((this.#parts[stream]?.content.length ?? 0) + content.length > maxHeldBytes) this.#flush(stream, lineBreakField);
+    const { content: before = '', firstUs = timeUs } = this.#parts[stream] ?? {};
+    this.#parts[stream] = { content: (before + content) as Bytes, firstUs, lastUs: timeUs };
+    this.#partReadAtMs[stream] = performance.now();
+    if (!isPartial) this.#flush(stream, lineBreak === lineBreakField ? lineBreak : undefined);
+    else if (content.length > maxHeldBytes) this.#flush(stream, lineBreakField);
+  }
+
+  /** A log that is never caught up is never settled, so the times of one stream also end the other's wait. */
+  #giveUpOnOther({ stream, timeUs }: LogRecord): void {
+    const other = stream === 'stdout' ? 'stderr' : 'stdout';
+    const waitedMs = (timeUs - (this.#parts[other]?.lastUs ?? timeUs)) / 1000;
+    if (waitedMs >= partWaitMs && performance.now() - this.#partReadAtMs[other] >= partWaitMs) {
+      this.#flush(other, endOfFileField);
+    }
+  }
+
+  #flush(stream: Stream, lineBreak?: Field): void {
+    const parts = this.#parts[stream];
+    this.#parts[stream] = undefined;
+    if (parts) this.#entries.add(stream, parts.firstUs, parts.content, lineBreak);
+  }
+}
