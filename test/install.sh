@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the committed tree in the three ways that users get it: a fresh clone, `npm pack`, and a git URL.
+# Runs the committed tree in the ways that users get it: a fresh clone, `npm pack`, and a git URL.
 set -euo pipefail
 repo=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -32,8 +32,11 @@ try clone npm start
 
 npm pack --silent --pack-destination "$scratch" >/dev/null
 cd "$scratch"
-npm install --silent --global --prefix "$scratch/pack" "$scratch"/waxlog-*.tgz
+npm install --loglevel error --global --prefix "$scratch/pack" "$scratch"/waxlog-*.tgz
 try pack "$scratch/pack/bin/waxlog" up
 
-npm install --silent --global --prefix "$scratch/git" "git+file://$scratch/clone"
+npm install --loglevel error --global --prefix "$scratch/git" "git+file://$scratch/clone"
 try git "$scratch/git/bin/waxlog" up
+
+npm install --loglevel error --prefix "$scratch/project" "git+file://$scratch/clone"
+try git-into-a-project "$scratch/project/node_modules/.bin/waxlog" up
