@@ -66,7 +66,8 @@ export function formatSpan(microseconds: number): string {
   return parts.join(' ') || '0s';
 }
 
-/** `2026-01-05 10:00:00 UTC`, which `--since` reads back. */
+/** `2026-01-05 10:00:00 UTC`, which `--since` reads back. A forged record may hold a time that no Date can. */
 export function formatTime(microseconds: number): string {
+  if (microseconds >= Date.UTC(10_000, 0) * 1000) return 'a time after the year 9999';
   return `${new Date(Math.floor(microseconds / 1000)).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 }

@@ -27,14 +27,14 @@ export function witnessFault(witnessed: Sighting, found?: OpenedSeal, last?: Ope
   return `${seen}, but the journal lacks it${last ? ` and ends at seal ${last.body.number}` : ''}: it was rolled back`;
 }
 
-/** Resolves to undefined if there is no such file yet. */
+/** Resolves to undefined if there is no such file yet, or it is as empty as mktemp leaves it. */
 export async function readWitnessFile(path: string): Promise<Sighting | undefined> {
   const text = await readTextFile(realDisk, path).catch((error: unknown) => {
     throw new WaxlogError('failed', `cannot read the witness file ${path}: ${messageOf(error)}`);
   });
-  if (text === undefined) return undefined;
+  if (!text?.trim()) return undefined;
   try {
-    const sighting = JSON.parse(text) as Sighting;
+    const sighting = JSON.parse(text.trim()) as Sighting;
     const numbers = [sighting.seal, sighting.entryCount, sighting.timeUs];
     if (numbers.every(Number.isSafeInteger) && /^[0-9a-f]{64}$/.test(sighting.hash)) return sighting;
   } catch {

@@ -22,6 +22,8 @@ export class SealSchedule {
   /** The last moment at which everything was known to be sealed. */
   #allSealedAtUs = monotonicUs();
   #heartbeatAtUs = monotonicUs();
+  /** The alarm that the journal already holds. */
+  #notedAlarm?: string;
 
   constructor(store: Store, sealer: Sealer, journal: Journal) {
     this.#store = store;
@@ -47,8 +49,9 @@ export class SealSchedule {
 
   async #raise(error: unknown): Promise<void> {
     const { alarm } = this.#sealer;
-    const isNew = alarm !== undefined && alarm !== this.trouble.current;
     this.trouble.raise(alarm ?? `cannot seal: ${messageOf(error)}`);
-    if (isNew) await this.#journal.note(eventFields('sealKeyMissing', alarm));
+    if (alarm !== undefined && alarm !== this.#notedAlarm)
+      await this.#journal.note(eventFields('sealKeyMissing', alarm));
+    this.#notedAlarm = alarm ?? this.#notedAlarm;
   }
 }

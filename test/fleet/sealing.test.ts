@@ -95,6 +95,7 @@ test('store and key rolled back together are caught by a witness file and by an 
   const { home, address } = collector;
   let agent = await startAgent(t, collector);
   const witness = ['--witness', join(scratchFolder(), 'seen')];
+  writeFileSync(witness[1], '');
   await log(agent.home, 'before');
   t.like(await verify(home, ...witness), { status: 0, witness: 'created' });
   await collector.stop();
@@ -143,6 +144,7 @@ test('a cut tail fails at once, and after a declared break passes only with the 
   restore(snapshot, home, 'collector');
   collector = await startCollector(t, { home, address });
   t.like(await verify(reader), { status: 1, kinds: ['tail'], isFresh: false });
+  t.like(await verify(reader, '-D', copyOf(home)), { status: 1, kinds: ['tail'] });
   const forced = await journalctl(home, '--setup-keys', '--force');
   t.regex(forced.stderr, /the chain has a break/);
   t.like(await verify(home), { status: 0, key: forced.stdout.trim() });

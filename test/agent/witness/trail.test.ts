@@ -83,3 +83,8 @@ test('a seal without its signature is an alarm', async (t) => {
   const unsigned = { ...honest[4], seal: { ...honest[4].seal, signature: new Uint8Array() } };
   t.regex(await trailAt(honest[3], unsigned).check(listing(honest)), /not signed/);
 });
+
+test('a seal with an absurd time cannot keep its alarm from being told', async (t) => {
+  const absurd = { ...honest[15], body: { ...honest[15].body, windowEndUs: 2n ** 63n } };
+  t.regex(await trailAt(absurd).check(listing(trunk.seals)), /^seal 15 of a time after the year 9999, .* is gone/);
+});

@@ -18,7 +18,11 @@ const queries = [
 
 async function answers(database) {
   const state = await loadState(database);
-  const reader = readerOver(storeSource(state.journalId, state.heads, blockRecords({ database })), undefined, undefined);
+  const reader = readerOver(
+    storeSource(state.journalId, state.heads, blockRecords({ database })),
+    undefined,
+    undefined,
+  );
   const found = [headsBySegment(state).map(({ length }) => length), await reader.boots(), await reader.fieldNames()];
   for (const query of queries) for await (const event of reader.query(query)) found.push(event);
   return JSON.stringify(found);
