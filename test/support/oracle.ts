@@ -33,7 +33,7 @@ export interface Subject {
 
 /** `waxlog up`, with `args`, after `waxlog import`. */
 export async function importedInto(exported: Buffer, args: string[] = []) {
-  const { home, address, stop } = await startUp({ args });
+  const { home, stop } = await startUp({ args });
   await waxlogOutput(['import', '-'], { home, input: exported });
   const journalctl: Run = (words, options) => waxlog(['journalctl', ...words], { ...options, home });
   return { home, stop, journalctl };

@@ -16,6 +16,9 @@ export interface Scope {
   readonly machine: readonly Field[];
 }
 
+/** CONTAINER_NAME is set by the journald drivers of Docker and Podman. */
+const machineFields = ['_HOSTNAME', '_MACHINE_ID', 'CONTAINER_NAME', '_K8S_POD', '_K8S_CONTAINER'];
+
 export function readScope(parsed: Arguments, uid: number): Scope {
   const machine = readMachine(parsed);
   const filters = machine.length > 0 ? [anyOf(...machine.map(({ name, value }) => matchBytes(name, [value])))] : [];
@@ -32,7 +35,7 @@ export function readScope(parsed: Arguments, uid: number): Scope {
 function readMachine(parsed: Arguments): Field[] {
   const name = hasOption(parsed, 'local') ? '.host' : optionValue(parsed, 'machine');
   if (name === undefined) return [];
-  if (name !== '.host') return ['_HOSTNAME', '_MACHINE_ID', 'CONTAINER_NAME'].map((field) => textField(field, name));
+  if (name !== '.host') return machineFields.map((field) => textField(field, name));
   // The machine id comes first, where there is one.
   return readHostFields()
     .filter((field) => field.name !== '_BOOT_ID')

@@ -8,7 +8,10 @@ export async function* siftedQuery(
   query: Query,
   tests: readonly EntryTest[],
 ): AsyncGenerator<QueryEvent> {
-  if (tests.length === 0) return yield* reader.query(query);
+  if (tests.length === 0) {
+    yield* reader.query(query);
+    return;
+  }
   const { limit, follow } = query;
   const start = limit?.keep === 'tail' && limit.count > 0 ? await startOfTail(reader, query, tests) : query.start;
   let room = follow ? Infinity : (limit?.count ?? Infinity);

@@ -23,7 +23,7 @@ const entries = [
   entry(8, 'router', { _HOSTNAME: 'router', _NAMESPACE: 'edge' }),
   entry(2, 'b1', { ...beta(4), CONTAINER_NAME: 'db' }),
   entry(4, 'b2', { ...beta(5), ...kernel }),
-  entry(6, 'daemon', { ...beta(5), _UID: '33', _NAMESPACE: 'web' }),
+  entry(6, 'daemon', { ...beta(5), _UID: '33', _NAMESPACE: 'web', _K8S_POD: 'shop-0' }),
 ];
 
 let up: Awaited<ReturnType<typeof importedInto>>;
@@ -48,6 +48,7 @@ const selections = {
   '-M beta': 'b1 b2 daemon',
   '-M beta -b -1': 'b1',
   '-M db -b -1': 'b1',
+  '-M shop-0': 'daemon',
   [`-M ${id('a')}`]: 'a1 a2 a3 person',
   '--system': 'a1 b1 a2 b2 a3 daemon router',
   '--system -n 3': 'a3 daemon router',
