@@ -36,23 +36,14 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
   const unlock = tryLock(join(home.agent, 'lock'));
   if (!unlock) throw new WaxlogError('failed', `another agent uses ${home.agent}; stop it, or set another WAXLOG_HOME`);
   const membership = await Membership.open(home.agent, options);
-  const spool = await Spool.open(disk, join(home.agent, 'spool'), options.spoolBytes);
+  const spool = await Spool.open(disk, join(home.agent, 'spool'), options.spoolBytes, options.dropsOldest);
   const intake = new SpoolIntake(spool);
-  const reader = new SpoolReader(spool, (reason, entryCount) => {
-    intake.countLoss(reason, entryCount);
-    return intake.synced();
-  });
+  const reader = new SpoolReader(spool);
   const witness = await Witness.open(disk, home.agent, intake);
   const uplink = new Uplink(membership, reader, witness, disk, home.agent);
   const stopping = new AbortController();
   const { signal } = stopping;
-  const loops = [
-    intake.run(signal),
-    uplink.run(signal),
-    membership.run(signal),
-    witness.run(signal),
-    options.dropsOldest && reader.dropOldestWhenFull(signal),
-  ];
+  const loops = [intake.run(signal), uplink.run(signal), membership.run(signal), witness.run(signal)];
   const running = Promise.all(loops);
   running.catch(() => undefined);
 
@@ -62,10 +53,8 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
     connected: uplink.isConnected,
     backlogBytes: spool.backlogBytes,
     problems: [
-      ...(spool.isFull && !options.dropsOldest
-        ? ['the spool is full; reach the collector, or raise --spool-size']
-        : []),
-      ...[intake, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
+      ...(spool.isFull ? ['the spool is full; reach the collector, or raise --spool-size'] : []),
+      ...[intake, spool, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
     ],
     alarms: witness.alarms,
   });

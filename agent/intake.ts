@@ -9,11 +9,11 @@ import type { Entry, Field } from '../proto/entry.ts';
 import { messageOf } from '../proto/error.ts';
 import { FrameBuilder } from '../proto/frame/builder.ts';
 import type { Template } from '../proto/frame/frame.ts';
-import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import { mebibyte } from '../proto/limits.ts';
 import { secondUs } from '../proto/units.ts';
 import type { Intake } from './input.ts';
 import { Losses } from './losses.ts';
+import type { TalliedFrame } from './spool/record.ts';
 import type { Commit, Spool } from './spool/spool.ts';
 
 /** What may gather for the next write while one is under way. */
@@ -25,10 +25,11 @@ const maxWriteRetryMs = 2000;
 
 /** All that the next write will hold. */
 interface Gathering {
-  readonly frames: Promise<Compressed>[];
+  readonly frames: Promise<TalliedFrame>[];
   readonly positions: Map<string, string | undefined>;
   builder: FrameBuilder;
   closedBytes: number;
+  /** Of the frame being built, with each gap entry counted as the entries it stands for. */
   entryCount: number;
   isWanted: boolean;
   isWritten: boolean;
@@ -143,8 +144,8 @@ export class SpoolIntake implements Intake {
     return false;
   }
 
-  #added(): void {
-    this.#gathering.entryCount++;
+  #added(entryCount = 1): void {
+    this.#gathering.entryCount += entryCount;
     if (this.#gathering.builder.isFull) this.#closeFrame();
     this.#want();
   }
@@ -163,7 +164,10 @@ export class SpoolIntake implements Intake {
     this.totals.bytes += raw.length;
     gathering.builder = new FrameBuilder();
     gathering.closedBytes += raw.length;
-    gathering.frames.push(compress(raw, 'normal').catch(() => uncompressed(raw)));
+    const { entryCount } = gathering;
+    gathering.entryCount = 0;
+    const compressing = compress(raw, 'normal').catch(() => uncompressed(raw));
+    gathering.frames.push(compressing.then((payload) => ({ payload, entryCount })));
   }
 
   /** While there is no room the counts only grow, so that gap entries do not overfill the spool themselves. */
@@ -176,8 +180,9 @@ export class SpoolIntake implements Intake {
     clearTimeout(this.#gapTimer);
     this.#gapTimer = undefined;
     for (const { fields, entryCount } of this.#losses.take()) {
-      this.addNow([...fields, ...this.hostFields]);
-      this.#gathering.entryCount += entryCount - 1;
+      const times = { realtimeUs: nowUs(), monotonicUs: monotonicUs() };
+      this.#gathering.builder.addEntry({ ...times, fields: [...fields, ...this.hostFields] });
+      this.#added(entryCount);
       this.#gapsWrittenAtUs = monotonicUs();
     }
   }

@@ -17,14 +17,15 @@ interface Parts {
 /** Dashboards depend on these names. docs/monitoring.md lists them. */
 export function agentMetrics({ intake, spool, reader, uplink, membership }: Parts, status: AgentStatus): Metric[] {
   const [taken, forwarded] = [intake.totals, reader.totals];
+  const [losses, lostEntries] = [taken.losses + spool.totals.losses, taken.lostEntries + spool.totals.lostEntries];
   const hasSpoolTrouble = [intake, reader].some(({ trouble }) => trouble.current !== undefined);
   return [
     counter('waxlog_agent_taken_entries_total', 'Entries taken from front-ends and inputs.', taken.entries),
     counter('waxlog_agent_taken_bytes_total', 'Their frames, uncompressed.', taken.bytes),
     counter('waxlog_agent_forwarded_entries_total', 'Entries that the collector has answered for.', forwarded.entries),
     counter('waxlog_agent_forwarded_bytes_total', 'Their frames, compressed as they travel.', forwarded.bytes),
-    counter('waxlog_agent_losses_total', 'Times that something was lost, of known size or not.', taken.losses),
-    counter('waxlog_agent_lost_entries_total', 'Entries known to be lost.', taken.lostEntries),
+    counter('waxlog_agent_losses_total', 'Times that something was lost, of known size or not.', losses),
+    counter('waxlog_agent_lost_entries_total', 'Entries known to be lost.', lostEntries),
     counter('waxlog_agent_refused_frames_total', 'Frames that the collector will never store.', uplink.refusedFrames),
     gauge('waxlog_agent_backlog_bytes', 'What waits in the spool, compressed.', status.backlogBytes),
     gauge('waxlog_agent_spool_limit_bytes', 'The backlog at which the spool is full.', spool.maxBytes),

@@ -115,6 +115,7 @@ export class Uplink {
   /** The collector has written the gap entry. The frame is kept for whoever looks into it. */
   async #setAside({ streamId, number, payload }: SpooledFrame, refusal: string): Promise<void> {
     this.refusedFrames++;
+    if (!payload) return;
     const path = join(this.#refusedFolder, `${toHex(streamId)}-${number}`);
     try {
       await ensureFolder(this.#disk, this.#refusedFolder);

@@ -1,17 +1,26 @@
 import type { Bytes } from '../proto/bytes.ts';
 import type { Field } from '../proto/entry.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
+import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import type { Boot, Query } from '../proto/query.ts';
 import type { Result } from '../proto/result-frame.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
 
-/** One numbered batch of a sender's stream. */
-export interface Batch {
+/** Where a batch stands in its sender's stream. */
+export interface BatchPlace {
   readonly sender: string;
   readonly streamId: Uint8Array;
   readonly number: number;
-  /** For a refused batch, the collector's gap entry takes its place. */
-  readonly received: ReceivedFrame;
+  readonly tally?: { readonly entriesBefore: number; readonly entriesThrough: number };
+  readonly lossCause?: LossCause;
+  /** The sender no longer has it. */
+  readonly isLost?: boolean;
+}
+
+/** One numbered batch of a sender's stream. */
+export interface Batch extends BatchPlace {
+  /** For a refused batch, the collector's gap entry takes its place. A lost one has none. */
+  readonly received?: ReceivedFrame;
   /** The frame as it travelled, which spares compressing it again. */
   readonly payload?: Compressed;
 }

@@ -65,6 +65,8 @@ export async function withFile<T>(opening: Promise<DiskFile>, use: (file: DiskFi
 
 export async function ensureFolder(disk: Disk, folder: string): Promise<void> {
   const topmost = await disk.makeFolder(folder);
+  // An earlier run may have died just after making it. The parent of a folder that others made may refuse a sync.
+  if (!topmost) await disk.syncFolder(dirname(folder)).catch(() => undefined);
   for (let made = folder; topmost && made.length >= topmost.length; made = dirname(made)) {
     await disk.syncFolder(dirname(made));
   }

@@ -1,7 +1,13 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
 import { messageOf, WaxlogError } from '../proto/error.ts';
 import { Health } from '../proto/gen/grpc/health/v1/health_pb.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
-import { IngestService, type WriteResponse } from '../proto/gen/waxlog/v1/ingest_pb.ts';
+import {
+  IngestService,
+  type LossCause,
+  type WriteRequestSchema,
+  type WriteResponse,
+} from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import { mebibyte } from '../proto/limits.ts';
 import type { Connection } from './grpc/connection.ts';
 import { Condition, pause, retryDelayMs } from './waiting.ts';
@@ -17,7 +23,10 @@ const maxReconnectDelayMs = 10_000;
 export interface OutgoingFrame {
   readonly streamId: Uint8Array;
   readonly number: number;
-  readonly payload: Compressed;
+  /** Without one, it tells the collector that the frames through this number are lost. */
+  readonly payload?: Compressed;
+  readonly tally?: { readonly entriesBefore: number; readonly entriesThrough: number };
+  readonly lossCause?: LossCause;
 }
 
 export interface ForwarderHooks<Frame> {
@@ -52,7 +61,7 @@ export class Forwarder<Frame extends OutgoingFrame> {
   /** Takes the frame, and resolves when there is room for another or `signal` aborts. */
   async send(frame: Frame, signal: AbortSignal): Promise<void> {
     this.#window.push(frame);
-    this.#windowBytes += frame.payload.data.length;
+    this.#windowBytes += frame.payload?.data.length ?? 0;
     this.#transmit?.(frame);
     await this.#changed.until(
       () => this.#window.length < maxWindowFrames && this.#windowBytes < maxWindowBytes,
@@ -86,17 +95,17 @@ export class Forwarder<Frame extends OutgoingFrame> {
     const ended = new AbortController();
     const end = (): void => ended.abort();
     const call = connection.duplex(IngestService.method.write, ended.signal);
+    const startMs = performance.now();
     let deadline: NodeJS.Timeout | undefined;
     const expectAnswer = (): void => void (deadline ??= setTimeout(end, this.#answerTimeoutMs));
-    this.#transmit = ({ streamId, number, payload }) => {
-      call.send({ streamId, number: BigInt(number), batch: { case: 'frame', value: payload } });
+    this.#transmit = (frame) => {
+      call.send(requestOf(frame));
       expectAnswer();
     };
     if (stopSignal.aborted) end();
     stopSignal.addEventListener('abort', end);
     try {
       this.connection = connection;
-      if (this.isIdle) this.#failures = 0;
       this.#hooks.onConnected?.(connection);
       this.#window.forEach(this.#transmit);
       for await (const response of call.responses) {
@@ -108,6 +117,8 @@ export class Forwarder<Frame extends OutgoingFrame> {
     } finally {
       clearTimeout(deadline);
       stopSignal.removeEventListener('abort', end);
+      // Connecting is no success by itself: a collector that turns the stream away must not be asked ten times a second.
+      if (performance.now() - startMs > maxReconnectDelayMs) this.#failures = 0;
     }
     const cause = ended.signal.aborted ? `answered nothing for ${this.#answerTimeoutMs / 1000} s` : 'ended the stream';
     if (ended.signal.aborted) this.#answerTimeoutMs = Math.min(maxAnswerTimeoutMs, this.#answerTimeoutMs * 2);
@@ -120,10 +131,21 @@ export class Forwarder<Frame extends OutgoingFrame> {
       throw new WaxlogError('unavailable', 'the collector answered for a frame that was not next');
     }
     this.#window.shift();
-    this.#windowBytes -= frame.payload.data.length;
+    this.#windowBytes -= frame.payload?.data.length ?? 0;
     this.#failures = 0;
     if (this.isIdle) this.#answerTimeoutMs = firstAnswerTimeoutMs;
     this.#hooks.onAnswer(frame, response);
     this.#changed.notify();
   }
+}
+
+function requestOf(frame: OutgoingFrame): MessageInitShape<typeof WriteRequestSchema> {
+  const { streamId, number, payload, tally, lossCause } = frame;
+  return {
+    streamId,
+    number: BigInt(number),
+    batch: payload ? { case: 'frame', value: payload } : { case: 'lost', value: {} },
+    tally: tally && { entriesBefore: BigInt(tally.entriesBefore), entriesThrough: BigInt(tally.entriesThrough) },
+    lossCause,
+  };
 }

@@ -25,9 +25,11 @@ export function eventFields(name: EventName, message: string, details: Record<st
   }).map(([fieldName, value]) => textField(fieldName, value));
 }
 
-export function gapFields(reason: string, entryCount?: number): Field[] {
+/** `sender` is for the collector, to say whose entries they were. */
+export function gapFields(reason: string, entryCount?: number, sender?: string): Field[] {
   const subject =
     entryCount === undefined ? 'Entries were' : entryCount === 1 ? '1 entry was' : `${entryCount} entries were`;
   const count: Record<string, number> = entryCount === undefined ? {} : { WAXLOG_LOST: entryCount };
-  return eventFields('gap', `${subject} lost: ${reason}`, { WAXLOG_REASON: reason, ...count });
+  const whose: Record<string, string> = sender === undefined ? {} : { WAXLOG_SENDER: sender };
+  return eventFields('gap', `${subject} lost: ${reason}`, { WAXLOG_REASON: reason, ...count, ...whose });
 }

@@ -2,52 +2,70 @@ import { join } from 'node:path';
 import { type Disk, withFile } from '../../platform/disk.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { type Reading, readSpoolRecords } from './record.ts';
+import type { StreamTally } from './tally.ts';
 
 const spoolVersion = 1;
+
+/** The frames of one run of the agent, and how far they have got. */
+export interface SpoolStream extends StreamTally {
+  readonly id: Buffer;
+  /** That of its first file. */
+  readonly serial: number;
+  readonly tallyPath: string;
+  readNumber: number;
+  answeredNumber: number;
+}
 
 /** One append-only file of the spool, and how far its frames have got. */
 export interface SpoolFile {
   readonly path: string;
   readonly serial: number;
-  readonly streamId: Buffer;
+  readonly stream: SpoolStream;
   /** Only this much is synced, and only this much is read. */
   bytes: number;
   readBytes: number;
   /** How far everything has been answered for. */
   settledBytes: number;
-  /** Frames that are not answered yet, and losses that are not recorded yet. */
+  /** Frames that are read and not answered yet. */
   unsettled: number;
 }
 
-export function spoolFile(folder: string, serial: number, streamId: Buffer, bytes = 0): SpoolFile {
-  const name = `${serial.toString(16).padStart(12, '0')}-${streamId.toString('hex')}.spool${spoolVersion}`;
-  return { path: join(folder, name), serial, streamId, bytes, readBytes: 0, settledBytes: 0, unsettled: 0 };
+function pathOf(folder: string, serial: number, streamId: Buffer, kind: 'spool' | 'tally'): string {
+  return join(folder, `${serial.toString(16).padStart(12, '0')}-${streamId.toString('hex')}.${kind}${spoolVersion}`);
 }
 
-/** Oldest first. */
-export async function listSpoolFiles(disk: Disk, folder: string): Promise<SpoolFile[]> {
+export function spoolStream(folder: string, serial: number, id: Buffer): SpoolStream {
+  const tallyPath = pathOf(folder, serial, id, 'tally');
+  return { id, serial, tallyPath, lastNumber: 0, entryCount: 0, hasDropped: false, readNumber: 0, answeredNumber: 0 };
+}
+
+export function spoolFile(folder: string, serial: number, stream: SpoolStream): SpoolFile {
+  const path = pathOf(folder, serial, stream.id, 'spool');
+  return { path, serial, stream, bytes: 0, readBytes: 0, settledBytes: 0, unsettled: 0 };
+}
+
+/** Oldest first, and as far as names tell. */
+export async function listSpool(disk: Disk, folder: string): Promise<{ streams: SpoolStream[]; files: SpoolFile[] }> {
+  const streams = new Map<string, SpoolStream>();
   const files: SpoolFile[] = [];
   for (const name of (await disk.list(folder)).sort()) {
-    const parts = /^([0-9a-f]{12})-([0-9a-f]{32})\.spool(\d+)$/.exec(name);
-    if (!parts) continue;
-    if (Number(parts[3]) !== spoolVersion) {
+    const [, serialText, id, kind, version] = /^([0-9a-f]{12})-([0-9a-f]{32})\.(spool|tally)(\d+)$/.exec(name) ?? [];
+    if (!serialText || !id) continue;
+    if (Number(version) !== spoolVersion) {
       throw new WaxlogError('failed', `${join(folder, name)} was written by a newer waxlog; upgrade this one`);
     }
-    // The last run may have died between a write and its sync. What is read now must not vanish later.
-    const bytes = await withFile(disk.open(join(folder, name), 'update'), (file) =>
-      file.sync().then(() => file.size()),
-    );
-    files.push(spoolFile(folder, parseInt(parts[1]!, 16), Buffer.from(parts[2]!, 'hex'), bytes));
+    const serial = parseInt(serialText, 16);
+    if (!streams.has(id)) streams.set(id, spoolStream(folder, serial, Buffer.from(id, 'hex')));
+    if (kind === 'spool') files.push(spoolFile(folder, serial, streams.get(id)!));
   }
-  await disk.syncFolder(folder);
-  return files;
+  return { streams: [...streams.values()], files };
 }
 
 /** The readings' offsets count from `start`. */
 export async function readSpoolFile(disk: Disk, file: SpoolFile, start = 0, end = file.bytes): Promise<Reading[]> {
   const data = await withFile(disk.open(file.path, 'read'), (opened) => opened.read(start, end - start));
-  const readings = [...readSpoolRecords(file.streamId, data)];
-  return data.length < end - start ? [...readings, { kind: 'damage', start: data.length, end: end - start }] : readings;
+  const readings = [...readSpoolRecords(file.stream.id, data)];
+  return data.length < end - start ? [...readings, { start: data.length, end: end - start }] : readings;
 }
 
 export function applyPositions(positions: Map<string, string>, changes: ReadonlyMap<string, string | undefined>): void {
@@ -55,22 +73,4 @@ export function applyPositions(positions: Map<string, string>, changes: Readonly
     if (value === undefined) positions.delete(key);
     else positions.set(key, value);
   }
-}
-
-/** Replays from the newest file whose first record, which has every position, is whole. */
-export async function recoverPositions(
-  disk: Disk,
-  files: readonly SpoolFile[],
-): Promise<{ positions: Map<string, string>; checkpointSerial: number }> {
-  const changes: ReadonlyMap<string, string | undefined>[][] = [];
-  let checkpointSerial = 0;
-  for (const file of files.toReversed()) {
-    const readings = await readSpoolFile(disk, file);
-    changes.unshift(readings.flatMap((reading) => (reading.kind === 'record' ? [reading.record.positions] : [])));
-    checkpointSerial = file.serial;
-    if (readings[0]?.kind === 'record') break;
-  }
-  const positions = new Map<string, string>();
-  for (const change of changes.flat()) applyPositions(positions, change);
-  return { positions, checkpointSerial };
 }

@@ -1,9 +1,9 @@
-import { basename } from 'node:path';
 import type { OutgoingFrame } from '../../platform/forwarder.ts';
-import { Trouble } from '../../platform/report.ts';
-import { pause, raceAbort } from '../../platform/waiting.ts';
+import { report, Trouble } from '../../platform/report.ts';
+import { pause } from '../../platform/waiting.ts';
 import { codeOf, messageOf } from '../../proto/error.ts';
-import { readSpoolFile, type SpoolFile } from './files.ts';
+import { LossCause } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
+import { readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import type { Reading, SpoolRecord } from './record.ts';
 import type { Spool } from './spool.ts';
 
@@ -14,65 +14,61 @@ export interface SpooledFrame extends OutgoingFrame {
   readonly settle: () => void;
 }
 
-/** Resolves once the loss is itself in the spool. */
-export type RecordLoss = (reason: string, entryCount: number | undefined) => Promise<void>;
+/** What the reader has seen of a stream since its last frame. */
+interface Progress {
+  readonly stream: SpoolStream;
+  /** Unknown before the first frame, since an earlier run may have delivered any number. */
+  entriesRead?: number;
+  damagedPath?: string;
+}
 
-/** Reads each frame of the spool once, in order, and removes the files whose frames are all answered for. */
+/** Reads each frame of the spool once, in order, and tells the collector why any are missing. */
 export class SpoolReader {
   readonly trouble = new Trouble();
   /** What the collector has answered for since the start, for the metrics. */
   readonly totals = { entries: 0, bytes: 0 };
   readonly #spool: Spool;
-  readonly #recordLoss: RecordLoss;
-  #current?: { readonly file: SpoolFile; entryCount: number };
+  #progress?: Progress;
 
-  constructor(spool: Spool, recordLoss: RecordLoss) {
+  constructor(spool: Spool) {
     this.#spool = spool;
-    this.#recordLoss = recordLoss;
   }
 
   async *frames(signal: AbortSignal): AsyncGenerator<SpooledFrame> {
-    const unread = (): SpoolFile | undefined => this.#spool.files.find((file) => file.readBytes < file.bytes);
-    while (!signal.aborted && (await this.#spool.changed.until(() => unread() !== undefined, signal))) {
-      const file = unread();
-      if (!file) continue;
-      if (this.#current?.file !== file) this.#current = { file, entryCount: 0 };
-      const [start, end] = [file.readBytes, file.bytes];
-      const readings = await this.#read(file, start, end);
-      if (!readings) await pause(readRetryMs, signal);
-      else {
-        const frames = this.#takeIn(this.#current, readings, start);
-        file.readBytes = end;
-        this.#sweep();
-        yield* frames;
-      }
+    const spool = this.#spool;
+    const unreadFile = (stream: SpoolStream): SpoolFile | undefined =>
+      spool.files.find((file) => file.stream === stream && file.readBytes < file.bytes);
+    const hasNews = (stream: SpoolStream): boolean => stream.readNumber < stream.lastNumber || !!unreadFile(stream);
+    while (!signal.aborted && (await spool.changed.until(() => spool.streams.some(hasNews), signal))) {
+      const stream = spool.streams.find(hasNews);
+      if (!stream) continue;
+      if (this.#progress?.stream !== stream) this.#progress = { stream };
+      const file = unreadFile(stream);
+      yield* file ? await this.#readOn(this.#progress, file, signal) : [this.#lostEnd(this.#progress)];
     }
   }
 
   /** Resolves to true once the collector has answered for all that is in the spool now. */
   delivered(signal: AbortSignal): Promise<boolean> {
-    const marks = this.#spool.files.map((file) => ({ file, bytes: file.bytes }));
-    return this.#spool.changed.until(() => marks.every(({ file, bytes }) => file.settledBytes >= bytes), signal);
+    const marks = this.#spool.streams.map((stream) => ({ stream, number: stream.lastNumber }));
+    const isDelivered = (): boolean => marks.every(({ stream, number }) => stream.answeredNumber >= number);
+    return this.#spool.changed.until(isDelivered, signal);
   }
 
-  /** Keeps making room by giving up the oldest file that is not being sent. */
-  async dropOldestWhenFull(signal: AbortSignal): Promise<void> {
-    const spool = this.#spool;
-    const isSpare = (file: SpoolFile): boolean =>
-      file.readBytes === 0 && file !== this.#current?.file && spool.isRemovable(file);
-    while (await spool.changed.until(() => spool.isFull && spool.files.some(isSpare), signal)) {
-      const file = spool.files.find(isSpare);
-      if (!file) continue;
-      file.readBytes = file.bytes;
-      file.unsettled++;
-      const readings = await readSpoolFile(spool.disk, file).catch(() => []);
-      const last = readings.flatMap((reading) => (reading.kind === 'record' ? reading.record : [])).at(-1);
-      const recorded = this.#recordLoss('the spool was full', last && last.entriesBefore + last.entryCount);
-      await raceAbort(recorded, signal).then(
-        () => this.#settle(file, file.bytes),
-        () => undefined,
-      );
-    }
+  async #readOn(progress: Progress, file: SpoolFile, signal: AbortSignal): Promise<SpooledFrame[]> {
+    const [start, end] = [file.readBytes, file.bytes];
+    const readings = await this.#read(file, start, end);
+    if (!readings) return pause(readRetryMs, signal).then(() => []);
+    const wasDropped = !this.#spool.files.includes(file);
+    if (wasDropped) return [];
+    const frames = readings.flatMap((reading) => {
+      if (reading.record) return this.#framesOf(progress, file, reading.record, start + reading.end);
+      progress.damagedPath = file.path;
+      return [];
+    });
+    file.readBytes = end;
+    this.#spool.sweep();
+    return frames;
   }
 
   async #read(file: SpoolFile, start: number, end: number): Promise<Reading[] | undefined> {
@@ -81,58 +77,64 @@ export class SpoolReader {
       this.trouble.clear('the spool can be read again');
       return readings;
     } catch (error) {
-      if (codeOf(error) === 'ENOENT') return [{ kind: 'damage', start: 0, end: end - start }];
+      if (codeOf(error) === 'ENOENT') {
+        this.trouble.current = undefined;
+        return [{ start: 0, end: end - start }];
+      }
       this.trouble.raise(`cannot read the spool: ${messageOf(error)}; mend or remove ${file.path}`);
       return undefined;
     }
   }
 
-  #takeIn(
-    current: { file: SpoolFile; entryCount: number },
-    readings: readonly Reading[],
-    offset: number,
-  ): SpooledFrame[] {
-    const { file } = current;
-    return readings.flatMap((reading, index) => {
-      if (reading.kind === 'record') {
-        current.entryCount = reading.record.entriesBefore + reading.record.entryCount;
-        return this.#framesOf(file, reading.record, offset + reading.end);
-      }
-      const next = readings[index + 1];
-      const lost = next?.kind === 'record' ? next.record.entriesBefore - current.entryCount : reading.entryCount;
-      const where = `${reading.end - reading.start} bytes at ${offset + reading.start} of ${basename(file.path)}`;
+  #framesOf(progress: Progress, file: SpoolFile, record: SpoolRecord, end: number): SpooledFrame[] {
+    const { stream } = progress;
+    let entriesThrough = record.entriesBefore;
+    return record.frames.flatMap(({ payload, entryCount }, index) => {
+      const number = record.firstNumber + index;
+      const tally = { entriesBefore: entriesThrough, entriesThrough: (entriesThrough += entryCount) };
+      // A write that failed may have taken effect, and was made again in the next file.
+      if (number <= stream.readNumber) return [];
+      const lossCause = number > stream.readNumber + 1 ? this.#explainSkip(progress, tally.entriesBefore) : undefined;
+      Object.assign(progress, { entriesRead: entriesThrough, damagedPath: undefined });
+      stream.readNumber = number;
       file.unsettled++;
-      void this.#recordLoss(`${where} in the spool are cut or damaged`, lost).then(() => this.#settle(file, 0));
-      return [];
+      const settle = (): void => {
+        this.totals.bytes += payload.data.length;
+        this.totals.entries += entryCount;
+        file.unsettled--;
+        if (index === record.frames.length - 1) file.settledBytes = Math.max(file.settledBytes, end);
+        this.#answered(stream, number);
+      };
+      return { streamId: stream.id, number, payload, tally, lossCause, settle };
     });
   }
 
-  #framesOf(file: SpoolFile, { frames, firstNumber, entryCount }: SpoolRecord, end: number): SpooledFrame[] {
-    file.unsettled += frames.length;
-    return frames.map((payload, index) => ({
-      streamId: file.streamId,
-      number: firstNumber + index,
-      payload,
-      settle: () => {
-        const isLast = index === frames.length - 1;
-        this.totals.bytes += payload.data.length;
-        if (isLast) this.totals.entries += entryCount;
-        this.#settle(file, isLast ? end : 0);
-      },
-    }));
+  /** No later frame will show that a stream's last ones are missing, so this stands in for them. */
+  #lostEnd(progress: Progress): SpooledFrame {
+    const { stream } = progress;
+    const { lastNumber: number, entryCount } = stream;
+    const lossCause = this.#explainSkip(progress, entryCount);
+    Object.assign(progress, { entriesRead: entryCount, damagedPath: undefined });
+    stream.readNumber = number;
+    const tally = entryCount === undefined ? undefined : { entriesBefore: entryCount, entriesThrough: entryCount };
+    return { streamId: stream.id, number, tally, lossCause, settle: () => this.#answered(stream, number) };
   }
 
-  #settle(file: SpoolFile, throughBytes: number): void {
-    file.unsettled--;
-    file.settledBytes = Math.max(file.settledBytes, throughBytes);
-    this.#sweep();
-  }
-
-  #sweep(): void {
-    for (const file of this.#spool.files.filter(({ unsettled }) => unsettled === 0)) {
-      file.settledBytes = file.readBytes;
-      if (file.settledBytes === file.bytes && this.#spool.isRemovable(file)) void this.#spool.remove(file);
+  #explainSkip({ stream, entriesRead, damagedPath }: Progress, entriesAfter: number | undefined): LossCause {
+    if (!damagedPath && stream.hasDropped) return LossCause.SPOOL_FULL;
+    if (!damagedPath && stream.readNumber === 0) return LossCause.UNSPECIFIED;
+    this.#spool.totals.losses++;
+    // Dropped files are in the metrics already, and may lie in the same stretch.
+    if (entriesRead !== undefined && entriesAfter !== undefined && !stream.hasDropped) {
+      this.#spool.totals.lostEntries += entriesAfter - entriesRead;
     }
-    this.#spool.changed.notify();
+    const fault = damagedPath ? `${damagedPath} is cut or damaged` : 'a part of the spool is missing';
+    report(`${fault}; a gap entry will count what had not reached the collector`);
+    return LossCause.SPOOL_DAMAGED;
+  }
+
+  #answered(stream: SpoolStream, number: number): void {
+    stream.answeredNumber = Math.max(stream.answeredNumber, number);
+    this.#spool.sweep();
   }
 }

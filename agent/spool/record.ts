@@ -1,33 +1,43 @@
 import { crc32 } from 'node:zlib';
 import { create } from '@bufbuild/protobuf';
 import { bytesFromText, bytesToText } from '../../proto/bytes.ts';
+import { WaxlogError } from '../../proto/error.ts';
 import { type Compressed, CompressedSchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { ByteReader, ByteWriter } from '../../proto/varint.ts';
+
+export interface TalliedFrame {
+  readonly payload: Compressed;
+  /** What losing the frame would cost: its entries, with each gap entry counted as the entries it stands for. */
+  readonly entryCount: number;
+}
 
 /** What one write commits. */
 export interface SpoolRecord {
   /** Of its first frame; the others follow one by one. */
   readonly firstNumber: number;
-  readonly frames: readonly Compressed[];
-  /** What losing the record would cost: its entries, with each gap entry counted as the entries it stands for. */
-  readonly entryCount: number;
-  /** The sum of `entryCount` over the file's earlier records, which tells what a damaged stretch held. */
+  /** The sum of `entryCount` over the stream's earlier frames, which tells what a missing stretch held. */
   readonly entriesBefore: number;
+  readonly frames: readonly TalliedFrame[];
   /** In a file's first record every position; in the others, those that changed. Undefined forgets one. */
   readonly positions: ReadonlyMap<string, string | undefined>;
 }
 
-export type Reading =
-  | { readonly kind: 'record'; readonly record: SpoolRecord; readonly start: number; readonly end: number }
-  /** `entryCount` is what the first damaged record says it held, if its header is still there. */
-  | { readonly kind: 'damage'; readonly start: number; readonly end: number; readonly entryCount?: number };
+/** A stretch of a file. It is damaged if it has no record. */
+export interface Reading {
+  readonly start: number;
+  readonly end: number;
+  readonly record?: SpoolRecord;
+}
 
 // A record starts with part of its stream's random id. Log text cannot imitate that, so a reader can search for it.
 const markerBytes = 8;
 const checksumAt = markerBytes;
 const lengthAt = checksumAt + 4;
-const entryCountAt = lengthAt + 4;
-const headerBytes = entryCountAt + 6;
+const headerBytes = lengthAt + 4;
+
+export function entriesIn(frames: readonly TalliedFrame[]): number {
+  return frames.reduce((sum, { entryCount }) => sum + entryCount, 0);
+}
 
 export function encodeSpoolRecord(streamId: Buffer, record: SpoolRecord): Buffer {
   const index = new ByteWriter();
@@ -38,13 +48,13 @@ export function encodeSpoolRecord(streamId: Buffer, record: SpoolRecord): Buffer
     if (value !== undefined) index.sized(bytesFromText(value));
   }
   index.unsigned(record.frames.length);
-  for (const { codec, rawBytes, data } of record.frames) {
-    for (const number of [codec, rawBytes, data.length]) index.unsigned(number);
+  for (const { entryCount, payload } of record.frames) {
+    for (const number of [entryCount, payload.codec, payload.rawBytes, payload.data.length]) index.unsigned(number);
   }
-  const bytes = Buffer.concat([Buffer.alloc(headerBytes), index.view(), ...record.frames.map(({ data }) => data)]);
+  const payloads = record.frames.map(({ payload }) => payload.data);
+  const bytes = Buffer.concat([Buffer.alloc(headerBytes), index.view(), ...payloads]);
   streamId.copy(bytes, 0, 0, markerBytes);
   bytes.writeUInt32LE(bytes.length, lengthAt);
-  bytes.writeUIntLE(record.entryCount, entryCountAt, 6);
   bytes.writeUInt32LE(crc32(bytes.subarray(lengthAt)), checksumAt);
   return bytes;
 }
@@ -52,27 +62,32 @@ export function encodeSpoolRecord(streamId: Buffer, record: SpoolRecord): Buffer
 /** Accounts for every byte of `data`, as records and the damaged stretches between them. */
 export function* readSpoolRecords(streamId: Buffer, data: Buffer): Generator<Reading> {
   const marker = streamId.subarray(0, markerBytes);
-  const damage = (start: number, end: number): Reading => {
-    const hasHeader = end - start >= headerBytes && data.indexOf(marker, start) === start;
-    return { kind: 'damage', start, end, entryCount: hasHeader ? data.readUIntLE(start + entryCountAt, 6) : undefined };
-  };
   let goodEnd = 0;
   for (let start = data.indexOf(marker); start >= 0; start = data.indexOf(marker, Math.max(goodEnd, start + 1))) {
     const bytes = checkedRecord(data.subarray(start));
-    if (!bytes) continue;
-    if (start > goodEnd) yield damage(goodEnd, start);
+    const record = bytes && decodeIfSound(bytes);
+    if (!record) continue;
+    if (start > goodEnd) yield { start: goodEnd, end: start };
     goodEnd = start + bytes.length;
-    yield { kind: 'record', record: decodeSpoolRecord(bytes), start, end: goodEnd };
+    yield { start, end: goodEnd, record };
   }
-  if (goodEnd < data.length) yield damage(goodEnd, data.length);
+  if (goodEnd < data.length) yield { start: goodEnd, end: data.length };
 }
 
 function checkedRecord(data: Buffer): Buffer | undefined {
   const length = data.length >= headerBytes ? data.readUInt32LE(lengthAt) : 0;
   if (length < headerBytes || length > data.length) return undefined;
-  return crc32(data.subarray(lengthAt, length)) === data.readUInt32LE(checksumAt)
-    ? data.subarray(0, length)
-    : undefined;
+  const isSound = crc32(data.subarray(lengthAt, length)) === data.readUInt32LE(checksumAt);
+  return isSound ? data.subarray(0, length) : undefined;
+}
+
+function decodeIfSound(bytes: Buffer): SpoolRecord | undefined {
+  try {
+    return decodeSpoolRecord(bytes);
+  } catch (error) {
+    if (error instanceof WaxlogError) return undefined;
+    throw error;
+  }
 }
 
 function decodeSpoolRecord(bytes: Buffer): SpoolRecord {
@@ -84,11 +99,13 @@ function decodeSpoolRecord(bytes: Buffer): SpoolRecord {
     positions.set(bytesToText(reader.sized()), reader.unsigned() ? bytesToText(reader.sized()) : undefined);
   }
   const frames = Array.from({ length: reader.count(reader.remaining, 'frames') }, () => ({
+    entryCount: reader.unsigned(),
     codec: reader.unsigned(),
     rawBytes: reader.unsigned(),
     length: reader.unsigned(),
-  })).map(({ codec, rawBytes, length }) =>
-    create(CompressedSchema, { codec, rawBytes, data: bytes.subarray(reader.skip(length), reader.offset) }),
-  );
-  return { firstNumber, frames, entryCount: bytes.readUIntLE(entryCountAt, 6), entriesBefore, positions };
+  })).map(({ entryCount, codec, rawBytes, length }) => ({
+    entryCount,
+    payload: create(CompressedSchema, { codec, rawBytes, data: bytes.subarray(reader.skip(length), reader.offset) }),
+  }));
+  return { firstNumber, entriesBefore, frames, positions };
 }

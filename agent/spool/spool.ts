@@ -1,60 +1,68 @@
 import { randomBytes } from 'node:crypto';
-import { type Disk, type DiskFile, ensureFolder } from '../../platform/disk.ts';
-import { Condition } from '../../platform/waiting.ts';
+import type { Disk, DiskFile } from '../../platform/disk.ts';
+import { Trouble } from '../../platform/report.ts';
+import { Condition, Serial } from '../../platform/waiting.ts';
+import { codeOf } from '../../proto/error.ts';
 import { mebibyte } from '../../proto/limits.ts';
-import { applyPositions, listSpoolFiles, recoverPositions, type SpoolFile, spoolFile } from './files.ts';
-import { encodeSpoolRecord, type SpoolRecord } from './record.ts';
+import { applyPositions, readSpoolFile, type SpoolFile, spoolFile, type SpoolStream, spoolStream } from './files.ts';
+import { encodeSpoolRecord, entriesIn, type SpoolRecord } from './record.ts';
+import { type Recovered, recoverSpool } from './recovery.ts';
+import { saveTally, writeTally } from './tally.ts';
 
 /** A file is read whole, and a restart sends its answered frames again, so files stay small. */
 const maxFileBytes = 4 * mebibyte;
 
-export type Commit = Pick<SpoolRecord, 'frames' | 'entryCount' | 'positions'>;
+export type Commit = Pick<SpoolRecord, 'frames' | 'positions'>;
 
 interface OpenFile {
   readonly file: SpoolFile;
   readonly handle: DiskFile;
-  entryCount: number;
 }
 
-/** The agent's durable queue: its files, and the writing of them. */
+/**
+ * The agent's durable queue: its files, and the writing of them. It writes no gap entry for frames that it loses.
+ * The collector does, because it alone knows which of them arrived.
+ */
 export class Spool {
   readonly disk: Disk;
   readonly maxBytes: number;
-  /** Oldest first. */
+  /** Oldest first, like the files. The last is this run's. */
+  readonly streams: SpoolStream[];
   readonly files: SpoolFile[];
   /** As of the last synced write. */
   readonly positions: Map<string, string>;
   /** Notified when a file grows, settles or goes. */
   readonly changed = new Condition();
-  /** New at each start, so that cloned machines never share a stream. */
-  readonly #streamId = randomBytes(16);
+  /** Raised from the first file that is dropped until the backlog is delivered. */
+  readonly trouble = new Trouble();
+  /** What was dropped or found damaged since the start, for the metrics. */
+  readonly totals = { losses: 0, lostEntries: 0 };
+  readonly #stream: SpoolStream;
   readonly #folder: string;
+  readonly #dropsOldest: boolean;
+  readonly #removals = new Serial();
   #open?: OpenFile;
-  #nextNumber = 1;
-  #lastSerial: number;
+  #tallyFile?: DiskFile;
+  #nextSerial: number;
   /** This file and later ones hold the positions, so they stay even when they are settled. */
   #checkpointSerial: number;
 
-  static async open(disk: Disk, folder: string, maxBytes: number): Promise<Spool> {
-    await ensureFolder(disk, folder);
-    const files = await listSpoolFiles(disk, folder);
-    return new Spool(disk, folder, maxBytes, files, await recoverPositions(disk, files));
+  static async open(disk: Disk, folder: string, maxBytes: number, dropsOldest = false): Promise<Spool> {
+    return new Spool(disk, folder, maxBytes, dropsOldest, await recoverSpool(disk, folder));
   }
 
-  private constructor(
-    disk: Disk,
-    folder: string,
-    maxBytes: number,
-    files: SpoolFile[],
-    { positions, checkpointSerial }: Awaited<ReturnType<typeof recoverPositions>>,
-  ) {
+  private constructor(disk: Disk, folder: string, maxBytes: number, dropsOldest: boolean, found: Recovered) {
     this.disk = disk;
     this.#folder = folder;
     this.maxBytes = maxBytes;
-    this.files = files;
-    this.positions = positions;
-    this.#checkpointSerial = checkpointSerial;
-    this.#lastSerial = files.at(-1)?.serial ?? 0;
+    this.#dropsOldest = dropsOldest;
+    this.files = found.files;
+    this.positions = found.positions;
+    this.#checkpointSerial = found.checkpointSerial;
+    this.#nextSerial = Math.max(found.files.at(-1)?.serial ?? 0, found.streams.at(-1)?.serial ?? 0) + 1;
+    // The id is new at each start, so that cloned machines never share a stream.
+    this.#stream = spoolStream(folder, this.#nextSerial, randomBytes(16));
+    this.streams = [...found.streams, this.#stream];
   }
 
   /** What the collector has not answered for. */
@@ -62,18 +70,55 @@ export class Spool {
     return this.files.reduce((sum, file) => sum + file.bytes - file.settledBytes, 0);
   }
 
+  /** A spool that drops its oldest files is never full. */
   get isFull(): boolean {
-    return this.backlogBytes >= this.maxBytes;
+    return !this.#dropsOldest && this.backlogBytes >= this.maxBytes;
   }
 
   /** One at a time. After a rejection, the same commit must be appended again: it may already be on disk. */
   async append(commit: Commit): Promise<void> {
-    if (this.#open && this.#open.file.bytes >= Math.min(maxFileBytes, this.maxBytes / 8)) await this.close();
-    const open = (this.#open ??= await this.#create());
-    const { file, handle } = open;
+    for (;;) {
+      try {
+        await this.#write(commit);
+        break;
+      } catch (error) {
+        const lacksRoom = ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '');
+        if (!lacksRoom || !(await this.#dropOldest())) throw error;
+      }
+    }
+    // A tally that lags is caught up at the next start, so this needs neither a sync nor success.
+    await writeTally(this.#tallyFile!, this.#stream).catch(() => undefined);
+    while (this.backlogBytes > this.maxBytes && (await this.#dropOldest()));
+  }
+
+  /** Removes the files, and then the tallies, that the collector has wholly answered for. */
+  sweep(): void {
+    for (const file of this.files.filter(({ unsettled }) => unsettled === 0)) {
+      file.settledBytes = file.readBytes;
+      if (file.settledBytes === file.bytes && file.serial < this.#checkpointSerial) void this.#remove(file);
+    }
+    for (const stream of this.streams.slice(0, -1)) {
+      if (stream.answeredNumber < stream.lastNumber || this.files.some((file) => file.stream === stream)) continue;
+      this.streams.splice(this.streams.indexOf(stream), 1);
+      // A file that came back after a power cut, without its tally, would have its torn end taken for a loss.
+      void this.#tidy(() => this.disk.syncFolder(this.#folder).then(() => this.disk.remove(stream.tallyPath)));
+    }
+    if (this.trouble.current && this.backlogBytes < this.maxBytes / 8) this.trouble.clear('the spool has room again');
+    this.changed.notify();
+  }
+
+  async close(): Promise<void> {
+    await this.#closeFile();
+    await this.#tidy(async () => this.#tallyFile?.close());
+  }
+
+  async #write(commit: Commit): Promise<void> {
+    if (this.#open && this.#open.file.bytes >= Math.min(maxFileBytes, this.maxBytes / 8)) await this.#closeFile();
+    const { file, handle } = (this.#open ??= await this.#create());
+    const stream = this.#stream;
     const positions = file.bytes === 0 ? new Map([...this.positions, ...commit.positions]) : commit.positions;
-    const place = { firstNumber: this.#nextNumber, entriesBefore: open.entryCount };
-    const record = encodeSpoolRecord(this.#streamId, { ...commit, ...place, positions });
+    const place = { firstNumber: stream.lastNumber + 1, entriesBefore: stream.entryCount! };
+    const record = encodeSpoolRecord(stream.id, { frames: commit.frames, ...place, positions });
     try {
       await handle.write(file.bytes, record);
       await handle.sync();
@@ -81,41 +126,64 @@ export class Spool {
     } catch (error) {
       // After a failed sync the kernel may call unwritten pages clean, so this file is never written again.
       await handle.truncate(file.bytes).catch(() => undefined);
-      await this.close();
-      if (file.bytes === 0) await this.remove(file);
+      await this.#closeFile();
+      if (file.bytes === 0) await this.#remove(file);
       throw error;
     }
     file.bytes += record.length;
-    open.entryCount += commit.entryCount;
-    this.#nextNumber += commit.frames.length;
+    stream.lastNumber += commit.frames.length;
+    stream.entryCount = place.entriesBefore + entriesIn(commit.frames);
     this.#checkpointSerial = file.serial;
     applyPositions(this.positions, commit.positions);
     this.changed.notify();
   }
 
-  isRemovable(file: SpoolFile): boolean {
-    return file.serial < this.#checkpointSerial;
+  async #create(): Promise<OpenFile> {
+    if (!this.#tallyFile) {
+      await saveTally(this.disk, this.#stream.tallyPath, this.#stream);
+      await this.disk.syncFolder(this.#folder);
+      this.#tallyFile = await this.disk.open(this.#stream.tallyPath, 'update');
+    }
+    const file = spoolFile(this.#folder, this.#nextSerial++, this.#stream);
+    const handle = await this.disk.open(file.path, 'create');
+    this.files.push(file);
+    return { file, handle };
   }
 
-  /** A file that cannot be removed comes back at the next start, and the collector then drops its repeats. */
-  async remove(file: SpoolFile): Promise<void> {
-    const at = this.files.indexOf(file);
-    if (at < 0) return;
-    this.files.splice(at, 1);
-    await this.disk.remove(file.path).catch(() => undefined);
-    this.changed.notify();
-  }
-
-  async close(): Promise<void> {
+  async #closeFile(): Promise<void> {
     const open = this.#open;
     this.#open = undefined;
     await open?.handle.close().catch(() => undefined);
   }
 
-  async #create(): Promise<OpenFile> {
-    const file = spoolFile(this.#folder, ++this.#lastSerial, this.#streamId);
-    const handle = await this.disk.open(file.path, 'create');
-    this.files.push(file);
-    return { file, handle, entryCount: 0 };
+  /** Resolves to false if it may not. Frames of the file that are already in memory are still sent. */
+  async #dropOldest(): Promise<boolean> {
+    const [file] = this.files;
+    if (!this.#dropsOldest || !file || file.serial >= this.#checkpointSerial) return false;
+    const readings = await readSpoolFile(this.disk, file).catch(() => []);
+    if (!file.stream.hasDropped) {
+      file.stream.hasDropped = true;
+      await saveTally(this.disk, file.stream.tallyPath, file.stream).catch(() => undefined);
+    }
+    const unread = readings.flatMap(({ start, record }) => (record && start >= file.readBytes ? record.frames : []));
+    if (unread.length > 0) {
+      this.totals.losses++;
+      this.totals.lostEntries += entriesIn(unread);
+      this.trouble.raise('the spool is full and drops its oldest entries; reach the collector, or give it more room');
+    }
+    await this.#remove(file);
+    return true;
+  }
+
+  async #remove(file: SpoolFile): Promise<void> {
+    if (!this.files.includes(file)) return;
+    this.files.splice(this.files.indexOf(file), 1);
+    await this.#tidy(() => this.disk.remove(file.path));
+    this.changed.notify();
+  }
+
+  /** What cannot be removed comes back at the next start, and the collector then drops its repeats. */
+  #tidy(task: () => Promise<void>): Promise<void> {
+    return this.#removals.run(task).catch(() => undefined);
   }
 }

@@ -11,17 +11,15 @@ import { type Frame, oversizeProblem } from '../../proto/frame/frame.ts';
 import type { Entry as WireEntry } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import type { WriteRequest } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { maxFrameEntries, maxStoredEntryBytes, maxStoredEntryFields } from '../../proto/limits.ts';
-import type { Batch } from '../journal.ts';
+import type { Batch, BatchPlace } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 
 const streamIdBytes = 16;
 
 /** A batch that will never be stored has a `refusal`, and a gap entry is stored in its place. */
 export async function checkBatch(request: WriteRequest, caller: Member): Promise<{ batch: Batch; refusal: string }> {
-  const place = { sender: caller.name, streamId: request.streamId, number: Number(request.number) };
-  if (place.streamId.length !== streamIdBytes || place.number < 1 || !Number.isSafeInteger(place.number)) {
-    throw invalid(`a batch needs a stream id of ${streamIdBytes} bytes and a number from 1 to 2^53 - 1`);
-  }
+  const place = placeOf(request, caller);
+  if (place.isLost) return { batch: place, refusal: '' };
   try {
     const frame = await readFrame(request.batch);
     checkFields(frame, caller);
@@ -30,14 +28,29 @@ export async function checkBatch(request: WriteRequest, caller: Member): Promise
   } catch (error) {
     if (!(error instanceof WaxlogError)) throw error;
     const reason = `batch ${place.number} of a stream from ${caller.name} was refused: ${messageOf(error)}`;
-    const received = ownFrame(gapFields(reason));
+    const entryCount = place.tally && place.tally.entriesThrough - place.tally.entriesBefore;
+    const received = ownFrame(gapFields(reason, entryCount, caller.name));
     return { batch: { ...place, received }, refusal: messageOf(error) };
   }
 }
 
+function placeOf({ streamId, number, batch, tally: counts, lossCause }: WriteRequest, { name }: Member): BatchPlace {
+  if (streamId.length !== streamIdBytes || number < 1 || number > Number.MAX_SAFE_INTEGER) {
+    throw invalid(`a batch needs a stream id of ${streamIdBytes} bytes and a number from 1 to 2^53 - 1`);
+  }
+  if (counts && (counts.entriesThrough < counts.entriesBefore || counts.entriesThrough > Number.MAX_SAFE_INTEGER)) {
+    throw invalid("a batch's tally must not fall, nor pass 2^53 - 1");
+  }
+  const tally = counts && {
+    entriesBefore: Number(counts.entriesBefore),
+    entriesThrough: Number(counts.entriesThrough),
+  };
+  return { sender: name, streamId, number: Number(number), tally, lossCause, isLost: batch.case === 'lost' };
+}
+
 async function readFrame(batch: WriteRequest['batch']): Promise<Frame> {
   if (batch.case === 'frame') return decodeFrame(await decompress(batch.value));
-  const entries = batch.value?.entries ?? [];
+  const entries = batch.case === 'entries' ? batch.value.entries : [];
   if (entries.length === 0 || entries.length > maxFrameEntries)
     throw invalid(`a batch holds 1 to ${maxFrameEntries} entries`);
   return decodeFrame(encodeFrame(entries.map(entryFromWire)));

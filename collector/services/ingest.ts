@@ -77,6 +77,6 @@ export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTot
 
 function expandedBytes({ batch }: WriteRequest): number {
   if (batch.case === 'frame') return batch.value.rawBytes;
-  const fields = batch.value?.entries.flatMap((entry) => entry.fields) ?? [];
+  const fields = batch.case === 'entries' ? batch.value.entries.flatMap((entry) => entry.fields) : [];
   return fields.reduce((sum, { name, value }) => sum + name.length + value.length, 0);
 }

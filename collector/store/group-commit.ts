@@ -1,12 +1,10 @@
 import { compress } from '../../proto/codec.ts';
 import type { Field } from '../../proto/entry.ts';
 import { messageOf } from '../../proto/error.ts';
-import { gapFields } from '../../proto/events.ts';
-import { StreamMarkSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { targetFrameBytes } from '../../proto/limits.ts';
 import { appendLeaf } from '../../proto/seal/merkle.ts';
 import { frameLeafHash, joinFrames } from '../../proto/store/block.ts';
-import { decodeRecord, encodeRecord, streamKey } from '../../proto/store/records.ts';
+import { streamKey } from '../../proto/store/records.ts';
 import type { Append, Batch } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 import { type NewBlock, newBlock } from './block-changes.ts';
@@ -14,11 +12,12 @@ import type { Change } from './database.ts';
 import { requireFreeSpace } from './space.ts';
 import { type StoreState, treeChange } from './state.ts';
 import type { Store } from './store.ts';
+import { advanceMark, decodeMark, encodeMark, type Mark } from './stream-marks.ts';
 
 /** A frame this large is a block by itself, and is stored as its sender compressed it. */
 const ownBlockBytes = targetFrameBytes / 4;
 
-type Arrival = Pick<Batch, 'received' | 'payload'>;
+type Arrival = Required<Pick<Batch, 'received'>> & Pick<Batch, 'payload'>;
 
 interface Waiting {
   readonly batch: Batch | Arrival;
@@ -106,30 +105,19 @@ export class GroupCommit {
   async #dropRepeats(batches: readonly (Batch | Arrival)[]): Promise<{ arrivals: Arrival[]; markChanges: Change[] }> {
     const keys = batches.map((batch) => ('number' in batch ? streamKey(batch.sender, batch.streamId) : ''));
     const stored = await this.#store.database.getMany(keys);
-    const marks = new Map<string, number>();
+    const marks = new Map<string, Mark>();
     const arrivals: Arrival[] = [];
     for (const [index, batch] of batches.entries()) {
       if ('number' in batch) {
-        const record = stored[index];
-        const last =
-          marks.get(keys[index]!) ?? (record ? Number(decodeRecord(StreamMarkSchema, record).lastNumber) : 0);
-        if (batch.number <= last) continue;
-        if (batch.number > last + 1) arrivals.push(missingBatchesNote(batch, last));
-        marks.set(keys[index]!, batch.number);
+        const step = advanceMark(marks.get(keys[index]!) ?? decodeMark(stored[index]), batch);
+        if (!step) continue;
+        marks.set(keys[index]!, step.mark);
+        if (step.gap) arrivals.push({ received: ownFrame(step.gap) });
       }
-      arrivals.push(batch);
+      if (batch.received) arrivals.push({ received: batch.received, payload: batch.payload });
     }
-    const markChanges = [...marks].map(([key, last]) => ({
-      key,
-      value: encodeRecord(StreamMarkSchema, { lastNumber: BigInt(last) }),
-    }));
-    return { arrivals, markChanges };
+    return { arrivals, markChanges: [...marks].map(([key, mark]) => ({ key, value: encodeMark(mark) })) };
   }
-}
-
-function missingBatchesNote({ sender, number }: Batch, lastNumber: number): Arrival {
-  const reason = `batches ${lastNumber + 1} to ${number - 1} of a stream from ${sender} are not in this store`;
-  return { received: ownFrame(gapFields(reason)) };
 }
 
 function groupIntoBlocks(arrivals: readonly Arrival[]): Arrival[][] {

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type {
   DescMessage,
   DescMethod,
@@ -7,7 +8,7 @@ import type {
   MessageInitShape,
   MessageShape,
 } from '@bufbuild/protobuf';
-import { Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
 import type { WaxlogError } from '../../proto/error.ts';
 import { formatAddress, parseAddress } from '../address.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
@@ -15,6 +16,8 @@ import { errorOfStatus, ownErrorKey } from './status.ts';
 import { channelOptions, methodDefinition } from './wire.ts';
 
 const defaultTimeoutMs = 30_000;
+/** Time for a live peer to take the goodbye. */
+const closeGraceMs = 1000;
 
 export interface Duplex<In extends DescMessage, Out extends DescMessage> {
   /** It never blocks: the caller bounds what is unanswered. */
@@ -26,6 +29,7 @@ export interface Duplex<In extends DescMessage, Out extends DescMessage> {
 export class Connection {
   readonly address: string;
   readonly #client: Client;
+  readonly #sockets = new Set<Socket>();
 
   /** Without a key and certificate it can only enrol. */
   constructor(identity: Pick<Identity, 'collectorAddress' | 'authorityPem'> & Partial<Identity>) {
@@ -33,7 +37,8 @@ export class Connection {
       (pem) => (pem === undefined ? null : Buffer.from(pem)),
     );
     this.address = formatAddress(parseAddress(identity.collectorAddress));
-    this.#client = new Client(`dns:${this.address}`, credentials.createSsl(authority, key, certificate), {
+    const tls = trackingSockets(credentials.createSsl(authority, key, certificate), this.#sockets);
+    this.#client = new Client(`dns:${this.address}`, tls, {
       ...channelOptions,
       'grpc.ssl_target_name_override': collectorTlsName,
       'grpc.default_authority': collectorTlsName,
@@ -64,7 +69,8 @@ export class Connection {
         },
       );
       const cancel = (): void => call.cancel();
-      signal?.addEventListener('abort', cancel);
+      if (signal?.aborted) cancel();
+      else signal?.addEventListener('abort', cancel);
     });
   }
 
@@ -87,6 +93,7 @@ export class Connection {
 
   close(): void {
     this.#client.close();
+    setTimeout(() => this.#sockets.forEach((socket) => socket.destroy()), closeGraceMs).unref();
   }
 
   /** Reads by events, because a stream's own iterator drops what it has buffered when an error follows. */
@@ -118,6 +125,21 @@ export class Connection {
   #explain({ code, details, metadata }: ServiceError): WaxlogError {
     return errorOfStatus(this.address, { code, details, isOwn: metadata?.get(ownErrorKey).length > 0 });
   }
+}
+
+/** gRPC never gives up on a handshake or a goodbye, so each try at a frozen peer would keep a socket for ever. */
+function trackingSockets(tls: ChannelCredentials, sockets: Set<Socket>): ChannelCredentials {
+  const createConnector = tls._createSecureConnector.bind(tls);
+  tls._createSecureConnector = (...parameters) => {
+    const connector = createConnector(...parameters);
+    const connect = connector.connect.bind(connector);
+    connector.connect = (socket) => {
+      sockets.add(socket.on('close', () => sockets.delete(socket)));
+      return connect(socket);
+    };
+    return connector;
+  };
+  return tls;
 }
 
 function codecOf(method: DescMethod): [string, (message: unknown) => Buffer, (bytes: Buffer) => unknown] {

@@ -2,8 +2,8 @@
 // @generated from file waxlog/v1/ingest.proto (package waxlog.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Compressed, Entries } from "./entry_pb.ts";
 import { file_waxlog_v1_entry } from "./entry_pb.ts";
 import type { Seal } from "./seal_pb.ts";
@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/ingest.proto.
  */
 export const file_waxlog_v1_ingest: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3YXhsb2cvdjEvaW5nZXN0LnByb3RvEgl3YXhsb2cudjEiiQEKDFdyaXRlUmVxdWVzdBIRCglzdHJlYW1faWQYASABKAwSDgoGbnVtYmVyGAIgASgEEiYKBWZyYW1lGAMgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWRIABIlCgdlbnRyaWVzGAQgASgLMhIud2F4bG9nLnYxLkVudHJpZXNIAEIHCgViYXRjaCJiCg1Xcml0ZVJlc3BvbnNlEhEKCXN0cmVhbV9pZBgBIAEoDBIOCgZudW1iZXIYAiABKAQSDwoHcmVmdXNhbBgDIAEoCRIdCgRzZWFsGAQgASgLMg8ud2F4bG9nLnYxLlNlYWwyTwoNSW5nZXN0U2VydmljZRI+CgVXcml0ZRIXLndheGxvZy52MS5Xcml0ZVJlcXVlc3QaGC53YXhsb2cudjEuV3JpdGVSZXNwb25zZSgBMAFiBnByb3RvMw", [file_waxlog_v1_entry, file_waxlog_v1_seal]);
+  fileDesc("ChZ3YXhsb2cvdjEvaW5nZXN0LnByb3RvEgl3YXhsb2cudjEi9QEKDFdyaXRlUmVxdWVzdBIRCglzdHJlYW1faWQYASABKAwSDgoGbnVtYmVyGAIgASgEEiYKBWZyYW1lGAMgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWRIABIlCgdlbnRyaWVzGAQgASgLMhIud2F4bG9nLnYxLkVudHJpZXNIABIfCgRsb3N0GAUgASgLMg8ud2F4bG9nLnYxLkxvc3RIABIfCgV0YWxseRgGIAEoCzIQLndheGxvZy52MS5UYWxseRIoCgpsb3NzX2NhdXNlGAcgASgOMhQud2F4bG9nLnYxLkxvc3NDYXVzZUIHCgViYXRjaCIGCgRMb3N0IjgKBVRhbGx5EhYKDmVudHJpZXNfYmVmb3JlGAEgASgEEhcKD2VudHJpZXNfdGhyb3VnaBgCIAEoBCJiCg1Xcml0ZVJlc3BvbnNlEhEKCXN0cmVhbV9pZBgBIAEoDBIOCgZudW1iZXIYAiABKAQSDwoHcmVmdXNhbBgDIAEoCRIdCgRzZWFsGAQgASgLMg8ud2F4bG9nLnYxLlNlYWwqYAoJTG9zc0NhdXNlEhoKFkxPU1NfQ0FVU0VfVU5TUEVDSUZJRUQQABIZChVMT1NTX0NBVVNFX1NQT09MX0ZVTEwQARIcChhMT1NTX0NBVVNFX1NQT09MX0RBTUFHRUQQAjJPCg1Jbmdlc3RTZXJ2aWNlEj4KBVdyaXRlEhcud2F4bG9nLnYxLldyaXRlUmVxdWVzdBoYLndheGxvZy52MS5Xcml0ZVJlc3BvbnNlKAEwAWIGcHJvdG8z", [file_waxlog_v1_entry, file_waxlog_v1_seal]);
 
 /**
  * @generated from message waxlog.v1.WriteRequest
@@ -51,7 +51,29 @@ export type WriteRequest = Message<"waxlog.v1.WriteRequest"> & {
      */
     value: Entries;
     case: "entries";
+  } | {
+    /**
+     * The sender no longer has this batch, nor any earlier one that it has not sent. A gap entry takes their place.
+     *
+     * @generated from field: waxlog.v1.Lost lost = 5;
+     */
+    value: Lost;
+    case: "lost";
   } | { case: undefined; value?: undefined };
+
+  /**
+   * Optional. With it, the gap entry for batches that are refused or passed over says how many entries they held.
+   *
+   * @generated from field: waxlog.v1.Tally tally = 6;
+   */
+  tally?: Tally;
+
+  /**
+   * Why the batches just before this one are not sent, if the sender knows.
+   *
+   * @generated from field: waxlog.v1.LossCause loss_cause = 7;
+   */
+  lossCause: LossCause;
 };
 
 /**
@@ -60,6 +82,43 @@ export type WriteRequest = Message<"waxlog.v1.WriteRequest"> & {
  */
 export const WriteRequestSchema: GenMessage<WriteRequest> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_ingest, 0);
+
+/**
+ * @generated from message waxlog.v1.Lost
+ */
+export type Lost = Message<"waxlog.v1.Lost"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.Lost.
+ * Use `create(LostSchema)` to create a new message.
+ */
+export const LostSchema: GenMessage<Lost> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_ingest, 1);
+
+/**
+ * Running counts of a stream's entries. For a lost batch, both include it.
+ *
+ * @generated from message waxlog.v1.Tally
+ */
+export type Tally = Message<"waxlog.v1.Tally"> & {
+  /**
+   * @generated from field: uint64 entries_before = 1;
+   */
+  entriesBefore: bigint;
+
+  /**
+   * @generated from field: uint64 entries_through = 2;
+   */
+  entriesThrough: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.Tally.
+ * Use `create(TallySchema)` to create a new message.
+ */
+export const TallySchema: GenMessage<Tally> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_ingest, 2);
 
 /**
  * @generated from message waxlog.v1.WriteResponse
@@ -95,7 +154,33 @@ export type WriteResponse = Message<"waxlog.v1.WriteResponse"> & {
  * Use `create(WriteResponseSchema)` to create a new message.
  */
 export const WriteResponseSchema: GenMessage<WriteResponse> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_ingest, 1);
+  messageDesc(file_waxlog_v1_ingest, 3);
+
+/**
+ * @generated from enum waxlog.v1.LossCause
+ */
+export enum LossCause {
+  /**
+   * @generated from enum value: LOSS_CAUSE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: LOSS_CAUSE_SPOOL_FULL = 1;
+   */
+  SPOOL_FULL = 1,
+
+  /**
+   * @generated from enum value: LOSS_CAUSE_SPOOL_DAMAGED = 2;
+   */
+  SPOOL_DAMAGED = 2,
+}
+
+/**
+ * Describes the enum waxlog.v1.LossCause.
+ */
+export const LossCauseSchema: GenEnum<LossCause> = /*@__PURE__*/
+  enumDesc(file_waxlog_v1_ingest, 0);
 
 /**
  * For the roles agent and admin.

@@ -1,0 +1,51 @@
+import { crc32 } from 'node:zlib';
+import { type Disk, type DiskFile, withFile } from '../../platform/disk.ts';
+import { codeOf } from '../../proto/error.ts';
+
+/**
+ * How much of a stream has been accepted. It is written after the record that it counts is synced, so it can lag
+ * but never lead. That tells a last record which was lost from one which a crash cut before anyone relied on it.
+ */
+export interface StreamTally {
+  lastNumber: number;
+  /** Through that frame. Undefined if the frame and the tally that counted it are both damaged. */
+  entryCount: number | undefined;
+  /** Whether a full spool has given up any of its files. */
+  hasDropped: boolean;
+}
+
+const [entryCountAt, flagsAt, checksumAt, tallyBytes] = [6, 12, 13, 17];
+const [droppedFlag, uncountedFlag] = [1, 2];
+
+/** It lies within one sector and is overwritten in place, which a full disk allows. */
+export function writeTally(file: DiskFile, { lastNumber, entryCount, hasDropped }: StreamTally): Promise<void> {
+  const bytes = Buffer.alloc(tallyBytes);
+  bytes.writeUIntLE(lastNumber, 0, 6);
+  bytes.writeUIntLE(entryCount ?? 0, entryCountAt, 6);
+  bytes[flagsAt] = (hasDropped ? droppedFlag : 0) | (entryCount === undefined ? uncountedFlag : 0);
+  bytes.writeUInt32LE(crc32(bytes.subarray(0, checksumAt)), checksumAt);
+  return file.write(0, bytes);
+}
+
+export async function saveTally(disk: Disk, path: string, tally: StreamTally): Promise<void> {
+  const opening = disk.open(path, 'update').catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    return disk.open(path, 'create');
+  });
+  await withFile(opening, (file) => writeTally(file, tally).then(() => file.sync()));
+}
+
+/** Resolves to undefined if the file is missing or damaged. */
+export async function readTally(disk: Disk, path: string): Promise<StreamTally | undefined> {
+  const bytes = await withFile(disk.open(path, 'read'), (file) => file.read(0, tallyBytes)).catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT') throw error;
+  });
+  if (bytes?.length !== tallyBytes || crc32(bytes.subarray(0, checksumAt)) !== bytes.readUInt32LE(checksumAt)) {
+    return undefined;
+  }
+  return {
+    lastNumber: bytes.readUIntLE(0, 6),
+    entryCount: bytes[flagsAt]! & uncountedFlag ? undefined : bytes.readUIntLE(entryCountAt, 6),
+    hasDropped: (bytes[flagsAt]! & droppedFlag) !== 0,
+  };
+}
