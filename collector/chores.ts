@@ -4,18 +4,21 @@ import { messageOf } from '../proto/error.ts';
 import { type SealSchedule, sealTickMs } from './seal/schedule.ts';
 import type { Packer } from './store/packer.ts';
 import type { Retention } from './store/retention.ts';
+import type { Store } from './store/store.ts';
 
+const healthIntervalMs = 1000;
 const packIntervalMs = 1000;
 const retentionIntervalMs = 5000;
 
 interface Chores {
+  readonly store: Store;
   readonly schedule: SealSchedule;
   readonly packer: Packer;
   readonly retention: Retention;
 }
 
 /** Seals and enforces retention once, then keeps all background work going. Resolves to the function that ends it. */
-export async function startChores({ schedule, packer, retention }: Chores): Promise<() => Promise<void>> {
+export async function startChores({ store, schedule, packer, retention }: Chores): Promise<() => Promise<void>> {
   const stopping = new AbortController();
   const { signal } = stopping;
   const seal = chore('sealing', () => schedule.tick());
@@ -24,6 +27,7 @@ export async function startChores({ schedule, packer, retention }: Chores): Prom
   await seal();
   await retain();
   const loops = [
+    repeat(healthIntervalMs, signal, () => store.checkHealth()),
     repeat(sealTickMs, signal, seal),
     repeat(retentionIntervalMs, signal, retain),
     repeat(packIntervalMs, signal, pack),

@@ -25,6 +25,7 @@ import { sealRoutes } from './services/seal.ts';
 import { serve } from './services/server.ts';
 import { upkeepRoutes } from './services/upkeep.ts';
 import type { CollectorOptions } from './settings.ts';
+import { noteHoles } from './store/heads.ts';
 import { LevelJournal } from './store/level-journal.ts';
 import { openStore } from './store/open.ts';
 import { Packer } from './store/packer.ts';
@@ -60,7 +61,8 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
   ];
   routes.push(...healthRoutes(routes, () => store.trouble.current === undefined));
 
-  const stopChores = await startChores({ schedule, packer, retention });
+  await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
+  const stopChores = await startChores({ store, schedule, packer, retention });
   const stopStore = async (): Promise<void> => {
     await Promise.all([stopChores(), journal.stop()]);
     await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));

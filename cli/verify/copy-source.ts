@@ -1,5 +1,4 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { droppedWrites } from '../../collector/store/database.ts';
 import { findStore, openDatabaseCopy } from '../../collector/store/offline.ts';
 import { readPage } from '../../collector/store/record-pages.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
@@ -16,11 +15,4 @@ export async function openCopySource(directory: string): Promise<RecordSource> {
     throw messageOf(error).includes('Corruption: ') ? new WaxlogError('corrupt', messageOf(error)) : error;
   });
   return { readPage: (range) => readPage(database, range), doubt: await droppedWrites(database.location), close };
-}
-
-/** LevelDB passes over a damaged part of its write log, and says so only in its diary. What is left may look whole. */
-async function droppedWrites(folder: string): Promise<string | undefined> {
-  const reason = /dropping \d+ bytes; (.*)/.exec(await readFile(join(folder, 'LOG'), 'latin1'))?.[1];
-  const causes = 'a power cut does that to the last write, and damage to any';
-  return reason && `LevelDB dropped part of its write log (${reason}), so the newest entries may be gone; ${causes}`;
 }

@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 import { mebibyte } from '../../proto/limits.ts';
@@ -36,7 +38,8 @@ export async function openDatabase(folder: string, { create }: { create: boolean
       const remedy = 'stop the collector that holds it, or set another WAXLOG_HOME';
       throw new WaxlogError('failed', `the store ${folder} is locked; ${remedy}`);
     }
-    throw new WaxlogError('unavailable', `cannot open the store ${folder}: ${messageOf(cause)}`);
+    const remedy = messageOf(cause).startsWith('Corruption') ? 'restore a backup' : 'make room or mend its disk';
+    throw new WaxlogError('unavailable', `cannot open the store ${folder}: ${messageOf(cause)}; ${remedy}`);
   }
 }
 
@@ -46,4 +49,11 @@ export function writeBatch(database: Database, changes: readonly Change[]): Prom
     value ? { type: 'put' as const, key, value } : { type: 'del' as const, key },
   );
   return database.batch(operations, { sync: true });
+}
+
+/** LevelDB passes over a damaged part of its write log, and says so only in its diary. What is left may look whole. */
+export async function droppedWrites(folder: string): Promise<string | undefined> {
+  const reason = /dropping \d+ bytes; (.*)/.exec(await readFile(join(folder, 'LOG'), 'latin1').catch(() => ''))?.[1];
+  const causes = 'a power cut does that to the last write, and damage to any';
+  return reason && `LevelDB dropped part of its write log (${reason}), so the newest entries may be gone; ${causes}`;
 }

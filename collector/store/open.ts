@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Disk, ensureFolder, readTextFile, replaceFile } from '../../platform/disk.ts';
 import type { Home } from '../../platform/home.ts';
+import { report } from '../../platform/report.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { emptyTree } from '../../proto/seal/merkle.ts';
@@ -10,8 +11,8 @@ import { encodeRecord, formatKey, storeVersion } from '../../proto/store/records
 import { secondUs } from '../../proto/units.ts';
 import { KeyFile } from '../seal/key-file.ts';
 import { nextSeal } from '../seal/next-seal.ts';
-import { type Database, openDatabase, writeBatch } from './database.ts';
-import { isEmpty, loadState, treeChange } from './state.ts';
+import { type Database, droppedWrites, openDatabase, writeBatch } from './database.ts';
+import { isEmpty, loadState, requireKnownFormat, treeChange } from './state.ts';
 import { Store } from './store.ts';
 
 const firstPolicy = { intervalUs: BigInt(10 * secondUs), minRetentionUs: 0n };
@@ -27,6 +28,10 @@ export async function openStore(disk: Disk, home: Home): Promise<{ store: Store;
     const remedy = `put it back, or remove ${idPath} to begin a new journal`;
     return new WaxlogError('failed', `the store of journal ${knownId} is missing from ${home.collector}; ${remedy}`);
   };
+  // LevelDB writes whenever it opens, so a store of a later release must be known by a file beside it.
+  const formatPath = join(home.collector, 'FORMAT');
+  const formatText = /^(\d+)\n$/.exec((await readTextFile(disk, formatPath)) ?? '')?.[1];
+  if (formatText) requireKnownFormat(Number(formatText));
   if (knownId && !existsSync(join(home.collector, 'CURRENT'))) throw lost();
   const database = await openDatabase(home.collector, { create: true });
   try {
@@ -36,6 +41,9 @@ export async function openStore(disk: Disk, home: Home): Promise<{ store: Store;
       await beginJournal(database, keyFile);
     }
     const state = await loadState(database);
+    if (!formatText) await replaceFile(disk, formatPath, `${storeVersion}\n`);
+    const doubt = await droppedWrites(home.collector);
+    if (doubt) report(`${doubt}; run 'waxlog journalctl --verify'`);
     if (!knownId) await replaceFile(disk, idPath, `${state.journalId}\n`);
     return { store: new Store(home.collector, database, state), keyFile, isNew };
   } catch (error) {

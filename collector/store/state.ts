@@ -12,7 +12,6 @@ import {
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Tree } from '../../proto/seal/merkle.ts';
 import { type OpenedSeal, openSeal } from '../../proto/seal/seal.ts';
-import { blockHead, decodeBlock, decodeHead } from '../../proto/store/block.ts';
 import {
   chainKey,
   decodeRecord,
@@ -24,6 +23,7 @@ import {
 } from '../../proto/store/records.ts';
 import type { BlockHead } from '../../proto/store/stored-frame.ts';
 import type { Change, Database } from './database.ts';
+import { loadHeads } from './heads.ts';
 
 /** What the collector keeps in memory of its store. It changes only after the store has. */
 export interface StoreState {
@@ -48,40 +48,31 @@ export async function isEmpty(database: Database): Promise<boolean> {
   return (await database.keys({ limit: 1 }).all()).length === 0;
 }
 
-export async function loadState(database: Database): Promise<StoreState> {
+export function requireKnownFormat(version: number): void {
+  if (version === storeVersion) return;
+  throw new WaxlogError('failed', `the store has format ${version}, which is newer than this waxlog; upgrade it`);
+}
+
+export function loadState(database: Database): Promise<StoreState> {
+  return readState(database).catch((error: unknown) => {
+    throw error instanceof WaxlogError ? error : damaged(error);
+  });
+}
+
+async function readState(database: Database): Promise<StoreState> {
   const format = required(StoreFormatSchema, await database.get(formatKey));
-  if (format.version !== storeVersion) {
-    throw new WaxlogError(
-      'failed',
-      `the store has format ${format.version}, which is newer than this waxlog; upgrade it`,
-    );
-  }
+  requireKnownFormat(format.version);
   const { treeSize, entryCount, frontier, runningHash } = required(TreeStateSchema, await database.get(treeKey));
   const [lastSeal] = await database.values({ ...keyRange('seal'), reverse: true, limit: 1 }).all();
   return {
     journalId: toHex(format.journalId),
     tree: { size: Number(treeSize), frontier, runningHash },
     entryCount: Number(entryCount),
-    heads: await loadHeads(database),
+    heads: await loadHeads(database, Number(entryCount)),
     segments: (await database.values(keyRange('segment')).all()).map((value) => required(SegmentSchema, value)),
     chain: required(ChainStateSchema, await database.get(chainKey)),
     lastSeal: openSeal(required(SealSchema, lastSeal)),
   };
-}
-
-async function loadHeads(database: Database): Promise<BlockHead[]> {
-  const heads: BlockHead[] = [];
-  for await (const [key, value] of database.iterator(keyRange('head'))) {
-    try {
-      heads.push(decodeHead(value));
-    } catch {
-      // A head only repeats its block, so a damaged one need cost nothing. --verify reports it.
-      const block = await database.get(key.replace('head', 'block'));
-      const content = block && (await decodeBlock(block).catch(() => undefined));
-      if (content) heads.push(blockHead(content, block.length));
-    }
-  }
-  return heads;
 }
 
 function required<Desc extends DescMessage>(schema: Desc, record: Buffer | undefined): MessageShape<Desc> {
@@ -89,7 +80,11 @@ function required<Desc extends DescMessage>(schema: Desc, record: Buffer | undef
     if (!record) throw new Error(`its ${schema.name} record is missing`);
     return decodeRecord(schema, record);
   } catch (error) {
-    const remedy = "see what is left with 'waxlog journalctl --verify -D', and restore a backup";
-    throw new WaxlogError('corrupt', `the store is damaged: ${messageOf(error)}; ${remedy}`);
+    throw damaged(error);
   }
+}
+
+function damaged(error: unknown): WaxlogError {
+  const remedy = "see what is left with 'waxlog journalctl --verify -D', and restore a backup";
+  return new WaxlogError('corrupt', `the store is damaged: ${messageOf(error)}; ${remedy}`);
 }

@@ -1,8 +1,8 @@
 import { Trouble } from '../../platform/report.ts';
 import { Condition, Serial } from '../../platform/waiting.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 import { type Change, type Database, openDatabase, writeBatch } from './database.ts';
-import { requireFreeSpace } from './space.ts';
+import { requireFreeSpace, requireRoomToOpen } from './space.ts';
 import { loadState, type StoreState } from './state.ts';
 
 /** The open store: one writer at a time, any number of readers. */
@@ -44,6 +44,25 @@ export class Store {
     }
   }
 
+  /** For readers outside `exclusive`. One that is cut off by a reopening tries again after it. */
+  read<T>(task: (database: Database) => Promise<T>): Promise<T> {
+    return task(this.database).catch((error: unknown) => {
+      if (!codeOf(error)?.endsWith('_NOT_OPEN')) throw error;
+      return this.exclusive(() => task(this.database));
+    });
+  }
+
+  /** Keeps `trouble` current while nobody writes, since a health check that fails may be what keeps writers away. */
+  async checkHealth(): Promise<void> {
+    try {
+      if (this.#mustReopen) await this.exclusive(() => Promise.resolve());
+      requireFreeSpace(this.folder);
+      this.trouble.clear('the store takes entries again');
+    } catch (error) {
+      this.trouble.raise(messageOf(error));
+    }
+  }
+
   close(): Promise<void> {
     return this.#writers.run(() => {
       this.#closed = true;
@@ -54,7 +73,7 @@ export class Store {
   /** LevelDB is unsafe to write after one failed write, and only the disk knows whether that write took effect. */
   async #reopen(): Promise<void> {
     // Opening writes too. Until it can, the old handle goes on serving queries.
-    requireFreeSpace(this.folder);
+    requireRoomToOpen(this.folder);
     await this.database.close();
     this.database = await openDatabase(this.folder, { create: false });
     this.state = await loadState(this.database);
