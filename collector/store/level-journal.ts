@@ -8,7 +8,7 @@ import { firstBlockAfter } from '../../proto/store/stored-frame.ts';
 import type { Answer, Append, Journal } from '../journal.ts';
 import { ScanPool } from '../query/scan-pool.ts';
 import type { Task } from '../query/tasks.ts';
-import { blockRecords } from './block-reader.ts';
+import { type BlockRecords, blockRecords } from './block-reader.ts';
 import { GroupCommit } from './group-commit.ts';
 import type { Store } from './store.ts';
 
@@ -72,7 +72,12 @@ export class LevelJournal implements Journal {
   #scan<Item>(task: Task, signal: AbortSignal, afterSequence = 0): AsyncIterable<Item> {
     const { heads } = this.#store.state;
     const blocks = heads.slice(firstBlockAfter(heads, afterSequence));
-    const records = blockRecords(this.#store, (sequence) => this.#isVacuumed(sequence));
+    const direct = blockRecords(this.#store);
+    const records: BlockRecords = {
+      block: (sequence) => this.#store.read(() => direct.block(sequence)),
+      summaries: (sequences) => this.#store.read(() => direct.summaries(sequences)),
+      isVacuumed: (sequence) => this.#isVacuumed(sequence),
+    };
     return this.#scans.run({ task, journalId: this.journalId, blocks, records, signal }) as AsyncIterable<Item>;
   }
 

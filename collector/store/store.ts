@@ -45,10 +45,10 @@ export class Store {
   }
 
   /** For readers outside `exclusive`. One that is cut off by a reopening tries again after it. */
-  read<T>(task: (database: Database) => Promise<T>): Promise<T> {
-    return task(this.database).catch((error: unknown) => {
+  read<T>(task: () => Promise<T>): Promise<T> {
+    return task().catch((error: unknown) => {
       if (!codeOf(error)?.endsWith('_NOT_OPEN')) throw error;
-      return this.exclusive(() => task(this.database));
+      return this.exclusive(task);
     });
   }
 

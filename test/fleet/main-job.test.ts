@@ -84,7 +84,8 @@ test('an agent that has never met its collector accepts entries, and delivers th
   await waxlogOutput(['logger', '-t', 'early', 'two'], options);
   await sync(agent.home);
   t.deepEqual(await queryMessages(collector.home, '-t', 'early'), ['one', 'two']);
-  await eventually(() => readdirSync(join(agent.home, 'agent', 'spool')).length === 1);
+  // The newest file and its stream's tally stay.
+  await eventually(() => readdirSync(join(agent.home, 'agent', 'spool')).length === 2);
 });
 
 test('both daemons stop with status 0 on SIGTERM, and leave no socket', async (t) => {
