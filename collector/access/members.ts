@@ -52,12 +52,12 @@ export class Members {
       expiresAtUs: BigInt(expiresAtUs),
       usesLeft: uses,
     });
-    await this.#store.exclusive(() => this.#store.commit([{ key: tokenKey(sha256(secret)), value }]));
+    await this.#store.exclusive(() => this.#store.commit([{ key: tokenKey(this.#hash(secret)), value }]));
     return formatToken({ role, secret, authorityHash: this.#authority.hash });
   }
 
   async enrol(secret: Buffer, wantedName: string, publicKey: Uint8Array): Promise<Admission> {
-    const tokenHash = sha256(secret);
+    const tokenHash = this.#hash(secret);
     // A stranger's guess is turned away before it can queue behind the writers.
     const role = roleOfNumber((await this.#token(tokenHash)).role)!;
     return this.#admit(wantedName, role, publicKey, tokenHash, async () =>
@@ -111,6 +111,11 @@ export class Members {
       if (!known || sameBytes(known.publicKey, publicKey)) return { name, known };
     }
     throw new WaxlogError('invalid', `the name ${quote(wanted)} is taken; choose another with --name`);
+  }
+
+  /** The authority counts too, so that its tokens end with it even where the store lives on. */
+  #hash(secret: Buffer): Uint8Array {
+    return sha256(Buffer.concat([this.#authority.hash, secret]));
   }
 
   async #token(tokenHash: Uint8Array): Promise<TokenRecord> {

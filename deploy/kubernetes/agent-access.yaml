@@ -2,6 +2,8 @@ apiVersion: v1
 kind: ServiceAccount
 metadata:
   name: waxlog-agent
+  # Named here too, so that the binding below follows when an overlay changes it.
+  namespace: waxlog
 ---
 # Only for pod labels. Logs flow without it.
 apiVersion: rbac.authorization.k8s.io/v1

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -7,13 +7,13 @@ import test from 'ava';
 import { parseAddress } from '../../platform/address.ts';
 import { enrol } from '../../platform/enrolment.ts';
 import { Connection } from '../../platform/grpc/connection.ts';
-import { loadIdentity, memberOf } from '../../platform/identity.ts';
+import { certificateHash, loadIdentity, memberOf } from '../../platform/identity.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { parseToken, roleNumber } from '../../proto/token.ts';
-import { createToken, startCollector } from '../support/fleet.ts';
+import { createToken, startAgent, startCollector } from '../support/fleet.ts';
 import { scratchFolder, waxlog } from '../support/processes.ts';
 
 const [collector, other] = await Promise.all([
@@ -88,6 +88,24 @@ test.serial('the role comes from the collector, and a token of the wrong kind is
   t.regex((await logIn(token.replace('reader', 'admin'))).stdout, /with the role reader/);
   const { stderr } = await waxlog(['token', 'create', '--role', 'admin'], { home });
   t.regex(stderr, /has the role reader, which may not call CreateToken; log in with a token for the role admin\n$/);
+});
+
+test.serial('a new authority ends the old tokens and certificates, and an agent rejoins under its name', async (t) => {
+  const oldToken = await createToken(other, 'agent', '--uses', 'unlimited');
+  const home = scratchFolder();
+  const applicant = { folder: join(home, 'agent'), collectorAddress: other.address, name: 'veteran' };
+  const veteran = await enrol({ ...applicant, token: parseToken(oldToken) });
+  await other.stop();
+  rmSync(join(other.home, 'keys', 'authority.pem'));
+  const reborn = await startCollector({ home: other.home });
+  t.teardown(() => reborn.stop());
+  const { collectorAddress, authorityPem } = await login(other.home);
+  const token = { ...parseToken(oldToken), authorityHash: certificateHash(authorityPem) };
+  await t.throwsAsync(enrol({ ...applicant, collectorAddress, token }), { message: /does not know this token/ });
+  t.deepEqual(await allowedTo({ ...veteran, collectorAddress, authorityPem }), []);
+  const agent = await startAgent(reborn, { home, args: ['--token', await createToken(reborn, 'agent')] });
+  await agent.waitFor(/agent connected to \S+ as veteran\n/);
+  await agent.stop();
 });
 
 const attempts = {

@@ -564,7 +564,7 @@ export const StreamMarkSchema: GenMessage<StreamMark> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_store, 16);
 
 /**
- * Stored under the hash of its secret.
+ * Stored under the SHA-256 of the authority's hash followed by its secret.
  *
  * @generated from message waxlog.v1.TokenRecord
  */
@@ -611,7 +611,7 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
   role: Role;
 
   /**
-   * The hash of the secret that enrolled it.
+   * The hash of the token that enrolled it.
    *
    * @generated from field: bytes token_hash = 3;
    */
