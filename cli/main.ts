@@ -12,6 +12,7 @@ const commands = new Map<string, [summary: string, load: () => Promise<{ command
   ['tee', ['Copy standard input to files and log each line', () => import('./tee/command.ts')]],
   ['logger', ['Log a message', () => import('./logger/command.ts')]],
   ['journalctl', ['Query and verify the journal', () => import('./journalctl/command.ts')]],
+  ['stats', ['Count entries by field and over time', () => import('./stats/command.ts')]],
   ['status', ['Show whether the daemons are well', () => import('./commands/status.ts')]],
   ['collector', ['Run the collector', () => import('./commands/collector.ts')]],
   ['agent', ['Run the agent', () => import('./commands/agent.ts')]],

@@ -4,6 +4,7 @@ import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import type { Boot, Query } from '../proto/query.ts';
 import type { Result } from '../proto/result-frame.ts';
+import type { Stats, StatsQuery } from '../proto/stats/stats.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
 
 /** Where a batch stands in its sender's stream. */
@@ -43,6 +44,7 @@ export interface Journal {
   /** Stores an entry of the collector's own. */
   note(fields: readonly Field[]): Promise<void>;
   query(query: Query, signal: AbortSignal): AsyncIterable<Answer>;
+  stats(query: StatsQuery, signal: AbortSignal): Promise<Stats>;
   fieldNames(signal: AbortSignal): AsyncIterable<readonly string[]>;
   fieldValues(name: string, signal: AbortSignal): AsyncIterable<readonly Bytes[]>;
   boots(signal: AbortSignal): AsyncIterable<readonly Boot[]>;

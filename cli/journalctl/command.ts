@@ -1,5 +1,4 @@
 import { nowUs } from '../../platform/clock.ts';
-import { type Bytes, bytesToText } from '../../proto/bytes.ts';
 import type { Command } from '../command.ts';
 import { type Arguments, optionValues, refuseOperands } from '../options.ts';
 import { catalogAction, catalogOptionSpecs, runCatalog } from './catalog/command.ts';
@@ -18,6 +17,7 @@ import { facilityList } from './select/levels.ts';
 import { readSelection } from './select/selection.ts';
 import { printText } from './session.ts';
 import { showEntries } from './show/show.ts';
+import { withTextOptions } from './text-options.ts';
 import { runUpkeep } from './upkeep.ts';
 
 export const command: Command = {
@@ -44,14 +44,6 @@ alternatives, and + separates alternative groups. A path stands for an executabl
   errorStatus: sealErrorStatus,
   run: (raw) => run(withTextOptions(raw)),
 };
-
-/** The operands stay bytes, so that a match can name a value that is not UTF-8. */
-function withTextOptions({ options, operands }: Arguments): Arguments {
-  return {
-    operands,
-    options: options.map(({ name, value }) => ({ name, value: value && bytesToText(value as Bytes) })),
-  };
-}
 
 async function run(parsed: Arguments): Promise<number> {
   refuseSenseless(parsed);

@@ -14,7 +14,7 @@ export class ScanPool {
   readonly #spare: ScanThread[] = [];
 
   run(job: ScanJob): AsyncIterable<unknown> {
-    return job.task.kind === 'query' && job.task.query.pattern ? this.#runAlone(job) : this.#leastBusy().run(job);
+    return 'query' in job.task && job.task.query.pattern ? this.#runAlone(job) : this.#leastBusy().run(job);
   }
 
   async stop(): Promise<void> {

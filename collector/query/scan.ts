@@ -43,10 +43,16 @@ export class Scanner {
     this.#ahead.set(block, reading);
   }
 
-  /** The hits are in order of arrival; `heldBytes` is the memory that they keep alive. */
-  async scan(block: BlockRange): Promise<{ hits: Hit[]; heldBytes: number }> {
+  /** Frames that hold all of the block's matches, and perhaps entries of its neighbours. */
+  async frames(block: BlockRange): Promise<readonly StoredFrame[]> {
     const frames = await (this.#ahead.get(block) ?? this.#read(block));
     this.#ahead.delete(block);
+    return frames;
+  }
+
+  /** The hits are in order of arrival; `heldBytes` is the memory that they keep alive. */
+  async scan(block: BlockRange): Promise<{ hits: Hit[]; heldBytes: number }> {
+    const frames = await this.frames(block);
     const hits: Hit[] = [];
     const select = (): void => frames.forEach((stored) => this.#select(stored, block, hits));
     if (this.#hasPattern && frames.length > 0) withinPatternTime(select);

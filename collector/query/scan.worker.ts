@@ -6,6 +6,7 @@ import type { Answer } from '../journal.ts';
 import { type BlockRecords, storeSource } from '../store/block-reader.ts';
 import { SummaryCache } from '../store/summary-cache.ts';
 import { answerFrames } from './answer-frames.ts';
+import { countEntries } from './count.ts';
 import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
 import { search } from './search.ts';
 import type { BlockSource } from './source.ts';
@@ -84,6 +85,8 @@ function perform(task: Task, source: BlockSource): AsyncIterable<unknown> {
   switch (task.kind) {
     case 'query':
       return answers(source, task.query);
+    case 'stats':
+      return countEntries(source, task.query);
     case 'field-names':
       return listFieldNames(source);
     case 'field-values':

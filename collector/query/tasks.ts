@@ -1,5 +1,6 @@
 import type { ErrorCode } from '../../proto/error.ts';
 import type { Query } from '../../proto/query.ts';
+import type { StatsQuery } from '../../proto/stats/stats.ts';
 import type { BlockRecords } from '../store/block-reader.ts';
 import type { BlockRange } from './source.ts';
 
@@ -7,6 +8,7 @@ import type { BlockRange } from './source.ts';
 
 export type Task =
   | { readonly kind: 'query'; readonly query: Query }
+  | { readonly kind: 'stats'; readonly query: StatsQuery }
   | { readonly kind: 'field-names' }
   | { readonly kind: 'field-values'; readonly name: string }
   | { readonly kind: 'boots' };

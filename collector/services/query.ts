@@ -9,6 +9,7 @@ import { type QueryRequest, type QueryResponseSchema, QueryService } from '../..
 import { mebibyte } from '../../proto/limits.ts';
 import { bootToWire, checkFieldName, queryFromWire } from '../../proto/query-wire.ts';
 import { resultBatches } from '../../proto/result-frame.ts';
+import { statsQueryFromWire, statsToWire } from '../../proto/stats/wire.ts';
 import type { Journal } from '../journal.ts';
 import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
 
@@ -19,9 +20,12 @@ const itemOverheadBytes = 128;
 type Response = MessageInitShape<typeof QueryResponseSchema>;
 
 export function queryRoutes(journal: Journal): Route[] {
-  const { query, listFieldNames, listFieldValues, listBoots } = QueryService.method;
+  const { query, listFieldNames, listFieldValues, listBoots, stats } = QueryService.method;
   return [
     streaming(query, readers, (request, context) => answerQuery(journal, request, context)),
+    unary(stats, readers, async (request, { signal }) =>
+      statsToWire(await journal.stats(statsQueryFromWire(request), signal)),
+    ),
     unary(listFieldNames, readers, async (_, { signal }) => ({ names: await collect(journal.fieldNames(signal)) })),
     streaming(listFieldValues, readers, async function* ({ name }, { signal }) {
       for await (const batch of journal.fieldValues(checkFieldName(name), signal)) {

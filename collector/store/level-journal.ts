@@ -1,9 +1,11 @@
 import { pause } from '../../platform/waiting.ts';
+import { collect } from '../../proto/batches.ts';
 import type { Bytes } from '../../proto/bytes.ts';
 import { formatCursor, parseCursor } from '../../proto/cursor.ts';
 import type { Field } from '../../proto/entry.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import type { Boot, Query } from '../../proto/query.ts';
+import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
 import { firstBlockAfter } from '../../proto/store/stored-frame.ts';
 import type { Answer, Append, Journal } from '../journal.ts';
 import { ScanPool } from '../query/scan-pool.ts';
@@ -50,6 +52,10 @@ export class LevelJournal implements Journal {
       seen = this.#store.state.entryCount;
       yield* this.#scan<Answer>({ kind: 'query', query: news }, signal, after);
     }
+  }
+
+  async stats(query: StatsQuery, signal: AbortSignal): Promise<Stats> {
+    return (await collect(this.#scan<Stats[]>({ kind: 'stats', query }, signal)))[0]!;
   }
 
   fieldNames(signal: AbortSignal): AsyncIterable<readonly string[]> {

@@ -4,7 +4,7 @@ import { quote } from '../../../proto/error.ts';
 import { maxTimestampUs } from '../../../proto/limits.ts';
 import type { Filter, JournalReader, Pattern, Query } from '../../../proto/query.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../options.ts';
-import { localZone } from '../output/time-zone.ts';
+import { localZone, type TimeZone } from '../output/time-zone.ts';
 import { type BootChoice, chooseBoots, groupByHost, isCurrent, readBootChoice } from './boots.ts';
 import { allOf, anyOf, matchBytes, matchText } from './filters.ts';
 import { type KubernetesChoice, kubernetesSieve, readKubernetesChoice } from './kubernetes.ts';
@@ -24,14 +24,16 @@ export interface Selection extends Pick<Query, 'pattern' | 'sinceUs' | 'untilUs'
   readonly boot?: BootChoice;
 }
 
+export type Lookup = Pick<JournalReader, 'fieldValues' | 'boots'>;
+
 export interface Sieve {
   readonly filter?: Filter;
   readonly tests: readonly EntryTest[];
 }
 
-export function readSelection(parsed: Arguments, nowUs: number): Selection {
+export function readSelection(parsed: Arguments, nowUs: number, zone?: TimeZone): Selection {
   const uid = process.getuid?.() ?? 0;
-  const [sinceUs, untilUs] = ['since', 'until'].map((name) => readTime(parsed, name, nowUs));
+  const [sinceUs, untilUs] = ['since', 'until'].map((name) => readTime(parsed, name, nowUs, zone));
   if ((sinceUs ?? 0) > (untilUs ?? Infinity)) throw usageError('--since is later than --until');
   return {
     scope: readScope(parsed, uid),
@@ -45,9 +47,9 @@ export function readSelection(parsed: Arguments, nowUs: number): Selection {
   };
 }
 
-function readTime(parsed: Arguments, name: string, nowUs: number): number | undefined {
+function readTime(parsed: Arguments, name: string, nowUs: number, zone?: TimeZone): number | undefined {
   const timesUs = optionValues(parsed, name).map((text) => {
-    const timeUs = parseTime(text, nowUs, localZone());
+    const timeUs = parseTime(text, nowUs, zone ?? localZone());
     if (timeUs !== undefined) return Math.min(timeUs, maxTimestampUs);
     throw usageError(`--${name} takes a time such as '2026-01-05 10:00', yesterday or -2h, not ${quote(text)}`);
   });
@@ -84,7 +86,7 @@ function isYes(word = 'yes'): boolean {
   throw usageError(`--case-sensitive takes yes or no, not ${quote(word)}`);
 }
 
-export async function resolveSelection(reader: JournalReader, selection: Selection, follow: boolean): Promise<Sieve> {
+export async function resolveSelection(reader: Lookup, selection: Selection, follow: boolean): Promise<Sieve> {
   const { scope, boot } = selection;
   const [units, boots, pods] = await Promise.all([
     unitFilter(reader, selection.units),
@@ -100,7 +102,7 @@ export async function resolveSelection(reader: JournalReader, selection: Selecti
   };
 }
 
-async function bootSieve(reader: JournalReader, choice: BootChoice, scope: Scope, follow: boolean): Promise<Sieve> {
+async function bootSieve(reader: Lookup, choice: BootChoice, scope: Scope, follow: boolean): Promise<Sieve> {
   const fleet = groupByHost(await reader.boots());
   const named = hostsOfMachine(fleet, scope);
   // A container is no host: its entries carry the boots of the hosts that ran it.

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/query.proto.
  */
 export const file_waxlog_v1_query: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvcXVlcnkucHJvdG8SCXdheGxvZy52MSJ5CgZGaWx0ZXISIQoFbWF0Y2gYASABKAsyEC53YXhsb2cudjEuTWF0Y2hIABIhCgNhbGwYAiABKAsyEi53YXhsb2cudjEuRmlsdGVyc0gAEiEKA2FueRgDIAEoCzISLndheGxvZy52MS5GaWx0ZXJzSABCBgoEa2luZCItCgdGaWx0ZXJzEiIKB2ZpbHRlcnMYASADKAsyES53YXhsb2cudjEuRmlsdGVyIiUKBU1hdGNoEgwKBG5hbWUYASABKAkSDgoGdmFsdWVzGAIgAygMIiwKB1BhdHRlcm4SDAoEdGV4dBgBIAEoCRITCgtpZ25vcmVfY2FzZRgCIAEoCCLPAgoMUXVlcnlSZXF1ZXN0EiEKBmZpbHRlchgBIAEoCzIRLndheGxvZy52MS5GaWx0ZXISIwoHcGF0dGVybhgCIAEoCzISLndheGxvZy52MS5QYXR0ZXJuEhUKCHNpbmNlX3VzGAMgASgESAKIAQESFQoIdW50aWxfdXMYBCABKARIA4gBARIfCgVvcmRlchgFIAEoDjIQLndheGxvZy52MS5PcmRlchIPCgdyZXZlcnNlGAYgASgIEhMKCWF0X2N1cnNvchgHIAEoCUgAEhYKDGFmdGVyX2N1cnNvchgIIAEoCUgAEg4KBGhlYWQYCSABKARIARIOCgR0YWlsGAogASgESAESDgoGZm9sbG93GAsgASgIEg4KBmZyYW1lcxgMIAEoCEIHCgVzdGFydEIHCgVsaW1pdEILCglfc2luY2VfdXNCCwoJX3VudGlsX3VzIpgBCg1RdWVyeVJlc3BvbnNlEiUKB2VudHJpZXMYASABKAsyEi53YXhsb2cudjEuRW50cmllc0gAEicKBWZyYW1lGAIgASgLMhYud2F4bG9nLnYxLlJlc3VsdEZyYW1lSAASGgoQY2F1Z2h0X3VwX2N1cnNvchgDIAEoCUgAEhEKB3dhcm5pbmcYBCABKAlIAEIICgZyZXN1bHQiegoLUmVzdWx0RnJhbWUSJAoFZnJhbWUYASABKAsyFS53YXhsb2cudjEuQ29tcHJlc3NlZBISCgpqb3VybmFsX2lkGAIgASgMEhEKCXNlcXVlbmNlcxgDIAEoDBITCgZzZW5kZXIYBCABKAlIAIgBAUIJCgdfc2VuZGVyIhcKFUxpc3RGaWVsZE5hbWVzUmVxdWVzdCInChZMaXN0RmllbGROYW1lc1Jlc3BvbnNlEg0KBW5hbWVzGAEgAygJIiYKFkxpc3RGaWVsZFZhbHVlc1JlcXVlc3QSDAoEbmFtZRgBIAEoCSIpChdMaXN0RmllbGRWYWx1ZXNSZXNwb25zZRIOCgZ2YWx1ZXMYASADKAwiEgoQTGlzdEJvb3RzUmVxdWVzdCIzChFMaXN0Qm9vdHNSZXNwb25zZRIeCgVib290cxgBIAMoCzIPLndheGxvZy52MS5Cb290ImAKBEJvb3QSDwoHYm9vdF9pZBgBIAEoDBISCgptYWNoaW5lX2lkGAIgASgMEhAKCGhvc3RuYW1lGAMgASgMEhAKCGZpcnN0X3VzGAQgASgEEg8KB2xhc3RfdXMYBSABKAQiEQoPRGVzY3JpYmVSZXF1ZXN0IrkBChBEZXNjcmliZVJlc3BvbnNlEhIKCmpvdXJuYWxfaWQYASABKAwSKAoIc2VnbWVudHMYAiADKAsyFi53YXhsb2cudjEuU2VnbWVudEluZm8SEgoKZGlza19ieXRlcxgDIAEoBBIYChB1bnNlYWxlZF9lbnRyaWVzGAQgASgEEhMKC3NlYWxfbnVtYmVyGAUgASgEEhQKDHNlYWxlZF9hdF91cxgGIAEoBBIOCgZhbGFybXMYByADKAkimAEKC1NlZ21lbnRJbmZvEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSFAoMc3RvcmVkX2J5dGVzGAUgASgEEhQKDGNsb3NlZF9hdF91cxgGIAEoBCpBCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX1RJTUUQARIRCg1PUkRFUl9BUlJJVkFMEAIyjgMKDFF1ZXJ5U2VydmljZRI8CgVRdWVyeRIXLndheGxvZy52MS5RdWVyeVJlcXVlc3QaGC53YXhsb2cudjEuUXVlcnlSZXNwb25zZTABElUKDkxpc3RGaWVsZE5hbWVzEiAud2F4bG9nLnYxLkxpc3RGaWVsZE5hbWVzUmVxdWVzdBohLndheGxvZy52MS5MaXN0RmllbGROYW1lc1Jlc3BvbnNlEloKD0xpc3RGaWVsZFZhbHVlcxIhLndheGxvZy52MS5MaXN0RmllbGRWYWx1ZXNSZXF1ZXN0GiIud2F4bG9nLnYxLkxpc3RGaWVsZFZhbHVlc1Jlc3BvbnNlMAESSAoJTGlzdEJvb3RzEhsud2F4bG9nLnYxLkxpc3RCb290c1JlcXVlc3QaHC53YXhsb2cudjEuTGlzdEJvb3RzUmVzcG9uc2UwARJDCghEZXNjcmliZRIaLndheGxvZy52MS5EZXNjcmliZVJlcXVlc3QaGy53YXhsb2cudjEuRGVzY3JpYmVSZXNwb25zZWIGcHJvdG8z", [file_waxlog_v1_entry]);
+  fileDesc("ChV3YXhsb2cvdjEvcXVlcnkucHJvdG8SCXdheGxvZy52MSJ5CgZGaWx0ZXISIQoFbWF0Y2gYASABKAsyEC53YXhsb2cudjEuTWF0Y2hIABIhCgNhbGwYAiABKAsyEi53YXhsb2cudjEuRmlsdGVyc0gAEiEKA2FueRgDIAEoCzISLndheGxvZy52MS5GaWx0ZXJzSABCBgoEa2luZCItCgdGaWx0ZXJzEiIKB2ZpbHRlcnMYASADKAsyES53YXhsb2cudjEuRmlsdGVyIiUKBU1hdGNoEgwKBG5hbWUYASABKAkSDgoGdmFsdWVzGAIgAygMIiwKB1BhdHRlcm4SDAoEdGV4dBgBIAEoCRITCgtpZ25vcmVfY2FzZRgCIAEoCCLPAgoMUXVlcnlSZXF1ZXN0EiEKBmZpbHRlchgBIAEoCzIRLndheGxvZy52MS5GaWx0ZXISIwoHcGF0dGVybhgCIAEoCzISLndheGxvZy52MS5QYXR0ZXJuEhUKCHNpbmNlX3VzGAMgASgESAKIAQESFQoIdW50aWxfdXMYBCABKARIA4gBARIfCgVvcmRlchgFIAEoDjIQLndheGxvZy52MS5PcmRlchIPCgdyZXZlcnNlGAYgASgIEhMKCWF0X2N1cnNvchgHIAEoCUgAEhYKDGFmdGVyX2N1cnNvchgIIAEoCUgAEg4KBGhlYWQYCSABKARIARIOCgR0YWlsGAogASgESAESDgoGZm9sbG93GAsgASgIEg4KBmZyYW1lcxgMIAEoCEIHCgVzdGFydEIHCgVsaW1pdEILCglfc2luY2VfdXNCCwoJX3VudGlsX3VzIpgBCg1RdWVyeVJlc3BvbnNlEiUKB2VudHJpZXMYASABKAsyEi53YXhsb2cudjEuRW50cmllc0gAEicKBWZyYW1lGAIgASgLMhYud2F4bG9nLnYxLlJlc3VsdEZyYW1lSAASGgoQY2F1Z2h0X3VwX2N1cnNvchgDIAEoCUgAEhEKB3dhcm5pbmcYBCABKAlIAEIICgZyZXN1bHQiegoLUmVzdWx0RnJhbWUSJAoFZnJhbWUYASABKAsyFS53YXhsb2cudjEuQ29tcHJlc3NlZBISCgpqb3VybmFsX2lkGAIgASgMEhEKCXNlcXVlbmNlcxgDIAEoDBITCgZzZW5kZXIYBCABKAlIAIgBAUIJCgdfc2VuZGVyIhcKFUxpc3RGaWVsZE5hbWVzUmVxdWVzdCInChZMaXN0RmllbGROYW1lc1Jlc3BvbnNlEg0KBW5hbWVzGAEgAygJIiYKFkxpc3RGaWVsZFZhbHVlc1JlcXVlc3QSDAoEbmFtZRgBIAEoCSIpChdMaXN0RmllbGRWYWx1ZXNSZXNwb25zZRIOCgZ2YWx1ZXMYASADKAwiEgoQTGlzdEJvb3RzUmVxdWVzdCIzChFMaXN0Qm9vdHNSZXNwb25zZRIeCgVib290cxgBIAMoCzIPLndheGxvZy52MS5Cb290ImAKBEJvb3QSDwoHYm9vdF9pZBgBIAEoDBISCgptYWNoaW5lX2lkGAIgASgMEhAKCGhvc3RuYW1lGAMgASgMEhAKCGZpcnN0X3VzGAQgASgEEg8KB2xhc3RfdXMYBSABKAQi4AEKDFN0YXRzUmVxdWVzdBIhCgZmaWx0ZXIYASABKAsyES53YXhsb2cudjEuRmlsdGVyEiMKB3BhdHRlcm4YAiABKAsyEi53YXhsb2cudjEuUGF0dGVybhIVCghzaW5jZV91cxgDIAEoBEgAiAEBEhUKCHVudGlsX3VzGAQgASgESAGIAQESCgoCYnkYBSADKAkSCwoDdG9wGAYgASgNEicKCWhpc3RvZ3JhbRgHIAEoCzIULndheGxvZy52MS5IaXN0b2dyYW1CCwoJX3NpbmNlX3VzQgsKCV91bnRpbF91cyJFCglIaXN0b2dyYW0SEAoIZXZlcnlfdXMYASABKAQSEwoLbWF4X2J1Y2tldHMYAiABKA0SEQoJb3JpZ2luX3VzGAMgASgEIn4KDVN0YXRzUmVzcG9uc2USHwoFdG90YWwYASABKAsyEC53YXhsb2cudjEuQ291bnQSKAoKYnJlYWtkb3ducxgCIAMoCzIULndheGxvZy52MS5CcmVha2Rvd24SEAoIZXZlcnlfdXMYAyABKAQSEAoId2FybmluZ3MYBCADKAkinAEKCUJyZWFrZG93bhIlCgZ2YWx1ZXMYASADKAsyFS53YXhsb2cudjEuVmFsdWVDb3VudBIfCgVvdGhlchgCIAEoCzIQLndheGxvZy52MS5Db3VudBIhCgdtaXNzaW5nGAMgASgLMhAud2F4bG9nLnYxLkNvdW50EhMKC3ZhbHVlX2NvdW50GAQgASgNEg8KB3BhcnRpYWwYBSABKAgiPAoKVmFsdWVDb3VudBINCgV2YWx1ZRgBIAEoDBIfCgVjb3VudBgCIAEoCzIQLndheGxvZy52MS5Db3VudCJrCgVDb3VudBIPCgdlbnRyaWVzGAEgASgEEhAKCGZpcnN0X3VzGAIgASgEEg8KB2xhc3RfdXMYAyABKAQSFgoOYnVja2V0X251bWJlcnMYBCADKBISFgoOYnVja2V0X2VudHJpZXMYBSADKAQiEQoPRGVzY3JpYmVSZXF1ZXN0IrkBChBEZXNjcmliZVJlc3BvbnNlEhIKCmpvdXJuYWxfaWQYASABKAwSKAoIc2VnbWVudHMYAiADKAsyFi53YXhsb2cudjEuU2VnbWVudEluZm8SEgoKZGlza19ieXRlcxgDIAEoBBIYChB1bnNlYWxlZF9lbnRyaWVzGAQgASgEEhMKC3NlYWxfbnVtYmVyGAUgASgEEhQKDHNlYWxlZF9hdF91cxgGIAEoBBIOCgZhbGFybXMYByADKAkimAEKC1NlZ21lbnRJbmZvEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSFAoMc3RvcmVkX2J5dGVzGAUgASgEEhQKDGNsb3NlZF9hdF91cxgGIAEoBCpBCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX1RJTUUQARIRCg1PUkRFUl9BUlJJVkFMEAIyygMKDFF1ZXJ5U2VydmljZRI8CgVRdWVyeRIXLndheGxvZy52MS5RdWVyeVJlcXVlc3QaGC53YXhsb2cudjEuUXVlcnlSZXNwb25zZTABElUKDkxpc3RGaWVsZE5hbWVzEiAud2F4bG9nLnYxLkxpc3RGaWVsZE5hbWVzUmVxdWVzdBohLndheGxvZy52MS5MaXN0RmllbGROYW1lc1Jlc3BvbnNlEloKD0xpc3RGaWVsZFZhbHVlcxIhLndheGxvZy52MS5MaXN0RmllbGRWYWx1ZXNSZXF1ZXN0GiIud2F4bG9nLnYxLkxpc3RGaWVsZFZhbHVlc1Jlc3BvbnNlMAESSAoJTGlzdEJvb3RzEhsud2F4bG9nLnYxLkxpc3RCb290c1JlcXVlc3QaHC53YXhsb2cudjEuTGlzdEJvb3RzUmVzcG9uc2UwARI6CgVTdGF0cxIXLndheGxvZy52MS5TdGF0c1JlcXVlc3QaGC53YXhsb2cudjEuU3RhdHNSZXNwb25zZRJDCghEZXNjcmliZRIaLndheGxvZy52MS5EZXNjcmliZVJlcXVlc3QaGy53YXhsb2cudjEuRGVzY3JpYmVSZXNwb25zZWIGcHJvdG8z", [file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.Filter
@@ -433,6 +433,244 @@ export const BootSchema: GenMessage<Boot> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_query, 13);
 
 /**
+ * @generated from message waxlog.v1.StatsRequest
+ */
+export type StatsRequest = Message<"waxlog.v1.StatsRequest"> & {
+  /**
+   * These four are as in QueryRequest.
+   *
+   * @generated from field: waxlog.v1.Filter filter = 1;
+   */
+  filter?: Filter;
+
+  /**
+   * @generated from field: waxlog.v1.Pattern pattern = 2;
+   */
+  pattern?: Pattern;
+
+  /**
+   * @generated from field: optional uint64 since_us = 3;
+   */
+  sinceUs?: bigint;
+
+  /**
+   * @generated from field: optional uint64 until_us = 4;
+   */
+  untilUs?: bigint;
+
+  /**
+   * Up to 4 field names, each for a breakdown of its own. Of a repeated field, the first value counts.
+   *
+   * @generated from field: repeated string by = 5;
+   */
+  by: string[];
+
+  /**
+   * How many values a breakdown lists, at most 10,000. 0 stands for 20.
+   *
+   * @generated from field: uint32 top = 6;
+   */
+  top: number;
+
+  /**
+   * Also counts over time: the total, and the first breakdown.
+   *
+   * @generated from field: waxlog.v1.Histogram histogram = 7;
+   */
+  histogram?: Histogram;
+};
+
+/**
+ * Describes the message waxlog.v1.StatsRequest.
+ * Use `create(StatsRequestSchema)` to create a new message.
+ */
+export const StatsRequestSchema: GenMessage<StatsRequest> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 14);
+
+/**
+ * @generated from message waxlog.v1.Histogram
+ */
+export type Histogram = Message<"waxlog.v1.Histogram"> & {
+  /**
+   * The width of a bucket. Entries that span more than 10,000 buckets are an error.
+   *
+   * @generated from field: uint64 every_us = 1;
+   */
+  everyUs: bigint;
+
+  /**
+   * If set, the width is instead the least round one, from every_us on, at which the entries span no more buckets.
+   *
+   * @generated from field: uint32 max_buckets = 2;
+   */
+  maxBuckets: number;
+
+  /**
+   * A time at which a bucket starts.
+   *
+   * @generated from field: uint64 origin_us = 3;
+   */
+  originUs: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.Histogram.
+ * Use `create(HistogramSchema)` to create a new message.
+ */
+export const HistogramSchema: GenMessage<Histogram> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 15);
+
+/**
+ * @generated from message waxlog.v1.StatsResponse
+ */
+export type StatsResponse = Message<"waxlog.v1.StatsResponse"> & {
+  /**
+   * @generated from field: waxlog.v1.Count total = 1;
+   */
+  total?: Count;
+
+  /**
+   * In the order of `by`.
+   *
+   * @generated from field: repeated waxlog.v1.Breakdown breakdowns = 2;
+   */
+  breakdowns: Breakdown[];
+
+  /**
+   * Bucket N starts at origin_us + N * every_us.
+   *
+   * @generated from field: uint64 every_us = 3;
+   */
+  everyUs: bigint;
+
+  /**
+   * Name entries that could not be read, and so were not counted.
+   *
+   * @generated from field: repeated string warnings = 4;
+   */
+  warnings: string[];
+};
+
+/**
+ * Describes the message waxlog.v1.StatsResponse.
+ * Use `create(StatsResponseSchema)` to create a new message.
+ */
+export const StatsResponseSchema: GenMessage<StatsResponse> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 16);
+
+/**
+ * Its three parts add up to the total.
+ *
+ * @generated from message waxlog.v1.Breakdown
+ */
+export type Breakdown = Message<"waxlog.v1.Breakdown"> & {
+  /**
+   * The most frequent first.
+   *
+   * @generated from field: repeated waxlog.v1.ValueCount values = 1;
+   */
+  values: ValueCount[];
+
+  /**
+   * Entries with any other value.
+   *
+   * @generated from field: waxlog.v1.Count other = 2;
+   */
+  other?: Count;
+
+  /**
+   * Entries without the field.
+   *
+   * @generated from field: waxlog.v1.Count missing = 3;
+   */
+  missing?: Count;
+
+  /**
+   * How many distinct values were told apart, listed or not.
+   *
+   * @generated from field: uint32 value_count = 4;
+   */
+  valueCount: number;
+
+  /**
+   * Values were too many or too long to tell all apart. Counts are exact, but `other` may hide a frequent value.
+   *
+   * @generated from field: bool partial = 5;
+   */
+  partial: boolean;
+};
+
+/**
+ * Describes the message waxlog.v1.Breakdown.
+ * Use `create(BreakdownSchema)` to create a new message.
+ */
+export const BreakdownSchema: GenMessage<Breakdown> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 17);
+
+/**
+ * @generated from message waxlog.v1.ValueCount
+ */
+export type ValueCount = Message<"waxlog.v1.ValueCount"> & {
+  /**
+   * @generated from field: bytes value = 1;
+   */
+  value: Uint8Array;
+
+  /**
+   * @generated from field: waxlog.v1.Count count = 2;
+   */
+  count?: Count;
+};
+
+/**
+ * Describes the message waxlog.v1.ValueCount.
+ * Use `create(ValueCountSchema)` to create a new message.
+ */
+export const ValueCountSchema: GenMessage<ValueCount> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 18);
+
+/**
+ * @generated from message waxlog.v1.Count
+ */
+export type Count = Message<"waxlog.v1.Count"> & {
+  /**
+   * @generated from field: uint64 entries = 1;
+   */
+  entries: bigint;
+
+  /**
+   * 0 if there are no entries.
+   *
+   * @generated from field: uint64 first_us = 2;
+   */
+  firstUs: bigint;
+
+  /**
+   * @generated from field: uint64 last_us = 3;
+   */
+  lastUs: bigint;
+
+  /**
+   * The numbers of the buckets that are not empty, rising, and the entries in each.
+   *
+   * @generated from field: repeated sint64 bucket_numbers = 4;
+   */
+  bucketNumbers: bigint[];
+
+  /**
+   * @generated from field: repeated uint64 bucket_entries = 5;
+   */
+  bucketEntries: bigint[];
+};
+
+/**
+ * Describes the message waxlog.v1.Count.
+ * Use `create(CountSchema)` to create a new message.
+ */
+export const CountSchema: GenMessage<Count> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 19);
+
+/**
  * @generated from message waxlog.v1.DescribeRequest
  */
 export type DescribeRequest = Message<"waxlog.v1.DescribeRequest"> & {
@@ -443,7 +681,7 @@ export type DescribeRequest = Message<"waxlog.v1.DescribeRequest"> & {
  * Use `create(DescribeRequestSchema)` to create a new message.
  */
 export const DescribeRequestSchema: GenMessage<DescribeRequest> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_query, 14);
+  messageDesc(file_waxlog_v1_query, 20);
 
 /**
  * @generated from message waxlog.v1.DescribeResponse
@@ -494,7 +732,7 @@ export type DescribeResponse = Message<"waxlog.v1.DescribeResponse"> & {
  * Use `create(DescribeResponseSchema)` to create a new message.
  */
 export const DescribeResponseSchema: GenMessage<DescribeResponse> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_query, 15);
+  messageDesc(file_waxlog_v1_query, 21);
 
 /**
  * @generated from message waxlog.v1.SegmentInfo
@@ -540,7 +778,7 @@ export type SegmentInfo = Message<"waxlog.v1.SegmentInfo"> & {
  * Use `create(SegmentInfoSchema)` to create a new message.
  */
 export const SegmentInfoSchema: GenMessage<SegmentInfo> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_query, 16);
+  messageDesc(file_waxlog_v1_query, 22);
 
 /**
  * @generated from enum waxlog.v1.Order
@@ -611,6 +849,16 @@ export const QueryService: GenService<{
     methodKind: "server_streaming";
     input: typeof ListBootsRequestSchema;
     output: typeof ListBootsResponseSchema;
+  },
+  /**
+   * Counts the entries that match: in all, by the values of fields, and over time.
+   *
+   * @generated from rpc waxlog.v1.QueryService.Stats
+   */
+  stats: {
+    methodKind: "unary";
+    input: typeof StatsRequestSchema;
+    output: typeof StatsResponseSchema;
   },
   /**
    * @generated from rpc waxlog.v1.QueryService.Describe

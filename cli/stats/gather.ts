@@ -1,0 +1,46 @@
+import { ReadConnection } from '../../platform/grpc/read-connection.ts';
+import { fieldValue } from '../../proto/entry.ts';
+import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import type { QueryEvent } from '../../proto/query.ts';
+import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
+import { Tally } from '../../proto/stats/tally.ts';
+import { statsFromWire, statsQueryToWire } from '../../proto/stats/wire.ts';
+import { loadLogin } from '../client/login.ts';
+import { resolveSelection, type Selection } from '../journalctl/select/selection.ts';
+import { withReader } from '../journalctl/session.ts';
+import { siftedQuery } from '../journalctl/show/sift.ts';
+import { type Arguments, hasOption } from '../options.ts';
+
+export type Counting = Pick<StatsQuery, 'by' | 'top' | 'histogram'>;
+
+/** The collector counts, unless the entries are in files or the selection has a test that only a client can apply. */
+export function gatherStats(parsed: Arguments, selection: Selection, counting: Counting): Promise<Stats> {
+  return withReader(parsed, async (reader) => {
+    const { filter, tests } = await resolveSelection(reader, selection, false);
+    const { pattern, sinceUs, untilUs } = selection;
+    const query = { filter, pattern, sinceUs, untilUs, ...counting };
+    if (tests.length === 0 && !hasOption(parsed, 'file') && !hasOption(parsed, 'directory')) return askCollector(query);
+    return countHere(siftedQuery(reader, { ...query, order: 'arrival' }, tests), query);
+  });
+}
+
+async function askCollector(query: StatsQuery): Promise<Stats> {
+  const connection = new ReadConnection(await loadLogin());
+  const answer = connection.call(QueryService.method.stats, statsQueryToWire(query));
+  return statsFromWire(await answer.finally(() => connection.close()));
+}
+
+async function countHere(events: AsyncIterable<QueryEvent>, query: StatsQuery): Promise<Stats> {
+  const tally = new Tally(query);
+  const warnings: string[] = [];
+  for await (const event of events) {
+    if (event.kind === 'warning') warnings.push(event.message);
+    if (event.kind !== 'entries') continue;
+    for (const { realtimeUs, fields } of event.entries) {
+      const counters = query.by.map((name, at) => tally.fields[at]!.counterOf(fieldValue(fields, name)));
+      tally.add(realtimeUs, counters);
+    }
+    tally.endBatch();
+  }
+  return tally.result(warnings);
+}
