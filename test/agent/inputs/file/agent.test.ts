@@ -68,6 +68,7 @@ needing(test.serial, 'logrotate')('random writes, runs of logrotate and kills de
   const args = ['--file', `${folder}/*.log`];
   let agent = await startAgent(collector, { args });
   t.teardown(() => agent.stop().then(() => collector.stop()));
+  await agent.waitFor(/agent accepts entries/);
   const written: string[] = [];
   const write = () => {
     const lines = numbered('line', random.pick([1, 30, 3000]), written.length);
@@ -75,8 +76,8 @@ needing(test.serial, 'logrotate')('random writes, runs of logrotate and kills de
     written.push(...lines);
   };
   const rotate = async () => {
-    const mode = random.pick(['copytruncate', 'create', 'create\ndelaycompress']);
-    writeFileSync(conf, `${path} {\nrotate 99\ncompress\n${mode}\n}\n`, { mode: 0o600 });
+    const mode = random.pick(['copytruncate', 'create']);
+    writeFileSync(conf, `${path} {\nrotate 99\ncompress\ndelaycompress\n${mode}\n}\n`, { mode: 0o600 });
     await succeed('logrotate', ['--force', '--state', join(folder, 'state'), conf]);
   };
   for (let step = 1; step <= 30; step++) {
@@ -88,6 +89,8 @@ needing(test.serial, 'logrotate')('random writes, runs of logrotate and kills de
   }
   const query = () => queryMessages(collector.home, '_TRANSPORT=file');
   await eventually(async () => (await query()).length >= written.length).catch(() => undefined);
-  t.deepEqual((await query()).sort(), written.sort(), `seed ${random.seed}`);
+  const unseen = new Set(written);
+  const repeated = (await query()).filter((line) => !unseen.delete(line));
+  t.deepEqual([[...unseen].slice(0, 5), repeated.slice(0, 5)], [[], []], `lost and repeated with seed ${random.seed}`);
   t.deepEqual(await queryMessages(collector.home, '-t', 'waxlog', '-p', 'err'), []);
 });

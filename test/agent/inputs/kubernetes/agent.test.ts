@@ -108,7 +108,8 @@ test.serial('three agents deliver each line of 100 rotating pods once through a 
   const fields = '--output-fields=MESSAGE,_K8S_POD,_WAXLOG_AGENT';
   const lines = new Map(pods.map(({ name }) => [name, [] as string[]]));
   for (const entry of await queryJson(collector.home, '-t', 'app', '--order=arrival', fields)) {
-    lines.get(`${entry._WAXLOG_AGENT} ${entry._K8S_POD}`)!.push(entry.MESSAGE);
+    const name = `${entry._WAXLOG_AGENT} ${entry._K8S_POD}`;
+    (lines.get(name) ?? t.fail(`no pod is ${name}`)).push(entry.MESSAGE);
   }
   for (const { name, lineCount } of pods) {
     t.is(lines.get(name)!.join(), Array.from({ length: lineCount }, (_, number) => `line ${number}`).join(), name);
