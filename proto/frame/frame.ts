@@ -77,7 +77,8 @@ export function valueAt(frame: Frame, index: number, name: string): Bytes | unde
 
 /** The same frame with one more field at the end of every entry. */
 export function withField(frame: Frame, field: Field): Frame {
-  return { ...frame, fields: [...frame.fields, field], templates: frame.templates.map((fields) => [...fields, field]) };
+  const templates = frame.templates.map((fields) => [...fields, field]);
+  return { ...frame, fields: [...frame.fields, field], templates, added: field };
 }
 
 /** Calls `visit` with each slot value's name and number, without making a string of any. */
