@@ -1,8 +1,13 @@
 // Follows docs/seal-format.md and docs/formats.md, and nothing else. It throws at the first broken rule.
-import { deepStrictEqual as same, ok } from 'node:assert';
 import { createHash, createPublicKey, verify } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { brotliDecompressSync, crc32 } from 'node:zlib';
 
+function ok(condition: unknown) {
+  if (!condition) throw new Error('a rule is broken');
+}
+
+const same = (actual: unknown, expected: unknown) => ok(isDeepStrictEqual(actual, expected));
 const none = Buffer.alloc(0);
 const latin1 = (text: string) => Buffer.from(text, 'latin1');
 const H = (...parts) => createHash('sha256').update(Buffer.concat(parts)).digest();
