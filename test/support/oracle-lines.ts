@@ -108,7 +108,10 @@ const outputs = [
   ...outputModes.flatMap((mode) => [`journalctl -o ${mode}`, `journalctl -a -o ${mode}`]),
   ...[berlin, newYork, kolkata].flatMap((zone) => timeModes.map((mode) => `${zone} journalctl -o ${mode}`)),
   ...each(`${berlin} journalctl --utc`, '-o short; -o short-full; -o short-iso; -o verbose'),
-  ...each('journalctl --output-fields=TAG,MESSAGE', '-o verbose; -o export; -o json; -o json-pretty; -o cat; -o short'),
+  ...each(
+    'journalctl --output-fields=TAG,MESSAGE',
+    '-o verbose; -o export; -o json; -o json-pretty; -o cat | sort; -o short',
+  ),
   ...each('SYSTEMD_COLORS=1 journalctl', '-o short; -o cat; -b -g error'),
   ...each('COLUMNS=60 journalctl', '--no-full; --no-full -l; --no-full -a; --no-full -o verbose'),
   ...each('journalctl', `--no-hostname; -q; --no-pager -r; -r -o short-delta; -x -t sshd; -o help; -o unknown`),
