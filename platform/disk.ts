@@ -63,12 +63,15 @@ export async function withFile<T>(opening: Promise<DiskFile>, use: (file: DiskFi
   return use(file).finally(() => file.close());
 }
 
+/** Syncs every folder above it, even if it exists: an earlier run may have died just after making it. */
 export async function ensureFolder(disk: Disk, folder: string): Promise<void> {
   const topmost = await disk.makeFolder(folder);
-  // An earlier run may have died just after making it. The parent of a folder that others made may refuse a sync.
-  if (!topmost) await disk.syncFolder(dirname(folder)).catch(() => undefined);
-  for (let made = folder; topmost && made.length >= topmost.length; made = dirname(made)) {
-    await disk.syncFolder(dirname(made));
+  for (let child = folder; child !== dirname(child); child = dirname(child)) {
+    const isNew = topmost !== undefined && child.length >= topmost.length;
+    // Folders that others made may be unreadable, or on a file system that cannot sync.
+    await disk.syncFolder(dirname(child)).catch((error: unknown) => {
+      if (isNew) throw error;
+    });
   }
 }
 
