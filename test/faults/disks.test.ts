@@ -1,0 +1,146 @@
+import { spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { events } from '../../proto/events.ts';
+import { createToken, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
+import { anyHttpPort, scrape } from '../support/monitor.ts';
+import { eventually, scratchFolder, startProgram, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
+import { startProxy } from './proxy.ts';
+
+const inNamespace = (script: string, folder: string) => ['--map-root-user', '--mount', 'sh', '-c', script, folder];
+const canMount = spawnSync('unshare', inNamespace('mount -t tmpfs tmpfs "$0"', scratchFolder())).status === 0;
+const onSmallDisk = canMount
+  ? test.serial
+  : (title: string, run) => test.skip(`${title} (needs unshare, and leave to make a mount namespace)`, run);
+
+/** A tmpfs in a mount namespace of its own, reached through the process that holds it. */
+async function smallDisk(t, size: string) {
+  const folder = scratchFolder();
+  const holder = startProgram(
+    'unshare',
+    inNamespace(`mount -t tmpfs -o size=${size} tmpfs "$0" && echo ok && exec cat`, folder),
+  );
+  await holder.waitFor(/ok/);
+  t.teardown(() => holder.stop());
+  const root = `/proc/${holder.child.pid}/root${folder}`;
+  const filler = join(root, 'filler');
+  return {
+    home: join(root, 'home'),
+    /** Takes, or gives back, all but `freeBytes`. */
+    leave(freeBytes: number) {
+      rmSync(filler, { force: true });
+      const { bavail, bsize } = statfsSync(root);
+      writeFileSync(filler, Buffer.alloc(Math.max(0, bavail * bsize - freeBytes)));
+    },
+  };
+}
+
+/** About 100 bytes each, once compressed. */
+const linesOf = (count: number) =>
+  Array.from({ length: count }, (_, at) => `${at} ${randomBytes(96).toString('base64')}`);
+const tee = (home: string, tag: string, lines: string[]) =>
+  startWaxlog(['tee', '-t', tag], { home, input: `${lines.join('\n')}\n` });
+
+async function fleet(t, { collectorHome, agentHome = scratchFolder(), args = [] }) {
+  const collector = await startCollector({ home: collectorHome, args: anyHttpPort });
+  const proxy = await startProxy(collector.address);
+  const token = ['--token', await createToken(collector, 'agent')];
+  const start = async () => {
+    const agent = await startAgent(collector, {
+      home: agentHome,
+      address: proxy.address,
+      args: [...token, ...anyHttpPort, ...args],
+    });
+    t.teardown(() => agent.stop('SIGKILL'));
+    return agent;
+  };
+  t.teardown(() => (proxy.stop(), collector.stop('SIGKILL')));
+  const agent = await start();
+  await agent.waitFor(/agent connected/);
+  const stored = async (tag: string) => (
+    await sync(agentHome),
+    queryMessages(collector.home, '--order=arrival', '-t', tag)
+  );
+  return { collector, proxy, agent, start, stored };
+}
+
+onSmallDisk("a collector's full disk stops acks, says so, can be vacuumed, and resumes unaided", async (t) => {
+  const disk = await smallDisk(t, '32m');
+  const { collector, agent, stored } = await fleet(t, { collectorHome: disk.home });
+  await tee(agent.home, 'old', linesOf(5000)).finished;
+  await sync(agent.home);
+  disk.leave(0);
+  const lines = linesOf(2000);
+  t.is((await tee(agent.home, 'new', lines).finished).status, 0);
+  await agent.waitFor(/the disk of \S+ .*no entries are taken; /);
+  t.like(await scrape(collector), { waxlog_collector_store_trouble: 1, waxlog_collector_stored_entries_total: 5000 });
+  t.like(await scrape(agent), { waxlog_agent_forwarded_entries_total: 5000 });
+  t.is((await queryMessages(collector.home, '-t', 'old')).length, 5000);
+
+  // Seals may use the reserve, so one is tried until LevelDB itself fails.
+  await eventually(async () =>
+    /cannot write|is full/.test((await waxlog(['journalctl', '--setup-keys', '--force'], collector)).stderr),
+  );
+  disk.leave(2 << 20);
+  await waxlogOutput(['journalctl', '--rotate', '--vacuum-size=1K'], collector);
+  t.deepEqual(await queryMessages(collector.home, '-t', 'old'), []);
+  disk.leave(Infinity);
+  t.deepEqual(await stored('new'), lines);
+  t.like(await scrape(collector), { waxlog_collector_store_trouble: 0 });
+  t.is((await waxlog(['journalctl', '--verify'], collector)).status, 0);
+});
+
+onSmallDisk("an agent's full disk holds writers back, even through a restart, and loses nothing", async (t) => {
+  const disk = await smallDisk(t, '8m');
+  const { collector, agent, start, stored } = await fleet(t, { agentHome: disk.home });
+  disk.leave(0);
+  const lines = linesOf(3000);
+  const writer = tee(disk.home, 'held', lines);
+  await agent.waitFor(/cannot write to the spool \(ENOSPC/);
+  t.like(await scrape(agent), { waxlog_agent_spool_trouble: 1 });
+  t.is((await agent.stop()).status, 0);
+  await (await start()).waitFor(/cannot write to the spool \(ENOSPC/);
+  t.is(writer.child.exitCode, null);
+  disk.leave(Infinity);
+  t.is((await writer.finished).status, 0);
+  t.deepEqual(await stored('held'), lines);
+  t.deepEqual(await queryMessages(collector.home, '-p', 'err'), []);
+});
+
+onSmallDisk('with drop-oldest, a full disk costs the oldest entries, and they are counted', async (t) => {
+  const disk = await smallDisk(t, '16m');
+  const args = ['--spool-full', 'drop-oldest', '--spool-size', '8M'];
+  const { collector, proxy, agent, stored } = await fleet(t, { agentHome: disk.home, args });
+  proxy.partition();
+  disk.leave(7 << 20);
+  const lines = linesOf(160_000);
+  t.is((await tee(disk.home, 'flood', lines).finished).status, 0);
+  const counted = (await scrape(agent)).waxlog_agent_lost_entries_total;
+  proxy.heal();
+  const kept = await stored('flood');
+  const gaps = await queryJson(collector.home, `MESSAGE_ID=${events.gap.id}`);
+  t.true(counted > 0 && kept.at(-1) === lines.at(-1));
+  t.true(kept.every((line, at) => at === 0 || parseInt(line) > parseInt(kept[at - 1])));
+  t.deepEqual(
+    gaps.map((gap) => Number(gap.WAXLOG_LOST)),
+    [counted],
+  );
+  t.is(kept.length + counted, lines.length);
+});
+
+test.serial('a stop while the spool is full is clean, and the waiting writer goes on after the restart', async (t) => {
+  const { proxy, agent, start, stored } = await fleet(t, { args: ['--spool-size', '64K'] });
+  proxy.partition();
+  const lines = linesOf(40_000);
+  const writer = tee(agent.home, 'held', lines);
+  await writer.waitFor(/the spool is full/);
+  const { status, stderr } = await agent.stop();
+  t.is(status, 0);
+  t.notRegex(stderr, /not in the spool/);
+  proxy.heal();
+  await start();
+  t.is((await writer.finished).status, 0);
+  t.true((await stored('held')).join() === lines.join());
+});

@@ -1,0 +1,70 @@
+import { join } from 'node:path';
+import { SpoolReader } from '../../agent/spool/reader.ts';
+import { Spool } from '../../agent/spool/spool.ts';
+import { advanceMark, decodeMark } from '../../collector/store/stream-marks.ts';
+import { realDisk } from '../../platform/disk.ts';
+import { uncompressed } from '../../proto/codec.ts';
+import { fieldValue } from '../../proto/entry.ts';
+
+/** Each commit is one frame, whose payload is its item's number. */
+export const entriesPerItem = 3;
+
+/** Keeps the collector's marks, and lists items and gaps in order of arrival. */
+export function modelCollector() {
+  const marks = new Map();
+  const collector = {
+    items: [] as number[],
+    gaps: [] as { lost: number; reason: string }[],
+    take({ payload, ...frame }) {
+      const key = frame.streamId.toString('hex');
+      const step = advanceMark(marks.get(key) ?? decodeMark(undefined), { ...frame, sender: 'a', isLost: !payload });
+      if (!step) return;
+      marks.set(key, step.mark);
+      const [lost, reason] = ['WAXLOG_LOST', 'WAXLOG_REASON'].map((name) => fieldValue(step.gap ?? [], name));
+      if (step.gap) collector.gaps.push({ lost: lost && Number(lost), reason });
+      if (payload) collector.items.push(Number(payload.data));
+    },
+  };
+  return collector;
+}
+
+/** One run of an agent's spool, with files of two records. Given a collector, it delivers as it goes. */
+export async function runSpool(home: string, { collector, maxBytes = 500, dropsOldest = false } = {}) {
+  const spool = await Spool.open(realDisk, join(home, 'agent', 'spool'), maxBytes, dropsOldest);
+  const reader = new SpoolReader(spool);
+  const stopping = new AbortController();
+  const forward = async () => {
+    for await (const frame of reader.frames(stopping.signal)) {
+      collector.take(frame);
+      frame.settle();
+    }
+  };
+  const forwarding = collector && forward();
+  const stop = async () => {
+    stopping.abort();
+    await forwarding;
+    await spool.close();
+  };
+  return {
+    spool,
+    /** The last item that the agent would say it has, were a writer to send it again. */
+    position: Number(spool.positions.get('item') ?? 0),
+    append: (item: number) =>
+      spool.append({
+        frames: [{ payload: uncompressed(Buffer.from(`${item}`.padStart(8))), entryCount: entriesPerItem }],
+        positions: new Map([['item', `${item}`]]),
+      }),
+    delivered: (signal = stopping.signal) => reader.delivered(signal),
+    stop,
+  };
+}
+
+export async function spoolItems(home: string, items: number[], options?) {
+  const run = await runSpool(home, options);
+  for (const item of items) await run.append(item);
+  if (options?.collector) await run.delivered();
+  await run.stop();
+  return run.spool;
+}
+
+export const range = (first: number, last: number) => Array.from({ length: last - first + 1 }, (_, at) => first + at);
