@@ -81,7 +81,7 @@ export class LevelJournal implements Journal {
     const direct = blockRecords(this.#store);
     const records: BlockRecords = {
       block: (sequence) => this.#store.read(() => direct.block(sequence)),
-      summaries: (sequences) => this.#store.read(() => direct.summaries(sequences)),
+      many: (kind, sequences) => this.#store.read(() => direct.many(kind, sequences)),
       isVacuumed: (sequence) => this.#isVacuumed(sequence),
     };
     return this.#scans.run({ task, journalId: this.journalId, blocks, records, signal }) as AsyncIterable<Item>;
