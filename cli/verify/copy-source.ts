@@ -3,6 +3,7 @@ import { findStore, openDatabaseCopy } from '../../collector/store/offline.ts';
 import { readPage } from '../../collector/store/record-pages.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { RecordSource } from './records.ts';
+import { isDamagedBeforeLastWrite } from './write-log.ts';
 
 /** Reads a stopped collector's store, or a copy of one, and changes nothing in it. */
 export async function openCopySource(directory: string): Promise<RecordSource> {
@@ -14,5 +15,8 @@ export async function openCopySource(directory: string): Promise<RecordSource> {
   const { database, close } = await openDatabaseCopy(folder).catch((error: unknown) => {
     throw messageOf(error).includes('Corruption: ') ? new WaxlogError('corrupt', messageOf(error)) : error;
   });
-  return { readPage: (range) => readPage(database, range), doubt: await droppedWrites(database.location), close };
+  const doubt = await droppedWrites(database.location);
+  const isDamaged = doubt !== undefined && (await isDamagedBeforeLastWrite(folder));
+  const loss = isDamaged ? { damage: "LevelDB's write log is damaged, and what was stored there is lost" } : { doubt };
+  return { readPage: (range) => readPage(database, range), ...loss, close };
 }

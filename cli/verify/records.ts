@@ -8,6 +8,8 @@ export interface RecordSource {
   readPage(range: KeyRange): Promise<readonly StoreRecord[]>;
   /** Set if a running collector was asked to seal this nonce. */
   readonly challenge?: { readonly nonce: Uint8Array; readonly sealFailure: string; readonly keyIsMissing: boolean };
+  /** A fault in the store's files that its records need not show. */
+  readonly damage?: string;
   /** Why the records may not be all that the store held. */
   readonly doubt?: string;
   close(): Promise<void>;

@@ -41,6 +41,7 @@ export async function verifyStore(
   onProgress: (share: number) => void = () => undefined,
 ): Promise<Coverage> {
   await refuseNewerFormat(source, findings);
+  if (source.damage) findings.fail('record', source.damage);
   const claimedCount = Number(
     decodeIfSound(TreeStateSchema, await readOne(source, treeKey, findings))?.entryCount ?? 0,
   );

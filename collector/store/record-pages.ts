@@ -35,7 +35,9 @@ export async function readPage(
     }
     return [];
   } catch (error) {
-    const code = codeOf(error) === 'LEVEL_CORRUPTION' ? 'corrupt' : 'unavailable';
+    // A read past the end of a table that was cut short is an invalid argument to LevelDB.
+    const isDamage = codeOf(error) === 'LEVEL_CORRUPTION' || messageOf(error).endsWith('.ldb: Invalid argument');
+    const code = isDamage ? 'corrupt' : 'unavailable';
     throw new WaxlogError(code, `LevelDB cannot read the store: ${messageOf(error)}`);
   } finally {
     await iterator.close();

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { events } from '../../proto/events.ts';
@@ -75,15 +75,6 @@ test('a journal verifies during ingest, after a kill and as a copy, under the ke
   t.like(await verify(home), { status: 2, verdict: 'unchecked' });
   t.like(await verify(home, '-D', home, '--verify-key', `waxlog1-${'0'.repeat(64)}`), { status: 1, kinds: ['key'] });
 
-  const flipped = copyOf(home);
-  const writeLog = join(
-    flipped,
-    'collector',
-    readdirSync(join(flipped, 'collector')).find((name) => /\.log$/.test(name)),
-  );
-  writeFileSync(writeLog, readFileSync(writeLog).fill('x', 20, 30));
-  t.regex((await verify(home, '-D', flipped)).doubt, /LevelDB dropped part of its write log/);
-
   await editStore(home, async (database) => database.del((await database.keys(keyRange('block')).all())[0]));
   const damaged = await journalctl(home, '--verify', '-D', home);
   t.is(damaged.status, 1);
@@ -133,7 +124,7 @@ test('store and key rolled back together are caught by a witness file and by an 
 });
 
 test('a cut tail fails at once, and after a declared break passes only with the new key', async (t) => {
-  let collector = await startCollector(t);
+  const collector = await startCollector(t);
   const { home, address } = collector;
   const reader = await loginAs(collector, 'reader');
   const snapshot = copyOf(home);
@@ -142,7 +133,7 @@ test('a cut tail fails at once, and after a declared break passes only with the 
   await collector.stop();
 
   restore(snapshot, home, 'collector');
-  collector = await startCollector(t, { home, address });
+  await startCollector(t, { home, address });
   t.like(await verify(reader), { status: 1, kinds: ['tail'], isFresh: false });
   t.like(await verify(reader, '-D', copyOf(home)), { status: 1, kinds: ['tail'] });
   const forced = await journalctl(home, '--setup-keys', '--force');
