@@ -36,13 +36,13 @@ export class Ledger {
     }
   }
 
-  /** The log at `livePath`, which `source` reads unless another source already does. */
+  /** The log at `livePath`, which `source` reads from now on. */
   logFor(livePath: string, shownPath: string, source: Source): Log {
     let log = this.logs.get(livePath);
     if (!log) this.logs.set(livePath, (log = { livePath, shownPath, pattern: source.pattern, files: [] }));
-    if (!log.reading) {
+    if (log.reading?.source !== source) {
       [log.shownPath, log.pattern] = [shownPath, source.pattern];
-      log.reading = { source, parser: source.parser(shownPath, log.held) };
+      log.reading = { source, parser: source.parser(shownPath, heldBy(log)) };
     }
     return log;
   }

@@ -8,8 +8,8 @@ import type { LogFile } from './log.ts';
 import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './marks.ts';
 import { endOfFileField, type LineParser } from './source.ts';
 
-/** One log's share of a round: large enough to hide the cost of a turn, small enough to keep rounds short. */
-const turnBytes = 256 * kibibyte;
+/** One log's share of a round. From 128 KiB on, V8 and malloc map new pages for each read, which costs a fifth more. */
+const turnBytes = 96 * kibibyte;
 
 /** What follows a file's offset. */
 export interface Stretch {

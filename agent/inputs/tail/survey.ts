@@ -39,6 +39,9 @@ class Survey {
     for (const { livePath, files } of ledger.logs.values()) {
       for (const path of [livePath, ...files.map((file) => file.path)]) this.#paths.add(path);
     }
+    // The inputs may have changed since a position was stored.
+    for (const [path, { shownPath, source }] of matches)
+      if (ledger.logs.has(path)) ledger.logFor(path, shownPath, source);
     this.#listing = new Listing(ledger, this.#paths);
   }
 
@@ -71,7 +74,7 @@ class Survey {
     const hasMoved = found.path !== file.path || !isHere(file);
     if (hasMoved)
       Object.assign(file, { path: found.path, isRotated: found.path !== log.livePath, goneAtMs: undefined });
-    const isAskedFor = this.#matches.has(file.path) && (!log.reading || file.path !== log.livePath);
+    const isAskedFor = this.#matches.has(file.path) && file.path !== log.livePath;
     const owner = isAskedFor ? this.#rehome({ log, file }) : log;
     if (hasChanged || hasMoved || hasUnread(file)) this.#changed.add(owner);
     this.#family(familyOf(owner.livePath)).present.push({ log: owner, file });

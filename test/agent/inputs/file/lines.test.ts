@@ -1,4 +1,5 @@
 import test from 'ava';
+import { startFileInput } from '../../../../agent/inputs/file/input.ts';
 import { readFileOptions } from '../../../../agent/inputs/file/kind.ts';
 import { maxLineBytes } from '../../../../proto/limits.ts';
 import { eventually } from '../../../support/processes.ts';
@@ -124,6 +125,19 @@ test('JSON lines become fields, beside the tag and the given fields', async (t) 
   const shared = { SYSLOG_IDENTIFIER: 'web', ENV: 'a=b', _TRANSPORT: 'file', _HOSTNAME: 'here' };
   t.like(entries[0], { ...shared, PRIORITY: '4', MESSAGE: 'slow', FILE_PATH: 'forged' });
   t.like(entries[1], { ...shared, PRIORITY: '6', MESSAGE: 'plain' });
+});
+
+test('a pattern that is put in front takes its files over where they were', async (t) => {
+  const bench = fileBench(t, '*.log');
+  bench.write('app.log', 'a\n');
+  await bench.start();
+  await bench.sees('a');
+  await bench.stop();
+  bench.append('app.log', 'b\n');
+  const inputs = ['app.log;tag=web', '*.log'].map((value) => readFileOptions(bench.path(value), Error));
+  const input = await startFileInput(inputs, bench.intake);
+  t.teardown(() => input.stop());
+  t.like(await bench.intake.received(2), [{ SYSLOG_IDENTIFIER: 'app' }, { SYSLOG_IDENTIFIER: 'web', MESSAGE: 'b' }]);
 });
 
 test('bad options are refused with their cause', (t) => {
