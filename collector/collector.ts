@@ -21,6 +21,7 @@ import { auditRoutes } from './services/audit.ts';
 import { healthRoutes } from './services/health.ts';
 import { ingestRoutes } from './services/ingest.ts';
 import { queryRoutes } from './services/query.ts';
+import { reflectionRoutes } from './services/reflection.ts';
 import { sealRoutes } from './services/seal.ts';
 import { serve } from './services/server.ts';
 import { upkeepRoutes } from './services/upkeep.ts';
@@ -60,6 +61,7 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
     ...upkeepRoutes({ store, sealer, packer, retention, alarms }),
   ];
   routes.push(...healthRoutes(routes, () => store.trouble.current === undefined));
+  routes.push(...reflectionRoutes(routes));
 
   await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
   const stopChores = await startChores({ store, schedule, packer, retention });
