@@ -26,7 +26,7 @@ const spanUnits = new Map(
 const sizeUnits = new Map([['', 1], ...[...'BKMGTP'].map((name, power) => [name, 1024 ** power] as const)]);
 
 function sumOfTerms(text: string, units: ReadonlyMap<string, number>): number | undefined {
-  const term = /\s*(\d+(?:\.\d+)?|\.\d+)(?![\d.])\s*([A-Za-zµμ]*)\s*/y;
+  const term = /\s*(\d+(?:\.\d+)?|\.\d+)(?![\d.])\s*([A-Za-z\u00b5\u03bc]*)\s*/y;
   let total = 0;
   do {
     const found = term.exec(text);

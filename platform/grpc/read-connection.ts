@@ -15,6 +15,7 @@ import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { maxMessageBytes, mebibyte } from '../../proto/limits.ts';
 import { formatAddress, parseAddress } from '../address.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
+import { connectPinned } from './pinned-socket.ts';
 import { errorOfStatus, ownErrorKey, unreachable } from './status.ts';
 
 const windowBytes = 4 * mebibyte;
@@ -29,24 +30,30 @@ const prefixBytes = 5;
 export class ReadConnection {
   readonly address: string;
   readonly #session: ClientHttp2Session;
+  /** Nothing is asked before this resolves, when the server has proved to be the collector. */
+  readonly #connected: Promise<unknown>;
   #failure?: Error;
 
-  constructor({ collectorAddress, authorityPem: ca, keyPem: key, certificatePem: cert }: Identity) {
-    this.address = formatAddress(parseAddress(collectorAddress));
+  constructor(identity: Identity) {
+    const address = parseAddress(identity.collectorAddress);
     const settings = { initialWindowSize: windowBytes, maxFrameSize: mebibyte };
-    const session = connect(`https://${this.address}`, { ca, key, cert, servername: collectorTlsName, settings });
+    const { socket, checkServer } = connectPinned(address, identity);
+    const session = connect(`https://${collectorTlsName}`, { createConnection: () => socket, settings });
     let isAnswering = false;
     const keepalive = setInterval(() => {
       if (!isAnswering) return void session.destroy(new Error('no answer in time'));
       isAnswering = false;
       session.ping((error) => (isAnswering = !error));
     }, keepaliveMs).unref();
-    session.on('connect', () => {
-      isAnswering = true;
-      if (!session.destroyed) session.setLocalWindowSize(windowBytes);
-    });
     session.on('error', (error: Error) => (this.#failure = error)).on('close', () => clearInterval(keepalive));
+    this.address = formatAddress(address);
     this.#session = session;
+    this.#connected = new Promise((resolve, reject) => session.on('connect', resolve).on('close', reject)).then(() => {
+      checkServer();
+      isAnswering = true;
+      session.setLocalWindowSize(windowBytes);
+    });
+    this.#connected.catch(() => session.destroy());
   }
 
   async call<In extends DescMessage, Out extends DescMessage>(
@@ -74,6 +81,7 @@ export class ReadConnection {
   async *#exchange<Out extends DescMessage>(method: DescMethod, request: object): AsyncGenerator<MessageShape<Out>> {
     let [stream, ending] = [undefined as ClientHttp2Stream | undefined, {} as IncomingHttpHeaders];
     try {
+      await this.#connected;
       stream = this.#session.request({
         ':method': 'POST',
         ':path': `/${method.parent.typeName}/${method.name}`,
@@ -86,7 +94,7 @@ export class ReadConnection {
       stream.end(withPrefix(toBinary(method.input, create(method.input, request as MessageInitShape<DescMessage>))));
       for await (const message of splitMessages(stream)) yield fromBinary(method.output as Out, message);
     } catch (error) {
-      throw error instanceof WaxlogError ? error : unreachable(this.address, messageOf(this.#failure ?? error));
+      throw error instanceof WaxlogError ? error : unreachable(this.address, messageOf(this.#failure ?? error ?? 'the connection was lost'));
     } finally {
       stream?.destroy();
     }
