@@ -14,7 +14,8 @@ export class ByteWriter {
     this.#reserve(maxVarintBytes + 1);
     const buffer = this.#buffer;
     let at = this.length;
-    for (; value >= 0x80; value = Math.floor(value / 0x80)) buffer[at++] = (value % 0x80) | 0x80;
+    // `&` takes the low bits of any whole number exactly, and `%` on a double is slow.
+    for (; value >= 0x80; value = Math.floor(value / 0x80)) buffer[at++] = (value & 0x7f) | 0x80;
     buffer[at++] = value;
     this.length = at;
   }
@@ -22,7 +23,7 @@ export class ByteWriter {
   /** The magnitude doubled, plus 1 if negative. It is split by hand because the double may be inexact. */
   signed(value: number): void {
     const magnitude = Math.abs(value);
-    const low = ((magnitude % 64) << 1) | (value < 0 ? 1 : 0);
+    const low = ((magnitude & 63) << 1) | (value < 0 ? 1 : 0);
     this.#reserve(1);
     this.#buffer[this.length++] = magnitude < 64 ? low : low | 0x80;
     if (magnitude >= 64) this.unsigned(Math.floor(magnitude / 64));
@@ -36,6 +37,10 @@ export class ByteWriter {
   sized(value: string): void {
     this.unsigned(value.length);
     this.bytes(value);
+  }
+
+  textFrom(start: number): string {
+    return this.#buffer.toString('latin1', start, this.length);
   }
 
   /** Valid until the next write. */

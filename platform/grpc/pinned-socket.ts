@@ -20,7 +20,8 @@ export function connectPinned(address: Address, { authorityPem, keyPem, certific
     const server = socket.getPeerX509Certificate();
     if (!server?.verify(new X509Certificate(authorityPem).publicKey)) throw new Error('foreign certificate');
     // The authority gives this alternative name to no member, whatever the member is called.
-    if (!server.checkHost(collectorTlsName, { subject: 'never', wildcards: false })) throw new Error("a member's certificate");
+    if (!server.checkHost(collectorTlsName, { subject: 'never', wildcards: false }))
+      throw new Error("a member's certificate");
     const isCurrent = Date.parse(server.validFrom) <= Date.now() && Date.now() <= Date.parse(server.validTo);
     if (!isCurrent) throw new Error('certificate expired or not yet valid');
   };

@@ -94,7 +94,9 @@ export class ReadConnection {
       stream.end(withPrefix(toBinary(method.input, create(method.input, request as MessageInitShape<DescMessage>))));
       for await (const message of splitMessages(stream)) yield fromBinary(method.output as Out, message);
     } catch (error) {
-      throw error instanceof WaxlogError ? error : unreachable(this.address, messageOf(this.#failure ?? error ?? 'the connection was lost'));
+      throw error instanceof WaxlogError
+        ? error
+        : unreachable(this.address, messageOf(this.#failure ?? error ?? 'the connection was lost'));
     } finally {
       stream?.destroy();
     }

@@ -37,7 +37,7 @@ interface NameState {
 interface TemplateState {
   readonly number: number;
   readonly columns: readonly Column[];
-  bootUs?: number;
+  bootUs: number | undefined;
 }
 
 /** Builds one frame. It trusts its caller for valid names, times and entry sizes, and to stop once it `isFull`. */
@@ -139,20 +139,22 @@ export class FrameBuilder {
     return !shared || shared.size < maxSharedValues || shared.has(value);
   }
 
+  /** Plain loops: a busy frame has hundreds of templates, and `flatMap` and `join` on numbers cost several times more. */
   #internTemplate(template: Template): TemplateState {
-    const numbers = template.map((field) => this.#internField(field));
-    const content = numbers.join();
-    let state = this.#templatesByContent.get(content);
-    if (!state) {
-      state = {
-        number: this.#templatesByContent.size,
-        columns: numbers.flatMap((number) => this.#columns.get(number) ?? []),
-      };
-      this.#templatesByContent.set(content, state);
-      this.#templateTable.unsigned(numbers.length);
-      for (const number of numbers) this.#templateTable.unsigned(number);
+    const table = this.#templateTable;
+    const start = table.length;
+    const columns: Column[] = [];
+    table.unsigned(template.length);
+    for (const field of template) {
+      const number = this.#internField(field);
+      table.unsigned(number);
+      if (field.value === undefined) columns.push(this.#columns.get(number)!);
     }
-    return state;
+    const content = table.textFrom(start);
+    const known = this.#templatesByContent.get(content);
+    if (known) table.length = start;
+    else this.#templatesByContent.set(content, { number: this.#templatesByContent.size, columns, bootUs: undefined });
+    return known ?? this.#templatesByContent.get(content)!;
   }
 
   #internField({ name, value }: Field | Slot): number {

@@ -19,13 +19,24 @@ async function member(name: string) {
 async function ask(t, { keyPem, chainPem }, answer) {
   const requests = [];
   const server = createSecureServer({ key: keyPem, cert: chainPem }).listen(0, '127.0.0.1');
-  server.on('stream', (stream, headers) => (requests.push(headers[':path']), answer(stream.on('error', () => undefined))));
+  server.on(
+    'stream',
+    (stream, headers) => (requests.push(headers[':path']), answer(stream.on('error', () => undefined))),
+  );
   await once(server, 'listening');
   const me = await member('me');
   const collectorAddress = `127.0.0.1:${server.address().port}`;
-  const connection = new ReadConnection({ ...me, certificatePem: me.chainPem, authorityPem: ours.certificatePem, collectorAddress });
+  const connection = new ReadConnection({
+    ...me,
+    certificatePem: me.chainPem,
+    authorityPem: ours.certificatePem,
+    collectorAddress,
+  });
   t.teardown(() => (connection.close(), server.close()));
-  const outcome = await connection.call(QueryService.method.listFieldNames, {}).then(({ names }) => names, ({ message }) => message);
+  const outcome = await connection.call(QueryService.method.listFieldNames, {}).then(
+    ({ names }) => names,
+    ({ message }) => message,
+  );
   return { outcome, requests };
 }
 
