@@ -13,6 +13,7 @@ const commands = new Map<string, [summary: string, load: () => Promise<{ command
   ['logger', ['Log a message', () => import('./logger/command.ts')]],
   ['journalctl', ['Query and verify the journal', () => import('./journalctl/command.ts')]],
   ['stats', ['Count entries by field and over time', () => import('./stats/command.ts')]],
+  ['web', ['Print a link that logs in to the web page', () => import('./web/command.ts')]],
   ['status', ['Show whether the daemons are well', () => import('./commands/status.ts')]],
   ['collector', ['Run the collector', () => import('./commands/collector.ts')]],
   ['agent', ['Run the agent', () => import('./commands/agent.ts')]],

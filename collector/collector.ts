@@ -31,9 +31,12 @@ import { LevelJournal } from './store/level-journal.ts';
 import { openStore } from './store/open.ts';
 import { Packer } from './store/packer.ts';
 import { Retention } from './store/retention.ts';
+import { healthOf } from './web/health.ts';
+import { type ReadSearch, Web } from './web/web.ts';
 
 export interface Collector {
   readonly address: Address;
+  readonly web: Pick<Web, 'createLink'>;
   /** Gives a folder of this machine an identity, with no token. */
   admit(folder: string, role: Role, name: string): Promise<Identity>;
   metrics(): Metric[];
@@ -41,7 +44,12 @@ export interface Collector {
 }
 
 /** Resolves once it serves, with its own WAXLOG_HOME logged in as admin. */
-export async function startCollector(home: Home, options: CollectorOptions, disk: Disk = realDisk): Promise<Collector> {
+export async function startCollector(
+  home: Home,
+  options: CollectorOptions,
+  readSearch: ReadSearch,
+  disk: Disk = realDisk,
+): Promise<Collector> {
   const { store, keyFile, isNew } = await openStore(disk, home);
   const authority = await openAuthority(disk, home.keys);
   const members = new Members(store, authority);
@@ -52,7 +60,16 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
   const retention = new Retention(store, sealer, options.retention);
   const alarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
   const ingest = { writers: 0, refusedFrames: 0 };
+  const names = ['localhost', '127.0.0.1', '::1', hostname(), options.listen.host, ...options.tlsNames];
+  const web = new Web(options.web, {
+    journal,
+    readSearch,
+    isGood: () => true,
+    health: () => healthOf(store, sealer, alarms()),
+    issueCertificate: (host) => authority.issueServer([...names, host]).then((own) => own.keyPem + own.chainPem),
+  });
   const routes = [
+    ...web.routes(),
     ...accessRoutes(members, store),
     ...ingestRoutes(journal, sealer, ingest),
     ...queryRoutes(journal),
@@ -66,23 +83,21 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
   await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
   const stopChores = await startChores({ store, schedule, packer, retention });
   const stopStore = async (): Promise<void> => {
-    await Promise.all([stopChores(), journal.stop()]);
+    await Promise.all([web.stop(), stopChores(), journal.stop()]);
     await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));
     await store.close();
   };
-  const serverIdentity = await authority.issueServer([
-    'localhost',
-    '127.0.0.1',
-    '::1',
-    hostname(),
-    options.listen.host,
-    ...options.tlsNames,
-  ]);
+  const serverIdentity = await authority.issueServer(names);
   const server = await serve(routes, options.listen, {
     ...serverIdentity,
     authorityPem: authority.certificatePem,
   }).catch(async (error: unknown) => {
     await stopStore();
+    throw error;
+  });
+
+  await web.start().catch(async (error: unknown) => {
+    await server.stop().then(stopStore);
     throw error;
   });
 
@@ -109,6 +124,7 @@ export async function startCollector(home: Home, options: CollectorOptions, disk
   report(`collector listening on ${formatAddress(server.address)}`);
   return {
     address: server.address,
+    web,
     admit,
     metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms }),
     stop: () => server.stop().then(stopRenewing).then(stopStore),

@@ -3,6 +3,7 @@ import { type Address, defaultPort, parseAddress } from '../platform/address.ts'
 import type { Settings, SettingSpec } from '../platform/settings.ts';
 import { quote } from '../proto/error.ts';
 import type { RetentionBounds } from './store/retention.ts';
+import { readWebOptions, type WebOptions, webSettings } from './web/settings.ts';
 
 const defaultListen = `127.0.0.1:${defaultPort}`;
 
@@ -16,12 +17,14 @@ export const collectorSettings: readonly SettingSpec[] = [
   },
   { name: 'max-size', value: 'SIZE', help: 'Remove the oldest segments beyond this size (default: keep all)' },
   { name: 'max-age', value: 'SPAN', help: 'Remove segments older than this (default: keep all)' },
+  ...webSettings,
 ];
 
 export interface CollectorOptions {
   readonly listen: Address;
   readonly tlsNames: readonly string[];
   readonly retention: RetentionBounds;
+  readonly web: WebOptions;
 }
 
 export function readCollectorOptions(settings: Settings): CollectorOptions {
@@ -32,5 +35,10 @@ export function readCollectorOptions(settings: Settings): CollectorOptions {
   const tlsNames = settings.texts('tls-name');
   const oddName = tlsNames.find((name) => !isIP(name) && !/^(\*\.)?[\w-]+(\.[\w-]+)*$/.test(name));
   if (oddName !== undefined) throw settings.error('tls-name', `is ${quote(oddName)}; give a DNS name or an IP address`);
-  return { listen: settings.address('listen') ?? parseAddress(defaultListen), tlsNames, retention };
+  return {
+    listen: settings.address('listen') ?? parseAddress(defaultListen),
+    tlsNames,
+    retention,
+    web: readWebOptions(settings),
+  };
 }

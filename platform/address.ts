@@ -37,3 +37,7 @@ export function listenError(listen: Address, { message }: Error, flag: string): 
 export function localAddress({ host, port }: Address): Address {
   return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port };
 }
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|(::ffff:)?127(\.\d+){3}|::1)$/i.test(host);
+}

@@ -44,7 +44,23 @@ const commandsApart = {
   },
 };
 
+const page = {
+  absWorkingDir: root,
+  outdir: 'dist',
+  entryPoints: ['main.ts', 'page.css', 'page.html', 'page.svg'].map((name) => ({
+    in: join('collector', 'web', 'page', name),
+    out: 'page',
+  })),
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  bundle: true,
+  minify: true,
+  target: 'es2023',
+  metafile: true,
+  logLevel: 'warning',
+};
+
 const builds = [
+  await build(page),
   await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart] }),
   await build({ ...common, entryPoints: parts, banner: { js: notice } }),
 ];

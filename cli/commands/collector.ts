@@ -3,6 +3,7 @@ import { findHome } from '../../platform/home.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
 import { refuseOperands } from '../options.ts';
+import { readSearch } from '../web/lazy-search.ts';
 
 export const command: Command = {
   usage: '[OPTION]...',
@@ -16,7 +17,7 @@ export const command: Command = {
     const options = readCollectorOptions(settings);
     return runDaemons([settings], async (started) => {
       const { startCollector } = await import('../../collector/collector.ts');
-      started.push(await startCollector(home, options));
+      started.push(await startCollector(home, options, readSearch));
     });
   },
 };

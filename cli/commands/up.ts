@@ -7,6 +7,7 @@ import { WaxlogError } from '../../proto/error.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
 import { refuseOperands } from '../options.ts';
+import { readSearch } from '../web/lazy-search.ts';
 
 export const command: Command = {
   usage: '[OPTION]...',
@@ -29,18 +30,20 @@ export const command: Command = {
         const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddress}`;
         throw new WaxlogError('failed', `${cause}; run 'waxlog agent', or set another WAXLOG_HOME`);
       }
-      const collector = await startCollector(home, collectorOptions);
+      const collector = await startCollector(home, collectorOptions, readSearch);
       started.push(collector);
       // The collector tells repeats by the agent's name, so the name outlasts a change of host name.
       const name = (known && memberOf(known.certificatePem)?.name) ?? agentOptions.name ?? defaultAgentName();
       await collector.admit(home.agent, 'agent', name);
       started.push(await startAgent(home, agentOptions));
-      process.stdout.write(welcome(home, (await loadIdentity(home.client))!.verificationKey));
+      const login = (await loadIdentity(home.client))!;
+      const link = await collector.web.createLink(memberOf(login.certificatePem)!, 'localhost');
+      process.stdout.write(welcome(home, login.verificationKey, link.url));
     });
   },
 };
 
-function welcome(home: Home, verificationKey: string): string {
+function welcome(home: Home, verificationKey: string, link: string): string {
   const waxlog = [...(process.env.WAXLOG_HOME ? [`WAXLOG_HOME=${shellWord(home.root)}`] : []), ownCommand()].join(' ');
   return `
 waxlog is up, with its data in ${home.root}. Ctrl-C stops it.
@@ -48,6 +51,10 @@ waxlog is up, with its data in ${home.root}. Ctrl-C stops it.
 Keep a copy of the verification key on another machine:
 
   ${verificationKey}
+
+Browse the journal with this link, which works once; 'waxlog web' prints another:
+
+  ${link}
 
 In another terminal, log, query and verify:
 

@@ -1,0 +1,30 @@
+import { isLoopback, parseAddress } from '../../platform/address.ts';
+import { ReadConnection } from '../../platform/grpc/read-connection.ts';
+import { escapeControls } from '../../proto/error.ts';
+import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
+import { formatTime } from '../../proto/units.ts';
+import { loadLogin } from '../client/login.ts';
+import type { Command } from '../command.ts';
+import { refuseOperands } from '../options.ts';
+
+export const command: Command = {
+  usage: '',
+  description: "Print a link that logs one browser in to the collector's web page. It works once, within 10 minutes.",
+  options: [],
+  examples: ['waxlog web', 'xdg-open "$(waxlog web)"'],
+  async run(parsed) {
+    refuseOperands(parsed);
+    const login = await loadLogin();
+    const { host } = parseAddress(login.collectorAddress);
+    const connection = new ReadConnection(login);
+    const link = await connection.call(WebService.method.createLink, { host }).finally(() => connection.close());
+    console.log(escapeControls(link.url));
+    const { hostname, port } = new URL(link.url);
+    if (process.stderr.isTTY) console.error(`This link works once, until ${formatTime(Number(link.expiresAtUs))}.`);
+    if (!isLoopback(host) && isLoopback(parseAddress(hostname).host)) {
+      const tunnel = `ssh -N -L ${port}:${hostname}:${port} ${host}`;
+      console.error(`The page listens only on the collector's machine; run '${tunnel}', or give the collector --web.`);
+    }
+    return 0;
+  },
+};

@@ -1,0 +1,82 @@
+import type { Journal } from '../../collector/journal.ts';
+import type { Asked } from '../../collector/web/web.ts';
+import { nowUs } from '../../platform/clock.ts';
+import { collect } from '../../proto/batches.ts';
+import { bytesFromText } from '../../proto/bytes.ts';
+import { quote, WaxlogError } from '../../proto/error.ts';
+import { allOptions } from '../command.ts';
+import { command as journalctl } from '../journalctl/command.ts';
+import { filterOptionSpecs } from '../journalctl/option-specs.ts';
+import { namedZone, utcZone } from '../journalctl/output/time-zone.ts';
+import { isMatchName } from '../journalctl/select/matches.ts';
+import { type Lookup, readSelection, resolveSelection } from '../journalctl/select/selection.ts';
+import { type Arguments, hasOption, type Option, parseArguments } from '../options.ts';
+import { splitWords } from './words.ts';
+
+/** Anything else would read the collector's files, mean its user or machine, or shape output that the page has not. */
+const allowedOptions = [
+  ...filterOptionSpecs.map(({ name }) => name),
+  'machine',
+  'namespace',
+  'follow',
+  'reverse',
+].filter((name) => name !== 'user-unit');
+
+/** A glob is matched on the thread that ingests, in a time that grows by a power of its stars. */
+const maxStars = 3;
+
+/** Reads the web page's search box with journalctl's own code. */
+export async function readSearch(
+  line: string,
+  zoneName: string,
+  journal: Journal,
+  signal: AbortSignal,
+): Promise<Asked> {
+  const words = splitWords(line.replace(/^\s*(sudo\s+)?(waxlog\s+)?journalctl(\s|$)/, ''));
+  const parsed = withPlainText(parseArguments(words, allOptions(journalctl)));
+  refuseForeign(parsed);
+  const zone = zoneName === 'UTC' ? utcZone : namedZone(zoneName);
+  if (!zone) throw refusal(`the collector does not know the time zone ${quote(zoneName)}; choose UTC`);
+  const selection = readSelection({ ...parsed, operands: parsed.operands.map(bytesFromText) }, nowUs(), zone);
+  const lookup: Lookup = {
+    fieldValues: (name) => journal.fieldValues(name, signal),
+    boots: () => collect(journal.boots(signal)),
+  };
+  const { filter, tests } = await resolveSelection(lookup, selection, false);
+  if (tests.length > 0) throw refusal('on this page, --namespace takes one name or *; use waxlog journalctl for the rest');
+  const { pattern, sinceUs, untilUs } = selection;
+  return { filter, pattern, sinceUs, untilUs, follow: hasOption(parsed, 'follow') };
+}
+
+/** People type words into a search box. What journalctl would refuse as neither match nor path is text to look for. */
+function withPlainText(parsed: Arguments): Arguments {
+  const isText = (word: string): boolean =>
+    word !== '+' && !word.startsWith('/') && !isMatchName(word.slice(0, Math.max(0, word.indexOf('='))));
+  const text = parsed.operands.filter(isText).join(' ');
+  if (text === '' || hasOption(parsed, 'grep')) return parsed;
+  const grep = { name: 'grep', value: text.replace(/[\\^$.|?*+()[\]{}]/g, '\\$&') };
+  return { options: [...parsed.options, grep], operands: parsed.operands.filter((word) => !isText(word)) };
+}
+
+function refuseForeign({ options, operands }: Arguments): void {
+  const path = operands.find((word) => word.startsWith('/'));
+  if (path !== undefined) {
+    throw refusal(`${quote(path)} would be looked up on the collector; match _EXE=PATH, or find the text with -g`);
+  }
+  const foreign = options.find(({ name }) => !allowedOptions.includes(name));
+  if (foreign) throw refusal(`--${foreign.name} does not work on this page; leave it out, or use 'waxlog journalctl'`);
+  if (options.some(({ name, value }) => name === 'machine' && value === '.host')) {
+    throw refusal('-M .host would mean the collector; name a host');
+  }
+  if (options.filter(({ name }) => name === 'unit').some(hasManyStars)) {
+    throw refusal(`on this page, a unit's glob has at most ${maxStars} stars; give several with -u`);
+  }
+}
+
+function hasManyStars({ value = '' }: Option): boolean {
+  return (value.match(/\*+/g)?.length ?? 0) > maxStars;
+}
+
+function refusal(message: string): WaxlogError {
+  return new WaxlogError('usage', message);
+}

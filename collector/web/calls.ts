@@ -1,0 +1,52 @@
+import { nowUs } from '../../platform/clock.ts';
+import type { Member } from '../../platform/identity.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import { dayUs, secondUs } from '../../proto/units.ts';
+import type { Status } from './api.ts';
+import { overview } from './overview.ts';
+import { newsAfter, pageBefore } from './rows.ts';
+import { malformed, resolveSearch } from './search.ts';
+import type { Backend } from './web.ts';
+
+/** A tab runs up to three at once. */
+const maxSearchesPerMember = 12;
+const maxSearches = 48;
+
+/** The calls that need a login. */
+export class Api {
+  readonly #backend: Backend;
+  /** A member's name for each search that is running. */
+  readonly #searching: string[] = [];
+
+  constructor(backend: Backend) {
+    this.#backend = backend;
+  }
+
+  async call(name: string, body: Record<string, unknown>, member: Member, signal: AbortSignal): Promise<unknown> {
+    if (name === 'status') return { ...this.#backend.health(), member: member.name, nowUs: nowUs() } satisfies Status;
+    const own = this.#searching.filter((searcher) => searcher === member.name);
+    if (own.length >= maxSearchesPerMember || this.#searching.length >= maxSearches) {
+      throw new WaxlogError('limit', 'too many searches are running; close some tabs, or try again later');
+    }
+    this.#searching.push(member.name);
+    try {
+      return await this.#search(name, body, signal);
+    } finally {
+      this.#searching.splice(this.#searching.indexOf(member.name), 1);
+    }
+  }
+
+  async #search(name: string, body: Record<string, unknown>, signal: AbortSignal): Promise<unknown> {
+    const { journal } = this.#backend;
+    const { before, after, offsetSeconds } = body;
+    const resolved = await resolveSearch(body.search, this.#backend, signal);
+    if (name === 'entries' && (before === undefined || typeof before === 'string')) {
+      return pageBefore(journal, resolved, before, signal);
+    }
+    if (name === 'news' && typeof after === 'string') return newsAfter(journal, resolved, after, signal);
+    if (name === 'overview' && Number.isInteger(offsetSeconds) && Math.abs(Number(offsetSeconds)) < dayUs / secondUs) {
+      return overview(journal, resolved, Number(offsetSeconds), signal);
+    }
+    throw malformed();
+  }
+}

@@ -1,0 +1,17 @@
+import type { Sealer } from '../seal/sealer.ts';
+import { describeStore } from '../store/segments.ts';
+import type { Store } from '../store/store.ts';
+import type { Health } from './api.ts';
+
+export function healthOf(store: Store, sealer: Sealer, alarms: readonly string[]): Health {
+  const { segments, diskBytes } = describeStore(store.folder, store.state);
+  const { number, entryCount, windowEndUs } = sealer.published.body;
+  return {
+    entries: segments.reduce((sum, segment) => sum + segment.entryCount, 0),
+    diskBytes,
+    sealNumber: Number(number),
+    sealedAtUs: Number(windowEndUs),
+    unsealedEntries: Math.max(0, store.state.entryCount - Number(entryCount)),
+    alarms,
+  };
+}

@@ -1,0 +1,88 @@
+import { detachBytes, sliceBytes } from '../../proto/bytes.ts';
+import { formatCursor } from '../../proto/cursor.ts';
+import type { StoredEntry } from '../../proto/entry.ts';
+import { kibibyte, mebibyte } from '../../proto/limits.ts';
+import { compilePattern } from '../../proto/pattern/compile.ts';
+import type { Query } from '../../proto/query.ts';
+import { resultBatches } from '../../proto/result-frame.ts';
+import type { Journal } from '../journal.ts';
+import type { Page, Pair, Row } from './api.ts';
+import type { Resolved } from './search.ts';
+
+const pageRows = 200;
+/** Room for a stack trace. `journalctl -a` shows what is cut. */
+const maxValueBytes = 16 * kibibyte;
+const maxRowBytes = 64 * kibibyte;
+const maxPageBytes = mebibyte;
+
+/** The newest entries by time that lie before a cursor. */
+export async function pageBefore(
+  journal: Journal,
+  search: Resolved,
+  cursor: string | undefined,
+  signal: AbortSignal,
+): Promise<Page> {
+  // Taken first: an entry that arrives in between is then sent twice, which the page can tell, rather than never.
+  const newsCursor = await endCursor(journal, signal);
+  const start = cursor === undefined ? undefined : { cursor, inclusive: false };
+  const query: Query = { ...search, follow: false, order: 'time', reverse: true, start };
+  return { ...(await readRows(journal, query, 'head', signal)), newsCursor, ...aboutSearch(search) };
+}
+
+/** The last entries to arrive after a cursor. A flood costs one page of rows, and `hasMore` owns up to the rest. */
+export async function newsAfter(
+  journal: Journal,
+  search: Resolved,
+  cursor: string,
+  signal: AbortSignal,
+): Promise<Page> {
+  const query: Query = { ...search, follow: true, order: 'arrival', start: { cursor, inclusive: false } };
+  return { ...(await readRows(journal, query, 'tail', signal)), ...aboutSearch(search) };
+}
+
+async function endCursor(journal: Journal, signal: AbortSignal): Promise<string> {
+  const nothing: Query = { order: 'arrival', follow: true, limit: { keep: 'head', count: 0 } };
+  for await (const answer of journal.query(nothing, signal)) if (answer.kind === 'caught-up') return answer.cursor;
+  return '';
+}
+
+async function readRows(
+  journal: Journal,
+  query: Query,
+  keep: 'head' | 'tail',
+  signal: AbortSignal,
+): Promise<Pick<Page, 'rows' | 'hasMore' | 'newsCursor' | 'warnings'>> {
+  const [found, warnings] = [[] as Row[], [] as string[]];
+  let newsCursor = '';
+  for await (const answer of journal.query({ ...query, limit: { keep, count: pageRows + 1 } }, signal)) {
+    if (answer.kind === 'warning') warnings.push(answer.message);
+    else if (answer.kind === 'frame') found.push(...[...resultBatches(answer, journal.journalId)].flat().map(rowOf));
+    else if ((newsCursor = answer.cursor)) break;
+  }
+  let bytes = 0;
+  const newestFirst = keep === 'tail' ? found.reverse() : found;
+  const rows = newestFirst.slice(0, pageRows).filter((row) => (bytes += bytesOf(row)) <= maxPageBytes);
+  return { rows, hasMore: rows.length < found.length, newsCursor, warnings };
+}
+
+function aboutSearch({ hasOwnTimes, follow, pattern }: Resolved): Pick<Page, 'hasOwnTimes' | 'follows' | 'literals'> {
+  return { hasOwnTimes, follows: follow === true, literals: pattern ? compilePattern(pattern).literals : [] };
+}
+
+function rowOf(entry: StoredEntry): Row {
+  const fields: Pair[] = [];
+  let [room, isCut] = [maxRowBytes, false];
+  for (const { name, value } of entry.fields) {
+    const kept = sliceBytes(value, 0, maxValueBytes);
+    const fits = name.length + kept.length <= room;
+    isCut ||= !fits || kept.length < value.length;
+    if (!fits) continue;
+    fields.push([name, detachBytes(kept)]);
+    room -= name.length + kept.length;
+  }
+  return { cursor: formatCursor(entry), timeUs: entry.realtimeUs, fields, isCut };
+}
+
+function bytesOf({ fields }: Row): number {
+  return fields.reduce((sum, [name, value]) => sum + name.length + value.length, 0);
+}
