@@ -43,7 +43,8 @@ export async function readSearch(
     boots: () => collect(journal.boots(signal)),
   };
   const { filter, tests } = await resolveSelection(lookup, selection, false);
-  if (tests.length > 0) throw refusal('on this page, --namespace takes one name or *; use waxlog journalctl for the rest');
+  if (tests.length > 0)
+    throw refusal('on this page, --namespace takes one name or *; use waxlog journalctl for the rest');
   const { pattern, sinceUs, untilUs } = selection;
   return { filter, pattern, sinceUs, untilUs, follow: hasOption(parsed, 'follow') };
 }

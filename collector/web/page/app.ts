@@ -25,7 +25,7 @@ export function startApp(signal: AbortSignal): void {
       byId(`show-${name}`).ariaCurrent = String(isShown);
     }
     showControls(view, go, () => chart.zoomOut());
-    results = new Results(view, { list, chart, go, startLive: () => setLive(true) });
+    results = new Results(view, { list, chart, go, setLive });
     setLive(view.isLive);
   }
 

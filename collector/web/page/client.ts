@@ -13,7 +13,8 @@ export async function call<Name extends keyof Calls>(
   request: Calls[Name][0],
   signal?: AbortSignal,
 ): Promise<Calls[Name][1]> {
-  const headers = { 'Content-Type': 'application/json', [proofHeader]: localStorage.getItem(proofKey) ?? '' };
+  const proof = localStorage.getItem(proofKey);
+  const headers = { 'Content-Type': 'application/json', [proofHeader]: proof ?? '' };
   const unanswered = (): never => {
     throw new Outage('the collector does not answer');
   };
@@ -22,6 +23,8 @@ export async function call<Name extends keyof Calls>(
   const text = await response.text().catch(unanswered);
   signal?.throwIfAborted();
   if (response.ok) return JSON.parse(text) as Calls[Name][1];
+  // Another tab may have logged in anew meanwhile.
+  if (response.status === 401 && proof !== localStorage.getItem(proofKey)) return call(name, request, signal);
   if (response.status === 401 && name !== 'login') session.dispatchEvent(new Event('loggedout'));
   throw response.status === 429 || response.status >= 502 ? new Outage(text) : new Error(text);
 }

@@ -1,6 +1,6 @@
 import type { Row } from '../api.ts';
 import { byId, clamp, element } from './dom.ts';
-import { drawDetails, drawLine, type RowContext } from './row.ts';
+import { drawDetails, drawLine, fitColumns, type RowContext } from './row.ts';
 
 /** Drawn beyond each edge, so that scrolling shows no blank. */
 const spareRows = 20;
@@ -33,11 +33,14 @@ export class List {
   reset(rows: readonly Row[], context: RowContext): void {
     [this.#rows, this.#context, this.#current, this.#open] = [rows, context, undefined, undefined];
     this.#box.scrollTop = 0;
+    this.#box.removeAttribute('style');
+    fitColumns(this.#box, rows);
     this.#draw();
   }
 
   append(rows: readonly Row[]): void {
     this.#rows = [...this.#rows, ...rows];
+    fitColumns(this.#box, rows);
     this.#draw();
   }
 
@@ -46,6 +49,7 @@ export class List {
     const { scrollTop } = this.#box;
     if (hasGap && rows.length > 0) this.#gapsBelow.add(rows.at(-1)!);
     this.#rows = [...rows, ...this.#rows].slice(0, maxRows);
+    fitColumns(this.#box, rows);
     this.#sheet.style.height = `${this.#topOf(this.#rows.length)}px`;
     if (scrollTop > 0 || this.#open) this.#box.scrollTop = scrollTop + rows.length * this.#rowPixels;
     this.#draw();

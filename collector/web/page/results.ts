@@ -22,7 +22,7 @@ export interface Widgets {
   readonly list: List;
   readonly chart: Chart;
   readonly go: Go;
-  readonly startLive: () => void;
+  readonly setLive: (isLive: boolean) => void;
 }
 
 /** One search, from its first page until the next search takes its place. */
@@ -75,7 +75,7 @@ export class Results {
       if (signal.aborted) return false;
       const willRetry = error instanceof Outage && signal === this.#live?.signal;
       this.#problems.set(part, `${sentenceOf(error)}${willRetry ? ' Trying again.' : ''}`);
-      if (signal === this.#live?.signal && !willRetry) this.#live.abort();
+      if (signal === this.#live?.signal && !willRetry) this.#widgets.setLive(false);
     }
     this.#showProblems();
     return !this.#problems.has(part);
@@ -99,14 +99,14 @@ export class Results {
     this.#took(page);
     this.#widgets.list.reset(page.rows, { view: this.#view, go: this.#widgets.go, literals });
     this.#showEnd();
-    if (page.follows && !this.#view.zoom) this.#widgets.startLive();
+    if (page.follows && !this.#view.zoom) this.#widgets.setLive(true);
   }
 
   async #loadMore(): Promise<void> {
     const { list } = this.#widgets;
     if (this.#isLoading || !this.#hasMore || list.rows.length >= maxRows) return;
     this.#isLoading = true;
-    await this.#attempt('list', async () => {
+    const isDone = await this.#attempt('list', async () => {
       const page = await call(
         'entries',
         { search: this.#search, before: list.rows.at(-1)!.cursor },
@@ -116,6 +116,8 @@ export class Results {
       list.append(this.#unseen(page));
       this.#showEnd();
     });
+    // Scrolling then tries again.
+    if (!isDone) this.#isLoading = this.#ended.signal.aborted;
   }
 
   #took({ hasMore, warnings }: Page): void {

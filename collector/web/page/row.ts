@@ -22,6 +22,21 @@ export interface RowContext {
 
 const valueOf = ({ fields }: Row, name: string): string | undefined => fields.find((field) => field[0] === name)?.[1];
 
+const hostOf = (row: Row): string => valueOf(row, '_HOSTNAME') ?? '';
+const sourceOf = (row: Row): string =>
+  valueOf(row, 'SYSLOG_IDENTIFIER') ?? valueOf(row, '_COMM') ?? valueOf(row, '_SYSTEMD_UNIT') ?? '';
+
+/** Widens the columns of hosts and sources to fit these rows. They never narrow, which would make the text jump. */
+export function fitColumns({ style }: HTMLElement, rows: readonly Row[]): void {
+  for (const [property, textOf] of [
+    ['--host', hostOf],
+    ['--source', sourceOf],
+  ] as const) {
+    const width = Math.max(Number(style.getPropertyValue(property)), ...rows.map((row) => textOf(row).length));
+    style.setProperty(property, String(width));
+  }
+}
+
 export function drawLine(row: Row, { view, literals }: RowContext): HTMLElement {
   const cell = (name: string, bytes = ''): HTMLElement => element('span', name, ...visible(decode(bytes.slice(0, 80))));
   const time = wallTime(row.timeUs, view.zone);
@@ -33,8 +48,8 @@ export function drawLine(row: Row, { view, literals }: RowContext): HTMLElement 
     `line ${bands.find(({ priorities }) => priorities.includes(priority))!.name}`,
     element('time', '', element('span', 'date', time.slice(0, 11)), time.slice(11, 23)),
     cell('level', priorityNames[priority]),
-    cell('host', valueOf(row, '_HOSTNAME')),
-    cell('source', valueOf(row, 'SYSLOG_IDENTIFIER') ?? valueOf(row, '_COMM') ?? valueOf(row, '_SYSTEMD_UNIT')),
+    cell('host', hostOf(row)),
+    cell('source', sourceOf(row)),
     element('span', 'message', ...visible(decode(message), { literals })),
   );
 }
