@@ -3,7 +3,11 @@ import { randomBytes } from 'node:crypto';
 import { rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { Connection } from '../../platform/grpc/connection.ts';
+import { loadIdentity } from '../../platform/identity.ts';
 import { events } from '../../proto/events.ts';
+import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
+import { roleNumber } from '../../proto/token.ts';
 import { createToken, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { anyHttpPort, scrape } from '../support/monitor.ts';
 import { eventually, scratchFolder, startProgram, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
@@ -37,9 +41,9 @@ async function smallDisk(t, size: string) {
   };
 }
 
-/** About 100 bytes each, once compressed. */
+/** About 1,000 bytes each, once compressed. */
 const linesOf = (count: number) =>
-  Array.from({ length: count }, (_, at) => `${at} ${randomBytes(96).toString('base64')}`);
+  Array.from({ length: count }, (_, at) => `${at} ${randomBytes(999).toString('base64')}`);
 const tee = (home: string, tag: string, lines: string[]) =>
   startWaxlog(['tee', '-t', tag], { home, input: `${lines.join('\n')}\n` });
 
@@ -69,20 +73,26 @@ async function fleet(t, { collectorHome, agentHome = scratchFolder(), args = [] 
 onSmallDisk("a collector's full disk stops acks, says so, can be vacuumed, and resumes unaided", async (t) => {
   const disk = await smallDisk(t, '32m');
   const { collector, agent, stored } = await fleet(t, { collectorHome: disk.home });
-  await tee(agent.home, 'old', linesOf(5000)).finished;
+  await tee(agent.home, 'old', linesOf(500)).finished;
   await sync(agent.home);
   disk.leave(0);
-  const lines = linesOf(2000);
+  const lines = linesOf(200);
   t.is((await tee(agent.home, 'new', lines).finished).status, 0);
   await agent.waitFor(/the disk of \S+ .*no entries are taken; /);
-  t.like(await scrape(collector), { waxlog_collector_store_trouble: 1, waxlog_collector_stored_entries_total: 5000 });
-  t.like(await scrape(agent), { waxlog_agent_forwarded_entries_total: 5000 });
-  t.is((await queryMessages(collector.home, '-t', 'old')).length, 5000);
+  t.like(await scrape(collector), { waxlog_collector_store_trouble: 1, waxlog_collector_stored_entries_total: 500 });
+  t.like(await scrape(agent), { waxlog_agent_forwarded_entries_total: 500 });
+  t.is((await queryMessages(collector.home, '-t', 'old')).length, 500);
 
-  // Seals may use the reserve, so one is tried until LevelDB itself fails.
-  await eventually(async () =>
-    /cannot write|is full/.test((await waxlog(['journalctl', '--setup-keys', '--force'], collector)).stderr),
+  // Tokens and seals may use the reserve, so they are made until LevelDB itself fails.
+  const admin = new Connection(await loadIdentity(join(collector.home, 'client')));
+  const makeToken = () => admin.call(AccessService.method.createToken, { role: roleNumber('reader') });
+  await eventually(() =>
+    makeToken().then(
+      () => false,
+      (error) => /cannot write|is full/.test(error.message),
+    ),
   );
+  admin.close();
   disk.leave(2 << 20);
   await waxlogOutput(['journalctl', '--rotate', '--vacuum-size=1K'], collector);
   t.deepEqual(await queryMessages(collector.home, '-t', 'old'), []);
@@ -96,7 +106,7 @@ onSmallDisk("an agent's full disk holds writers back, even through a restart, an
   const disk = await smallDisk(t, '8m');
   const { collector, agent, start, stored } = await fleet(t, { agentHome: disk.home });
   disk.leave(0);
-  const lines = linesOf(3000);
+  const lines = linesOf(300);
   const writer = tee(disk.home, 'held', lines);
   await agent.waitFor(/cannot write to the spool \(ENOSPC/);
   t.like(await scrape(agent), { waxlog_agent_spool_trouble: 1 });
@@ -115,7 +125,7 @@ onSmallDisk('with drop-oldest, a full disk costs the oldest entries, and they ar
   const { collector, proxy, agent, stored } = await fleet(t, { agentHome: disk.home, args });
   proxy.partition();
   disk.leave(7 << 20);
-  const lines = linesOf(160_000);
+  const lines = linesOf(16_000);
   t.is((await tee(disk.home, 'flood', lines).finished).status, 0);
   const counted = (await scrape(agent)).waxlog_agent_lost_entries_total;
   proxy.heal();
@@ -133,7 +143,7 @@ onSmallDisk('with drop-oldest, a full disk costs the oldest entries, and they ar
 test.serial('a stop while the spool is full is clean, and the waiting writer goes on after the restart', async (t) => {
   const { proxy, agent, start, stored } = await fleet(t, { args: ['--spool-size', '64K'] });
   proxy.partition();
-  const lines = linesOf(40_000);
+  const lines = linesOf(4000);
   const writer = tee(agent.home, 'held', lines);
   await writer.waitFor(/the spool is full/);
   const { status, stderr } = await agent.stop();
