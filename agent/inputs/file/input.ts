@@ -14,6 +14,7 @@ export async function startFileInput(inputs: readonly FileOptions[], intake: Int
     pattern: options.pattern,
     encoding: options.encoding,
     readsHistory: false,
+    holdsText: true,
     accepts: () => true,
     parser: (path, held) => fileParser(intake, path, options, held),
   }));

@@ -23,6 +23,8 @@ export async function startKubernetesInput(options: KubernetesOptions, intake: I
   const sources = options.folders.map((folder): Source => ({
     pattern: join(escape(folder, { magicalBraces: true }), logsInFolder),
     readsHistory: true,
+    // A runtime may cut a line inside a character.
+    holdsText: false,
     accepts(path) {
       const container = containerOf(path);
       return container !== undefined && options.acceptsNamespace(container.namespace);

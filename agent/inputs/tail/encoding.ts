@@ -5,6 +5,7 @@ import { maxLineBytes } from '../../../proto/limits.ts';
 
 /** How one file spells its text. */
 export interface Encoding {
+  readonly name: string;
   readonly newline: Buffer;
   /** In the file's bytes: recoding may triple them. */
   readonly maxLineBytes: number;
@@ -16,7 +17,7 @@ const byteOrderMarks = Object.entries({ efbbbf: 'utf-8', fffe: 'utf-16le', feff:
 const newlines: Record<string, number[]> = { 'utf-16le': [10, 0], 'utf-16be': [0, 10] };
 
 const encodings = new Map<string, Encoding>([
-  ['utf-8', { newline: Buffer.of(10), maxLineBytes, recode: bytesFromBuffer }],
+  ['utf-8', { name: 'utf-8', newline: Buffer.of(10), maxLineBytes, recode: bytesFromBuffer }],
 ]);
 
 /** What a file's first bytes say wins over `given`, a name that TextDecoder uses. */
@@ -53,7 +54,12 @@ function recoding(name: string): Encoding {
     }
     return (text + recodeLine(data.subarray(start))) as Bytes;
   };
-  return { newline, maxLineBytes: maxLineBytes / 4, recode: (data) => tryRecode(name, data) ?? recodeByLine(data) };
+  return {
+    name,
+    newline,
+    maxLineBytes: maxLineBytes / 4,
+    recode: (data) => tryRecode(name, data) ?? recodeByLine(data),
+  };
 }
 
 function tryRecode(name: string, data: Buffer): Bytes | undefined {

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { Bytes } from '../../../proto/bytes.ts';
 import type { Field } from '../../../proto/entry.ts';
 import { kibibyte } from '../../../proto/limits.ts';
@@ -18,6 +19,8 @@ export interface Stretch {
   readonly lineBreak?: Field;
   /** Where the text ends. */
   readonly marks: Marks;
+  /** What the operator may want to hear about the file. */
+  readonly oddity?: string;
 }
 
 export interface StretchOptions {
@@ -49,6 +52,7 @@ export async function readStretch(
       text,
       lineBreak,
       marks: marksOf(marks.offset + end, head, read.subarray(0, back + end)),
+      oddity: text === '' || lineBreak === lineBreakField ? undefined : oddityOf(data.subarray(0, end), text, encoding),
     });
     const skipped = Math.max(bomBytes - marks.offset, 0) || holeBytes(read, back, encoding);
     if (skipped > 0) return skipped > data.length ? 'nothing' : stretchTo(skipped, '' as Bytes);
@@ -73,6 +77,14 @@ export function parseStretch({ text, lineBreak }: Stretch, parser: LineParser): 
   parser.begin();
   if (lineBreak) parser.take(text, lineBreak);
   else new LineSplitter((line, continues) => parser.take(line, continues ? lineBreakField : undefined)).push(text);
+}
+
+function oddityOf(data: Buffer, text: Bytes, { name }: Encoding): string | undefined {
+  if (name === 'utf-8' && !isUtf8(data)) {
+    return "has bytes that are not UTF-8, which are stored as they are; to recode them, add ';encoding=NAME' to --file";
+  }
+  const hasOnlyCr = !text.endsWith('\n') && text.includes('\r');
+  return hasOnlyCr ? 'has CR without LF, which ends no line; write it with LF or CRLF' : undefined;
 }
 
 function endsLine(data: Buffer, { newline }: Encoding): boolean {

@@ -28,6 +28,14 @@ export function sightingOf(path: string, stats: BigIntStats): Sighting {
   };
 }
 
+export function idAt(path: string): string | undefined {
+  try {
+    return sightingOf(path, statSync(path, { bigint: true })).id;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Device numbers may change at a reboot or a new mount. */
 export function differOnlyInDevice(leftId: string, rightId: string): boolean {
   return leftId !== rightId && leftId.slice(leftId.indexOf('.')) === rightId.slice(rightId.indexOf('.'));

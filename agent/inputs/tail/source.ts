@@ -26,6 +26,8 @@ export interface Source {
   readonly pattern: string;
   /** Whether to read the rotated files that a log had before this source first ran. */
   readonly readsHistory: boolean;
+  /** Whether to tell the operator of lines that are not UTF-8. */
+  readonly holdsText: boolean;
   accepts(path: string): boolean;
   /** `held` is what the log's last parser held. */
   parser(path: string, held: unknown): LineParser;

@@ -37,6 +37,7 @@ class Tailer implements Input {
   #logsByPath = new Map<string, Log>();
   #wantsSurvey = false;
   #surveyedAtMs = 0;
+  #completeSurveyAtMs = 0;
   #surveyCostMs = 0;
   #polledAtMs = 0;
   #sleep?: AbortController;
@@ -92,9 +93,10 @@ class Tailer implements Input {
     if (!this.#ledger.intake.hasRoom) return void (await this.#ledger.intake.room(AbortSignal.timeout(pollMs)));
     this.#ready.delete(log);
     this.#waiting.delete(log);
-    const filesKnownAtMs = this.#wantsSurvey ? this.#surveyedAtMs - this.#surveyCostMs : performance.now();
     const outcome =
-      this.#ledger.logs.get(log.livePath) === log ? await takeTurn(this.#ledger, log, filesKnownAtMs) : 'idle';
+      this.#ledger.logs.get(log.livePath) === log
+        ? await takeTurn(this.#ledger, log, this.#completeSurveyAtMs)
+        : 'idle';
     if (outcome === 'read') this.#ready.add(log);
     if (outcome === 'waiting' || outcome === 'stale') this.#waiting.add(log);
     if (outcome === 'stale') this.#wantsSurvey = true;
@@ -119,6 +121,7 @@ class Tailer implements Input {
     this.#wantsSurvey = false;
     const matches = await findMatches(this.#ledger);
     const { changed, isComplete } = await survey(this.#ledger, matches.files);
+    if (isComplete) this.#completeSurveyAtMs = startMs;
     for (const log of changed) this.#ready.add(log);
     this.#logsByPath = new Map();
     for (const log of this.#ledger.logs.values()) {

@@ -3,6 +3,7 @@ import type { Ledger } from './ledger.ts';
 import { hasUnread, heldBy, type Log, type LogFile } from './log.ts';
 import { packingOf } from './names.ts';
 import { parseStretch, readStretch } from './reader.ts';
+import { idAt } from './sighting.ts';
 
 /** How long a file must rest before a last line without a newline counts as whole. */
 const unfinishedLineWaitMs = 3000;
@@ -18,9 +19,10 @@ export type Outcome =
   /** The files are not as the last survey found them. */
   | 'stale';
 
-/** Reads one stretch, from the oldest of the log's files that has any. */
-export async function takeTurn(ledger: Ledger, log: Log, filesKnownAtMs: number): Promise<Outcome> {
+/** Reads a stretch from the oldest file that has one. `surveyedAtMs` is the start of the last complete survey. */
+export async function takeTurn(ledger: Ledger, log: Log, surveyedAtMs: number): Promise<Outcome> {
   if (!log.reading) return 'idle';
+  const startMs = performance.now();
   let isWaiting = false;
   for (const file of log.files) {
     const outcome = await readFile(ledger, log, file).catch((error: unknown) => {
@@ -34,7 +36,7 @@ export async function takeTurn(ledger: Ledger, log: Log, filesKnownAtMs: number)
     if (outcome === 'waiting' && packingOf(file.path) === 'gzip' && !ledger.openFiles.get(file)) return outcome;
     isWaiting ||= outcome === 'waiting';
   }
-  if (heldBy(log) !== undefined) log.reading.parser.settle(filesKnownAtMs);
+  if (heldBy(log) !== undefined) log.reading.parser.settle(knowsLiveFile(log) ? startMs : surveyedAtMs);
   ledger.save(log);
   return isWaiting || heldBy(log) !== undefined ? 'waiting' : 'idle';
 }
@@ -66,6 +68,7 @@ async function readFile(ledger: Ledger, log: Log, file: LogFile): Promise<Outcom
   }
   [file.sizeBytes, file.mtimeMs] = [sizeBytes, mtimeMs];
   if (stretch !== 'nothing') {
+    if (stretch.oddity && log.reading!.source.holdsText) ledger.complain(`${log.shownPath} ${stretch.oddity}`);
     parseStretch(stretch, log.reading!.parser);
     file.marks = stretch.marks;
     ledger.save(log);
@@ -78,6 +81,12 @@ async function readFile(ledger: Ledger, log: Log, file: LogFile): Promise<Outcom
   if (damage) ledger.countLoss(log, `has a damaged rotated file, ${file.path} (${damage.message})`);
   file.isDone = true;
   return 'idle';
+}
+
+/** If not, the rest of what a parser holds may lie in a file that no survey has found yet. */
+function knowsLiveFile({ livePath, files }: Log): boolean {
+  const id = idAt(livePath);
+  return files.some((file) => file.id === id && file.path === livePath);
 }
 
 function hasSuccessor(log: Log, file: LogFile): boolean {

@@ -56,12 +56,19 @@ test('a code page is recoded when named, and bytes that cannot be decoded are ke
   t.deepEqual(await raw(';encoding=shift_jis', '\x82\xa0\n\x82\nok\n', 3), ['\xe3\x81\x82', '\x82', 'ok']);
 });
 
-test('UTF-32 is refused by name', async (t) => {
-  const bench = fileBench(t, 'app.log');
-  bench.write('app.log', Buffer.from('fffe0000610000000a000000', 'hex'));
-  await bench.start();
-  t.regex(await eventually(() => reports.find((line) => line.includes(bench.folder))), /UTF-32; write it as UTF-8/);
-});
+for (const [form, hex, message] of [
+  ['UTF-32', 'fffe0000610000000a000000', /UTF-32; write it as UTF-8/],
+  ['a code page', 'e90a', /not UTF-8.*;encoding=NAME/],
+  ['CR alone', '610d620d', /CR without LF/],
+] as const) {
+  test(`${form} gets a message that names it`, async (t) => {
+    const bench = fileBench(t, 'app.log');
+    bench.write('app.log', Buffer.from(hex, 'hex'));
+    bench.age('app.log');
+    await bench.start();
+    t.regex(await eventually(() => reports.find((line) => line.includes(bench.folder))), message);
+  });
+}
 
 test('a 5 MB line is whole, and one past the limit comes in marked parts', async (t) => {
   const { entries } = await readWhole(t, '', asText(['x'.repeat(5e6), 'y'.repeat(maxLineBytes + 7), 'ok']), 4);

@@ -101,18 +101,18 @@ test.serial('three agents deliver each line of 100 rotating pods once through a 
     collector = await whileWriting(startCollector({ home: collector.home, address: collector.address }));
   }
 
-  const total = pods.reduce((sum, { lineCount }) => sum + lineCount, 0);
-  const count = async () =>
-    (await waxlog(['journalctl', '-o', 'cat', '-t', 'app'], collector)).stdout.split('\n').length;
-  await eventually(() => sleep(500).then(async () => (await count()) > total)).catch(() => undefined);
-  const fields = '--output-fields=MESSAGE,_K8S_POD,_WAXLOG_AGENT';
+  for (const { log } of pods) log.write('stderr F end');
+  const endCount = async () => (await queryJson(collector.home, '_K8S_STREAM=stderr')).length;
+  await eventually(() => sleep(500).then(async () => (await endCount()) >= pods.length));
+  const fields = '--output-fields=MESSAGE,_LINE_BREAK,_K8S_POD,_WAXLOG_AGENT';
   const lines = new Map(pods.map(({ name }) => [name, [] as string[]]));
-  for (const entry of await queryJson(collector.home, '-t', 'app', '--order=arrival', fields)) {
+  for (const entry of await queryJson(collector.home, '_K8S_STREAM=stdout', '--order=arrival', fields)) {
     const name = `${entry._WAXLOG_AGENT} ${entry._K8S_POD}`;
-    (lines.get(name) ?? t.fail(`no pod is ${name}`)).push(entry.MESSAGE);
+    // If this process stalls between the parts of a line, the first outwaits the rest and is marked.
+    (lines.get(name) ?? t.fail(`no pod is ${name}`)).push(entry.MESSAGE + (entry._LINE_BREAK ? '' : ','));
   }
   for (const { name, lineCount } of pods) {
-    t.is(lines.get(name)!.join(), Array.from({ length: lineCount }, (_, number) => `line ${number}`).join(), name);
+    t.is(lines.get(name)!.join(''), Array.from({ length: lineCount }, (_, number) => `line ${number},`).join(''), name);
   }
   t.deepEqual(await queryMessages(collector.home, '-t', 'waxlog', '-p', 'err'), []);
 });

@@ -1,7 +1,9 @@
 import * as fs from 'node:fs';
 import test from 'ava';
 import { parseRecord } from '../../../../agent/inputs/kubernetes/record.ts';
+import { Ledger } from '../../../../agent/inputs/tail/ledger.ts';
 import { maxHeldBytes } from '../../../../agent/inputs/tail/source.ts';
+import { takeTurn } from '../../../../agent/inputs/tail/turn.ts';
 import { eventually } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { reports } from '../listening.ts';
@@ -77,6 +79,24 @@ test('a last part that nothing follows comes after a wait, marked', async (t) =>
   containerLog(bench.folder).write('stdout P a', 'stderr F b', 'stdout P c');
   await bench.start();
   t.like(await bench.intake.received(2), [{ MESSAGE: 'b' }, { MESSAGE: 'ac', _LINE_BREAK: 'eof' }]);
+});
+
+test('a part does not give up while the rest of its line lies in a file that is not found yet', async (t) => {
+  const bench = podsBench(t);
+  const log = containerLog(bench.folder);
+  log.write('stdout P a');
+  await bench.start();
+  await eventually(() => [...bench.intake.positions.values()].some((position) => position.includes('held')));
+  await bench.stop();
+  const ledger = new Ledger(bench.intake, 'kubernetes', []);
+  t.teardown(() => ledger.openFiles.closeAll());
+  const caughtUp: number[] = [];
+  const parser = { held: {}, settle: (atMs: number) => caughtUp.push(atMs) };
+  const known = ledger.logFor(log.path, log.path, { pattern: '', parser: () => parser });
+  await takeTurn(ledger, known, -1);
+  log.rotate();
+  await takeTurn(ledger, known, -1);
+  t.deepEqual(caughtUp.map(Math.sign), [1, -1]);
 });
 
 test('a line past the bound of joining comes in marked parts', async (t) => {
