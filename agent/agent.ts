@@ -13,6 +13,7 @@ import { serveLocal } from './local/server.ts';
 import { serveSystemSocket } from './local/system-socket.ts';
 import { Membership } from './membership.ts';
 import { agentMetrics } from './metrics.ts';
+import { type Health, reportHealth } from './reporter.ts';
 import type { AgentOptions } from './settings.ts';
 import { SpoolReader } from './spool/reader.ts';
 import { Spool } from './spool/spool.ts';
@@ -43,7 +44,21 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
   const uplink = new Uplink(membership, reader, witness, disk, home.agent);
   const stopping = new AbortController();
   const { signal } = stopping;
-  const loops = [intake.run(signal), uplink.run(signal), membership.run(signal), witness.run(signal)];
+  const health = (): Health => ({
+    connection: uplink.connection,
+    backlogBytes: spool.backlogBytes,
+    spoolLimitBytes: spool.maxBytes,
+    losses: intake.totals.losses + spool.totals.losses + uplink.refusedFrames,
+    lostEntries: intake.totals.lostEntries + spool.totals.lostEntries,
+    alarm: witness.alarms[0],
+  });
+  const loops = [
+    intake.run(signal),
+    uplink.run(signal),
+    membership.run(signal),
+    witness.run(signal),
+    reportHealth(health, signal),
+  ];
   const running = Promise.all(loops);
   running.catch(() => undefined);
 

@@ -48,6 +48,10 @@ export class Uplink {
     });
   }
 
+  get connection(): Connection | undefined {
+    return this.#forwarder.connection;
+  }
+
   get isConnected(): boolean {
     return this.#forwarder.connection !== undefined;
   }

@@ -17,7 +17,8 @@ const commands = new Map<string, [summary: string, load: () => Promise<{ command
   ['status', ['Show whether the daemons are well', () => import('./commands/status.ts')]],
   ['collector', ['Run the collector', () => import('./commands/collector.ts')]],
   ['agent', ['Run the agent', () => import('./commands/agent.ts')]],
-  ['token', ['Create a join token', () => import('./commands/token.ts')]],
+  ['agents', ['List the agents, or revoke a member', () => import('./commands/agents.ts')]],
+  ['token', ['Create, list or revoke join tokens', () => import('./commands/token.ts')]],
   ['login', ["Enrol an operator's machine", () => import('./commands/login.ts')]],
   ['import', ['Store entries given in Journal Export Format', () => import('./commands/import.ts')]],
 ]);

@@ -1,6 +1,8 @@
 import { Trouble } from '../platform/report.ts';
 import { repeat } from '../platform/waiting.ts';
 import { messageOf } from '../proto/error.ts';
+import { reportIntervalMs } from '../proto/fleet.ts';
+import type { Fleet } from './fleet/fleet.ts';
 import { type SealSchedule, sealTickMs } from './seal/schedule.ts';
 import type { Packer } from './store/packer.ts';
 import type { Retention } from './store/retention.ts';
@@ -15,15 +17,17 @@ interface Chores {
   readonly schedule: SealSchedule;
   readonly packer: Packer;
   readonly retention: Retention;
+  readonly fleet: Fleet;
 }
 
 /** Seals and enforces retention once, then keeps all background work going. Resolves to the function that ends it. */
-export async function startChores({ store, schedule, packer, retention }: Chores): Promise<() => Promise<void>> {
+export async function startChores({ store, schedule, packer, retention, fleet }: Chores): Promise<() => Promise<void>> {
   const stopping = new AbortController();
   const { signal } = stopping;
   const seal = chore('sealing', () => schedule.tick());
   const retain = chore('retention', () => retention.enforce());
   const pack = chore('packing', () => packer.pack({ everything: false, signal }));
+  const watch = chore('watching the agents', () => fleet.endPeriod());
   await seal();
   await retain();
   const loops = [
@@ -31,6 +35,7 @@ export async function startChores({ store, schedule, packer, retention }: Chores
     repeat(sealTickMs, signal, seal),
     repeat(retentionIntervalMs, signal, retain),
     repeat(packIntervalMs, signal, pack),
+    repeat(reportIntervalMs, signal, watch),
   ];
   return async () => {
     stopping.abort();

@@ -3,7 +3,7 @@ import { type Address, formatAddress, localAddress } from '../platform/address.t
 import { type Disk, realDisk } from '../platform/disk.ts';
 import { defaultOperatorName } from '../platform/enrolment.ts';
 import type { Home } from '../platform/home.ts';
-import { ensureKey, type Identity, loadIdentity, publicKeyOf, saveIdentity } from '../platform/identity.ts';
+import { ensureKey, type Identity, loadIdentity, newKeyPem, publicKeyOf, saveIdentity } from '../platform/identity.ts';
 import type { Metric } from '../platform/metrics.ts';
 import { report } from '../platform/report.ts';
 import { messageOf } from '../proto/error.ts';
@@ -12,12 +12,15 @@ import type { Role } from '../proto/token.ts';
 import { openAuthority } from './access/authority.ts';
 import { Members } from './access/members.ts';
 import { keepLoginCurrent } from './access/own-login.ts';
+import { Revocations } from './access/revocations.ts';
 import { startChores } from './chores.ts';
+import { Fleet } from './fleet/fleet.ts';
 import { collectorMetrics } from './metrics.ts';
 import { SealSchedule } from './seal/schedule.ts';
 import { Sealer } from './seal/sealer.ts';
 import { accessRoutes } from './services/access.ts';
 import { auditRoutes } from './services/audit.ts';
+import { fleetRoutes } from './services/fleet.ts';
 import { healthRoutes } from './services/health.ts';
 import { ingestRoutes } from './services/ingest.ts';
 import { queryRoutes } from './services/query.ts';
@@ -31,6 +34,7 @@ import { LevelJournal } from './store/level-journal.ts';
 import { openStore } from './store/open.ts';
 import { Packer } from './store/packer.ts';
 import { Retention } from './store/retention.ts';
+import { Trail } from './trail.ts';
 import { healthOf } from './web/health.ts';
 import { type ReadSearch, Web } from './web/web.ts';
 
@@ -52,25 +56,28 @@ export async function startCollector(
 ): Promise<Collector> {
   const { store, keyFile, isNew } = await openStore(disk, home);
   const authority = await openAuthority(disk, home.keys);
-  const members = new Members(store, authority);
+  const members = await Members.open(store, authority, await Revocations.open(disk, home.keys));
   const journal = new LevelJournal(store);
+  const trail = new Trail((fields) => journal.note(fields));
+  const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));
   const sealer = new Sealer(store, keyFile);
   const schedule = new SealSchedule(store, sealer, journal);
   const packer = new Packer(store);
   const retention = new Retention(store, sealer, options.retention);
   const alarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
-  const ingest = { writers: 0, refusedFrames: 0 };
+  const ingest = { writers: 0, refusedFrames: 0, onBatch: fleet.wrote.bind(fleet) };
   const names = ['localhost', '127.0.0.1', '::1', hostname(), options.listen.host, ...options.tlsNames];
   const web = new Web(options.web, {
     journal,
     readSearch,
-    isGood: () => true,
+    isGood: (member) => !members.objection(member),
     health: () => healthOf(store, sealer, alarms()),
     issueCertificate: (host) => authority.issueServer([...names, host]).then((own) => own.keyPem + own.chainPem),
   });
   const routes = [
     ...web.routes(),
-    ...accessRoutes(members, store),
+    ...accessRoutes(members, store, trail),
+    ...fleetRoutes(fleet, members),
     ...ingestRoutes(journal, sealer, ingest),
     ...queryRoutes(journal),
     ...sealRoutes(store, sealer),
@@ -81,20 +88,28 @@ export async function startCollector(
   routes.push(...reflectionRoutes(routes));
 
   await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
-  const stopChores = await startChores({ store, schedule, packer, retention });
+  const stopChores = await startChores({ store, schedule, packer, retention, fleet });
   const stopStore = async (): Promise<void> => {
-    await Promise.all([web.stop(), stopChores(), journal.stop()]);
+    await Promise.all([web.stop(), stopChores(), trail.stop(), journal.stop()]);
+    await fleet.save().catch((error) => report(`the last contacts are not saved: ${messageOf(error)}`));
     await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));
     await store.close();
   };
   const serverIdentity = await authority.issueServer(names);
-  const server = await serve(routes, options.listen, {
-    ...serverIdentity,
-    authorityPem: authority.certificatePem,
-  }).catch(async (error: unknown) => {
+  const server = await serve(
+    routes,
+    options.listen,
+    { ...serverIdentity, authorityPem: authority.certificatePem },
+    { objection: (member) => members.objection(member), onCall: fleet.called.bind(fleet), trail },
+  ).catch(async (error: unknown) => {
     await stopStore();
     throw error;
   });
+
+  members.onRevoked = (name) => {
+    server.expel();
+    fleet.forget(name);
+  };
 
   await web.start().catch(async (error: unknown) => {
     await server.stop().then(stopStore);
@@ -103,7 +118,10 @@ export async function startCollector(
 
   const admit = async (folder: string, role: Role, name: string): Promise<Identity> => {
     const known = await loadIdentity(folder);
-    const keyPem = await ensureKey(folder);
+    const oldKeyPem = await ensureKey(folder);
+    // Whoever can start the collector holds its authority, so its own logins come back after being revoked.
+    const keyPem = members.revocations.has(publicKeyOf(oldKeyPem)) ? newKeyPem() : oldKeyPem;
+    if (keyPem !== oldKeyPem) await saveIdentity(folder, { keyPem });
     const { certificatePem } = await members.admit(name, role, publicKeyOf(keyPem));
     // A key once pinned stays, so that a store swapped under this home fails verification.
     const isPinned = known?.authorityPem === authority.certificatePem.trim() && !isNew;
@@ -126,7 +144,7 @@ export async function startCollector(
     address: server.address,
     web,
     admit,
-    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms }),
+    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms, fleet, trail }),
     stop: () => server.stop().then(stopRenewing).then(stopStore),
   };
 }

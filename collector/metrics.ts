@@ -1,21 +1,26 @@
 import { statfsSync } from 'node:fs';
 import { counter, gauge, type Metric, timestamp } from '../platform/metrics.ts';
 import type { Authority } from './access/authority.ts';
+import type { Fleet } from './fleet/fleet.ts';
+import { fleetMetrics } from './fleet/metrics.ts';
 import type { Sealer } from './seal/sealer.ts';
 import type { IngestTotals } from './services/ingest.ts';
 import { folderBytes } from './store/space.ts';
 import type { Store } from './store/store.ts';
+import type { Trail } from './trail.ts';
 
 interface Parts {
   readonly store: Store;
   readonly sealer: Sealer;
   readonly authority: Authority;
   readonly ingest: IngestTotals;
+  readonly fleet: Fleet;
+  readonly trail: Trail;
   readonly alarms: () => string[];
 }
 
 /** Dashboards depend on these names. docs/monitoring.md lists them. */
-export function collectorMetrics({ store, sealer, authority, ingest, alarms }: Parts): Metric[] {
+export function collectorMetrics({ store, sealer, authority, ingest, fleet, trail, alarms }: Parts): Metric[] {
   const { entryCount, windowEndUs } = sealer.published.body;
   const unsealedEntries = Math.max(0, store.state.entryCount - Number(entryCount));
   const hasTrouble = store.trouble.current !== undefined;
@@ -28,6 +33,8 @@ export function collectorMetrics({ store, sealer, authority, ingest, alarms }: P
     timestamp('waxlog_collector_last_seal_timestamp_seconds', 'When the newest seal was made.', Number(windowEndUs)),
     gauge('waxlog_collector_alarms', 'Alarms that waxlog status shows for the collector.', alarms().length),
     gauge('waxlog_collector_store_trouble', '1 while the store takes no entries.', hasTrouble),
+    counter('waxlog_collector_refusals_total', 'Calls and connections turned away.', trail.refusalCount),
+    ...fleetMetrics(fleet),
     ...diskMetrics(store.folder),
     timestamp(
       'waxlog_collector_authority_expiry_timestamp_seconds',

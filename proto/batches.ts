@@ -12,6 +12,25 @@ export async function* mapEach<In, Out>(
   for await (const item of items) yield map(item);
 }
 
+/** A batch is over `maxBytes` only if it has one item. */
+export function* splitBySize<Item>(
+  items: Iterable<Item>,
+  maxBytes: number,
+  bytesOf: (item: Item) => number,
+): Generator<Item[]> {
+  let [batch, batchBytes] = [[] as Item[], 0];
+  for (const item of items) {
+    const bytes = bytesOf(item);
+    if (batch.length > 0 && batchBytes + bytes > maxBytes) {
+      yield batch;
+      [batch, batchBytes] = [[], 0];
+    }
+    batch.push(item);
+    batchBytes += bytes;
+  }
+  if (batch.length > 0) yield batch;
+}
+
 /** Cuts a stream into messages, each with its prefix. `lengthOf` reads the whole length from a prefix, and bounds it. */
 export async function* splitPrefixed(
   chunks: AsyncIterable<Buffer>,

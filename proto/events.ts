@@ -8,6 +8,15 @@ export const events = {
   witnessAlarm: { id: 'e4b8c2917a0d4f36b5c3a9e17d628f40', priority: 1 },
   /** The collector lacks the private key for its next seal. */
   sealKeyMissing: { id: '3a95d7e0c8164b2fa07e6b41f9c2d853', priority: 1 },
+  /** An admin changed something, or a machine enrolled. */
+  action: { id: 'c306b40f4ca6ed589d8768d87722c582', priority: 5 },
+  /** The collector turned a call or a connection away. */
+  refusal: { id: '07eb3c7ccc294a1ee48099e570ae45a7', priority: 4 },
+  /** WAXLOG_SUPPRESSED counts the actions or refusals that have no entry of their own. */
+  suppressed: { id: 'd4c0bd88a279b00bb77cc3e11a311095', priority: 4 },
+  /** The collector has not heard from the agent WAXLOG_MEMBER for two minutes. */
+  agentSilent: { id: '3cc358f5c5b7d15c53f294463d5946bb', priority: 4 },
+  agentBack: { id: 'e4dcb918de9527fe4ad9520fe0fc3fee', priority: 5 },
 } as const;
 
 export type EventName = keyof typeof events;

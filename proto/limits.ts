@@ -35,5 +35,5 @@ export const maxMessageBytes = maxFrameBytes + 4 * mebibyte;
 export const maxTimestampUs = 2 ** 52 - 1;
 
 export const maxFilterDepth = 16;
-export const maxFilterTerms = 1_000_000;
+export const maxFilterTerms = 100_000;
 export const maxPatternLength = 8 * kibibyte;

@@ -1,6 +1,7 @@
-import { senderFieldName, type StoredEntry, textField } from './entry.ts';
+import { fieldsBytes, senderFieldName, type StoredEntry, textField } from './entry.ts';
 import { decodeFrame } from './frame/decode.ts';
-import { fieldsAt, withField } from './frame/frame.ts';
+import { fieldsAt, sharedBytes, withField } from './frame/frame.ts';
+import { mebibyte } from './limits.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
 
 export function encodeSequences(entries: readonly { readonly sequence: number }[]): Uint8Array {
@@ -25,6 +26,8 @@ export interface Result {
 
 /** Few enough that a batch and its printed text die young, which spares the garbage collector most of its work. */
 const batchEntries = 128;
+/** Entries can share a huge field, and what is printed of a batch must fit one string. */
+export const maxBatchBytes = 4 * mebibyte;
 
 export function* resultBatches(
   { frame: bytes, sequences, sender }: Result,
@@ -33,15 +36,18 @@ export function* resultBatches(
   const decoded = decodeFrame(bytes);
   const frame = sender === undefined ? decoded : withField(decoded, textField(senderFieldName, sender));
   const numbers = decodeSequences(sequences, frame.entryCount);
-  let entries: StoredEntry[] = [];
+  const mayBeLarge = frame.templates.some((template) => sharedBytes(template) > maxBatchBytes / batchEntries);
+  let [entries, batchBytes] = [[] as StoredEntry[], 0];
   for (let index = 0; index < frame.entryCount; index++) {
     const sequence = numbers[index]!;
     const [realtimeUs, monotonicUs] = [frame.realtimeUs[index]!, frame.monotonicUs[index]!];
     const template = frame.templates[frame.templateOf[index]!];
-    entries.push({ realtimeUs, monotonicUs, fields: fieldsAt(frame, index), journalId, sequence, template });
-    if (entries.length === batchEntries || index + 1 === frame.entryCount) {
+    const fields = fieldsAt(frame, index);
+    entries.push({ realtimeUs, monotonicUs, fields, journalId, sequence, template });
+    if (mayBeLarge) batchBytes += fieldsBytes(fields);
+    if (entries.length === batchEntries || batchBytes >= maxBatchBytes || index + 1 === frame.entryCount) {
       yield entries;
-      entries = [];
+      [entries, batchBytes] = [[], 0];
     }
   }
 }

@@ -31,6 +31,11 @@ export function parseToken(text: string): JoinToken {
   return { role: parts[1] as Role, secret, authorityHash };
 }
 
+/** For text that is kept, in case a token was pasted where a name or an id belongs. */
+export function withoutTokens(text: string): string {
+  return text.replace(/waxlog-(agent|reader|admin)-[\w-]{60,}/g, 'waxlog-$1-...');
+}
+
 /** A member's name goes into its certificate and into `_WAXLOG_AGENT`. */
 export const maxMemberNameLength = 253;
 

@@ -28,7 +28,7 @@ export async function openCollectorReader(): Promise<JournalReader> {
   };
   return {
     query: (query) => (query.follow ? follow(connection, reconnect, query, signal) : ask(connection, query)),
-    fieldNames: async () => (await connection.call(method.listFieldNames, {})).names,
+    fieldNames: () => collect(mapEach(connection.stream(method.listFieldNames, {}), ({ names }) => names)),
     fieldValues: (name) =>
       mapEach(connection.stream(method.listFieldValues, { name }), ({ values }) =>
         values.map((value) => bytesFromBuffer(value)),

@@ -1,38 +1,95 @@
+import { collect, mapEach } from '../../proto/batches.ts';
 import { quote } from '../../proto/error.ts';
-import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
-import { roleNumber, roles } from '../../proto/token.ts';
-import { parseSpanUs, secondUs } from '../../proto/units.ts';
+import { AccessService, type TokenInfo } from '../../proto/gen/waxlog/v1/access_pb.ts';
+import { parseToken, roleNumber, roleOfNumber, roles } from '../../proto/token.ts';
+import { hashToken, isTokenId, tokenId } from '../../proto/token-id.ts';
+import { formatTime, parseSpanUs, secondUs } from '../../proto/units.ts';
 import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
-import { optionValue, refuseOperands, usageError } from '../options.ts';
+import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
+import { type Arguments, optionValue, refuseOperands, usageError } from '../options.ts';
+
+const { method } = AccessService;
+
+const actions = new Map([
+  ['create', { run: create, options: ['role', 'ttl', 'uses'] }],
+  ['list', { run: list, options: ['output'] }],
+  ['revoke', { run: revoke, options: [] }],
+]);
 
 export const command: Command = {
-  usage: 'create --role ROLE [OPTION]...',
-  description: "Print a join token, for 'waxlog agent' or 'waxlog login'. It pins the collector's authority.",
+  usage: 'create --role ROLE [OPTION]... | list [-o json] | revoke ID|TOKEN',
+  description: "Print a join token for 'waxlog agent' or 'waxlog login', list those that still work, or end one.",
   options: [
     { name: 'role', value: 'ROLE', help: 'agent (only writes), reader (only reads) or admin' },
     { name: 'ttl', value: 'SPAN', help: 'How long the token can be used (default 24h)' },
     { name: 'uses', value: 'N|unlimited', help: 'How many machines may enrol with it (default 1)' },
+    outputOption,
   ],
-  examples: ['waxlog token create --role reader', 'waxlog token create --role agent --uses unlimited --ttl 7d'],
+  examples: [
+    'waxlog token create --role reader',
+    'waxlog token create --role agent --uses unlimited --ttl 7d',
+    'waxlog token list',
+    'waxlog token revoke 3fa85f64c2d1',
+  ],
   async run(parsed) {
-    const [action, ...operands] = parsed.operands;
-    if (action !== 'create')
-      throw usageError(action ? `unknown action ${quote(action)}` : "the action 'create' is missing");
-    refuseOperands({ ...parsed, operands });
-    const role = roles.find((name) => name === optionValue(parsed, 'role'));
-    if (!role) throw usageError('--role must be agent, reader or admin');
-    const request = {
-      role: roleNumber(role),
-      lifetimeSeconds: readLifetime(optionValue(parsed, 'ttl')),
-      uses: readUses(optionValue(parsed, 'uses')),
-    };
-    console.log(
-      (await withCollector((connection) => connection.call(AccessService.method.createToken, request))).token,
-    );
+    const [name, ...operands] = parsed.operands;
+    const action = actions.get(name ?? '');
+    if (!action) throw usageError(name ? `unknown action ${quote(name)}` : 'give an action: create, list or revoke');
+    const stray = parsed.options.find((option) => !action.options.includes(option.name));
+    if (stray) throw usageError(`${name} takes no --${stray.name}`);
+    await action.run({ ...parsed, operands });
     return 0;
   },
 };
+
+async function create(parsed: Arguments): Promise<void> {
+  refuseOperands(parsed);
+  const role = roles.find((name) => name === optionValue(parsed, 'role'));
+  if (!role) throw usageError('--role must be agent, reader or admin');
+  const request = {
+    role: roleNumber(role),
+    lifetimeSeconds: readLifetime(optionValue(parsed, 'ttl')),
+    uses: readUses(optionValue(parsed, 'uses')),
+  };
+  console.log((await withCollector((connection) => connection.call(method.createToken, request))).token);
+}
+
+const listing: Listing<TokenInfo> = {
+  columns: {
+    ID: ({ id }) => id,
+    ROLE: ({ role }) => roleOfNumber(role),
+    USES: ({ usesLeft }) => String(usesLeft ?? 'unlimited'),
+    EXPIRES: ({ expiresAtUs }) => formatTime(Number(expiresAtUs)),
+    CREATOR: ({ createdBy }) => createdBy,
+  },
+  json: ({ id, role, usesLeft, expiresAtUs, createdBy }) => ({
+    id,
+    role: roleOfNumber(role),
+    uses_left: usesLeft,
+    expires_at_us: Number(expiresAtUs),
+    created_by: createdBy,
+  }),
+};
+
+async function list(parsed: Arguments): Promise<void> {
+  refuseOperands(parsed);
+  const mode = readOutputMode(parsed);
+  const rows = await withCollector((connection) =>
+    collect(mapEach(connection.stream(method.listTokens, {}), ({ tokens }) => tokens)),
+  );
+  printListing(rows, listing, mode);
+}
+
+async function revoke({ operands }: Arguments): Promise<void> {
+  const [text = ''] = operands;
+  if (operands.length !== 1 || !(isTokenId(text) || text.startsWith('waxlog-'))) {
+    throw usageError("revoke needs one token, or its id from 'waxlog token list'");
+  }
+  const id = isTokenId(text) ? text : tokenId(hashToken(parseToken(text)));
+  await withCollector((connection) => connection.call(method.revokeToken, { id }));
+  console.log(`Revoked the token ${id}. Machines that have enrolled with it stay members.`);
+}
 
 function readLifetime(text: string | undefined): bigint | undefined {
   if (text === undefined) return undefined;

@@ -1,7 +1,9 @@
-import { collect } from '../../proto/batches.ts';
+import { collect, splitBySize } from '../../proto/batches.ts';
+import { fieldsBytes } from '../../proto/entry.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { fieldsAt } from '../../proto/frame/frame.ts';
 import type { JournalInfo, JournalReader, Query, QueryEvent } from '../../proto/query.ts';
+import { maxBatchBytes } from '../../proto/result-frame.ts';
 import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
 import { search } from './search.ts';
 import type { BlockSource } from './source.ts';
@@ -27,7 +29,7 @@ async function* queryEvents(source: BlockSource, query: Query): AsyncGenerator<Q
   for await (const finding of search(source, query)) {
     if (finding.kind === 'warning') yield finding;
     else {
-      const entries = finding.hits.map(({ frame, index, realtimeUs, sequence }) => ({
+      const all = finding.hits.map(({ frame, index, realtimeUs, sequence }) => ({
         realtimeUs,
         monotonicUs: frame.monotonicUs[index]!,
         fields: fieldsAt(frame, index),
@@ -35,7 +37,9 @@ async function* queryEvents(source: BlockSource, query: Query): AsyncGenerator<Q
         journalId: source.journalId,
         sequence,
       }));
-      yield { kind: 'entries', entries };
+      for (const entries of splitBySize(all, maxBatchBytes, ({ fields }) => fieldsBytes(fields))) {
+        yield { kind: 'entries', entries };
+      }
     }
   }
 }

@@ -1,3 +1,4 @@
+import { asksForAudit, isAuditTemplate } from '../../proto/audit.ts';
 import { messageOf } from '../../proto/error.ts';
 import type { Query } from '../../proto/query.ts';
 import { admitsOnlyErrors } from '../../proto/store/errors.ts';
@@ -17,6 +18,7 @@ export class Scanner {
   readonly #selector?: Selector;
   readonly #hasPattern: boolean;
   readonly #wantsOnlyErrors: boolean;
+  readonly #wantsAudit: boolean;
   readonly #sinceUs: number;
   readonly #untilUs: number;
   readonly #ahead = new Map<BlockRange, Promise<readonly StoredFrame[]>>();
@@ -27,6 +29,7 @@ export class Scanner {
     this.#selector = compileSelector(query);
     this.#hasPattern = query.pattern !== undefined;
     this.#wantsOnlyErrors = query.filter !== undefined && admitsOnlyErrors(query.filter);
+    this.#wantsAudit = asksForAudit(query.filter);
     this.#sinceUs = query.sinceUs ?? 0;
     this.#untilUs = query.untilUs ?? Infinity;
   }
@@ -78,7 +81,9 @@ export class Scanner {
   }
 
   #select({ frame, firstSequence, sequences }: StoredFrame, block: BlockRange, hits: Hit[]): void {
-    const verdicts = frame.templates.map((template) => this.#selector?.judge(template) ?? true);
+    const verdicts = frame.templates.map(
+      (template) => (this.#wantsAudit || !isAuditTemplate(template)) && (this.#selector?.judge(template) ?? true),
+    );
     for (let index = 0; index < frame.entryCount; index++) {
       const verdict = verdicts[frame.templateOf[index]!]!;
       const realtimeUs = frame.realtimeUs[index]!;

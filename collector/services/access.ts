@@ -1,37 +1,65 @@
 import { nowUs } from '../../platform/clock.ts';
+import { splitBySize } from '../../proto/batches.ts';
 import { WaxlogError } from '../../proto/error.ts';
-import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
+import { AccessService, type CreateTokenRequest } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { formatVerificationKey } from '../../proto/seal/seal.ts';
 import { parseToken, roleNumber, roleOfNumber } from '../../proto/token.ts';
-import { dayUs, formatSpan, secondUs } from '../../proto/units.ts';
+import { tokenId } from '../../proto/token-id.ts';
+import { dayUs, formatSpan, formatTime, secondUs } from '../../proto/units.ts';
 import type { Members } from '../access/members.ts';
+import type { TokenTerms } from '../access/tokens.ts';
 import type { Store } from '../store/store.ts';
-import { admins, members as anyMember, type Route, unary } from './routes.ts';
+import type { Trail } from '../trail.ts';
+import { admins, members as anyMember, type Route, streaming, unary } from './routes.ts';
 
 const defaultTokenLifeUs = dayUs;
 const maxTokenLifeUs = 3660 * dayUs;
+const tokensPerResponse = 1024;
 
-export function accessRoutes(members: Members, store: Store): Route[] {
+export function accessRoutes(members: Members, store: Store, trail: Trail): Route[] {
+  const { enrol, renew, createToken, listTokens, revokeToken } = AccessService.method;
   return [
-    unary(AccessService.method.enrol, 'anyone', async ({ token, name, publicKey }) => {
-      const admission = await members.enrol(parseToken(token).secret, name, publicKey);
+    unary(enrol, 'anyone', async ({ token, name: wantedName, publicKey }, { address }) => {
+      const { name, role, certificatePem, tokenHash } = await members.enrol(secretOf(token), wantedName, publicKey);
+      await trail.acted({ name, address }, enrol.name, `enrolled as ${role} with the token ${tokenId(tokenHash)}`);
       const verificationKey = formatVerificationKey(store.state.chain.chainHash);
-      return { ...admission, role: roleNumber(admission.role), verificationKey };
+      return { name, certificatePem, role: roleNumber(role), verificationKey };
     }),
-    unary(AccessService.method.renew, anyMember, async (_, { caller }) => ({
-      certificatePem: await members.renew(caller),
-    })),
-    unary(AccessService.method.createToken, admins, async ({ role: number, lifetimeSeconds, uses = 1 }) => {
-      const role = roleOfNumber(number);
-      const lifeUs = Number(lifetimeSeconds) * secondUs || defaultTokenLifeUs;
-      if (!role) throw new WaxlogError('invalid', 'a token needs a role: agent, reader or admin');
-      if (lifeUs > maxTokenLifeUs)
-        throw new WaxlogError('invalid', `a token lives at most ${formatSpan(maxTokenLifeUs)}`);
-      const expiresAtUs = nowUs() + lifeUs;
-      return {
-        token: await members.createToken(role, expiresAtUs, uses || undefined),
-        expiresAtUs: BigInt(expiresAtUs),
-      };
+    unary(renew, anyMember, async (_, { caller }) => ({ certificatePem: await members.renew(caller) })),
+    unary(
+      createToken,
+      admins,
+      async (request, { caller }) => {
+        const terms = termsOf(request, caller.name);
+        return { ...(await members.tokens.create(terms)), expiresAtUs: BigInt(terms.expiresAtUs) };
+      },
+      ({ role, uses = 1 }, { id, expiresAtUs }) =>
+        `created the token ${id}: role ${roleOfNumber(role)}, uses ${uses || 'unlimited'}, until ${formatTime(Number(expiresAtUs))}`,
+    ),
+    streaming(listTokens, admins, async function* () {
+      for (const tokens of splitBySize(await members.tokens.list(), tokensPerResponse, () => 1)) yield { tokens };
     }),
+    unary(
+      revokeToken,
+      admins,
+      ({ id }) => members.tokens.revoke(id).then(() => ({})),
+      ({ id }) => `revoked the token ${id}`,
+    ),
   ];
+}
+
+function secretOf(token: string): Buffer {
+  try {
+    return parseToken(token).secret;
+  } catch (error) {
+    throw new WaxlogError('unauthenticated', (error as WaxlogError).message);
+  }
+}
+
+function termsOf({ role: number, lifetimeSeconds, uses = 1 }: CreateTokenRequest, createdBy: string): TokenTerms {
+  const role = roleOfNumber(number);
+  const lifeUs = Number(lifetimeSeconds) * secondUs || defaultTokenLifeUs;
+  if (!role) throw new WaxlogError('invalid', 'a token needs a role: agent, reader or admin');
+  if (lifeUs > maxTokenLifeUs) throw new WaxlogError('invalid', `a token lives at most ${formatSpan(maxTokenLifeUs)}`);
+  return { role, expiresAtUs: nowUs() + lifeUs, uses: uses || undefined, createdBy };
 }

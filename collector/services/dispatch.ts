@@ -1,81 +1,142 @@
-import {
-  Metadata,
-  type sendUnaryData,
-  type ServerDuplexStream,
-  type ServerErrorResponse,
-  type ServerUnaryCall,
-  status,
-  type UntypedHandleCall,
-} from '@grpc/grpc-js';
+import { create, type DescMessage, type MessageInitShape, toBinary, toJsonString } from '@bufbuild/protobuf';
+import { MethodOptions_IdempotencyLevel } from '@bufbuild/protobuf/wkt';
 import { nowUs } from '../../platform/clock.ts';
-import { ownErrorKey, statusOfCode } from '../../platform/grpc/status.ts';
-import { type Member, memberOf } from '../../platform/identity.ts';
+import type { Member } from '../../platform/identity.ts';
 import { report } from '../../platform/report.ts';
-import { raceAbort } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { kibibyte } from '../../proto/limits.ts';
+import type { Trail } from '../trail.ts';
+import type { Call } from './call.ts';
+import type { serverLimits } from './limits.ts';
+import type { Link } from './link.ts';
+import { decodeRequest, smallRequests } from './requests.ts';
 import type { CallContext, Route } from './routes.ts';
+import { Quota, SharedBudget } from './shares.ts';
 
-type UnaryCall = ServerUnaryCall<unknown, unknown>;
-type StreamCall = ServerDuplexStream<unknown, unknown> & { request?: unknown };
+/** A request this small fits its stream's window, so making it wait would save no memory. */
+const maxUnbudgetedBytes = 64 * kibibyte;
 
 const stranger: Member = { name: '', role: 'agent', expiresAtUs: 0, publicKey: new Uint8Array() };
+const refusalCodes = ['unauthenticated', 'denied', 'limit'];
 
-/** Turns a route into what grpc-js calls. `calls` holds the means to abort each call that is running. */
-export function grpcHandler(route: Route, calls: Set<AbortController>): UntypedHandleCall {
-  const serve = async (call: UnaryCall | StreamCall, work: (context: CallContext) => Promise<void>): Promise<void> => {
-    const ended = new AbortController();
-    call.on('cancelled', () => ended.abort());
-    calls.add(ended);
+export interface Guards {
+  /** Why a certificate that is genuine and current is good no longer, if it is not. */
+  readonly objection: (member: Member) => WaxlogError | undefined;
+  /** Hears of each call that a member is allowed. */
+  readonly onCall: (member: Member, address: string) => void;
+  readonly trail: Pick<Trail, 'acted' | 'refused'>;
+}
+
+/** Decides who may make each call, runs its route, and records admins' actions and refusals. */
+export class Dispatcher {
+  readonly #routes: Map<string, Route>;
+  readonly #guards: Guards;
+  readonly #calls: Quota;
+  readonly #requestBytes: SharedBudget;
+
+  constructor(routes: readonly Route[], guards: Guards, limits: typeof serverLimits) {
+    this.#routes = new Map(routes.map((route) => [`/${route.method.parent.typeName}/${route.method.name}`, route]));
+    this.#guards = guards;
+    this.#calls = new Quota(limits.calls, 'calls');
+    this.#requestBytes = new SharedBudget(limits.requestBytes);
+  }
+
+  /** Why this connection is not a member's, if it is not. */
+  objection({ member, refusal }: Link): WaxlogError | undefined {
+    if (!member || member.expiresAtUs < nowUs()) return noCertificate;
+    return refusal ?? this.#guards.objection(member);
+  }
+
+  async serve(call: Call, link: Link): Promise<void> {
+    const route = this.#routes.get(call.path);
+    if (!route) return call.failAsUnknown();
+    link.calls.add(call);
     try {
-      await work({ caller: admit(route, call), signal: ended.signal, peer: call.getPeer() });
-    } catch (error) {
-      throw toStatus(ended.signal.aborted ? new WaxlogError('unavailable', 'the collector is stopping') : error, route);
+      const caller = this.#admit(route, link);
+      if (caller !== stranger) {
+        call.signal.addEventListener('abort', this.#calls.take(caller.name));
+        this.#guards.onCall(caller, link.address);
+      }
+      await this.#run(route, call, { caller, signal: call.signal, address: link.address });
+      call.succeed();
+    } catch (thrown) {
+      const error: unknown = call.signal.aborted ? call.signal.reason : thrown;
+      if (!(error instanceof WaxlogError)) report(`${route.method.name} failed: ${messageOf(error)}`);
+      else if (refusalCodes.includes(error.code)) {
+        this.#guards.trail.refused(
+          { name: link.member?.name, address: link.address },
+          route.method.name,
+          error.message,
+        );
+      }
+      call.fail(error);
     } finally {
-      calls.delete(ended);
-      ended.abort();
+      link.calls.delete(call);
     }
-  };
-  if (route.method.methodKind === 'unary') {
-    return (call: UnaryCall, respond: sendUnaryData<unknown>) =>
-      void serve(call, async (context) => respond(null, await route.handle(call.request as never, context))).catch(
-        respond,
-      );
   }
-  return (call: StreamCall) =>
-    void serve(call, (context) => pump(route, call, context)).catch((error) => call.emit('error', error));
+
+  #admit({ method, audience }: Route, link: Link): Member {
+    if (audience === 'anyone') return stranger;
+    const objection = this.objection(link);
+    if (objection) throw objection;
+    const { name, role } = link.member!;
+    if (audience.includes(role)) return link.member!;
+    const remedy = `log in with a token for the role ${audience.join(' or ')}`;
+    throw new WaxlogError('denied', `${name} has the role ${role}, which may not call ${method.name}; ${remedy}`);
+  }
+
+  async #run(route: Route, call: Call, context: CallContext): Promise<void> {
+    const { methodKind, output } = route.method;
+    const send = (response: unknown): Promise<void> =>
+      call.write(toBinary(output, create(output, response as MessageInitShape<DescMessage>)));
+    const requests = this.#requests(route, call, context.caller);
+    const input = methodKind === 'bidi_streaming' ? requests : (await requests.next()).value;
+    if (!input) throw new WaxlogError('invalid', 'the call has no request');
+    if (methodKind === 'unary') return send(await this.#answer(route, input, context));
+    if (isAdminAction(route)) await this.#guards.trail.acted(partyOf(context), route.method.name, calledText(route));
+    for await (const response of route.handle(input as never, context) as AsyncIterable<unknown>) await send(response);
+    call.signal.throwIfAborted();
+  }
+
+  async #answer(route: Route, request: unknown, context: CallContext): Promise<unknown> {
+    if (!isAdminAction(route)) return route.handle(request as never, context);
+    const record = (text: string): Promise<void> => this.#guards.trail.acted(partyOf(context), route.method.name, text);
+    try {
+      const response = await route.handle(request as never, context);
+      await record(route.account?.(request as never, response as never) ?? calledText(route, request));
+      return response;
+    } catch (error) {
+      await record(`${calledText(route, request)}, which failed: ${messageOf(error)}`);
+      throw error;
+    }
+  }
+
+  async *#requests(route: Route, call: Call, { name }: Member): AsyncGenerator<unknown, undefined> {
+    const limits = route.requests ?? smallRequests;
+    const reserve = (bytes: number): Promise<() => void> | undefined =>
+      bytes > maxUnbudgetedBytes ? this.#requestBytes.take(name, bytes) : undefined;
+    for (let bytes; (bytes = await call.read(limits.maxBytes, reserve));) {
+      yield decodeRequest(route.method.input, bytes, limits);
+    }
+  }
 }
 
-async function pump(route: Route, call: StreamCall, context: CallContext): Promise<void> {
-  const input = route.method.methodKind === 'bidi_streaming' ? call.iterator({ destroyOnReturn: false }) : call.request;
-  for await (const response of route.handle(input as never, context) as AsyncIterable<unknown>) {
-    // Waiting for each response to leave, not for a count of them, bounds the bytes that a stalled reader holds.
-    const written = new Promise((resolve) => call.write(response, resolve));
-    await raceAbort(written, context.signal);
-  }
-  context.signal.throwIfAborted();
-  call.end();
+const noCertificate = new WaxlogError(
+  'unauthenticated',
+  "the caller has no current certificate from this collector's authority; enrol with a new token from 'waxlog token create'",
+);
+
+/** Told from the route itself, so that a new call cannot be left out of the record. */
+function isAdminAction({ method, audience }: Route): boolean {
+  const isForAdmins = audience !== 'anyone' && audience.every((role) => role === 'admin');
+  return isForAdmins && method.idempotency !== MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS;
 }
 
-function admit({ method, audience }: Route, call: UnaryCall | StreamCall): Member {
-  const certificate = call.getAuthContext().sslPeerCertificate;
-  const caller = certificate && memberOf(certificate.raw);
-  if (audience === 'anyone') return caller ?? stranger;
-  if (!caller || caller.expiresAtUs < nowUs()) {
-    const cause = "the caller has no current certificate from this collector's authority";
-    throw new WaxlogError('unauthenticated', `${cause}; enrol with a new token from 'waxlog token create'`);
-  }
-  if (audience.includes(caller.role)) return caller;
-  const remedy = `log in with a token for the role ${audience.join(' or ')}`;
-  throw new WaxlogError(
-    'denied',
-    `${caller.name} has the role ${caller.role}, which may not call ${method.name}; ${remedy}`,
-  );
+function partyOf({ caller, address }: CallContext): { name: string; address: string } {
+  return { name: caller.name, address };
 }
 
-function toStatus(error: unknown, { method }: Route): ServerErrorResponse {
-  if (!(error instanceof WaxlogError)) report(`${method.name} failed: ${messageOf(error)}`);
-  const metadata = new Metadata();
-  metadata.set(ownErrorKey, '1');
-  const code = error instanceof WaxlogError ? statusOfCode[error.code] : status.INTERNAL;
-  return Object.assign(new Error(messageOf(error)), { code, details: messageOf(error), metadata });
+function calledText({ method }: Route, request?: unknown): string {
+  const json = request ? toJsonString(method.input, request as never, { useProtoFieldName: true }) : '{}';
+  return `called ${method.name}${json === '{}' ? '' : ` with ${json}`}`;
 }

@@ -1,17 +1,16 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { Budget, Condition } from '../../platform/waiting.ts';
+import { Condition } from '../../platform/waiting.ts';
 import { IngestService, type WriteRequest, type WriteResponseSchema } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
-import { kibibyte, mebibyte } from '../../proto/limits.ts';
+import { maxMessageBytes } from '../../proto/limits.ts';
 import type { Journal } from '../journal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { checkBatch } from './batch-check.ts';
+import { ingestLimits } from './limits.ts';
 import { type CallContext, duplex, type Route, writers } from './routes.ts';
+import { Pace, SharedBudget } from './shares.ts';
 
-/** Decompressed frames that await their commit: over all connections, and for one, so that it cannot starve the rest. */
-const maxIngestBytes = 48 * mebibyte;
-const maxConnectionBytes = 12 * mebibyte;
-/** What a batch costs beyond its bytes. This also bounds how many are unanswered. */
-const batchOverheadBytes = 16 * kibibyte;
+/** What the objects of a plain entry's field take. */
+const plainFieldBytes = 200;
 
 type Response = MessageInitShape<typeof WriteResponseSchema>;
 
@@ -24,10 +23,12 @@ export interface IngestTotals {
   /** Those that are connected now. */
   writers: number;
   refusedFrames: number;
+  readonly onBatch: (sender: string, entryCount: number) => void;
 }
 
-export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTotals): Route[] {
-  const budget = new Budget(maxIngestBytes);
+export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTotals, limits = ingestLimits): Route[] {
+  const budget = new SharedBudget(limits.uncommittedBytes);
+  const pace = new Pace(limits.rate);
 
   async function* write(
     requests: AsyncIterable<WriteRequest>,
@@ -43,8 +44,10 @@ export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTot
 
     const read = async (): Promise<void> => {
       for await (const request of requests) {
-        const bytes = batchOverheadBytes + expandedBytes(request);
-        const release = await budget.take(bytes);
+        const bytes = limits.batchOverheadBytes + heldBytes(request);
+        await pace.wait(caller.name, bytes, signal);
+        const release = await budget.take(caller.name, bytes);
+        if (signal.aborted) return release();
         const checked = checkBatch(request, caller);
         const { streamId, number } = request;
         const stored = checked.then(({ batch, refusal }) => append(batch).then(() => ({ streamId, number, refusal })));
@@ -53,8 +56,10 @@ export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTot
         unansweredBytes += bytes;
         changed.notify();
         // Batches reach the journal in order because the next is not begun before this one is handed over.
-        if ((await checked).refusal) totals.refusedFrames++;
-        if (!(await changed.until(() => unansweredBytes < maxConnectionBytes, signal))) return;
+        const { batch, refusal } = await checked;
+        if (refusal) totals.refusedFrames++;
+        totals.onBatch(caller.name, refusal ? 0 : (batch.received?.frame.entryCount ?? 0));
+        if (!(await changed.until(() => unansweredBytes < limits.uncommittedBytes.each, signal))) return;
       }
     };
     const reading = read().finally(() => {
@@ -72,11 +77,13 @@ export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTot
     }
   }
 
-  return [duplex(IngestService.method.write, writers, write)];
+  return [{ ...duplex(IngestService.method.write, writers, write), requests: limits.requests }];
 }
 
-function expandedBytes({ batch }: WriteRequest): number {
-  if (batch.case === 'frame') return batch.value.rawBytes;
-  const fields = batch.case === 'entries' ? batch.value.entries.flatMap((entry) => entry.fields) : [];
-  return fields.reduce((sum, { name, value }) => sum + name.length + value.length, 0);
+/** The stream id is a view of the whole message, which may be larger than any size that it states. */
+function heldBytes({ streamId, batch }: WriteRequest): number {
+  const statedBytes = batch.case === 'frame' ? Math.min(batch.value.rawBytes, maxMessageBytes) : 0;
+  const entries = batch.case === 'entries' ? batch.value.entries : [];
+  const objectBytes = entries.reduce((sum, { fields }) => sum + (1 + fields.length) * plainFieldBytes, 0);
+  return Math.max(statedBytes, streamId.buffer.byteLength) + objectBytes;
 }

@@ -1,17 +1,25 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { collect, mapEach } from '../../proto/batches.ts';
-import { type Bytes, bytesToBuffer } from '../../proto/bytes.ts';
+import { splitBySize } from '../../proto/batches.ts';
+import { bytesToBuffer } from '../../proto/bytes.ts';
 import { compress, uncompressed } from '../../proto/codec.ts';
 import { formatCursor } from '../../proto/cursor.ts';
 import { fieldsBytes, type StoredEntry } from '../../proto/entry.ts';
 import type { EntrySchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
-import { type QueryRequest, type QueryResponseSchema, QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import {
+  type QueryRequest,
+  type QueryResponseSchema,
+  QueryService,
+  type StatsRequest,
+} from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { bootToWire, checkFieldName, queryFromWire } from '../../proto/query-wire.ts';
+import type { Boot } from '../../proto/query.ts';
 import { resultBatches } from '../../proto/result-frame.ts';
 import { statsQueryFromWire, statsToWire } from '../../proto/stats/wire.ts';
 import type { Journal } from '../journal.ts';
+import { queryLimits } from './limits.ts';
 import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
+import { Quota } from './shares.ts';
 
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
 const targetResponseBytes = mebibyte;
@@ -19,33 +27,71 @@ const itemOverheadBytes = 128;
 
 type Response = MessageInitShape<typeof QueryResponseSchema>;
 
-export function queryRoutes(journal: Journal): Route[] {
+export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   const { query, listFieldNames, listFieldValues, listBoots, stats } = QueryService.method;
+  const queries = new Quota(limits.queries, 'queries');
+  const followers = new Quota(limits.followers, 'followers');
+  const patterns = new Quota(limits.patterns, 'searches with a pattern');
+
+  function hold(quota: Quota, { caller, signal }: CallContext): () => void {
+    signal.throwIfAborted();
+    const release = quota.take(caller.name);
+    signal.addEventListener('abort', release);
+    return release;
+  }
+
+  async function* answer(request: QueryRequest, context: CallContext): AsyncGenerator<Response> {
+    const release = hold(queries, context);
+    if (request.follow) hold(followers, context);
+    if (request.pattern) hold(patterns, context);
+    for await (const response of answerQuery(journal, request, context)) {
+      // From here on a follower reads in order of arrival, which needs no memory for merging.
+      if (response.result?.case === 'caughtUpCursor') release();
+      yield response;
+    }
+  }
+
+  async function count(request: StatsRequest, context: CallContext): Promise<ReturnType<typeof statsToWire>> {
+    const query = statsQueryFromWire(request);
+    hold(queries, context);
+    if (query.pattern) hold(patterns, context);
+    return statsToWire(await journal.stats(query, context.signal));
+  }
+
   return [
-    streaming(query, readers, (request, context) => answerQuery(journal, request, context)),
-    unary(stats, readers, async (request, { signal }) =>
-      statsToWire(await journal.stats(statsQueryFromWire(request), signal)),
-    ),
-    unary(listFieldNames, readers, async (_, { signal }) => ({ names: await collect(journal.fieldNames(signal)) })),
-    streaming(listFieldValues, readers, async function* ({ name }, { signal }) {
-      for await (const batch of journal.fieldValues(checkFieldName(name), signal)) {
-        for (const values of splitBySize(batch, (value: Bytes) => value.length))
+    { ...streaming(query, readers, answer), requests: limits.requests },
+    { ...unary(stats, readers, count), requests: limits.requests },
+    streaming(listFieldNames, readers, async function* (_, context) {
+      hold(queries, context);
+      for await (const batch of journal.fieldNames(context.signal)) {
+        for (const names of splitForResponses(batch, (name) => name.length)) yield { names };
+      }
+    }),
+    streaming(listFieldValues, readers, async function* ({ name }, context) {
+      hold(queries, context);
+      for await (const batch of journal.fieldValues(checkFieldName(name), context.signal)) {
+        for (const values of splitForResponses(batch, (value) => value.length))
           yield { values: values.map(bytesToBuffer) };
       }
     }),
-    streaming(listBoots, readers, (_, { signal }) =>
-      mapEach(journal.boots(signal), (boots) => ({ boots: boots.map(bootToWire) })),
-    ),
+    streaming(listBoots, readers, async function* (_, context) {
+      hold(queries, context);
+      for await (const batch of journal.boots(context.signal)) {
+        for (const boots of splitForResponses(batch, bootBytes)) yield { boots: boots.map(bootToWire) };
+      }
+    }),
   ];
 }
+
+const bootBytes = ({ bootId, machineId, hostname }: Boot): number => bootId.length + machineId.length + hostname.length;
 
 async function* answerQuery(
   journal: Journal,
   request: QueryRequest,
-  { signal, peer }: CallContext,
+  { signal, address }: CallContext,
 ): AsyncGenerator<Response> {
   const journalId = Buffer.from(journal.journalId, 'hex');
-  const isLoopback = /^(\[?::ffff:)?127\.|^\[?::1\b/.test(peer);
+  const isLoopback = /^(::ffff:)?127\.|^::1$/.test(address);
   for await (const answer of journal.query(queryFromWire(request), signal)) {
     if (answer.kind === 'caught-up') yield { result: { case: 'caughtUpCursor', value: answer.cursor } };
     else if (answer.kind === 'warning') yield { result: { case: 'warning', value: answer.message } };
@@ -55,8 +101,8 @@ async function* answerQuery(
         result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences, sender: answer.sender } },
       };
     } else {
-      const all = [...resultBatches(answer, journal.journalId)].flat();
-      for (const entries of splitBySize(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {
+      const all = oneByOne(resultBatches(answer, journal.journalId));
+      for (const entries of splitForResponses(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {
         yield { result: { case: 'entries', value: { entries: entries.map(entryToWire) } } };
       }
     }
@@ -72,12 +118,11 @@ function entryToWire(entry: StoredEntry): MessageInitShape<typeof EntrySchema> {
   };
 }
 
-function* splitBySize<Item>(items: readonly Item[], bytesOf: (item: Item) => number): Generator<Item[]> {
-  let [start, bytes] = [0, 0];
-  for (const [index, item] of items.entries()) {
-    bytes += bytesOf(item) + itemOverheadBytes;
-    if (bytes < targetResponseBytes && index < items.length - 1) continue;
-    yield items.slice(start, index + 1);
-    [start, bytes] = [index + 1, 0];
-  }
+/** Lazily, because a small frame can stand for gigabytes of plain entries. */
+function* oneByOne<Item>(batches: Iterable<readonly Item[]>): Generator<Item> {
+  for (const batch of batches) yield* batch;
+}
+
+function splitForResponses<Item>(items: Iterable<Item>, bytesOf: (item: Item) => number): Iterable<Item[]> {
+  return splitBySize(items, targetResponseBytes, (item) => bytesOf(item) + itemOverheadBytes);
 }

@@ -1,13 +1,14 @@
 import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
 import type { Member } from '../../platform/identity.ts';
 import type { Role } from '../../proto/token.ts';
+import type { RequestLimits } from './requests.ts';
 
 export interface CallContext {
-  /** From a certificate that our authority signed. Only a route open to `anyone` sees a caller without one. */
+  /** From a certificate that our authority signed. For a route open to `anyone`, it has no name. */
   readonly caller: Member;
-  /** Aborts when the caller goes away or the collector stops. */
+  /** Aborts when the call ends, the caller goes away or is revoked, or the collector stops. */
   readonly signal: AbortSignal;
-  readonly peer: string;
+  readonly address: string;
 }
 
 export type Audience = readonly Role[] | 'anyone';
@@ -28,21 +29,29 @@ export interface Route {
   readonly method: DescMethod;
   readonly audience: Audience;
   readonly handle: (input: never, context: CallContext) => unknown;
+  /** Unset if its requests are small. */
+  readonly requests?: RequestLimits;
+  /** Says what an admin did, for the audit trail. Without it, the whole request is recorded. */
+  readonly account?: (request: never, response: never) => string;
 }
 
 export function unary<In extends DescMessage, Out extends DescMessage>(
   method: Method<'unary', In, Out>,
   audience: Audience,
   handle: (request: MessageShape<In>, context: CallContext) => MessageInitShape<Out> | Promise<MessageInitShape<Out>>,
+  account?: (request: MessageShape<In>, response: MessageInitShape<Out>) => string,
 ): Route {
-  return { method, audience, handle };
+  return { method, audience, handle, account };
 }
 
 /** The next response is asked for only when the caller has room for it. */
 export function streaming<In extends DescMessage, Out extends DescMessage>(
   method: Method<'server_streaming', In, Out>,
   audience: Audience,
-  handle: (request: MessageShape<In>, context: CallContext) => AsyncIterable<MessageInitShape<Out>>,
+  handle: (
+    request: MessageShape<In>,
+    context: CallContext,
+  ) => AsyncIterable<MessageInitShape<Out>> | Iterable<MessageInitShape<Out>>,
 ): Route {
   return { method, audience, handle };
 }

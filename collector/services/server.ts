@@ -1,12 +1,25 @@
-import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { type Address, formatAddress, listenError } from '../../platform/address.ts';
-import { channelOptions, methodDefinition } from '../../platform/grpc/wire.ts';
-import { grpcHandler } from './dispatch.ts';
+import { constants } from 'node:crypto';
+import { once } from 'node:events';
+import { createSecureServer, type Http2SecureServer, type ServerHttp2Session } from 'node:http2';
+import type { AddressInfo, Socket } from 'node:net';
+import { type Address, listenError } from '../../platform/address.ts';
+import { Trouble } from '../../platform/report.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { kibibyte } from '../../proto/limits.ts';
+import { Call } from './call.ts';
+import { Dispatcher, type Guards } from './dispatch.ts';
+import { serverLimits } from './limits.ts';
+import { Link } from './link.ts';
 import type { Route } from './routes.ts';
+import { Quota } from './shares.ts';
+import { Strangers } from './strangers.ts';
 
+/** A connection is pinged this often, and ended if it has not answered by the next time. */
+const keepaliveMs = 20_000;
 /** How long a stop waits for answers that are on their way out. */
 const shutdownGraceMs = 1000;
-const maxCallsPerConnection = 32;
+/** Every call on such a connection can have a whole window buffered. */
+const maxWideConnections = 2;
 
 export interface ServerIdentity {
   readonly keyPem: string;
@@ -16,50 +29,93 @@ export interface ServerIdentity {
 
 export interface RunningServer {
   readonly address: Address;
+  /** Ends the connections, and the open calls, of those who are members no longer. */
+  expel(): void;
   stop(): Promise<void>;
-}
-
-/** Asks for a certificate but lets the handshake pass without one, because enrolment shares the port. */
-class OptionalClientCertificate extends ServerCredentials {
-  constructor({ keyPem, chainPem, authorityPem }: ServerIdentity) {
-    super(
-      { requestCert: true, rejectUnauthorized: false, minVersion: 'TLSv1.3' },
-      { ca: authorityPem, key: keyPem, cert: chainPem, minVersion: 'TLSv1.3' },
-    );
-  }
-
-  _equals(other: ServerCredentials): boolean {
-    return other === this;
-  }
 }
 
 export async function serve(
   routes: readonly Route[],
   listen: Address,
   identity: ServerIdentity,
+  guards: Guards,
+  limits = serverLimits,
 ): Promise<RunningServer> {
-  const server = new Server({ ...channelOptions, 'grpc.max_concurrent_streams': maxCallsPerConnection });
-  const calls = new Set<AbortController>();
-  for (const route of routes) {
-    server.addService({ call: methodDefinition(route.method) }, { call: grpcHandler(route, calls) });
-  }
-  const port = await new Promise<number>((resolve, reject) =>
-    server.bindAsync(`dns:${formatAddress(listen)}`, new OptionalClientCertificate(identity), (error, bound) =>
-      error ? reject(listenError(listen, error, '--listen')) : resolve(bound),
-    ),
+  const dispatcher = new Dispatcher(routes, guards, limits);
+  const strangers = new Strangers(limits.strangers, limits.strangerLifeMs, (address, reason) =>
+    guards.trail.refused({ address }, 'a connection', reason),
   );
+  const connections = new Quota(limits.connections, 'connections');
+  const [sockets, links] = [new Set<Socket>(), new Set<Link>()];
+
+  function welcome(link: Link, session: ServerHttp2Session): void {
+    if (!link.member || dispatcher.objection(link)) return;
+    try {
+      session.on('close', connections.take(link.member.name));
+    } catch (error) {
+      link.refusal = error as WaxlogError;
+      return;
+    }
+    strangers.remove(link.address, link.port);
+    if (connections.heldBy(link.member.name) <= maxWideConnections) link.widenWindow();
+  }
+
+  function expel(): void {
+    for (const link of links) {
+      const objection = link.member && !link.refusal && dispatcher.objection(link);
+      if (objection) link.close(objection);
+    }
+  }
+
+  const server = createServer(identity, limits.callsPerConnection);
+  server.on('connection', (socket: Socket) => {
+    sockets.add(socket.on('close', () => sockets.delete(socket)));
+    strangers.add(socket);
+  });
+  server.on('session', (session) => {
+    const link = new Link(session);
+    links.add(link);
+    session.on('close', () => links.delete(link));
+    session.on('stream', (stream, headers) => void dispatcher.serve(new Call(stream, headers), link));
+    welcome(link, session);
+  });
+  await once(server.listen({ ...listen, backlog: limits.strangers }), 'listening').catch((error: Error) => {
+    throw listenError(listen, error, '--listen');
+  });
+  const trouble = new Trouble();
+  server.on('error', (error) => trouble.raise(`cannot take a connection: ${messageOf(error)}`));
+  const keepalive = setInterval(() => {
+    expel();
+    for (const link of links) link.ping();
+  }, keepaliveMs);
+
   return {
-    address: { host: listen.host, port },
-    stop: () =>
-      new Promise((resolve) => {
-        const finish = (): void => {
-          clearTimeout(timer);
-          server.forceShutdown();
-          resolve();
-        };
-        const timer = setTimeout(finish, shutdownGraceMs);
-        server.tryShutdown(finish);
-        for (const call of calls) call.abort();
-      }),
+    address: { host: listen.host, port: (server.address() as AddressInfo).port },
+    expel,
+    async stop() {
+      clearInterval(keepalive);
+      const closed = new Promise((resolve) => server.close(resolve));
+      for (const link of links) link.close(new WaxlogError('unavailable', 'the collector is stopping'));
+      const timer = setTimeout(() => sockets.forEach((socket) => socket.destroy()), shutdownGraceMs);
+      await closed;
+      clearTimeout(timer);
+    },
   };
+}
+
+function createServer({ keyPem, chainPem, authorityPem }: ServerIdentity, maxCalls: number): Http2SecureServer {
+  return createSecureServer({
+    key: keyPem,
+    cert: chainPem,
+    ca: authorityPem,
+    minVersion: 'TLSv1.3',
+    // The handshake passes without a certificate, because enrolment shares the port.
+    requestCert: true,
+    rejectUnauthorized: false,
+    // A resumed session would skip the check of its certificate.
+    secureOptions: constants.SSL_OP_NO_TICKET,
+    settings: { maxConcurrentStreams: maxCalls, maxHeaderListSize: 8 * kibibyte },
+    // In megabytes. It counts answers on their way out, which are bounded by the call, and one entry passes Node's 10.
+    maxSessionMemory: 1024,
+  });
 }

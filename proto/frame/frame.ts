@@ -88,14 +88,17 @@ export function forEachSlot(frame: Frame, visit: (name: string, valueNumber: num
   for (const template of frame.templateOf) for (const { name } of slotsOf[template]!) visit(name, valueNumber++);
 }
 
+/** What each of a template's entries takes, apart from its slot values. */
+export function sharedBytes(template: Template): number {
+  return template.reduce((sum, { name, value }) => sum + name.length + (value?.length ?? 0), 0);
+}
+
 /** Why some entry is over the given bounds, if one is. */
 export function oversizeProblem(frame: Frame, maxBytes: number, maxFields: number): string | undefined {
   if (frame.templates.some(({ length }) => length > maxFields)) return `an entry has more than ${maxFields} fields`;
-  const sharedBytes = frame.templates.map((template) =>
-    template.reduce((sum, { name, value }) => sum + name.length + (value?.length ?? 0), 0),
-  );
+  const templateBytes = frame.templates.map(sharedBytes);
   for (let index = 0; index < frame.entryCount; index++) {
-    let bytes = sharedBytes[frame.templateOf[index]!]!;
+    let bytes = templateBytes[frame.templateOf[index]!]!;
     for (let at = frame.firstValue[index]!; at < frame.firstValue[index + 1]!; at++) {
       bytes += frame.valueEnd[at]! - frame.valueStart[at]!;
     }

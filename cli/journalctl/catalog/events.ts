@@ -29,6 +29,33 @@ moved without its keys, or when someone removes the key.
 
 What was sealed before can still be checked with 'waxlog journalctl --verify'.`,
   },
+  action: {
+    subject: 'An admin changed something, or a machine enrolled',
+    body: `@WAXLOG_MEMBER@ made the call @WAXLOG_ACTION@ from @WAXLOG_ADDRESS@.
+
+If nobody meant it to, cut it off with 'waxlog agents revoke'.`,
+  },
+  refusal: {
+    subject: 'The collector turned a caller away',
+    body: `The caller at @WAXLOG_ADDRESS@ lacked a good certificate or token, had the
+wrong role, or met a limit. The same refusal is recorded once in ten minutes.`,
+  },
+  suppressed: {
+    subject: 'Some actions or refusals have no entry of their own',
+    body: `@WAXLOG_SUPPRESSED@ of them repeated an earlier one, came too fast, or came while
+the store could not be written.`,
+  },
+  agentSilent: {
+    subject: 'An agent has fallen silent',
+    body: `The collector has not heard from @WAXLOG_MEMBER@ for two minutes. Its machine or its
+network is down, or the agent has stopped. An agent that runs keeps its entries.
+
+If the machine is gone for good, run 'waxlog agents revoke @WAXLOG_MEMBER@'.`,
+  },
+  agentBack: {
+    subject: 'A silent agent is back',
+    body: `@WAXLOG_MEMBER@ is in contact again. 'waxlog agents' shows its backlog and losses.`,
+  },
 };
 
 export function eventItems(): CatalogItem[] {

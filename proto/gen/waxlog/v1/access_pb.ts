@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/access.proto.
  */
 export const file_waxlog_v1_access: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3YXhsb2cvdjEvYWNjZXNzLnByb3RvEgl3YXhsb2cudjEiPwoMRW5yb2xSZXF1ZXN0Eg0KBXRva2VuGAEgASgJEgwKBG5hbWUYAiABKAkSEgoKcHVibGljX2tleRgDIAEoDCJvCg1FbnJvbFJlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCRIMCgRuYW1lGAIgASgJEh0KBHJvbGUYAyABKA4yDy53YXhsb2cudjEuUm9sZRIYChB2ZXJpZmljYXRpb25fa2V5GAQgASgJIg4KDFJlbmV3UmVxdWVzdCIoCg1SZW5ld1Jlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCSJpChJDcmVhdGVUb2tlblJlcXVlc3QSHQoEcm9sZRgBIAEoDjIPLndheGxvZy52MS5Sb2xlEhgKEGxpZmV0aW1lX3NlY29uZHMYAiABKAQSEQoEdXNlcxgDIAEoDUgAiAEBQgcKBV91c2VzIjsKE0NyZWF0ZVRva2VuUmVzcG9uc2USDQoFdG9rZW4YASABKAkSFQoNZXhwaXJlc19hdF91cxgCIAEoBCpNCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIOCgpST0xFX0FHRU5UEAESDwoLUk9MRV9SRUFERVIQAhIOCgpST0xFX0FETUlOEAMy1QEKDUFjY2Vzc1NlcnZpY2USOgoFRW5yb2wSFy53YXhsb2cudjEuRW5yb2xSZXF1ZXN0Ghgud2F4bG9nLnYxLkVucm9sUmVzcG9uc2USOgoFUmVuZXcSFy53YXhsb2cudjEuUmVuZXdSZXF1ZXN0Ghgud2F4bG9nLnYxLlJlbmV3UmVzcG9uc2USTAoLQ3JlYXRlVG9rZW4SHS53YXhsb2cudjEuQ3JlYXRlVG9rZW5SZXF1ZXN0Gh4ud2F4bG9nLnYxLkNyZWF0ZVRva2VuUmVzcG9uc2ViBnByb3RvMw");
+  fileDesc("ChZ3YXhsb2cvdjEvYWNjZXNzLnByb3RvEgl3YXhsb2cudjEiPwoMRW5yb2xSZXF1ZXN0Eg0KBXRva2VuGAEgASgJEgwKBG5hbWUYAiABKAkSEgoKcHVibGljX2tleRgDIAEoDCJvCg1FbnJvbFJlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCRIMCgRuYW1lGAIgASgJEh0KBHJvbGUYAyABKA4yDy53YXhsb2cudjEuUm9sZRIYChB2ZXJpZmljYXRpb25fa2V5GAQgASgJIg4KDFJlbmV3UmVxdWVzdCIoCg1SZW5ld1Jlc3BvbnNlEhcKD2NlcnRpZmljYXRlX3BlbRgBIAEoCSJpChJDcmVhdGVUb2tlblJlcXVlc3QSHQoEcm9sZRgBIAEoDjIPLndheGxvZy52MS5Sb2xlEhgKEGxpZmV0aW1lX3NlY29uZHMYAiABKAQSEQoEdXNlcxgDIAEoDUgAiAEBQgcKBV91c2VzIkcKE0NyZWF0ZVRva2VuUmVzcG9uc2USDQoFdG9rZW4YASABKAkSFQoNZXhwaXJlc19hdF91cxgCIAEoBBIKCgJpZBgDIAEoCSITChFMaXN0VG9rZW5zUmVxdWVzdCI6ChJMaXN0VG9rZW5zUmVzcG9uc2USJAoGdG9rZW5zGAEgAygLMhQud2F4bG9nLnYxLlRva2VuSW5mbyKHAQoJVG9rZW5JbmZvEgoKAmlkGAEgASgJEh0KBHJvbGUYAiABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAMgASgEEhYKCXVzZXNfbGVmdBgEIAEoDUgAiAEBEhIKCmNyZWF0ZWRfYnkYBSABKAlCDAoKX3VzZXNfbGVmdCIgChJSZXZva2VUb2tlblJlcXVlc3QSCgoCaWQYASABKAkiFQoTUmV2b2tlVG9rZW5SZXNwb25zZSpNCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIOCgpST0xFX0FHRU5UEAESDwoLUk9MRV9SRUFERVIQAhIOCgpST0xFX0FETUlOEAMy9QIKDUFjY2Vzc1NlcnZpY2USOgoFRW5yb2wSFy53YXhsb2cudjEuRW5yb2xSZXF1ZXN0Ghgud2F4bG9nLnYxLkVucm9sUmVzcG9uc2USOgoFUmVuZXcSFy53YXhsb2cudjEuUmVuZXdSZXF1ZXN0Ghgud2F4bG9nLnYxLlJlbmV3UmVzcG9uc2USTAoLQ3JlYXRlVG9rZW4SHS53YXhsb2cudjEuQ3JlYXRlVG9rZW5SZXF1ZXN0Gh4ud2F4bG9nLnYxLkNyZWF0ZVRva2VuUmVzcG9uc2USUAoKTGlzdFRva2VucxIcLndheGxvZy52MS5MaXN0VG9rZW5zUmVxdWVzdBodLndheGxvZy52MS5MaXN0VG9rZW5zUmVzcG9uc2UiA5ACATABEkwKC1Jldm9rZVRva2VuEh0ud2F4bG9nLnYxLlJldm9rZVRva2VuUmVxdWVzdBoeLndheGxvZy52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM");
 
 /**
  * @generated from message waxlog.v1.EnrolRequest
@@ -29,7 +29,7 @@ export type EnrolRequest = Message<"waxlog.v1.EnrolRequest"> & {
   name: string;
 
   /**
-   * A P-256 key as DER SubjectPublicKeyInfo. Asking again with the same key costs the token no further use.
+   * An uncompressed P-256 key as DER SubjectPublicKeyInfo. Asking again with the same key costs the token no further use.
    *
    * @generated from field: bytes public_key = 3;
    */
@@ -149,6 +149,13 @@ export type CreateTokenResponse = Message<"waxlog.v1.CreateTokenResponse"> & {
    * @generated from field: uint64 expires_at_us = 2;
    */
   expiresAtUs: bigint;
+
+  /**
+   * Names the token, and is no secret.
+   *
+   * @generated from field: string id = 3;
+   */
+  id: string;
 };
 
 /**
@@ -157,6 +164,105 @@ export type CreateTokenResponse = Message<"waxlog.v1.CreateTokenResponse"> & {
  */
 export const CreateTokenResponseSchema: GenMessage<CreateTokenResponse> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_access, 5);
+
+/**
+ * @generated from message waxlog.v1.ListTokensRequest
+ */
+export type ListTokensRequest = Message<"waxlog.v1.ListTokensRequest"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.ListTokensRequest.
+ * Use `create(ListTokensRequestSchema)` to create a new message.
+ */
+export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 6);
+
+/**
+ * @generated from message waxlog.v1.ListTokensResponse
+ */
+export type ListTokensResponse = Message<"waxlog.v1.ListTokensResponse"> & {
+  /**
+   * @generated from field: repeated waxlog.v1.TokenInfo tokens = 1;
+   */
+  tokens: TokenInfo[];
+};
+
+/**
+ * Describes the message waxlog.v1.ListTokensResponse.
+ * Use `create(ListTokensResponseSchema)` to create a new message.
+ */
+export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 7);
+
+/**
+ * @generated from message waxlog.v1.TokenInfo
+ */
+export type TokenInfo = Message<"waxlog.v1.TokenInfo"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: waxlog.v1.Role role = 2;
+   */
+  role: Role;
+
+  /**
+   * @generated from field: uint64 expires_at_us = 3;
+   */
+  expiresAtUs: bigint;
+
+  /**
+   * Unset if there is no limit.
+   *
+   * @generated from field: optional uint32 uses_left = 4;
+   */
+  usesLeft?: number;
+
+  /**
+   * @generated from field: string created_by = 5;
+   */
+  createdBy: string;
+};
+
+/**
+ * Describes the message waxlog.v1.TokenInfo.
+ * Use `create(TokenInfoSchema)` to create a new message.
+ */
+export const TokenInfoSchema: GenMessage<TokenInfo> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 8);
+
+/**
+ * @generated from message waxlog.v1.RevokeTokenRequest
+ */
+export type RevokeTokenRequest = Message<"waxlog.v1.RevokeTokenRequest"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message waxlog.v1.RevokeTokenRequest.
+ * Use `create(RevokeTokenRequestSchema)` to create a new message.
+ */
+export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 9);
+
+/**
+ * @generated from message waxlog.v1.RevokeTokenResponse
+ */
+export type RevokeTokenResponse = Message<"waxlog.v1.RevokeTokenResponse"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.RevokeTokenResponse.
+ * Use `create(RevokeTokenResponseSchema)` to create a new message.
+ */
+export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_access, 10);
 
 /**
  * @generated from enum waxlog.v1.Role
@@ -226,6 +332,26 @@ export const AccessService: GenService<{
     methodKind: "unary";
     input: typeof CreateTokenRequestSchema;
     output: typeof CreateTokenResponseSchema;
+  },
+  /**
+   * For the role admin. Lists the tokens that can still enrol a machine.
+   *
+   * @generated from rpc waxlog.v1.AccessService.ListTokens
+   */
+  listTokens: {
+    methodKind: "server_streaming";
+    input: typeof ListTokensRequestSchema;
+    output: typeof ListTokensResponseSchema;
+  },
+  /**
+   * For the role admin. Those who have enrolled with the token stay members.
+   *
+   * @generated from rpc waxlog.v1.AccessService.RevokeToken
+   */
+  revokeToken: {
+    methodKind: "unary";
+    input: typeof RevokeTokenRequestSchema;
+    output: typeof RevokeTokenResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_waxlog_v1_access, 0);

@@ -1,0 +1,37 @@
+import { hostname } from 'node:os';
+import { nowUs } from '../platform/clock.ts';
+import type { Connection } from '../platform/grpc/connection.ts';
+import { pause } from '../platform/waiting.ts';
+import { maxAlarmLength, reportIntervalMs } from '../proto/fleet.ts';
+import { FleetService } from '../proto/gen/waxlog/v1/fleet_pb.ts';
+import { toBigInts } from '../proto/numbers.ts';
+import { version } from '../proto/version.ts';
+
+/** How soon the collector hears of a new connection, a loss or an alarm. */
+const checkIntervalMs = 1000;
+
+export interface Health {
+  /** Unset while the collector does not answer. */
+  readonly connection?: Connection;
+  readonly backlogBytes: number;
+  readonly spoolLimitBytes: number;
+  readonly losses: number;
+  readonly lostEntries: number;
+  readonly alarm?: string;
+}
+
+/** Tells the collector how this agent is, over the connection that carries its entries, until `signal` aborts. */
+export async function reportHealth(healthNow: () => Health, signal: AbortSignal): Promise<void> {
+  const startedAtUs = nowUs();
+  let [told, toldAtMs] = [undefined as Health | undefined, -Infinity];
+  for (; !signal.aborted; await pause(checkIntervalMs, signal)) {
+    const health = healthNow();
+    const isNews = (['connection', 'losses', 'alarm'] as const).some((key) => health[key] !== told?.[key]);
+    if (!health.connection || (!isNews && performance.now() - toldAtMs < reportIntervalMs)) continue;
+    [told, toldAtMs] = [health, performance.now()];
+    const texts = { host: hostname(), version, alarm: health.alarm?.slice(0, maxAlarmLength) };
+    const report = { ...toBigInts({ ...health, startedAtUs }), ...texts };
+    // The uplink reports a collector that is away, and the next report makes up for this one.
+    await health.connection.call(FleetService.method.report, { report }, { signal }).catch(() => undefined);
+  }
+}

@@ -1,0 +1,156 @@
+import { create } from '@bufbuild/protobuf';
+import { nowUs } from '../../platform/clock.ts';
+import type { Member } from '../../platform/identity.ts';
+import type { Field } from '../../proto/entry.ts';
+import { eventFields } from '../../proto/events.ts';
+import { type MemberRow, memberRow, silencePeriods } from '../../proto/fleet.ts';
+import {
+  type AgentReport,
+  type Contact,
+  ContactSchema,
+  type MemberInfo,
+  MemberInfoSchema,
+} from '../../proto/gen/waxlog/v1/fleet_pb.ts';
+import { encodeRecord } from '../../proto/store/records.ts';
+import { roleNumber } from '../../proto/token.ts';
+import { formatTime } from '../../proto/units.ts';
+import type { Members } from '../access/members.ts';
+import { readRecords } from '../access/records.ts';
+import type { Store } from '../store/store.ts';
+
+const kind = 'access/contact';
+/** A crash then makes a last contact look at most five minutes older than it was. */
+const periodsPerSave = 20;
+
+type Note = (fields: readonly Field[]) => Promise<void>;
+
+interface Watched {
+  readonly contact: Contact;
+  /** Silence is counted in the collector's own periods, so its downtime and its clock's steps accuse nobody. */
+  quietPeriods: number;
+  /** What the journal last said of it. */
+  isNotedSilent: boolean;
+  isHeardSinceStart: boolean;
+  entryCount: number;
+  entriesPerSecond: number;
+}
+
+/** What the collector knows of its members' health. */
+export class Fleet {
+  /** What agents have reported since the start, for the metrics. */
+  reportedLosses = 0;
+  readonly #store: Store;
+  readonly #members: Pick<Members, 'list'>;
+  readonly #note: Note;
+  readonly #watched = new Map<string, Watched>();
+  readonly #unsaved = new Set<string>();
+  #periodCount = 0;
+  #periodStartMs = performance.now();
+
+  static async open(store: Store, members: Pick<Members, 'list'>, note: Note): Promise<Fleet> {
+    const fleet = new Fleet(store, members, note);
+    const contacts = await readRecords(store, kind, ContactSchema);
+    for (const { name } of members.list()) if (contacts.has(name)) fleet.#watch(name, contacts.get(name)!);
+    return fleet;
+  }
+
+  private constructor(store: Store, members: Pick<Members, 'list'>, note: Note) {
+    this.#store = store;
+    this.#members = members;
+    this.#note = note;
+  }
+
+  /** The agents table: every agent that is not revoked, by name. */
+  agents(): MemberRow[] {
+    return this.members()
+      .map(memberRow)
+      .filter(({ role }) => role === 'agent');
+  }
+
+  members(): MemberInfo[] {
+    const sorted = this.#members.list().sort((left, right) => (left.name < right.name ? -1 : 1));
+    return sorted.map(({ name, role }) => {
+      const { contact, isHeardSinceStart, quietPeriods = 0, entriesPerSecond } = this.#watched.get(name) ?? {};
+      const active = isHeardSinceStart && quietPeriods <= silencePeriods;
+      return create(MemberInfoSchema, { name, role: roleNumber(role), contact, active, entriesPerSecond });
+    });
+  }
+
+  called({ name, expiresAtUs }: Member, address: string): void {
+    const { contact } = this.#hear(name, this.#watched.get(name) ?? this.#watch(name, create(ContactSchema)));
+    Object.assign(contact, { address, certificateExpiresAtUs: BigInt(expiresAtUs) });
+  }
+
+  wrote(name: string, entryCount: number): void {
+    const watched = this.#watched.get(name);
+    if (watched) this.#hear(name, watched).entryCount += entryCount;
+  }
+
+  reported(name: string, report: AgentReport): void {
+    const contact = this.#watched.get(name)?.contact;
+    if (!contact) return;
+    const known = contact.report?.startedAtUs === report.startedAtUs ? contact.report.losses : 0n;
+    // One loss for a report, so that an agent that lies cannot take the counter to where it no longer counts.
+    if (report.losses > known) this.reportedLosses++;
+    contact.report = report;
+  }
+
+  forget(name: string): void {
+    this.#watched.delete(name);
+    this.#unsaved.add(name);
+  }
+
+  /** Call it once in each `reportIntervalMs`. What cannot be written is tried again the next time. */
+  async endPeriod(nowMs = performance.now()): Promise<void> {
+    const seconds = (nowMs - this.#periodStartMs) / 1000;
+    this.#periodStartMs = nowMs;
+    for (const watched of this.#watched.values()) {
+      [watched.entriesPerSecond, watched.entryCount] = [watched.entryCount / seconds, 0];
+      if (++watched.quietPeriods > silencePeriods && watched.contact.report) watched.contact.silent = true;
+    }
+    const changed = [...this.#watched].filter(([, { contact, isNotedSilent }]) => contact.silent !== isNotedSilent);
+    await Promise.all(changed.map(([name, watched]) => this.#noteChange(name, watched)));
+    if (this.#periodCount++ % periodsPerSave === 0 || changed.length > 0) await this.save();
+  }
+
+  async save(): Promise<void> {
+    const names = [...this.#unsaved];
+    if (names.length === 0) return;
+    const changes = names.map((name) => {
+      const watched = this.#watched.get(name);
+      const value = watched && encodeRecord(ContactSchema, { ...watched.contact, silent: watched.isNotedSilent });
+      return { key: `${kind}/${name}`, value };
+    });
+    this.#unsaved.clear();
+    await this.#store
+      .exclusive(() => this.#store.commit(changes))
+      .catch((error: unknown) => {
+        for (const name of names) this.#unsaved.add(name);
+        throw error;
+      });
+  }
+
+  #watch(name: string, contact: Contact): Watched {
+    const counts = { quietPeriods: 0, entryCount: 0, entriesPerSecond: 0 };
+    const watched = { contact, isNotedSilent: contact.silent, isHeardSinceStart: false, ...counts };
+    this.#watched.set(name, watched);
+    return watched;
+  }
+
+  #hear(name: string, watched: Watched): Watched {
+    watched.contact.atUs = BigInt(nowUs());
+    watched.contact.silent = false;
+    watched.quietPeriods = 0;
+    watched.isHeardSinceStart = true;
+    this.#unsaved.add(name);
+    return watched;
+  }
+
+  async #noteChange(name: string, watched: Watched): Promise<void> {
+    const { silent, atUs } = watched.contact;
+    const message = `The agent ${name} ${silent ? `has been silent since ${formatTime(Number(atUs))}` : 'is back'}`;
+    await this.#note(eventFields(silent ? 'agentSilent' : 'agentBack', message, { WAXLOG_MEMBER: name }));
+    watched.isNotedSilent = silent;
+    this.#unsaved.add(name);
+  }
+}

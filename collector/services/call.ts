@@ -1,0 +1,140 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import { ownErrorKey, statusOfCode } from '../../platform/grpc/status.ts';
+import { Condition, raceAbort } from '../../platform/waiting.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { formatSize } from '../../proto/units.ts';
+
+const prefixBytes = 5;
+const [unimplemented, internal] = [12, 13];
+/** Clients refuse trailers of more than 8 KiB, and escaping can make a character nine bytes. */
+const maxStatusLength = 800;
+
+const responseHeaders = { ':status': 200, 'content-type': 'application/grpc', 'grpc-accept-encoding': 'identity' };
+
+/** Resolves, once a message of this size may be held, to what gives its room back. */
+export type Reserve = (bytes: number) => Promise<() => void> | undefined;
+
+/**
+ * One gRPC call, straight on its HTTP/2 stream. The server of grpc-js reads and decodes a request before its handler
+ * can see who sent it: a stranger's 6 MiB cost it 550 MiB and 4 s. Here nothing is read until it is asked for.
+ */
+export class Call {
+  readonly path: string;
+  readonly #stream: ServerHttp2Stream;
+  readonly #ended = new AbortController();
+  readonly #readable = new Condition();
+  #unread?: Buffer;
+  #release?: () => void;
+
+  constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders) {
+    this.path = headers[':path'] ?? '';
+    this.#stream = stream;
+    const wake = (): void => this.#readable.notify();
+    stream.on('readable', wake).on('end', wake);
+    stream.on('error', () => undefined).on('close', () => this.abort(callEnded));
+  }
+
+  get signal(): AbortSignal {
+    return this.#ended.signal;
+  }
+
+  abort(reason: WaxlogError): void {
+    this.#ended.abort(reason);
+    this.#readable.notify();
+    this.#giveRoomBack();
+  }
+
+  /** Undefined after the last message. A message keeps its room until the next is asked for, or the call ends. */
+  async read(maxBytes: number, reserve: Reserve): Promise<Buffer | undefined> {
+    this.#giveRoomBack();
+    const prefix = await this.#take(prefixBytes);
+    if (!prefix) return undefined;
+    const bytes = prefix.readUInt32BE(1);
+    if (prefix[0] !== 0) throw new WaxlogError('invalid', "the request is compressed; turn gRPC's compression off");
+    if (bytes > maxBytes) {
+      throw new WaxlogError(
+        'limit',
+        `a request of ${bytes} bytes is over this call's limit of ${formatSize(maxBytes)}`,
+      );
+    }
+    this.#release = await reserve(bytes);
+    if (this.signal.aborted) this.#giveRoomBack();
+    const message = await this.#take(bytes);
+    if (!message) throw cutShort();
+    return message;
+  }
+
+  /** Waiting for each response to leave, not for a count of them, bounds the bytes that a stalled reader holds. */
+  async write(message: Uint8Array): Promise<void> {
+    if (!this.#isOpen) throw callEnded;
+    if (!this.#stream.headersSent) this.#stream.respond(responseHeaders, { waitForTrailers: true });
+    const prefixed = Buffer.allocUnsafe(prefixBytes + message.length);
+    prefixed[0] = 0;
+    prefixed.writeUInt32BE(message.length, 1);
+    prefixed.set(message, prefixBytes);
+    await raceAbort(new Promise((resolve) => this.#stream.write(prefixed, resolve)), this.signal);
+  }
+
+  succeed(): void {
+    this.#finish({ 'grpc-status': 0 });
+  }
+
+  fail(error: unknown): void {
+    this.#finish({
+      'grpc-status': error instanceof WaxlogError ? statusOfCode[error.code] : internal,
+      // The round trip mends a character that was cut in two, which could not be escaped.
+      'grpc-message': encodeURI(Buffer.from(messageOf(error).slice(0, maxStatusLength)).toString()),
+      [ownErrorKey]: '1',
+    });
+  }
+
+  failAsUnknown(): void {
+    this.#finish({ 'grpc-status': unimplemented, 'grpc-message': 'the collector has no such call' });
+  }
+
+  get #isOpen(): boolean {
+    return !this.#stream.destroyed && !this.#stream.closed && !this.#stream.writableEnded;
+  }
+
+  #finish(status: OutgoingHttpHeaders): void {
+    const stream = this.#stream;
+    this.abort(callEnded);
+    if (!this.#isOpen) return;
+    if (stream.headersSent) stream.once('wantTrailers', () => stream.sendTrailers(status)).end();
+    else stream.respond({ ...responseHeaders, ...status }, { endStream: true });
+    // What the caller still sends is thrown away, so that it gets to read the status.
+    stream.removeAllListeners('readable').on('data', () => undefined);
+  }
+
+  /** Copies, because a view of one byte would keep a whole read of the socket alive. */
+  async #take(count: number): Promise<Buffer | undefined> {
+    this.signal.throwIfAborted();
+    const taken = Buffer.allocUnsafe(count);
+    for (let filled = 0; filled < count;) {
+      const chunk = this.#unread ?? (this.#stream.read() as Buffer | null);
+      if (chunk) {
+        const copied = chunk.copy(taken, filled);
+        this.#unread = copied < chunk.length ? chunk.subarray(copied) : undefined;
+        filled += copied;
+      } else if (this.#stream.readableEnded) {
+        if (filled === 0) return undefined;
+        throw cutShort();
+      } else {
+        await this.#readable.next();
+        this.signal.throwIfAborted();
+      }
+    }
+    return taken;
+  }
+
+  #giveRoomBack(): void {
+    this.#release?.();
+    this.#release = undefined;
+  }
+}
+
+const callEnded = new WaxlogError('unavailable', 'the call has ended');
+
+function cutShort(): WaxlogError {
+  return new WaxlogError('invalid', 'the request ends in the middle of a message');
+}

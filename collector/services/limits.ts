@@ -1,0 +1,41 @@
+import {
+  kibibyte,
+  maxFilterTerms,
+  maxFrameEntries,
+  maxFrameValues,
+  maxMessageBytes,
+  mebibyte,
+} from '../../proto/limits.ts';
+
+// What the collector allows its callers: in `total`, and for `each` member. docs/limits.md lists them for users.
+
+export const serverLimits = {
+  /** Clones of one machine share a name, so one member may be a fleet of its own. */
+  connections: { total: 16_384, each: 2048 },
+  calls: { total: 32_768, each: 4096 },
+  callsPerConnection: 32,
+  /** Connections that have shown no good certificate yet: handshakes and enrolments, a whole fleet's at once. */
+  strangers: 2048,
+  strangerLifeMs: 30_000,
+  /** Large requests that are being read or handled: for each member, two of the largest. */
+  requestBytes: { total: 512 * mebibyte, each: 2 * maxMessageBytes },
+};
+
+export const ingestLimits = {
+  requests: { maxBytes: maxMessageBytes, maxItems: maxFrameEntries + maxFrameValues },
+  /** Decompressed frames that await their commit. */
+  uncommittedBytes: { total: 48 * mebibyte, each: 12 * mebibyte },
+  /** Of decompressed frames. The burst alone holds a million lines of 250 bytes. */
+  rate: { bytesPerSecond: 128 * mebibyte, burstBytes: 256 * mebibyte },
+  /** What a batch costs beyond its bytes. This also bounds how many are unanswered. */
+  batchOverheadBytes: 16 * kibibyte,
+};
+
+export const queryLimits = {
+  requests: { maxBytes: 8 * mebibyte, maxItems: 2 * maxFilterTerms },
+  /** Each can hold about 50 MiB for as long as its pager stays open. */
+  queries: { total: 64, each: 32 },
+  followers: { total: 512, each: 128 },
+  /** Each needs a thread of the scan pool's sixteen. */
+  patterns: { total: 16, each: 8 },
+};

@@ -1,0 +1,53 @@
+import type { ServerHttp2Session } from 'node:http2';
+import type { TLSSocket } from 'node:tls';
+import { type Member, memberOf } from '../../platform/identity.ts';
+import type { WaxlogError } from '../../proto/error.ts';
+import { mebibyte } from '../../proto/limits.ts';
+import type { Call } from './call.ts';
+
+/** How long a connection that is being closed may take to read its last answers. */
+const closeGraceMs = 1000;
+/** HTTP/2's default of 64 KiB would cap a link with a 50 ms round trip at 1.3 MB/s. */
+const wideWindowBytes = 2 * mebibyte;
+
+/** One client's connection, and the calls that run on it. */
+export class Link {
+  /** From a certificate that our authority signed. Whether it is still good is asked at each call. */
+  readonly member?: Member;
+  readonly address: string;
+  readonly port?: number;
+  readonly calls = new Set<Call>();
+  /** Set if it came past a limit. It then stays only to be told so. */
+  refusal?: WaxlogError;
+  readonly #session: ServerHttp2Session;
+  #isAnswering = true;
+
+  constructor(session: ServerHttp2Session) {
+    const socket = session.socket as TLSSocket;
+    const certificate = socket.authorized ? socket.getPeerX509Certificate() : undefined;
+    this.member = certificate && memberOf(certificate.raw);
+    this.address = socket.remoteAddress ?? '';
+    this.port = socket.remotePort;
+    this.#session = session;
+  }
+
+  widenWindow(): void {
+    this.#session.settings({ initialWindowSize: wideWindowBytes });
+    this.#session.setLocalWindowSize(wideWindowBytes);
+  }
+
+  /** Ends the connection if the last ping is still unanswered. */
+  ping(): void {
+    if (this.#session.destroyed || this.#session.closed) return;
+    if (!this.#isAnswering) return this.#session.destroy();
+    this.#isAnswering = false;
+    this.#session.ping((error) => (this.#isAnswering = !error));
+  }
+
+  /** Its calls end with `reason`. */
+  close(reason: WaxlogError): void {
+    for (const call of this.calls) call.abort(reason);
+    this.#session.close();
+    setTimeout(() => this.#session.destroy(), closeGraceMs).unref();
+  }
+}

@@ -1,0 +1,60 @@
+import { type DescField, type DescMessage, fromBinary, ScalarType } from '@bufbuild/protobuf';
+import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { kibibyte } from '../../proto/limits.ts';
+
+export interface RequestLimits {
+  readonly maxBytes: number;
+  /** The members of all its repeated fields. Two bytes on the wire can become an object of a hundred. */
+  readonly maxItems: number;
+}
+
+/** For every call that carries neither entries nor a filter. */
+export const smallRequests: RequestLimits = { maxBytes: 16 * kibibyte, maxItems: 8 * kibibyte };
+
+/** Twice what the deepest filter needs. */
+const maxDepth = 68;
+/** Fields that are unknown or overwritten cost no memory, but they do cost time. */
+const maxFieldsPerItem = 8;
+
+/** Counts before it builds anything, so that a request costs what its limits say. */
+export function decodeRequest(schema: DescMessage, bytes: Uint8Array, { maxItems }: RequestLimits): unknown {
+  try {
+    const room = { items: maxItems, fields: maxItems * maxFieldsPerItem };
+    if (bytes.length > 2 * maxItems && !fits(schema, new BinaryReader(bytes), bytes.length, room, 1)) {
+      throw new WaxlogError('limit', `the request holds more than ${maxItems} items; send it in smaller parts`);
+    }
+    return fromBinary(schema, bytes, { readUnknownFields: false, recursionLimit: maxDepth });
+  } catch (error) {
+    if (error instanceof WaxlogError) throw error;
+    throw new WaxlogError('invalid', `the request is not a ${schema.name}: ${messageOf(error)}`);
+  }
+}
+
+function fits(
+  schema: DescMessage,
+  reader: BinaryReader,
+  end: number,
+  room: { items: number; fields: number },
+  depth: number,
+): boolean {
+  if (depth > maxDepth) throw new Error(`it is nested deeper than ${maxDepth}`);
+  while (reader.pos < end) {
+    const [number, type] = reader.tag();
+    const field = schema.fields.find((candidate) => candidate.number === number);
+    // The decoder trusts the schema over the wire type, so a false one would make it see what was not counted.
+    if (type === WireType.StartGroup || (field && type !== wireTypeOf(field))) {
+      throw new Error(`field ${number} has the wrong wire type`);
+    }
+    if (--room.fields < 0 || (field?.fieldKind === 'list' && --room.items < 0)) return false;
+    if (!field?.message) reader.skip(type);
+    else if (!fits(field.message, reader, reader.uint32() + reader.pos, room, depth + 1)) return false;
+  }
+  return true;
+}
+
+/** Requests that are large enough to be counted have no fixed-width numbers and no packed lists. */
+function wireTypeOf({ message, scalar }: DescField): WireType {
+  const isSized = message !== undefined || scalar === ScalarType.STRING || scalar === ScalarType.BYTES;
+  return isSized ? WireType.LengthDelimited : WireType.Varint;
+}

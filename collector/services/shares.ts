@@ -1,0 +1,99 @@
+import { Budget, pause } from '../../platform/waiting.ts';
+import { WaxlogError } from '../../proto/error.ts';
+
+// Three ways to share the collector among members, so that none can take all of it.
+
+export interface Share {
+  readonly total: number;
+  readonly each: number;
+}
+
+/** Counts things that are open, and refuses one too many. */
+export class Quota {
+  readonly #share: Share;
+  readonly #what: string;
+  readonly #held = new Map<string, number>();
+  #total = 0;
+
+  constructor(share: Share, what: string) {
+    this.#share = share;
+    this.#what = what;
+  }
+
+  heldBy(name: string): number {
+    return this.#held.get(name) ?? 0;
+  }
+
+  /** Returns what gives it back, which may be called twice. */
+  take(name: string): () => void {
+    const { total, each } = this.#share;
+    if (this.heldBy(name) >= each) {
+      throw new WaxlogError('limit', `${name} has ${each} ${this.#what} open, the limit for one member; end some`);
+    }
+    if (this.#total >= total) {
+      throw new WaxlogError('limit', `the collector has ${total} ${this.#what} open, its limit; try again later`);
+    }
+    let isHeld = true;
+    this.#add(name, 1);
+    return () => {
+      if (isHeld) this.#add(name, -1);
+      isHeld = false;
+    };
+  }
+
+  #add(name: string, change: number): void {
+    this.#total += change;
+    if (this.#held.set(name, this.heldBy(name) + change).get(name) === 0) this.#held.delete(name);
+  }
+}
+
+/** Bytes to wait for. A member queues for its own share first, so it never has more than that ahead of another. */
+export class SharedBudget {
+  readonly #eachBytes: number;
+  readonly #all: Budget;
+  readonly #members = new Map<string, Budget>();
+
+  constructor({ total, each }: Share) {
+    this.#eachBytes = each;
+    this.#all = new Budget(total);
+  }
+
+  async take(name: string, bytes: number): Promise<() => void> {
+    let own = this.#members.get(name);
+    if (!own) this.#members.set(name, (own = new Budget(this.#eachBytes)));
+    const releaseOwn = await own.take(bytes);
+    const releaseAll = await this.#all.take(bytes);
+    return () => {
+      releaseAll();
+      releaseOwn();
+    };
+  }
+}
+
+export interface Rate {
+  readonly bytesPerSecond: number;
+  readonly burstBytes: number;
+}
+
+/** Holds each member to a rate. */
+export class Pace {
+  readonly #rate: Rate;
+  readonly #paidUntilMs = new Map<string, number>();
+
+  constructor(rate: Rate) {
+    this.#rate = rate;
+  }
+
+  /** Books the bytes, and returns how long they must wait. */
+  book(name: string, bytes: number, nowMs: number): number {
+    const { bytesPerSecond, burstBytes } = this.#rate;
+    const untilMs = Math.max(this.#paidUntilMs.get(name) ?? nowMs, nowMs) + (bytes / bytesPerSecond) * 1000;
+    this.#paidUntilMs.set(name, untilMs);
+    return Math.max(0, untilMs - nowMs - (burstBytes / bytesPerSecond) * 1000);
+  }
+
+  wait(name: string, bytes: number, signal: AbortSignal): Promise<void> | undefined {
+    const waitMs = this.book(name, bytes, performance.now());
+    return waitMs > 0 ? pause(waitMs, signal) : undefined;
+  }
+}
