@@ -21,6 +21,8 @@ const commands = new Map<string, [summary: string, load: () => Promise<{ command
   ['token', ['Create, list or revoke join tokens', () => import('./commands/token.ts')]],
   ['login', ["Enrol an operator's machine", () => import('./commands/login.ts')]],
   ['import', ['Store entries given in Journal Export Format', () => import('./commands/import.ts')]],
+  ['backup', ['Back up a running collector', () => import('./commands/backup.ts')]],
+  ['restore', ["Make a collector's store from a backup", () => import('./commands/restore.ts')]],
 ]);
 
 let errorStatus = 1;

@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, fstatSync, statSync } from 'node:fs';
 import { nowUs } from '../../platform/clock.ts';
 import { memberOf } from '../../platform/identity.ts';
 import { bytesInPieces } from '../../proto/bytes.ts';
@@ -11,6 +11,7 @@ import { loadLogin } from '../client/login.ts';
 import { sealNow } from '../client/upkeep.ts';
 import type { Command } from '../command.ts';
 import { refuseOperands, usageError } from '../options.ts';
+import { ProgressBar } from '../progress.ts';
 
 /** A pipe that trickles, such as `journalctl -f -o export`, has its entries sent within twice this time. */
 const maxHoldMs = 200;
@@ -32,8 +33,10 @@ export const command: Command = {
       );
     }
     const sender = new EntrySender(login);
-    const failure = await readInto(sender, path).catch((error: unknown) => error);
+    const progress = new ProgressBar(false);
+    const failure = await readInto(sender, path, progress).catch((error: unknown) => error);
     const closeFailure = await sender.close().catch((error: unknown) => error);
+    progress.clear();
     if (failure ?? closeFailure) {
       throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome(sender.storedCount)}`);
     }
@@ -48,14 +51,18 @@ function outcome(storedCount: number): string {
   return `the first ${storedCount === 1 ? 'entry is' : `${storedCount} entries are`} stored, so import only the rest`;
 }
 
-async function readInto(sender: EntrySender, path: string): Promise<void> {
+async function readInto(sender: EntrySender, path: string, progress: ProgressBar): Promise<void> {
   const parser = new ExportParser((entry) => sender.add(withOrigin(entry)), nowUs());
-  const input = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: mebibyte / 2 });
   const holding = setInterval(() => sender.flushIfSlow(), maxHoldMs);
   try {
+    const file = path === '-' ? fstatSync(0) : statSync(path);
+    const input = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: mebibyte / 2 });
+    let readBytes = 0;
     for await (const chunk of input as AsyncIterable<Buffer>) {
       for (const piece of bytesInPieces(chunk)) parser.push(piece);
       await sender.room();
+      readBytes += chunk.length;
+      progress.show(file.isFile() ? readBytes / file.size : undefined, `${sender.storedCount} entries stored`);
     }
     parser.end();
   } catch (error) {

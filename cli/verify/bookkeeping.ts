@@ -69,7 +69,8 @@ export function decodeIfSound<Desc extends DescMessage>(schema: Desc, record?: B
   }
 }
 
-function remainingRanges(): KeyRange[] {
+/** Where the records lie that are neither seals nor a block's. */
+export function remainingRanges(): KeyRange[] {
   const taken = streamedKinds.map(kindRange);
   return [...taken, undefined].map((next, at) => ({ from: taken[at - 1]?.before ?? '', before: next?.from ?? '' }));
 }

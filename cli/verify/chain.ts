@@ -102,6 +102,7 @@ function missingSeals(first: bigint, last: bigint): string {
 }
 
 function breakFault({ body, hash }: OpenedSeal): string {
-  const cause = `seal ${body.number} is unsigned and begins a new chain: the sealing key was lost, or the tail was cut`;
+  const reason = findEvent(body, 'restore') ? 'a backup was restored' : 'the sealing key was lost';
+  const cause = `seal ${body.number} is unsigned and begins a new chain: ${reason}, or the tail was cut`;
   return `${cause}; if you can account for that, verify with ${formatVerificationKey(hash)}`;
 }

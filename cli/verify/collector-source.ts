@@ -44,9 +44,9 @@ export async function openCollectorSource(): Promise<RecordSource> {
   );
   return {
     challenge: { nonce, sealFailure, keyIsMissing },
-    async readPage({ from, before }): Promise<StoreRecord[]> {
+    async readPage({ from, before, withAccess }): Promise<StoreRecord[]> {
       const value = { from: Buffer.from(from, 'latin1'), before: Buffer.from(before, 'latin1') };
-      const { records } = await ask({ kind: { case: 'range', value } });
+      const { records } = await ask({ kind: { case: 'range', value }, withAccess });
       return records.map((record) => ({ key: bytesFromBuffer(record.key), value: viewAsBuffer(record.value) }));
     },
     close,

@@ -26,7 +26,7 @@ export interface Failure extends Partial<Extent> {
 
 /** Something that an auditor should know of, and that is no fault. */
 export interface JournalEvent extends Partial<Extent> {
-  readonly kind: 'chain' | 'recovery' | 'clock-step' | 'vacuum' | 'gap' | 'alarm';
+  readonly kind: 'chain' | 'recovery' | 'restore' | 'clock-step' | 'vacuum' | 'gap' | 'alarm';
   readonly timeUs: number;
   readonly message: string;
   readonly seal?: number;

@@ -50,8 +50,12 @@ export class History {
 
 type Told = Omit<JournalEvent, 'timeUs'>;
 
-function describe({ kind }: OpenedSeal['body']['events'][number], { hash }: OpenedSeal): Told | undefined {
+function describe({ kind }: OpenedSeal['body']['events'][number], { body, hash }: OpenedSeal): Told | undefined {
   if (kind.case === 'recovery') return { kind: 'recovery', message: 'the collector started after a crash' };
+  if (kind.case === 'restore') {
+    const end = `seal ${body.number - 1n} of ${formatTime(Number(body.windowStartUs))}`;
+    return { kind: 'restore', message: `the store was restored from a backup that ends with ${end}` };
+  }
   if (kind.case === 'clockStep') {
     const stepUs = Number(kind.value.stepUs);
     return { kind: 'clock-step', message: `the clock went ${stepUs < 0 ? 'back' : 'forward'} ${formatSpan(stepUs)}` };

@@ -71,10 +71,12 @@ function factLines(outcome: Outcome): [label: string, text: string][] {
   return lines;
 }
 
+export function failureLine(failure: Failure): string {
+  return [describeExtent(failure), failure.message].filter(Boolean).join(': ');
+}
+
 function failureLines({ failures, unlistedFailures }: Outcome): string[] {
-  const lines = failures.map((failure) =>
-    ['FAIL', describeExtent(failure), failure.message].filter(Boolean).join(': '),
-  );
+  const lines = failures.map((failure) => `FAIL: ${failureLine(failure)}`);
   return unlistedFailures > 0 ? [...lines, `FAIL: ${unlistedFailures} more faults are not listed`] : lines;
 }
 

@@ -39,9 +39,10 @@ export function auditRoutes(store: Store, sealer: Sealer): Route[] {
     });
   }
 
-  async function* audit(stream: AsyncIterable<ReadRecordsRequest>, signal: AbortSignal): AsyncGenerator<Response> {
+  async function* audit(stream: AsyncIterable<ReadRecordsRequest>, context: CallContext): AsyncGenerator<Response> {
+    const { caller, signal } = context;
     const requests = stream[Symbol.asyncIterator]();
-    const first = await nextRequest(requests, signal);
+    const first = (await nextRequest(requests, signal))?.kind;
     if (first?.case !== 'nonce' || first.value.length < minNonceBytes || first.value.length > maxNonceBytes) {
       throw new WaxlogError('invalid', `an audit begins with a nonce of ${minNonceBytes} to ${maxNonceBytes} bytes`);
     }
@@ -51,8 +52,16 @@ export function auditRoutes(store: Store, sealer: Sealer): Route[] {
     try {
       yield answer;
       for (let request; (request = await nextRequest(requests, signal));) {
-        if (request.case !== 'range') throw new WaxlogError('invalid', 'after the nonce, each request needs a range');
-        const range = { from: bytesFromBuffer(request.value.from), before: bytesFromBuffer(request.value.before) };
+        const { kind, withAccess } = request;
+        if (withAccess && caller.role !== 'admin') {
+          throw new WaxlogError('denied', 'only an admin may read tokens and members; log in with an admin token');
+        }
+        if (kind.case !== 'range') throw new WaxlogError('invalid', 'after the nonce, each request needs a range');
+        const range = {
+          from: bytesFromBuffer(kind.value.from),
+          before: bytesFromBuffer(kind.value.before),
+          withAccess,
+        };
         const page = await readPage(database, range, snapshot);
         yield { records: page.map(({ key, value }) => ({ key: Buffer.from(key, 'latin1'), value })) };
       }
@@ -61,11 +70,11 @@ export function auditRoutes(store: Store, sealer: Sealer): Route[] {
     }
   }
 
-  async function* admit(stream: AsyncIterable<ReadRecordsRequest>, { signal }: CallContext): AsyncGenerator<Response> {
+  async function* admit(stream: AsyncIterable<ReadRecordsRequest>, context: CallContext): AsyncGenerator<Response> {
     if (auditCount >= maxAudits) throw new WaxlogError('limit', `${maxAudits} audits are running; try again later`);
     auditCount++;
     try {
-      yield* audit(stream, signal);
+      yield* audit(stream, context);
     } finally {
       auditCount--;
     }
@@ -77,8 +86,8 @@ export function auditRoutes(store: Store, sealer: Sealer): Route[] {
 async function nextRequest(
   requests: AsyncIterator<ReadRecordsRequest, unknown>,
   signal: AbortSignal,
-): Promise<ReadRecordsRequest['kind'] | undefined> {
+): Promise<ReadRecordsRequest | undefined> {
   const idle = `the audit asked for nothing in ${maxIdleMs / 1000} s; run it again`;
   const next = await within(maxIdleMs, raceAbort(requests.next(), signal), () => new WaxlogError('limit', idle));
-  return next.done ? undefined : next.value.kind;
+  return next.done ? undefined : next.value;
 }

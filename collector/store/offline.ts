@@ -5,12 +5,23 @@ import type { JournalInfo } from '../../proto/query.ts';
 import type { BlockSource } from '../query/source.ts';
 import { blockRecords, storeSource } from './block-reader.ts';
 import { type Database, openDatabase } from './database.ts';
+import { listGenerations } from './generations.ts';
 import { describeStore } from './segments.ts';
 import { loadState } from './state.ts';
 
-/** `directory` may be the store or the WAXLOG_HOME that holds it. */
+/** `directory` may be the store, the WAXLOG_HOME that holds it, or a backup, which stands for its newest generation. */
 export function findStore(directory: string): string | undefined {
-  return [resolve(directory), resolve(directory, 'collector')].find((folder) => existsSync(join(folder, 'CURRENT')));
+  const folders = [resolve(directory), resolve(directory, 'collector')];
+  return folders.find((folder) => existsSync(join(folder, 'CURRENT'))) ?? listGenerations(directory).at(-1)?.folder;
+}
+
+/** The names of all that LevelDB needs of a stopped store. It never alters a table. */
+export function storeFiles(folder: string): { tables: string[]; others: string[] } {
+  const names = readdirSync(folder);
+  return {
+    tables: names.filter((name) => /^\d+\.(ldb|sst)$/.test(name)),
+    others: names.filter((name) => /^(CURRENT|MANIFEST-\d+|\d+\.log)$/.test(name)),
+  };
 }
 
 /**
@@ -21,10 +32,9 @@ export async function openDatabaseCopy(folder: string): Promise<{ database: Data
   const scratch = mkdtempSync(join(tmpdir(), 'waxlog-store-'));
   const removeScratch = (): void => rmSync(scratch, { recursive: true, force: true });
   process.once('exit', removeScratch);
-  for (const name of readdirSync(folder)) {
-    if (/^\d+\.(ldb|sst)$/.test(name)) symlinkSync(resolve(folder, name), join(scratch, name));
-    else if (/^(CURRENT|MANIFEST-\d+|\d+\.log)$/.test(name)) copyFileSync(join(folder, name), join(scratch, name));
-  }
+  const { tables, others } = storeFiles(folder);
+  for (const name of tables) symlinkSync(resolve(folder, name), join(scratch, name));
+  for (const name of others) copyFileSync(join(folder, name), join(scratch, name));
   const database = await openDatabase(scratch, { create: false }).catch((error: Error) => {
     error.message = error.message.replaceAll(scratch, folder);
     throw error;

@@ -18,19 +18,23 @@ export interface KeyRange {
   readonly from: string;
   /** Empty if the range has no end. */
   readonly before: string;
+  /** Also gives tokens and members. */
+  readonly withAccess?: boolean;
 }
 
 /** The first records of a range, in key order; none only if the range is empty. */
 export async function readPage(
   database: Database,
-  { from, before }: KeyRange,
+  { from, before, withAccess }: KeyRange,
   snapshot?: ReturnType<Database['snapshot']>,
 ): Promise<StoreRecord[]> {
   const range = { ...(from && { gte: from }), ...(before && { lt: before }) };
   const iterator = database.iterator({ ...range, snapshot, highWaterMarkBytes: pageBytes });
   try {
     for (let found = await iterator.nextv(pageRecords); found.length > 0; found = await iterator.nextv(pageRecords)) {
-      const page = found.flatMap(([key, value]) => (key.startsWith(privatePrefix) ? [] : { key, value }));
+      const page = found.flatMap(([key, value]) =>
+        !withAccess && key.startsWith(privatePrefix) ? [] : { key, value },
+      );
       if (page.length > 0) return page;
     }
     return [];

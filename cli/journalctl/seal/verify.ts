@@ -5,7 +5,7 @@ import { codeOf, messageOf } from '../../../proto/error.ts';
 import { formatVerificationKey, parseVerificationKey } from '../../../proto/seal/seal.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
 import { Findings } from '../../verify/findings.ts';
-import { ProgressBar } from '../../verify/progress.ts';
+import { ProgressBar } from '../../progress.ts';
 import type { RecordSource } from '../../verify/records.ts';
 import { jsonReport, type Outcome, type Report, textReport, type Verdict } from '../../verify/report.ts';
 import { type Coverage, type Trust, verifyStore } from '../../verify/verify.ts';

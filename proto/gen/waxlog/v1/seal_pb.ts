@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/seal.proto.
  */
 export const file_waxlog_v1_seal: GenFile = /*@__PURE__*/
-  fileDesc("ChR3YXhsb2cvdjEvc2VhbC5wcm90bxIJd2F4bG9nLnYxIg0KC1N5bmNSZXF1ZXN0Ii0KDFN5bmNSZXNwb25zZRIdCgRzZWFsGAEgASgLMg8ud2F4bG9nLnYxLlNlYWwiJwoQTGlzdFNlYWxzUmVxdWVzdBITCgtmcm9tX251bWJlchgBIAEoBCIzChFMaXN0U2VhbHNSZXNwb25zZRIeCgVzZWFscxgBIAMoCzIPLndheGxvZy52MS5TZWFsIicKBFNlYWwSDAoEYm9keRgBIAEoDBIRCglzaWduYXR1cmUYAiABKAwilgIKCFNlYWxCb2R5Eg8KB3ZlcnNpb24YASABKA0SEgoKam91cm5hbF9pZBgCIAEoDBIOCgZudW1iZXIYAyABKAQSFQoNcHJldmlvdXNfaGFzaBgEIAEoDBIRCgl0cmVlX3NpemUYBSABKAQSEQoJdHJlZV9yb290GAYgASgMEhMKC2VudHJ5X2NvdW50GAcgASgEEhcKD3dpbmRvd19zdGFydF91cxgIIAEoBBIVCg13aW5kb3dfZW5kX3VzGAkgASgEEhcKD25leHRfcHVibGljX2tleRgKIAEoDBIkCgZldmVudHMYCyADKAsyFC53YXhsb2cudjEuU2VhbEV2ZW50EhQKDHJ1bm5pbmdfaGFzaBgMIAEoDCLTAgoJU2VhbEV2ZW50EiwKC2NoYWluX3N0YXJ0GAEgASgLMhUud2F4bG9nLnYxLkNoYWluU3RhcnRIABIhCgVzdGFydBgCIAEoCzIQLndheGxvZy52MS5TdGFydEgAEh8KBHN0b3AYAyABKAsyDy53YXhsb2cudjEuU3RvcEgAEicKCHJlY292ZXJ5GAQgASgLMhMud2F4bG9nLnYxLlJlY292ZXJ5SAASKgoKY2xvY2tfc3RlcBgFIAEoCzIULndheGxvZy52MS5DbG9ja1N0ZXBIABInCghyb3RhdGlvbhgGIAEoCzITLndheGxvZy52MS5Sb3RhdGlvbkgAEiMKBnZhY3V1bRgHIAEoCzIRLndheGxvZy52MS5WYWN1dW1IABIpCgljaGFsbGVuZ2UYCCABKAsyFC53YXhsb2cudjEuQ2hhbGxlbmdlSABCBgoEa2luZCJNCgpDaGFpblN0YXJ0EhMKC2ludGVydmFsX3VzGAEgASgEEhgKEG1pbl9yZXRlbnRpb25fdXMYAiABKAQSEAoIaXNfYnJlYWsYAyABKAgiBwoFU3RhcnQiBgoEU3RvcCIKCghSZWNvdmVyeSIcCglDbG9ja1N0ZXASDwoHc3RlcF91cxgBIAEoEiIcCghSb3RhdGlvbhIQCghmcm9udGllchgBIAMoDCIeCgZWYWN1dW0SFAoMdGhyb3VnaF9zZWFsGAEgASgEIhoKCUNoYWxsZW5nZRINCgVub25jZRgBIAEoDDKQAQoLU2VhbFNlcnZpY2USNwoEU3luYxIWLndheGxvZy52MS5TeW5jUmVxdWVzdBoXLndheGxvZy52MS5TeW5jUmVzcG9uc2USSAoJTGlzdFNlYWxzEhsud2F4bG9nLnYxLkxpc3RTZWFsc1JlcXVlc3QaHC53YXhsb2cudjEuTGlzdFNlYWxzUmVzcG9uc2UwAWIGcHJvdG8z");
+  fileDesc("ChR3YXhsb2cvdjEvc2VhbC5wcm90bxIJd2F4bG9nLnYxIg0KC1N5bmNSZXF1ZXN0Ii0KDFN5bmNSZXNwb25zZRIdCgRzZWFsGAEgASgLMg8ud2F4bG9nLnYxLlNlYWwiJwoQTGlzdFNlYWxzUmVxdWVzdBITCgtmcm9tX251bWJlchgBIAEoBCIzChFMaXN0U2VhbHNSZXNwb25zZRIeCgVzZWFscxgBIAMoCzIPLndheGxvZy52MS5TZWFsIicKBFNlYWwSDAoEYm9keRgBIAEoDBIRCglzaWduYXR1cmUYAiABKAwilgIKCFNlYWxCb2R5Eg8KB3ZlcnNpb24YASABKA0SEgoKam91cm5hbF9pZBgCIAEoDBIOCgZudW1iZXIYAyABKAQSFQoNcHJldmlvdXNfaGFzaBgEIAEoDBIRCgl0cmVlX3NpemUYBSABKAQSEQoJdHJlZV9yb290GAYgASgMEhMKC2VudHJ5X2NvdW50GAcgASgEEhcKD3dpbmRvd19zdGFydF91cxgIIAEoBBIVCg13aW5kb3dfZW5kX3VzGAkgASgEEhcKD25leHRfcHVibGljX2tleRgKIAEoDBIkCgZldmVudHMYCyADKAsyFC53YXhsb2cudjEuU2VhbEV2ZW50EhQKDHJ1bm5pbmdfaGFzaBgMIAEoDCL6AgoJU2VhbEV2ZW50EiwKC2NoYWluX3N0YXJ0GAEgASgLMhUud2F4bG9nLnYxLkNoYWluU3RhcnRIABIhCgVzdGFydBgCIAEoCzIQLndheGxvZy52MS5TdGFydEgAEh8KBHN0b3AYAyABKAsyDy53YXhsb2cudjEuU3RvcEgAEicKCHJlY292ZXJ5GAQgASgLMhMud2F4bG9nLnYxLlJlY292ZXJ5SAASKgoKY2xvY2tfc3RlcBgFIAEoCzIULndheGxvZy52MS5DbG9ja1N0ZXBIABInCghyb3RhdGlvbhgGIAEoCzITLndheGxvZy52MS5Sb3RhdGlvbkgAEiMKBnZhY3V1bRgHIAEoCzIRLndheGxvZy52MS5WYWN1dW1IABIpCgljaGFsbGVuZ2UYCCABKAsyFC53YXhsb2cudjEuQ2hhbGxlbmdlSAASJQoHcmVzdG9yZRgJIAEoCzISLndheGxvZy52MS5SZXN0b3JlSABCBgoEa2luZCJNCgpDaGFpblN0YXJ0EhMKC2ludGVydmFsX3VzGAEgASgEEhgKEG1pbl9yZXRlbnRpb25fdXMYAiABKAQSEAoIaXNfYnJlYWsYAyABKAgiBwoFU3RhcnQiBgoEU3RvcCIKCghSZWNvdmVyeSIJCgdSZXN0b3JlIhwKCUNsb2NrU3RlcBIPCgdzdGVwX3VzGAEgASgSIhwKCFJvdGF0aW9uEhAKCGZyb250aWVyGAEgAygMIh4KBlZhY3V1bRIUCgx0aHJvdWdoX3NlYWwYASABKAQiGgoJQ2hhbGxlbmdlEg0KBW5vbmNlGAEgASgMMpABCgtTZWFsU2VydmljZRI3CgRTeW5jEhYud2F4bG9nLnYxLlN5bmNSZXF1ZXN0Ghcud2F4bG9nLnYxLlN5bmNSZXNwb25zZRJICglMaXN0U2VhbHMSGy53YXhsb2cudjEuTGlzdFNlYWxzUmVxdWVzdBocLndheGxvZy52MS5MaXN0U2VhbHNSZXNwb25zZTABYgZwcm90bzM");
 
 /**
  * @generated from message waxlog.v1.SyncRequest
@@ -237,6 +237,12 @@ export type SealEvent = Message<"waxlog.v1.SealEvent"> & {
      */
     value: Challenge;
     case: "challenge";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.Restore restore = 9;
+     */
+    value: Restore;
+    case: "restore";
   } | { case: undefined; value?: undefined };
 };
 
@@ -322,6 +328,21 @@ export const RecoverySchema: GenMessage<Recovery> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_seal, 10);
 
 /**
+ * Beside a ChainStart that is a break: the store came from a backup that ended with the previous seal.
+ *
+ * @generated from message waxlog.v1.Restore
+ */
+export type Restore = Message<"waxlog.v1.Restore"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.Restore.
+ * Use `create(RestoreSchema)` to create a new message.
+ */
+export const RestoreSchema: GenMessage<Restore> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_seal, 11);
+
+/**
  * @generated from message waxlog.v1.ClockStep
  */
 export type ClockStep = Message<"waxlog.v1.ClockStep"> & {
@@ -336,7 +357,7 @@ export type ClockStep = Message<"waxlog.v1.ClockStep"> & {
  * Use `create(ClockStepSchema)` to create a new message.
  */
 export const ClockStepSchema: GenMessage<ClockStep> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_seal, 11);
+  messageDesc(file_waxlog_v1_seal, 12);
 
 /**
  * Closes a segment.
@@ -357,7 +378,7 @@ export type Rotation = Message<"waxlog.v1.Rotation"> & {
  * Use `create(RotationSchema)` to create a new message.
  */
 export const RotationSchema: GenMessage<Rotation> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_seal, 12);
+  messageDesc(file_waxlog_v1_seal, 13);
 
 /**
  * Removes every frame that an earlier seal with a Rotation covers.
@@ -376,7 +397,7 @@ export type Vacuum = Message<"waxlog.v1.Vacuum"> & {
  * Use `create(VacuumSchema)` to create a new message.
  */
 export const VacuumSchema: GenMessage<Vacuum> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_seal, 13);
+  messageDesc(file_waxlog_v1_seal, 14);
 
 /**
  * Shows a verifier that this seal is new.
@@ -395,7 +416,7 @@ export type Challenge = Message<"waxlog.v1.Challenge"> & {
  * Use `create(ChallengeSchema)` to create a new message.
  */
 export const ChallengeSchema: GenMessage<Challenge> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_seal, 14);
+  messageDesc(file_waxlog_v1_seal, 15);
 
 /**
  * For every role: seals tell nothing of what entries hold.

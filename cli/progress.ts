@@ -10,12 +10,15 @@ export class ProgressBar {
     this.#isWanted = !quiet && process.stderr.isTTY && process.env.TERM !== 'dumb';
   }
 
-  show(share: number): void {
+  /** Without a share, as for a pipe of unknown length, it shows the label alone. */
+  show(share: number | undefined, label = ''): void {
     if (!this.#isWanted || performance.now() - (this.#drawnAtMs ?? -Infinity) < redrawMs) return;
     this.#drawnAtMs = performance.now();
+    if (share === undefined) return void process.stderr.write(`\r${label}\x1b[K`);
     const done = Math.max(0, Math.min(1, share));
-    const width = Math.max(0, Math.min(maxBarWidth, (process.stderr.columns || 80) - 8));
-    process.stderr.write(`\r[${'#'.repeat(Math.round(done * width)).padEnd(width, '.')}] ${Math.floor(done * 100)}%`);
+    const width = Math.max(0, Math.min(maxBarWidth, (process.stderr.columns || 80) - 9 - label.length));
+    const bar = '#'.repeat(Math.round(done * width)).padEnd(width, '.');
+    process.stderr.write(`\r[${bar}] ${Math.floor(done * 100)}%${label && ` ${label}`}\x1b[K`);
   }
 
   clear(): void {

@@ -1,0 +1,42 @@
+import { join } from 'node:path';
+import { KeyFile } from '../../collector/seal/key-file.ts';
+import { type EventInit, nextSeal } from '../../collector/seal/next-seal.ts';
+import { openDatabase } from '../../collector/store/database.ts';
+import { GroupCommit } from '../../collector/store/group-commit.ts';
+import { loadState } from '../../collector/store/state.ts';
+import { Store } from '../../collector/store/store.ts';
+import { realDisk } from '../../platform/disk.ts';
+import { eventFields } from '../../proto/events.ts';
+import { formatVerificationKey } from '../../proto/seal/seal.ts';
+import { formatTime } from '../../proto/units.ts';
+
+/**
+ * Ends a restored store with a gap entry and an unsigned seal that begins a new chain, and makes that chain's first
+ * sealing key. Resolves to its verification key.
+ */
+export async function declareRestore(folder: string, keysFolder: string): Promise<string> {
+  const database = await openDatabase(folder, { create: false });
+  try {
+    const store = new Store(folder, database, await loadState(database));
+    const { chain, lastSeal } = store.state;
+    // An agent's own gap shows only if the same stream goes on, so this one stands for all the others.
+    const reason = `the journal was restored from a backup of ${formatTime(Number(lastSeal.body.windowEndUs))}`;
+    const message = `Any entries stored after the backup were lost: ${reason}`;
+    await new GroupCommit(store).note(eventFields('gap', message, { WAXLOG_REASON: reason }));
+    const events: EventInit[] = [
+      { case: 'restore', value: {} },
+      {
+        case: 'chainStart',
+        value: { intervalUs: chain.intervalUs, minRetentionUs: chain.minRetentionUs, isBreak: true },
+      },
+      { case: 'stop', value: {} },
+    ];
+    const key = await new KeyFile(realDisk, join(keysFolder, 'seal.key')).create(undefined);
+    const { changes, opened } = nextSeal(store.state, events, undefined, key);
+    key.wipe();
+    await store.commit(changes);
+    return formatVerificationKey(opened.hash);
+  } finally {
+    await database.close();
+  }
+}

@@ -1,0 +1,41 @@
+import { nowUs } from '../../platform/clock.ts';
+import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
+import type { ProgressBar } from '../progress.ts';
+import { openCopySource } from '../verify/copy-source.ts';
+import { Findings } from '../verify/findings.ts';
+import type { RecordSource } from '../verify/records.ts';
+import { failureLine } from '../verify/report.ts';
+import { type Coverage, type Trust, verifyStore } from '../verify/verify.ts';
+
+export interface Check extends Coverage {
+  /** The first of what `--verify` would list. */
+  readonly fault?: string;
+}
+
+/** Verifies a store from its files, which is how a restore will find it. */
+export async function checkStore(
+  folder: string,
+  { challenge, ...trust }: Omit<Trust, 'nowUs'> & Pick<RecordSource, 'challenge'>,
+  progress: ProgressBar,
+): Promise<Check> {
+  const findings = new Findings(() => undefined);
+  const source = await openCopySource(folder);
+  const coverage = await verifyStore({ ...source, challenge }, { ...trust, nowUs: nowUs() }, findings, (share) =>
+    progress.show(share, 'verifying'),
+  ).finally(() => source.close());
+  const [first] = findings.failures;
+  return { ...coverage, fault: first && failureLine(first) };
+}
+
+export function failedCheck(fault: string, remedy: string): WaxlogError {
+  return new WaxlogError('corrupt', `the backup fails its check (${fault}); ${remedy}`);
+}
+
+export function describeEntries(firstEntry: number, lastEntry: number): string {
+  return firstEntry > lastEntry ? 'no entries' : `entries ${firstEntry} to ${lastEntry}`;
+}
+
+export function explainSystemError(error: unknown): never {
+  if (error instanceof WaxlogError || !/^(E[A-Z]+|LEVEL_IO_ERROR)$/.test(codeOf(error) ?? '')) throw error;
+  throw new WaxlogError('failed', `${messageOf(error)}; check the path, its permissions and the room on its disk`);
+}

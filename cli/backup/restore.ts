@@ -1,0 +1,128 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { findStore, openDatabaseCopy, storeFiles } from '../../collector/store/offline.ts';
+import { loadState, type StoreState } from '../../collector/store/state.ts';
+import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
+import type { Home } from '../../platform/home.ts';
+import { loadIdentity, saveIdentity } from '../../platform/identity.ts';
+import { tryLock } from '../../platform/lock.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import { parseVerificationKey } from '../../proto/seal/seal.ts';
+import type { ProgressBar } from '../progress.ts';
+import { type AuthorityChoice, chooseAuthority } from './authority.ts';
+import { declareRestore } from './break.ts';
+import { type Check, checkStore, failedCheck } from './check.ts';
+import { certificateName, copyStore, removeFolder, syncStore } from './files.ts';
+
+export interface RestoreJob extends AuthorityChoice {
+  readonly backup: string;
+  readonly home: Home;
+  readonly key?: Uint8Array;
+  readonly force: boolean;
+  readonly progress: ProgressBar;
+}
+
+export interface RestoreResult {
+  /** As the backup has it. */
+  readonly state: StoreState;
+  readonly check: Check;
+  /** Unset if the backup was checked only against its own key. */
+  readonly trustedKey?: Uint8Array;
+  readonly newKey: string;
+  readonly hasSameAuthority: boolean;
+}
+
+/** Inside the store's folder, which may be a mount point. */
+const draftOf = (home: Home): string => join(home.collector, 'restore.partial');
+
+export async function restore(job: RestoreJob): Promise<RestoreResult> {
+  const { home } = job;
+  refuseStore(home);
+  const { folder, certificatePem, state } = await openBackup(job.backup);
+  const { install, isSame } = await chooseAuthority(home, certificatePem, job);
+  const pinned = (await loadIdentity(home.client))?.verificationKey;
+  const trustedKey = job.key ?? (pinned === undefined ? undefined : parseVerificationKey(pinned));
+  return claimHome(home, state.journalId, async () => {
+    const check = await fillDraft(job, folder, trustedKey ?? state.chain.chainHash);
+    if (install) await replaceFile(realDisk, install.path, install.text);
+    const newKey = await declareRestore(draftOf(home), home.keys);
+    await publishDraft(home);
+    if (pinned !== undefined) await saveIdentity(home.client, { verificationKey: newKey });
+    return { state, check, trustedKey, newKey, hasSameAuthority: isSame };
+  });
+}
+
+function filesIn(folder: string): string[] {
+  return existsSync(folder) ? Object.values(storeFiles(folder)).flat() : [];
+}
+
+/** Files beside a draft that still has its CURRENT are those of a restore that was cut short. */
+function refuseStore(home: Home): void {
+  const names = filesIn(home.collector);
+  if (names.length === 0 || (!names.includes('CURRENT') && filesIn(draftOf(home)).includes('CURRENT'))) return;
+  const remedy = 'stop its collector and move that folder away, or set another WAXLOG_HOME';
+  throw new WaxlogError('failed', `${home.collector} holds a store, which a restore never overwrites; ${remedy}`);
+}
+
+async function openBackup(backup: string): Promise<{ folder: string; certificatePem: string; state: StoreState }> {
+  const folder = findStore(backup);
+  const certificatePem = folder && (await readTextFile(realDisk, join(folder, certificateName)));
+  if (!folder || !certificatePem) {
+    throw new WaxlogError('unknown', `${backup} holds no whole backup; name a folder that 'waxlog backup' has filled`);
+  }
+  const { database, close } = await openDatabaseCopy(folder);
+  return { folder, certificatePem, state: await loadState(database).finally(close) };
+}
+
+/** Once a home has a journal's id, no collector starts there without that store, so none can slip in a new one. */
+async function claimHome<T>(home: Home, journalId: string, work: () => Promise<T>): Promise<T> {
+  for (const folder of [home.keys, home.collector]) await ensureFolder(realDisk, folder);
+  const unlock = tryLock(join(home.root, 'restore.lock'));
+  if (!unlock) throw new WaxlogError('failed', `another restore is writing to ${home.root}; wait for it`);
+  try {
+    const idPath = join(home.keys, 'journal-id');
+    const knownId = (await readTextFile(realDisk, idPath))?.trim();
+    if (knownId && knownId !== journalId) {
+      const remedy = `name another backup or WAXLOG_HOME, or remove ${idPath}`;
+      throw new WaxlogError('failed', `${home.root} is journal ${knownId}'s, and the backup ${journalId}'s; ${remedy}`);
+    }
+    refuseStore(home);
+    await replaceFile(realDisk, idPath, `${journalId}\n`);
+    return await work().catch(async (error: unknown) => {
+      if (filesIn(home.collector).includes('CURRENT')) throw error;
+      await clearDraft(home);
+      if (!knownId) await realDisk.remove(idPath);
+      throw error;
+    });
+  } finally {
+    unlock();
+  }
+}
+
+async function clearDraft(home: Home): Promise<void> {
+  for (const name of filesIn(home.collector)) await realDisk.remove(join(home.collector, name));
+  await realDisk.syncFolder(home.collector);
+  await removeFolder(draftOf(home));
+}
+
+async function fillDraft({ home, force, progress }: RestoreJob, generation: string, key: Uint8Array): Promise<Check> {
+  const draft = draftOf(home);
+  await clearDraft(home);
+  await ensureFolder(realDisk, draft);
+  await copyStore(generation, draft, { shareTables: false, onProgress: (share) => progress.show(share, 'copying') });
+  const check = await checkStore(draft, { key }, progress);
+  const fault = check.fault ?? check.doubt;
+  if (!fault || force) return { ...check, fault };
+  throw failedCheck(fault, 'nothing was restored: name another generation or another --verify-key, or add --force');
+}
+
+/** CURRENT is what makes a folder a store, so it moves last. */
+async function publishDraft(home: Home): Promise<void> {
+  const draft = draftOf(home);
+  await syncStore(draft);
+  for (const names of [filesIn(draft).filter((name) => name !== 'CURRENT'), ['CURRENT']]) {
+    for (const name of names) await realDisk.rename(join(draft, name), join(home.collector, name));
+    await realDisk.syncFolder(home.collector);
+  }
+  await removeFolder(draft);
+}
