@@ -1,9 +1,10 @@
 import type { Bytes } from '../proto/bytes.ts';
-import type { Field } from '../proto/entry.ts';
+import { decompress } from '../proto/codec.ts';
+import type { Field, StoredEntry } from '../proto/entry.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import type { Boot, Query } from '../proto/query.ts';
-import type { Result } from '../proto/result-frame.ts';
+import { type Result, resultBatches } from '../proto/result-frame.ts';
 import type { Stats, StatsQuery } from '../proto/stats/stats.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
 
@@ -29,7 +30,11 @@ export interface Batch extends BatchPlace {
 /** Resolves when the batch is durable, or was so before. After one rejection it rejects every later batch. */
 export type Append = (batch: Batch) => Promise<void>;
 
-export type AnswerFrame = Result & { readonly kind: 'frame' };
+export type AnswerFrame = Omit<Result, 'frame'> & { readonly kind: 'frame'; readonly payload: Compressed };
+
+export async function answerBatches(answer: AnswerFrame, journalId: string): Promise<Iterable<StoredEntry[]>> {
+  return resultBatches({ ...answer, frame: await decompress(answer.payload) }, journalId);
+}
 
 export type Answer =
   | AnswerFrame

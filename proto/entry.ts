@@ -24,6 +24,8 @@ export interface StoredEntry extends Entry {
   readonly sequence: number;
   /** The template that `fields` fill, where the entry comes from a frame. It makes printing several times faster. */
   readonly template?: Template;
+  /** The same as `fields[place].value`, but cheaper. */
+  valueAt?(place: number): Bytes;
 }
 
 /** The collector adds this to every entry, from the sender's certificate. */

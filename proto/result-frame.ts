@@ -1,6 +1,7 @@
 import { fieldsBytes, senderFieldName, type StoredEntry, textField } from './entry.ts';
 import { decodeFrame } from './frame/decode.ts';
-import { fieldsAt, sharedBytes, withField } from './frame/frame.ts';
+import { sharedBytes, withField } from './frame/frame.ts';
+import { FrameEntry } from './frame/frame-entry.ts';
 import { mebibyte } from './limits.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
 
@@ -39,12 +40,9 @@ export function* resultBatches(
   const mayBeLarge = frame.templates.some((template) => sharedBytes(template) > maxBatchBytes / batchEntries);
   let [entries, batchBytes] = [[] as StoredEntry[], 0];
   for (let index = 0; index < frame.entryCount; index++) {
-    const sequence = numbers[index]!;
-    const [realtimeUs, monotonicUs] = [frame.realtimeUs[index]!, frame.monotonicUs[index]!];
-    const template = frame.templates[frame.templateOf[index]!];
-    const fields = fieldsAt(frame, index);
-    entries.push({ realtimeUs, monotonicUs, fields, journalId, sequence, template });
-    if (mayBeLarge) batchBytes += fieldsBytes(fields);
+    const entry = new FrameEntry(frame, index, journalId, numbers[index]!);
+    entries.push(entry);
+    if (mayBeLarge) batchBytes += fieldsBytes(entry.fields);
     if (entries.length === batchEntries || batchBytes >= maxBatchBytes || index + 1 === frame.entryCount) {
       yield entries;
       [entries, batchBytes] = [[], 0];

@@ -5,9 +5,14 @@ import { WaxlogError } from './error.ts';
 // Integers are exact up to 2^53, which takes 8 bytes of 7 bits.
 const maxVarintBytes = 8;
 
+/** One large buffer is kept for the next writer. Otherwise each frame leaves megabytes for the garbage collector. */
+const [minSpareBytes, maxSpareBytes] = [32 * 1024, 2 * 1024 * 1024];
+const noBytes = Buffer.alloc(0);
+let spare: Buffer | undefined;
+
 /** Appends LEB128 integers and bytes to a buffer that grows. */
 export class ByteWriter {
-  #buffer = Buffer.allocUnsafe(256);
+  #buffer: Buffer = Buffer.allocUnsafe(256);
   length = 0;
 
   unsigned(value: number): void {
@@ -48,9 +53,18 @@ export class ByteWriter {
     return this.#buffer.subarray(0, this.length);
   }
 
+  /** The writer, and any view of it, must not be used after this. */
+  recycle(): void {
+    if (this.#buffer.length <= maxSpareBytes && this.#buffer.length > (spare?.length ?? minSpareBytes))
+      spare = this.#buffer;
+    this.#buffer = noBytes;
+  }
+
   #reserve(bytes: number): void {
     if (this.length + bytes <= this.#buffer.length) return;
-    const larger = Buffer.allocUnsafe(Math.max(this.#buffer.length * 2, this.length + bytes));
+    const wanted = Math.max(this.#buffer.length * 2, this.length + bytes);
+    const larger = wanted >= minSpareBytes && spare && spare.length >= wanted ? spare : Buffer.allocUnsafe(wanted);
+    if (larger === spare) spare = undefined;
     this.#buffer.copy(larger, 0, 0, this.length);
     this.#buffer = larger;
   }

@@ -1,4 +1,5 @@
 import { bytesToText } from '../../proto/bytes.ts';
+import { uncompressed } from '../../proto/codec.ts';
 import { encodeSequences } from '../../proto/result-frame.ts';
 import type { AnswerFrame } from '../journal.ts';
 import { copyHits, type Hit } from './hits.ts';
@@ -11,13 +12,16 @@ export function* answerFrames(hits: readonly Hit[]): Generator<AnswerFrame> {
   let copiedTo = 0;
   for (let at = 0; at < hits.length; at++) {
     if (!startsWholeFrame(hits, at)) continue;
-    const { buffer, entryCount, added } = hits[at]!.frame;
+    const { buffer, entryCount, added, payload } = hits[at]!.frame;
     yield* copies(hits.slice(copiedTo, at));
     copiedTo = at + entryCount;
-    // A view would take its whole block along to the other thread.
-    const frame = buffer.length * 2 < buffer.buffer.byteLength ? new Uint8Array(buffer) : buffer;
-    const sequences = encodeSequences(hits.slice(at, copiedTo));
-    yield { kind: 'frame', frame, sequences, sender: added && bytesToText(added.value) };
+    yield {
+      kind: 'frame',
+      // A view of the buffer would take its whole block along to the other thread.
+      payload: payload ?? uncompressed(new Uint8Array(buffer)),
+      sequences: encodeSequences(hits.slice(at, copiedTo)),
+      sender: added && bytesToText(added.value),
+    };
   }
   yield* copies(hits.slice(copiedTo));
 }
@@ -34,6 +38,6 @@ function startsWholeFrame(hits: readonly Hit[], start: number): boolean {
 function* copies(hits: readonly Hit[]): Generator<AnswerFrame> {
   for (let at = 0; at < hits.length;) {
     const { frame, count } = copyHits(hits, at);
-    yield { kind: 'frame', frame, sequences: encodeSequences(hits.slice(at, (at += count))) };
+    yield { kind: 'frame', payload: uncompressed(frame), sequences: encodeSequences(hits.slice(at, (at += count))) };
   }
 }

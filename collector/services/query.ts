@@ -1,10 +1,10 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { splitBySize } from '../../proto/batches.ts';
 import { bytesToBuffer } from '../../proto/bytes.ts';
-import { compress, uncompressed } from '../../proto/codec.ts';
+import { compress } from '../../proto/codec.ts';
 import { formatCursor } from '../../proto/cursor.ts';
 import { fieldsBytes, type StoredEntry } from '../../proto/entry.ts';
-import type { EntrySchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
+import { Codec, type EntrySchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import {
   type QueryRequest,
   type QueryResponseSchema,
@@ -14,9 +14,8 @@ import {
 import { mebibyte } from '../../proto/limits.ts';
 import { bootToWire, checkFieldName, queryFromWire } from '../../proto/query-wire.ts';
 import type { Boot } from '../../proto/query.ts';
-import { resultBatches } from '../../proto/result-frame.ts';
 import { statsQueryFromWire, statsToWire } from '../../proto/stats/wire.ts';
-import type { Journal } from '../journal.ts';
+import { answerBatches, type Journal } from '../journal.ts';
 import { queryLimits } from './limits.ts';
 import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
 import { Quota } from './shares.ts';
@@ -96,12 +95,13 @@ async function* answerQuery(
     if (answer.kind === 'caught-up') yield { result: { case: 'caughtUpCursor', value: answer.cursor } };
     else if (answer.kind === 'warning') yield { result: { case: 'warning', value: answer.message } };
     else if (request.frames) {
-      const frame = isLoopback ? uncompressed(answer.frame) : await compress(answer.frame, 'quick');
+      const { payload } = answer;
+      const frame = isLoopback || payload.codec !== Codec.NONE ? payload : await compress(payload.data, 'quick');
       yield {
         result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences, sender: answer.sender } },
       };
     } else {
-      const all = oneByOne(resultBatches(answer, journal.journalId));
+      const all = oneByOne(await answerBatches(answer, journal.journalId));
       for (const entries of splitForResponses(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {
         yield { result: { case: 'entries', value: { entries: entries.map(entryToWire) } } };
       }

@@ -4,8 +4,7 @@ import type { StoredEntry } from '../../proto/entry.ts';
 import { kibibyte, mebibyte } from '../../proto/limits.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
 import type { Query } from '../../proto/query.ts';
-import { resultBatches } from '../../proto/result-frame.ts';
-import type { Journal } from '../journal.ts';
+import { answerBatches, type Journal } from '../journal.ts';
 import type { Page, Pair, Row } from './api.ts';
 import type { Resolved } from './search.ts';
 
@@ -56,7 +55,8 @@ async function readRows(
   let newsCursor = '';
   for await (const answer of journal.query({ ...query, limit: { keep, count: pageRows + 1 } }, signal)) {
     if (answer.kind === 'warning') warnings.push(answer.message);
-    else if (answer.kind === 'frame') found.push(...[...resultBatches(answer, journal.journalId)].flat().map(rowOf));
+    else if (answer.kind === 'frame')
+      found.push(...[...(await answerBatches(answer, journal.journalId))].flat().map(rowOf));
     else if ((newsCursor = answer.cursor)) break;
   }
   let bytes = 0;

@@ -98,6 +98,7 @@ export class FrameBuilder {
     this.#append(state, realtimeUs, monotonicUs, values);
   }
 
+  /** Call it once. */
   finish(): Buffer {
     const header = new ByteWriter();
     for (const count of [frameVersion, this.entryCount, this.#fieldCount, this.#templatesByContent.size]) {
@@ -110,7 +111,9 @@ export class FrameBuilder {
       ...columns.map((column) => column.lengths),
       ...columns.map((column) => column.values),
     ];
-    return Buffer.concat(sections.map((section) => section.view()));
+    const frame = Buffer.concat(sections.map((section) => section.view()));
+    for (const { values } of columns) values.recycle();
+    return frame;
   }
 
   #append(state: TemplateState, realtimeUs: number, monotonicUs: number, values: readonly Bytes[]): void {

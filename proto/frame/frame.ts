@@ -1,6 +1,7 @@
 import type { Buffer } from 'node:buffer';
 import { type Bytes, bytesFromBuffer, sliceBytes } from '../bytes.ts';
 import type { Entry, Field } from '../entry.ts';
+import type { Compressed } from '../gen/waxlog/v1/entry_pb.ts';
 
 export const frameVersion = 1;
 
@@ -30,6 +31,8 @@ export interface Frame {
   readonly valueEnd: Uint32Array;
   /** The last field of every entry, if `withField` has added one. It is not in `buffer`. */
   readonly added?: Field;
+  /** `buffer` as it is stored, where the frame is a block by itself. */
+  readonly payload?: Compressed;
   /** `buffer` as Bytes, made on first use. */
   text?: Bytes;
 }

@@ -64,7 +64,8 @@ export async function decodeBlock(record: Uint8Array): Promise<BlockContent> {
   const frames = receipts.map(({ sender, receivedDeltaUs, frameBytes }) => {
     receivedUs += Number(receivedDeltaUs);
     if (!isTimestamp(receivedUs)) throw damaged('has a time of receipt that is out of range');
-    return { sender, receivedUs, frame: decodeFrame(raw.subarray(offset, (offset += frameBytes))) };
+    const frame = decodeFrame(raw.subarray(offset, (offset += frameBytes)));
+    return { sender, receivedUs, frame: receipts.length === 1 ? { ...frame, payload: block.frames } : frame };
   });
   if (offset !== raw.length || frames.length === 0) throw damaged('has receipts that do not match its frames');
   return { firstSequence: Number(firstSequence), firstLeaf: Number(firstLeaf), frames };

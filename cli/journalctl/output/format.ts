@@ -27,24 +27,20 @@ export type Part = string | Render;
 /** A template, and where each name stands in it. */
 export class Layout {
   readonly template: Template;
-  readonly #lastPlaces = new Map<string, number>();
 
   constructor(template: Template) {
     this.template = template;
-    for (let at = 0; at < template.length; at++) this.#lastPlaces.set(template[at]!.name, at);
   }
 
-  get hasRepeats(): boolean {
-    return this.#lastPlaces.size < this.template.length;
-  }
-
-  /** -1 if the name is missing. */
+  /** -1 if the name is missing. A search is cheaper than a table, since a template may serve only a few entries. */
   last(name: string): number {
-    return this.#lastPlaces.get(name) ?? -1;
+    let at = this.template.length - 1;
+    while (at >= 0 && this.template[at]!.name !== name) at--;
+    return at;
   }
 
   first(name: string): number {
-    return this.hasRepeats ? this.template.findIndex((field) => field.name === name) : this.last(name);
+    return this.template.findIndex((field) => field.name === name);
   }
 
   /** `compute` may read only the fields `names`. It runs once where the template shares them all. */
@@ -57,7 +53,7 @@ export class Layout {
   /** The text for the field at one place. */
   part(at: number, render: (value: Bytes) => string): Part {
     const { value } = this.template[at]!;
-    return value === undefined ? (entry) => render(entry.fields[at]!.value) : render(value);
+    return value === undefined ? (entry) => render(valueAt(entry, at)!) : render(value);
   }
 
   #isSlot(name: string): boolean {
@@ -66,8 +62,9 @@ export class Layout {
   }
 }
 
-export function valueAt({ fields }: StoredEntry, at: number): Bytes | undefined {
-  return at < 0 ? undefined : fields[at]!.value;
+export function valueAt(entry: StoredEntry, at: number): Bytes | undefined {
+  if (at < 0) return undefined;
+  return entry.valueAt ? entry.valueAt(at) : entry.fields[at]!.value;
 }
 
 export function isSelected({ fields }: OutputOptions, name: string): boolean {

@@ -56,12 +56,16 @@ function inTurn(first: Format, second: Format): Format {
   };
 }
 
+/** A WeakMap would carry every frame's renderers into V8's old heap, which doubles the time spent collecting garbage. */
+const maxRememberedTemplates = 256;
+
 function byTemplate(format: Format): Render {
-  const renders = new WeakMap<Template, Render>();
+  let renders = new Map<Template, Render>();
   return (entry) => {
     const { template } = entry;
     if (!template) return format(new Layout(entry.fields))(entry);
     let render = renders.get(template);
+    if (!render && renders.size >= maxRememberedTemplates) renders = new Map();
     if (!render) renders.set(template, (render = format(new Layout(template))));
     return render(entry);
   };
