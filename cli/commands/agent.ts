@@ -17,6 +17,7 @@ export const command: Command = {
     const settings = readSettings('agent', specs, parsed, home);
     const options = readAgentOptions(settings);
     return runDaemons([settings], async (started) => {
+      (await import('../../platform/memory.ts')).keepMemorySmall();
       const { startAgent } = await import('../../agent/agent.ts');
       started.push(await startAgent(home, options));
     });
