@@ -89,9 +89,14 @@ for (const [title, [file, text, replacement, testName]] of Object.entries(mutati
   writeFileSync(join(copy, file), mutant);
   const build = await node('scripts/build.js');
   if (build.status !== 0) throw new Error(`'${title}' does not build: ${build.stderr}`);
-  const { stdout } = await node('node_modules/.bin/ava', '--tap', '--fail-fast', `test/faults/${testName}.test.ts`);
+  const { stdout, stderr } = await node(
+    'node_modules/.bin/ava',
+    '--tap',
+    '--fail-fast',
+    `test/faults/${testName}.test.ts`,
+  );
   writeFileSync(join(copy, file), source);
   const failure = /^not ok \d+ - (.*)/m.exec(stdout)?.[1];
-  console.log(failure ? `caught: ${title}\n  by ${testName}: ${failure}` : `MISSED: ${title}`);
+  console.log(failure ? `caught: ${title}\n  by ${testName}: ${failure}` : `MISSED: ${title}\n${stdout}${stderr}`);
   if (!failure) process.exitCode = 1;
 }

@@ -13,6 +13,9 @@ import { queryMessages, startAgent, startCollector, sync } from '../support/flee
 import { eventually, waxlogOutput } from '../support/processes.ts';
 import { startProxy } from './proxy.ts';
 
+/** `npm run soak` asks for a thousand. Their handshakes all run in this process, and on a busy machine time out. */
+const herdSize = Number(process.env.HERD_SIZE ?? 50);
+
 async function behindProxy(t) {
   const collector = await startCollector();
   const proxy = await startProxy(collector.address);
@@ -21,35 +24,42 @@ async function behindProxy(t) {
   return { collector, proxy, login };
 }
 
-test('an agent times out on a frozen collector, and by itself leaves a connection that is half open', async (t) => {
-  const { collector, proxy } = await behindProxy(t);
-  const agent = await startAgent(collector, { address: proxy.address });
-  t.teardown(() => agent.stop('SIGKILL'));
-  collector.child.kill('SIGSTOP');
-  await waxlogOutput(['logger', '-t', 'frozen', 'one'], agent);
-  await agent.waitFor(/answered nothing|cannot reach/);
-  await eventually(() => proxy.connectionCount > 2);
-  collector.child.kill('SIGCONT');
-  await eventually(async () => (await queryMessages(collector.home, '-t', 'frozen')).length > 0);
-  await sync(agent.home);
+test.serial(
+  'an agent times out on a frozen collector, and by itself leaves a connection that is half open',
+  async (t) => {
+    const { collector, proxy } = await behindProxy(t);
+    const agent = await startAgent(collector, { address: proxy.address });
+    t.teardown(() => agent.stop('SIGKILL'));
+    const firstCount = proxy.connectionCount;
+    collector.child.kill('SIGSTOP');
+    await waxlogOutput(['logger', '-t', 'frozen', 'one'], agent);
+    await agent.waitFor(/answered nothing|cannot reach/);
+    await eventually(() => proxy.connectionCount > firstCount);
+    collector.child.kill('SIGCONT');
+    await eventually(async () => (await queryMessages(collector.home, '-t', 'frozen')).length > 0);
+    await sync(agent.home);
 
-  const connectionCount = proxy.connectionCount;
-  proxy.halfOpen();
-  await waxlogOutput(['logger', '-t', 'frozen', 'two'], agent);
-  await eventually(() => proxy.connectionCount > connectionCount);
-  await sync(agent.home);
-  t.deepEqual(await queryMessages(collector.home, '-t', 'frozen'), ['one', 'two']);
-  await eventually(() => proxy.openCount() === 1);
-});
+    const connectionCount = proxy.connectionCount;
+    proxy.halfOpen();
+    await waxlogOutput(['logger', '-t', 'frozen', 'two'], agent);
+    await eventually(() => proxy.connectionCount > connectionCount);
+    await sync(agent.home);
+    t.deepEqual(await queryMessages(collector.home, '-t', 'frozen'), ['one', 'two']);
+    await eventually(() => proxy.openCount() === 1);
+  },
+);
 
-test('a thousand writers that lose their answers and reconnect at once are each stored once', async (t) => {
+test.serial(`${herdSize} writers that lose their answers and reconnect at once are each stored once`, async (t) => {
   t.timeout(600_000);
   const { collector, proxy, login } = await behindProxy(t);
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
   t.teardown(() => stopping.abort());
   const hooks = { connect: async () => new Connection(login), onAnswer() {}, onFailure() {} };
-  const writers = Array.from({ length: 1000 }, () => ({ forwarder: new Forwarder(hooks), streamId: randomBytes(16) }));
+  const writers = Array.from({ length: herdSize }, () => ({
+    forwarder: new Forwarder(hooks),
+    streamId: randomBytes(16),
+  }));
   const sendAll = (number: number) => {
     for (const [at, { forwarder, streamId }] of writers.entries()) {
       const fields = fieldsOf('SYSLOG_IDENTIFIER=herd', `MESSAGE=${at} ${number}`);

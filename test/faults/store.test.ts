@@ -58,7 +58,7 @@ test('a replaced file has its old content or its new after a power cut, and its 
       );
       files.cutPower(survives);
       files.release();
-      t.regex(await readTextFile(realDisk, path), isDone ? /^new$/ : /^(old|new)$/);
+      t.regex((await readTextFile(realDisk, path)) ?? 'missing', isDone ? /^new$/ : /^(old|new)$/);
     }
   }
 });
