@@ -58,7 +58,8 @@ test('trusted fields come from the kernel and the certificate, whatever a writer
 test('the commands that `up` prints work as printed, in a home whose path is long and has spaces', async (t) => {
   const up = await startUp({ home: join(scratchFolder(), "it's a long name ".repeat(8)) });
   t.teardown(() => up.stop());
-  const [key, ...commands] = up.stdout().match(/^ {2}\S.*/gm);
+  const [key, link, ...commands] = up.stdout().match(/^ {2}\S.*/gm);
+  t.regex(link, /http:/);
   t.is(commands.length, 3);
   const results = [];
   for (const command of commands) results.push(await runProgram('sh', ['-c', command]));
