@@ -69,7 +69,29 @@ export interface Status extends Health {
   readonly nowUs: number;
 }
 
+/** As much of proto/fleet.ts's MemberRow as the page shows. */
+export interface Agent {
+  readonly name: string;
+  readonly state: 'active' | 'silent' | 'away';
+  readonly host?: string;
+  readonly version?: string;
+  readonly lastContactUs?: number;
+  readonly backlogBytes?: number;
+  readonly spoolLimitBytes?: number;
+  readonly entriesPerSecond: number;
+  readonly losses?: number;
+  readonly lostEntries?: number;
+  readonly certificateExpiresAtUs?: number;
+  readonly witnessAlarm?: string;
+}
+
+export interface Agents {
+  readonly agents: readonly Agent[];
+  readonly nowUs: number;
+}
+
 export interface Calls {
+  agents: [object, Agents];
   login: [{ secret: string }, { proof: string }];
   logout: [object, object];
   status: [object, Status];

@@ -2,7 +2,7 @@ import { nowUs } from '../../platform/clock.ts';
 import type { Member } from '../../platform/identity.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { dayUs, secondUs } from '../../proto/units.ts';
-import type { Status } from './api.ts';
+import type { Agents, Status } from './api.ts';
 import { overview } from './overview.ts';
 import { newsAfter, pageBefore } from './rows.ts';
 import { malformed, resolveSearch } from './search.ts';
@@ -23,7 +23,8 @@ export class Api {
   }
 
   async call(name: string, body: Record<string, unknown>, member: Member, signal: AbortSignal): Promise<unknown> {
-    if (name === 'status') return { ...this.#backend.health(), member: member.name, nowUs: nowUs() } satisfies Status;
+    if (name === 'status') return this.#status(member);
+    if (name === 'agents') return { agents: this.#backend.agents(), nowUs: nowUs() } satisfies Agents;
     const own = this.#searching.filter((searcher) => searcher === member.name);
     if (own.length >= maxSearchesPerMember || this.#searching.length >= maxSearches) {
       throw new WaxlogError('limit', 'too many searches are running; close some tabs, or try again later');
@@ -34,6 +35,17 @@ export class Api {
     } finally {
       this.#searching.splice(this.#searching.indexOf(member.name), 1);
     }
+  }
+
+  /** The seal must not look well while a witness says otherwise. */
+  #status({ name }: Member): Status {
+    const health = this.#backend.health();
+    const witnesses = this.#backend.agents().filter(({ witnessAlarm }) => witnessAlarm);
+    const others = witnesses.length > 1 ? ` and ${witnesses.length - 1} more` : '';
+    const witnessed = witnesses
+      .slice(0, 1)
+      .map((agent) => `Witness alarm from ${agent.name}${others}: ${agent.witnessAlarm}`);
+    return { ...health, alarms: [...health.alarms, ...witnessed], member: name, nowUs: nowUs() };
   }
 
   async #search(name: string, body: Record<string, unknown>, signal: AbortSignal): Promise<unknown> {

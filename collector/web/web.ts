@@ -3,7 +3,7 @@ import type { Query } from '../../proto/query.ts';
 import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import type { Journal } from '../journal.ts';
 import { readers, type Route, unary } from '../services/routes.ts';
-import type { Health } from './api.ts';
+import type { Agent, Health } from './api.ts';
 import type { Link, Site } from './site.ts';
 import type { WebOptions } from './settings.ts';
 
@@ -18,6 +18,7 @@ export interface Backend {
   readonly journal: Journal;
   readonly readSearch: ReadSearch;
   readonly isGood: (member: Member) => boolean;
+  readonly agents: () => readonly Agent[];
   readonly health: () => Health;
   /** A key and a chain from the collector's authority, as PEM, for the collector's names and this one. */
   readonly issueCertificate: (host: string) => Promise<string>;

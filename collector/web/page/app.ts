@@ -1,3 +1,4 @@
+import { watchAgents } from './agents.ts';
 import { Chart } from './chart.ts';
 import { showControls, wireControls } from './controls.ts';
 import { byId } from './dom.ts';
@@ -10,6 +11,7 @@ export function startApp(signal: AbortSignal): void {
   const [list, chart] = [new List(), new Chart(go)];
   let view = readView();
   let results: Results | undefined;
+  let leaving = new AbortController();
 
   function go(change: Partial<View>): void {
     const address = addressOf({ ...view, ...change });
@@ -20,10 +22,13 @@ export function startApp(signal: AbortSignal): void {
   function show(): void {
     view = readView();
     results?.end();
+    leaving.abort();
+    leaving = new AbortController();
     for (const [name, isShown] of Object.entries({ entries: !view.showsAgents, agents: view.showsAgents })) {
       byId(`${name}-view`).hidden = !isShown;
       byId(`show-${name}`).ariaCurrent = String(isShown);
     }
+    if (view.showsAgents) return void watchAgents(view.zone, go, AbortSignal.any([signal, leaving.signal]));
     showControls(view, go, () => chart.zoomOut());
     results = new Results(view, { list, chart, go, setLive });
     setLive(view.isLive);

@@ -48,6 +48,14 @@ test('a call needs the cookie, the proof, our origin and our name', async (t) =>
   t.is(await statusWith({}), 401);
 });
 
+test('revoking a member ends its sessions and its unused links', async (t) => {
+  const home = await loginAs(collector, 'reader');
+  const [{ call }, unused] = [await logIn(await newLink(home)), await newLink(home)];
+  await waxlogOutput(['agents', 'revoke', JSON.parse((await call('status')).text).member], collector);
+  t.is((await call('status')).status, 401);
+  t.is((await post(unused, 'login', { secret: unused.hash.slice('#login='.length) })).status, 401);
+});
+
 test("the search box refuses what would mean the collector's files, user or machine", async (t) => {
   const { call } = await logIn(await newLink(collector.home));
   const lines = [

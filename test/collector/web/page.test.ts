@@ -2,7 +2,7 @@
 import test from 'ava';
 import type { Browser, BrowserContext, Page } from 'playwright-core';
 import { exportOf, fieldsOf } from '../../support/entries.ts';
-import { queryJson, startUp } from '../../support/fleet.ts';
+import { queryJson, startUp, sync } from '../../support/fleet.ts';
 import { eventually, needing, waxlogOutput } from '../../support/processes.ts';
 import { launchBrowser } from './browser.ts';
 import { inventedDay } from './invented.ts';
@@ -189,6 +189,19 @@ inBrowser('a line full of HTML, controls and bad bytes stays text', async (t) =>
   t.deepEqual(mishaps, []);
   await t.throwsAsync(page.evaluate("document.body.innerHTML = '<b>'"), { message: /TrustedHTML/ });
   mishaps.length = 0;
+});
+
+inBrowser("the agents table leads to an agent's entries, and the seal shows its state", async (t) => {
+  const page = await open({});
+  await waxlogOutput(['logger', 'from the agent'], up);
+  await sync(up.home);
+  await page.click('#show-agents');
+  const name = (await queryJson(up.home, '-g', '^from the agent$'))[0]._WAXLOG_AGENT;
+  await page.locator('#agents tr', { hasText: 'active' }).getByRole('button', { name }).click();
+  await page.waitForSelector('.message:text-is("from the agent")');
+  t.is(await page.textContent('.chip'), `_WAXLOG_AGENT=${name}`);
+  await page.waitForSelector('#seal.good:text-is("All sealed")');
+  t.deepEqual(mishaps, []);
 });
 
 inBrowser('without a login there are no entries; a link works once, and logging out ends it', async (t) => {
