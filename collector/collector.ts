@@ -71,6 +71,7 @@ export async function startCollector(
     journal,
     readSearch,
     isGood: (member) => !members.objection(member),
+    agents: () => fleet.agents(),
     health: () => healthOf(store, sealer, alarms()),
     issueCertificate: (host) => authority.issueServer([...names, host]).then((own) => own.keyPem + own.chainPem),
   });
