@@ -56,7 +56,7 @@ export async function startCollector(
 ): Promise<Collector> {
   const { store, keyFile, isNew } = await openStore(disk, home);
   const authority = await openAuthority(disk, home.keys);
-  const members = await Members.open(store, authority, await Revocations.open(disk, home.keys));
+  const members = await Members.open(store, authority, await Revocations.open(store, disk, home.keys));
   const journal = new LevelJournal(store);
   const trail = new Trail((fields) => journal.note(fields));
   const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));

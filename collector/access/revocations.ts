@@ -1,38 +1,41 @@
 import { join } from 'node:path';
 import { type Disk, readTextFile, replaceFile } from '../../platform/disk.ts';
+import { report } from '../../platform/report.ts';
 import { Serial } from '../../platform/waiting.ts';
 import { toHex } from '../../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { RevocationRecordSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { sha256 } from '../../proto/seal/merkle.ts';
+import { encodeRecord } from '../../proto/store/records.ts';
+import type { Store } from '../store/store.ts';
+import { readRecords } from './records.ts';
+
+const kind = 'access/revoked';
+const hashDigits = 64;
 
 /**
- * The keys that are refused for ever: a line for each, with the key's SHA-256, the time and the member's name.
- * The file lies beside the authority, so that restoring an older store lets nobody back in.
+ * The keys that are refused for ever. Each is kept twice, and either copy is enough: in the store, for a restore on a
+ * new machine, and in a file beside the authority, so that going back to an older store lets nobody in again.
  */
 export class Revocations {
+  readonly #store: Store;
   readonly #disk: Disk;
   readonly #path: string;
-  readonly #lines: Map<string, string>;
+  /** By the key's hash. A line holds that hash, the time and the member's name. */
+  readonly #lines = new Map<string, string>();
   readonly #unsaved = new Set<string>();
-  readonly #writes = new Serial();
+  readonly #fileWrites = new Serial();
 
-  static async open(disk: Disk, keysFolder: string): Promise<Revocations> {
-    const path = join(keysFolder, 'revoked');
-    const lines = ((await readTextFile(disk, path)) ?? '').split('\n');
-    const odd = lines.findIndex((line) => !/^([\da-f]{64}(\s|$)|\s*$)/.test(line));
-    if (odd >= 0)
-      throw new WaxlogError('corrupt', `line ${odd + 1} of ${path} is damaged; mend it, or restore the file`);
-    return new Revocations(
-      disk,
-      path,
-      new Map(lines.flatMap((line) => (line.trim() ? [[line.slice(0, 64), line]] : []))),
-    );
+  static async open(store: Store, disk: Disk, keysFolder: string): Promise<Revocations> {
+    const revocations = new Revocations(store, disk, join(keysFolder, 'revoked'));
+    await revocations.#load();
+    return revocations;
   }
 
-  private constructor(disk: Disk, path: string, lines: Map<string, string>) {
+  private constructor(store: Store, disk: Disk, path: string) {
+    this.#store = store;
     this.#disk = disk;
     this.#path = path;
-    this.#lines = lines;
   }
 
   has(publicKey: Uint8Array): boolean {
@@ -44,18 +47,53 @@ export class Revocations {
   }
 
   /** It holds from the moment of the call, even on a disk that then fails. */
-  add(publicKey: Uint8Array, name: string): Promise<void> {
+  async add(publicKey: Uint8Array, name: string): Promise<void> {
     const hash = hashOf(publicKey);
     this.#lines.set(hash, `${hash} ${new Date().toISOString()} ${name}`);
     this.#unsaved.add(hash);
-    return this.#writes.run(async () => {
-      await replaceFile(this.#disk, this.#path, `${[...this.#lines.values()].join('\n')}\n`).catch((error) => {
-        const cause = `${name} is cut off only until the collector restarts (${messageOf(error)})`;
-        throw new WaxlogError('unavailable', `${cause}; mend the disk and revoke it again`);
-      });
-      this.#unsaved.delete(hash);
-    });
+    const saved = await Promise.all([this.#saveFile(), this.#saveRecords([hash])]);
+    if (saved.includes(true)) return void this.#unsaved.delete(hash);
+    const cause = `${name} is cut off only until the collector restarts, because its disk cannot be written`;
+    throw new WaxlogError('unavailable', `${cause}; mend that and revoke it again`);
+  }
+
+  /** Gives each copy what only the other has. */
+  async #load(): Promise<void> {
+    for (const [index, line] of ((await readTextFile(this.#disk, this.#path)) ?? '').split('\n').entries()) {
+      if (/^[\da-f]{64}(\s|$)/.test(line)) this.#lines.set(line.slice(0, hashDigits), line);
+      else if (line.trim() !== '') {
+        throw new WaxlogError('corrupt', `line ${index + 1} of ${this.#path} is damaged; mend it or remove it`);
+      }
+    }
+    const records = await readRecords(this.#store, kind, RevocationRecordSchema);
+    const [inFile, notStored] = [this.#lines.size, [...this.#lines.keys()].filter((hash) => !records.has(hash))];
+    for (const [hash, { line }] of records) this.#lines.set(hash, line);
+    if (this.#lines.size > inFile) await this.#saveFile();
+    if (notStored.length > 0) await this.#saveRecords(notStored);
+  }
+
+  #saveFile(): Promise<boolean> {
+    const save = (): Promise<void> => replaceFile(this.#disk, this.#path, `${[...this.#lines.values()].join('\n')}\n`);
+    return succeeds(this.#fileWrites.run(save), this.#path);
+  }
+
+  #saveRecords(hashes: readonly string[]): Promise<boolean> {
+    const changes = hashes.map((hash) => ({
+      key: `${kind}/${hash}`,
+      value: encodeRecord(RevocationRecordSchema, { line: this.#lines.get(hash) }),
+    }));
+    return succeeds(
+      this.#store.exclusive(() => this.#store.commit(changes)),
+      'the store',
+    );
   }
 }
 
 const hashOf = (publicKey: Uint8Array): string => toHex(sha256(publicKey));
+
+function succeeds(saving: Promise<void>, place: string): Promise<boolean> {
+  return saving.then(
+    () => true,
+    (error) => (report(`a revocation is not in ${place}: ${messageOf(error)}`), false),
+  );
+}

@@ -1,3 +1,4 @@
+import { auditSender } from '../../proto/audit.ts';
 import { compress } from '../../proto/codec.ts';
 import type { Field } from '../../proto/entry.ts';
 import { messageOf } from '../../proto/error.ts';
@@ -94,8 +95,11 @@ export class GroupCommit {
       ...markChanges,
       treeChange(tree, entryCount),
     ]);
-    this.#store.totals.entries += entryCount - state.entryCount;
-    for (const { received } of arrivals) this.#store.totals.bytes += received.frame.buffer.length;
+    // Without the audit trail, these can be compared with what the agents have taken.
+    for (const { received } of arrivals.filter(({ received }) => received.sender !== auditSender)) {
+      this.#store.totals.entries += received.frame.entryCount;
+      this.#store.totals.bytes += received.frame.buffer.length;
+    }
     Object.assign(state, { tree, entryCount });
     for (const { head } of blocks) state.heads.push(head);
     this.#store.trouble.clear('the store takes entries again');

@@ -172,7 +172,7 @@ test.serial('a key has one spelling, so that a revoked one cannot come back unde
   await t.throwsAsync(stranger.call(AccessService.method.enrol, request), { code: 'invalid' });
 });
 
-test.serial('revoking ends open streams at once, and outlasts a restart on an older store', async (t) => {
+test.serial('revoking ends open streams at once, and outlasts an older store or the loss of its file', async (t) => {
   const [token, folder, older] = [await newToken(t, 'admin', 0), scratchFolder(), scratchFolder()];
   const identity = await enrolAs(token, 'stolen', folder);
   await collector.stop();
@@ -208,7 +208,10 @@ test.serial('revoking ends open streams at once, and outlasts a restart on an ol
   await t.throwsAsync(enrolAs(token, 'renamed', folder), { code: 'unauthenticated', message: /key was revoked/ });
   await collector.stop();
   swapStore(join(older, '..', 'newer'));
+  rmSync(join(home, 'keys', 'revoked'));
   collector = await startCollector({ home, address: collector.address });
+  await t.throwsAsync(connectAs(t, identity).call(AccessService.method.renew, {}), { message: /was revoked/ });
+  t.regex(readFileSync(join(home, 'keys', 'revoked'), 'utf8'), /^[\da-f]{64} 20\S+ stolen$/m);
   t.is(memberOf((await enrolAs(token, 'stolen')).certificatePem).name, 'stolen');
 });
 
