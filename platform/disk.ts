@@ -50,7 +50,7 @@ export const realDisk: Disk = {
   },
   list: (folder) => readdir(folder),
   makeFolder: (folder) => mkdir(folder, { recursive: true, mode: 0o700 }),
-  rename,
+  rename: (from, to) => rename(from, to),
   remove: (path) => rm(path, { force: true }),
   async syncFolder(folder) {
     const handle = await open(folder, 'r');

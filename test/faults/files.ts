@@ -38,7 +38,7 @@ export class FaultyFiles {
   }
 
   /** Undoes what was not synced, unless it `survives`. The last appended write that survives in a file is torn. */
-  cutPower(survives = (_operation: string, _path: string) => false, random?: Random) {
+  cutPower(survives: (operation: string, path: string) => boolean = () => false, random?: Random) {
     for (const { fd, path, writes } of this.#unsynced.values()) {
       for (const { position, old, oldSize } of writes.toReversed()) {
         fs.ftruncateSync(fd, oldSize);

@@ -84,7 +84,7 @@ async function audit({ collector, agents }, writers, total: number) {
  * Runs four writers on two agents through `faultCount` faults, and throws unless every line is stored once and in
  * order, or else counted in a gap entry. The seed fixes the order of the faults, but not the daemons' timing.
  */
-export async function runStorm({ random, entryCount, faultCount, onFault = (_name: string, _number: number) => {} }) {
+export async function runStorm({ random, entryCount, faultCount, onFault }) {
   const total = Math.ceil(entryCount / 4);
   const share = Math.ceil(total / (faultCount + 1));
   const fleet = await startFleet(random);
@@ -102,7 +102,8 @@ export async function runStorm({ random, entryCount, faultCount, onFault = (_nam
     }
     while (done < faultCount) {
       const name = names.next().value;
-      onFault(name, ++done);
+      done++;
+      onFault?.(name, done);
       await sleep(random.below(300));
       await faults[name]();
       faultTally[name] = (faultTally[name] ?? 0) + 1;
