@@ -32,7 +32,7 @@ try clone npm start
 
 npm pack --silent --pack-destination "$scratch" >/dev/null
 cd "$scratch"
-npm install --loglevel error --global --prefix "$scratch/pack" "$scratch"/waxlog-*.tgz
+npm install --loglevel error --global --ignore-scripts --prefix "$scratch/pack" "$scratch"/waxlog-*.tgz
 try pack "$scratch/pack/bin/waxlog" up
 
 npm install --loglevel error --global --prefix "$scratch/git" "git+file://$scratch/clone"

@@ -18,7 +18,8 @@ const maxHoldMs = 200;
 
 export const command: Command = {
   usage: 'FILE|-',
-  description: 'Store entries given in Journal Export Format, with their times and trusted fields. For admins only.',
+  description:
+    'Store entries given in Journal Export Format, with their times and trusted fields. For admins only.\nA file that is imported twice is stored twice. After a failure, the error says how many entries are stored.',
   options: [],
   examples: ['journalctl -o export | waxlog import -'],
   async run(parsed) {

@@ -60,4 +60,7 @@ async function runVacuum(bounds: Bounds, quiet: boolean): Promise<void> {
   const removed = `entries: ${removedEntries}, segments: ${removedSegments}`;
   if (!quiet) console.error(`Vacuuming done, freed ${formatSize(freedBytes)} of archived journals (${removed}).`);
   if (heldUntilUs !== undefined) note(`the minimum retention keeps the next segment until ${formatTime(heldUntilUs)}`);
+  else if (removedSegments === 0 && !quiet) {
+    note('only closed segments go, whole and oldest first; --rotate closes the open one, and --header lists them');
+  }
 }

@@ -45,6 +45,9 @@ export async function readWitnessFile(path: string): Promise<Sighting | undefine
 
 export async function writeWitnessFile(path: string, sighting: Sighting): Promise<void> {
   await replaceFile(realDisk, resolve(path), `${JSON.stringify(sighting)}\n`).catch((error: unknown) => {
-    throw new WaxlogError('failed', `nothing failed, but cannot write the witness file ${path}: ${messageOf(error)}`);
+    throw new WaxlogError(
+      'failed',
+      `nothing failed, but cannot write the witness file ${path} (${messageOf(error).split(',')[0]})`,
+    );
   });
 }

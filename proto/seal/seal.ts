@@ -78,5 +78,8 @@ export function formatVerificationKey(chainHash: Uint8Array): string {
 export function parseVerificationKey(text: string): Buffer {
   const digits = new RegExp(`^${keyPrefix}([0-9a-f]{64})$`, 'i').exec(text.trim())?.[1];
   if (digits) return Buffer.from(digits, 'hex');
-  throw new WaxlogError('usage', `${quote(text)} is not a verification key; journalctl --setup-keys prints it`);
+  throw new WaxlogError(
+    'usage',
+    `${quote(text)} is not a verification key; give the text that journalctl --setup-keys prints, not a file`,
+  );
 }

@@ -4,7 +4,7 @@ import type { InputKind } from '../registry.ts';
 
 export const journalKind: InputKind = {
   settings: [
-    { name: 'journal', value: 'DIR', help: "follow systemd's journal, such as /var/log/journal", repeatable: true },
+    { name: 'journal', value: 'DIR', help: "Follow systemd's journal, such as /var/log/journal", repeatable: true },
   ],
   configure(settings) {
     const directories = settings.texts('journal');

@@ -3,14 +3,14 @@ import { parseSyslogUrl } from './address.ts';
 import { readTlsOptions } from './tls-options.ts';
 
 const tlsSettings = [
-  { name: 'syslog-cert', value: 'FILE', help: 'the certificate for tls://' },
-  { name: 'syslog-key', value: 'FILE', help: 'its key' },
-  { name: 'syslog-client-ca', value: 'FILE', help: 'let in only tls:// clients that this authority has signed' },
+  { name: 'syslog-cert', value: 'FILE', help: 'The certificate for tls://' },
+  { name: 'syslog-key', value: 'FILE', help: 'Its key' },
+  { name: 'syslog-client-ca', value: 'FILE', help: 'Let in only tls:// clients that this authority has signed' },
 ];
 
 export const syslogKind: InputKind = {
   settings: [
-    { name: 'syslog', value: 'URL', repeatable: true, help: 'take syslog at unix://PATH or udp|tcp|tls://HOST:PORT' },
+    { name: 'syslog', value: 'URL', repeatable: true, help: 'Take syslog at unix://PATH or udp|tcp|tls://HOST:PORT' },
     ...tlsSettings,
   ],
   configure(settings) {

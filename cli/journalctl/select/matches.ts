@@ -27,9 +27,8 @@ function parseMatch(operand: Bytes): Field {
   const equals = operand.indexOf('=');
   const name = operand.slice(0, Math.max(equals, 0));
   if (!isMatchName(name)) {
-    throw usageError(
-      `${quote(bytesToText(operand))} is neither FIELD=VALUE, with the field in capitals, nor an absolute path`,
-    );
+    const cause = `${quote(bytesToText(operand))} is neither FIELD=VALUE, with the field in capitals, nor an absolute path`;
+    throw usageError(equals < 0 ? `${cause} (for a unit use -u, for a tag -t, for text -g)` : cause);
   }
   return { name, value: sliceBytes(operand, equals + 1) };
 }

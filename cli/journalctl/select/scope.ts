@@ -17,7 +17,7 @@ export interface Scope {
 }
 
 /** CONTAINER_NAME is set by the journald drivers of Docker and Podman. */
-const machineFields = ['_HOSTNAME', '_MACHINE_ID', 'CONTAINER_NAME', '_K8S_POD', '_K8S_CONTAINER'];
+const machineFields = ['_HOSTNAME', '_WAXLOG_AGENT', '_MACHINE_ID', 'CONTAINER_NAME', '_K8S_POD', '_K8S_CONTAINER'];
 
 export function readScope(parsed: Arguments, uid: number): Scope {
   const machine = readMachine(parsed);
