@@ -84,7 +84,7 @@ function verdictLine({ verdict, doubt, unsealed }: Outcome): string {
   return {
     intact: `PASS: the journal is intact${unsealed ? ' through its last seal; the unsealed entries have no guarantee' : ''}`,
     consistent: 'PASS: only consistency was checked, which a forger can achieve; give --verify-key, or log in',
-    mismatch: `FAIL: the journal does not match its seals${doubt ? `, and the check is incomplete: ${doubt}` : ''}`,
+    mismatch: `FAIL: the journal does not match what was sealed${doubt ? `, and the check is incomplete: ${doubt}` : ''}`,
     unchecked: `UNKNOWN: could not check: ${doubt}`,
   }[verdict];
 }

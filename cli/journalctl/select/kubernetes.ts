@@ -21,7 +21,12 @@ export type KubernetesChoice = readonly { readonly field: string; readonly names
 
 export function readKubernetesChoice(parsed: Arguments): KubernetesChoice {
   return Object.entries(fieldNames)
-    .map(([option, field]) => ({ field, names: optionValues(parsed, option).map(bytesFromText) }))
+    .map(([option, field]) => ({
+      field,
+      names: optionValues(parsed, option)
+        .flatMap((list) => list.split(','))
+        .map(bytesFromText),
+    }))
     .filter(({ names }) => names.length > 0);
 }
 
