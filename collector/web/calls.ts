@@ -1,7 +1,7 @@
 import { nowUs } from '../../platform/clock.ts';
 import type { Member } from '../../platform/identity.ts';
-import { WaxlogError } from '../../proto/error.ts';
 import { dayUs, secondUs } from '../../proto/units.ts';
+import { Quota } from '../services/shares.ts';
 import type { Agents, Status } from './api.ts';
 import { overview } from './overview.ts';
 import { newsAfter, pageBefore } from './rows.ts';
@@ -9,14 +9,12 @@ import { malformed, resolveSearch } from './search.ts';
 import type { Backend } from './web.ts';
 
 /** A tab runs up to three at once. */
-const maxSearchesPerMember = 12;
-const maxSearches = 48;
+const maxSearches = { total: 32, each: 8 };
 
 /** The calls that need a login. */
 export class Api {
   readonly #backend: Backend;
-  /** A member's name for each search that is running. */
-  readonly #searching: string[] = [];
+  readonly #searches = new Quota(maxSearches, 'searches from the web page');
 
   constructor(backend: Backend) {
     this.#backend = backend;
@@ -25,16 +23,8 @@ export class Api {
   async call(name: string, body: Record<string, unknown>, member: Member, signal: AbortSignal): Promise<unknown> {
     if (name === 'status') return this.#status(member);
     if (name === 'agents') return { agents: this.#backend.agents(), nowUs: nowUs() } satisfies Agents;
-    const own = this.#searching.filter((searcher) => searcher === member.name);
-    if (own.length >= maxSearchesPerMember || this.#searching.length >= maxSearches) {
-      throw new WaxlogError('limit', 'too many searches are running; close some tabs, or try again later');
-    }
-    this.#searching.push(member.name);
-    try {
-      return await this.#search(name, body, signal);
-    } finally {
-      this.#searching.splice(this.#searching.indexOf(member.name), 1);
-    }
+    const release = this.#searches.take(member.name);
+    return this.#search(name, body, signal).finally(release);
   }
 
   /** The seal must not look well while a witness says otherwise. */
