@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { listGenerations } from '../../collector/store/generations.ts';
 import { Connection } from '../../platform/grpc/connection.ts';
-import { loadIdentity } from '../../platform/identity.ts';
+import { loadIdentity, memberOf } from '../../platform/identity.ts';
 import { AuditService } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { keyRange } from '../../proto/store/records.ts';
 import { createToken, loginAs, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
@@ -42,6 +42,9 @@ test.serial('a backup taken under load restores, verifies, and takes the fleet b
   const load = setInterval(write, 50);
   t.teardown(() => (clearInterval(load), agent.stop()));
   await eventually(async () => (await queryJson(old.home, '-t', 'load', '-n', '1')).length);
+  const outcast = await loginAs(old, 'reader');
+  const { name } = memberOf((await loadIdentity(join(outcast, 'client'))).certificatePem);
+  await waxlogOutput(['agents', 'revoke', name], { home: old.home });
   for (let run = 0; run < 2; run++) t.like(await backUp(old.home, folder), { status: 0, stderr: '' });
   clearInterval(load);
   write();
@@ -79,6 +82,7 @@ test.serial('a backup taken under load restores, verifies, and takes the fleet b
   const { verdict, failures } = await verify(reader);
   t.deepEqual([verdict, ...failures.map(({ kind }) => kind)], ['mismatch', 'seal', 'unvouched', 'tail']);
   t.regex(failures[0].message, new RegExp(`a backup was restored.*${newKey}`));
+  t.regex((await waxlog(['journalctl'], { home: outcast })).stderr, /was revoked/);
   await agent.waitFor(/ALARM: the journal does not extend/);
   t.like(await waxlog(['login', '--collector', old.address, '--token', token], { home: scratchFolder() }), {
     status: 0,
