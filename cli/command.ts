@@ -15,6 +15,8 @@ export interface Command {
   run(parsed: Arguments): Promise<number>;
 }
 
+export type CommandTable = ReadonlyMap<string, [summary: string, load: () => Promise<{ command: Command }>]>;
+
 const commonOptions: readonly OptionSpec[] = [
   { name: 'help', short: 'h', help: 'Show this help' },
   { name: 'version', help: 'Show the version' },

@@ -2,12 +2,12 @@
 import { escapeControls, messageOf, quote } from '../proto/error.ts';
 import { version } from '../proto/version.ts';
 import { argumentBytes } from './argument-bytes.ts';
-import { allOptions, type Command, helpText } from './command.ts';
+import { allOptions, type CommandTable, helpText } from './command.ts';
 import { hasOption, parseArguments, usageError } from './options.ts';
 import { printError } from './print-error.ts';
 
 // Each command is loaded on demand, so that none pays for another's libraries.
-const commands = new Map<string, [summary: string, load: () => Promise<{ command: Command }>]>([
+const commands: CommandTable = new Map([
   ['up', ['Run a collector and an agent on this machine', () => import('./commands/up.ts')]],
   ['tee', ['Copy standard input to files and log each line', () => import('./tee/command.ts')]],
   ['logger', ['Log a message', () => import('./logger/command.ts')]],
@@ -20,9 +20,17 @@ const commands = new Map<string, [summary: string, load: () => Promise<{ command
   ['agents', ['List the agents, or revoke a member', () => import('./commands/agents.ts')]],
   ['token', ['Create, list or revoke join tokens', () => import('./commands/token.ts')]],
   ['login', ["Enrol an operator's machine", () => import('./commands/login.ts')]],
+  ['context', ['Switch between collectors', () => import('./commands/context.ts')]],
   ['import', ['Store entries given in Journal Export Format', () => import('./commands/import.ts')]],
   ['backup', ['Back up a running collector', () => import('./commands/backup.ts')]],
   ['restore', ["Make a collector's store from a backup", () => import('./commands/restore.ts')]],
+  [
+    'completion',
+    [
+      'Print completion for bash or zsh',
+      async () => (await import('./completion/command.ts')).completionCommand(commands),
+    ],
+  ],
 ]);
 
 let errorStatus = 1;

@@ -4,40 +4,53 @@ import { findHome } from '../../platform/home.ts';
 import { memberOf } from '../../platform/identity.ts';
 import { escapeControls, messageOf, WaxlogError } from '../../proto/error.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { toNumbers } from '../../proto/numbers.ts';
 import { formatSize, formatTime } from '../../proto/units.ts';
+import { currentContext, defaultContext, loginFolder } from '../client/contexts.ts';
 import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
+import { outputOption, readOutputMode } from '../listing.ts';
 import { refuseOperands } from '../options.ts';
 
 const answerTimeoutMs = 5000;
 
 interface Finding {
   readonly lines: readonly (readonly [label: string, text: string])[];
+  /** The same, for -o json. */
+  readonly facts?: object;
   readonly failure?: string;
 }
 
 export const command: Command = {
-  usage: '',
+  usage: '[OPTION]...',
   description: 'Summarise this WAXLOG_HOME. The status is 0 once its daemons and their collector answer.',
-  options: [],
+  options: [outputOption],
   examples: ['until waxlog status; do sleep 1; done'],
   async run(parsed) {
     refuseOperands(parsed);
-    const home = findHome();
-    const hasLogin = existsSync(home.client) || existsSync(home.collector);
+    const [home, context, asJson] = [findHome(), currentContext(), readOutputMode(parsed) === 'json'];
+    const hasLogin = context !== defaultContext || existsSync(loginFolder()) || existsSync(home.collector);
     const [agent, collector] = await Promise.all([checkAgent(existsSync(home.agent)), hasLogin && checkCollector()]);
     const findings = [collector, agent].filter((finding) => finding !== false);
     if (findings.length === 0) {
       throw new WaxlogError('failed', `nothing is set up in ${home.root}; run 'waxlog up', or set WAXLOG_HOME`);
     }
-    for (const [label, text] of [['home', home.root] as const, ...findings.flatMap(({ lines }) => lines)]) {
-      console.log(`${`${label}:`.padEnd(11)}${escapeControls(text)}`);
-    }
+    const place = { home: home.root, ...(context !== defaultContext && { context }) };
+    if (asJson) console.log(JSON.stringify({ ...place, collector: toJson(collector), agent: toJson(agent) }));
+    else printLines([...Object.entries(place), ...findings.flatMap(({ lines }) => lines)]);
     const failure = findings.find((finding) => finding.failure)?.failure;
     if (failure) throw new WaxlogError('unavailable', failure);
     return 0;
   },
 };
+
+function printLines(lines: Finding['lines']): void {
+  for (const [label, text] of lines) console.log(`${`${label}:`.padEnd(11)}${escapeControls(text)}`);
+}
+
+function toJson(finding: Finding | false): object | undefined {
+  return finding ? { ...finding.facts, failure: finding.failure } : undefined;
+}
 
 async function checkAgent(isExpected: boolean): Promise<Finding | false> {
   try {
@@ -51,6 +64,7 @@ async function checkAgent(isExpected: boolean): Promise<Finding | false> {
         ...problems.map((text) => ['problem', text] as const),
         ...alarms.map((text) => ['ALARM', text] as const),
       ],
+      facts: { name: reply.status.name, collector, isConnected: connected, backlogBytes, problems, alarms },
       failure: connected ? undefined : (problems.at(-1) ?? `the agent is still connecting to ${collector}`),
     };
   } catch (error) {
@@ -64,14 +78,21 @@ async function checkCollector(): Promise<Finding> {
       const info = await connection.call(QueryService.method.describe, {}, { timeoutMs: answerTimeoutMs });
       const entryCount = info.segments.reduce((sum, segment) => sum + segment.entryCount, 0n);
       const { name, role, expiresAtUs } = memberOf(login.certificatePem)!;
-      const lastSeal = `number ${info.sealNumber} at ${formatTime(Number(info.sealedAtUs))}`;
+      const { diskBytes, sealNumber, sealedAtUs, unsealedEntries } = info;
+      const lastSeal = `number ${sealNumber} at ${formatTime(Number(sealedAtUs))}`;
       return {
         lines: [
-          ['collector', `${connection.address}, ${entryCount} entries in ${formatSize(Number(info.diskBytes))}`],
-          ['seal', `${lastSeal}, ${info.unsealedEntries} entries await the next`],
+          ['collector', `${connection.address}, ${entryCount} entries in ${formatSize(Number(diskBytes))}`],
+          ['seal', `${lastSeal}, ${unsealedEntries} entries await the next`],
           ['login', `${name} as ${role}, until ${formatTime(expiresAtUs)}`],
           ...info.alarms.map((text) => ['ALARM', text] as const),
         ],
+        facts: {
+          address: connection.address,
+          ...toNumbers({ entryCount, diskBytes, sealNumber, sealedAtUs, unsealedEntries }),
+          login: { name, role, expiresAtUs },
+          alarms: info.alarms,
+        },
       };
     });
   } catch (error) {

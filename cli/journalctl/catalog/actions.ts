@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
-import type { Bytes } from '../../../proto/bytes.ts';
+import { type Bytes, bytesFromText, bytesToText } from '../../../proto/bytes.ts';
 import { escapeControls, quote, WaxlogError } from '../../../proto/error.ts';
 import { type Arguments, optionValue, refuseOperands } from '../../options.ts';
+import { formatJsonListing, isJsonMode } from '../list/json.ts';
 import { readOutputOptions } from '../output/options.ts';
 import { openTerminal } from '../output/terminal.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
@@ -17,8 +18,19 @@ export async function runAction(action: CatalogAction, parsed: Arguments): Promi
   else {
     const ids = chooseIds(catalog, parsed.operands, problems);
     const describe = action === 'list-catalog' ? summary : (id: string, text: string) => `-- ${id}\n${text}\n`;
-    const terminal = await openTerminal(readOutputOptions(parsed), { follow: false });
-    await terminal.write(ids.map((id) => describe(id, catalog.get(id)!)).join('') as Bytes);
+    const output = readOutputOptions(parsed);
+    const items = ids.map((id) => [id, catalog.get(id) as Bytes] as const);
+    const terminal = await openTerminal(output, { follow: false });
+    await terminal.write(
+      isJsonMode(output.mode)
+        ? bytesFromText(
+            formatJsonListing(
+              items.map(([id, text]) => itemObject(action, id, text)),
+              output.mode,
+            ),
+          )
+        : (items.map(([id, text]) => describe(id, text)).join('') as Bytes),
+    );
     await terminal.close();
   }
   for (const problem of problems) console.error(`waxlog journalctl: ${escapeControls(problem)}`);
@@ -37,6 +49,15 @@ function chooseIds(catalog: Catalog, wanted: readonly string[], problems: string
     if (!catalog.has(normalId(id))) problems.push(`${quote(id)} is not in the catalog; --list-catalog lists its ids`);
   }
   return wanted.map(normalId).filter((id) => catalog.has(id));
+}
+
+function itemObject(action: CatalogAction, id: string, bytes: Bytes): object {
+  const text = bytesToText(bytes);
+  const headers = {
+    defined_by: headerValue(text, 'Defined-By') ?? null,
+    subject: headerValue(text, 'Subject') ?? null,
+  };
+  return { id, ...headers, ...(action === 'dump-catalog' && { text }) };
 }
 
 function summary(id: string, text: string): string {

@@ -3,6 +3,7 @@ import { escapeControls } from '../../../proto/error.ts';
 import type { Boot } from '../../../proto/query.ts';
 import type { OutputMode, OutputOptions } from '../output/options.ts';
 import { displayZone, formatTimestamp } from '../output/time-format.ts';
+import { formatJsonListing, isJsonMode } from './json.ts';
 
 interface Row extends Boot {
   /** What `-b` calls this boot of its host. */
@@ -27,7 +28,7 @@ export function formatBoots(hosts: readonly (readonly Boot[])[], output: OutputO
   if (rows.length === 0) return '';
   if (layout.reverse) rows.reverse();
   const withHost = hosts.length > 1;
-  if (output.mode.startsWith('json')) return formatJson(rows, withHost, output.mode);
+  if (isJsonMode(output.mode)) return formatJson(rows, withHost, output.mode);
   const zone = displayZone(output);
   const cells = rows.map(({ index, bootId, firstUs, lastUs, hostname, machineId }) => [
     String(index),
@@ -59,7 +60,5 @@ function formatJson(rows: readonly Row[], withHost: boolean, mode: OutputMode): 
     last_entry: row.lastUs,
     ...(withHost && { hostname: printable(row.hostname), machine_id: printable(row.machineId) }),
   }));
-  if (mode === 'json-pretty') return `${JSON.stringify(objects, null, '\t').replace(/^(\t+"\w+"):/gm, '$1 :')}\n`;
-  const line = `${JSON.stringify(objects)}\n`;
-  return mode === 'json-sse' ? `data: ${line}\n` : mode === 'json-seq' ? `\x1e${line}` : line;
+  return formatJsonListing(objects, mode);
 }

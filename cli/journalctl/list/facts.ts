@@ -1,16 +1,38 @@
 import { randomUUID } from 'node:crypto';
 import type { JournalInfo, SegmentInfo } from '../../../proto/query.ts';
 import { formatSize } from '../../../proto/units.ts';
-import { formatTimestamp } from '../output/time-format.ts';
+import type { OutputOptions } from '../output/options.ts';
+import { displayZone, formatTimestamp } from '../output/time-format.ts';
 import type { TimeZone } from '../output/time-zone.ts';
+import { formatJsonListing, isJsonMode } from './json.ts';
 
-export function formatDiskUsage({ diskBytes }: JournalInfo): string {
+export function formatDiskUsage({ diskBytes }: JournalInfo, { mode }: OutputOptions): string {
+  if (isJsonMode(mode)) return formatJsonListing({ disk_bytes: diskBytes }, mode);
   return `Archived and active journals take up ${formatSize(diskBytes)} in the file system.\n`;
 }
 
 /** A paragraph for each segment, under the labels that journalctl gives to the same facts about a file. */
-export function formatHeaders({ journalId, segments }: JournalInfo, zone: TimeZone): string {
+export function formatHeaders({ journalId, segments }: JournalInfo, output: OutputOptions): string {
+  if (isJsonMode(output.mode))
+    return formatJsonListing(
+      segments.map((segment) => headerObject(journalId, segment)),
+      output.mode,
+    );
+  const zone = displayZone(output);
   return segments.map((segment) => formatHeader(journalId, segment, zone)).join('\n');
+}
+
+function headerObject(journalId: string, segment: SegmentInfo): object {
+  const { firstSequence, entryCount, minRealtimeUs, maxRealtimeUs, closedAtUs, storedBytes } = segment;
+  return {
+    journal_id: journalId,
+    first_sequence: firstSequence,
+    entries: entryCount,
+    first_entry: entryCount > 0 ? minRealtimeUs : null,
+    last_entry: entryCount > 0 ? maxRealtimeUs : null,
+    closed: closedAtUs || null,
+    disk_bytes: storedBytes,
+  };
 }
 
 function formatHeader(journalId: string, segment: SegmentInfo, zone: TimeZone): string {

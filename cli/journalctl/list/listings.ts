@@ -4,7 +4,6 @@ import type { JournalReader } from '../../../proto/query.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
 import type { OutputOptions } from '../output/options.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { displayZone } from '../output/time-format.ts';
 import { groupByHost } from '../select/boots.ts';
 import { isMatchName } from '../select/matches.ts';
 import { hostsOfMachine, type Scope } from '../select/scope.ts';
@@ -67,9 +66,9 @@ async function printBoots(
 }
 
 async function printHeaders({ output }: Request, reader: JournalReader, terminal: Terminal): Promise<void> {
-  await terminal.write(bytesFromText(formatHeaders(await reader.describe(), displayZone(output))));
+  await terminal.write(bytesFromText(formatHeaders(await reader.describe(), output)));
 }
 
 async function printDiskUsage({ parsed, output }: Request): Promise<number> {
-  return printText(output, formatDiskUsage(await withReader(parsed, (reader) => reader.describe())));
+  return printText(output, formatDiskUsage(await withReader(parsed, (reader) => reader.describe()), output));
 }

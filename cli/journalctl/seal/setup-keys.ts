@@ -1,5 +1,4 @@
 import type { Connection } from '../../../platform/grpc/connection.ts';
-import { findHome } from '../../../platform/home.ts';
 import { saveIdentity } from '../../../platform/identity.ts';
 import { sameBytes } from '../../../proto/bytes.ts';
 import { quote, WaxlogError } from '../../../proto/error.ts';
@@ -8,6 +7,7 @@ import { UpkeepService } from '../../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { declaresBreak } from '../../../proto/seal/link.ts';
 import { formatVerificationKey, openSeal, parseVerificationKey } from '../../../proto/seal/seal.ts';
 import { parseSpanUs } from '../../../proto/units.ts';
+import { loginFolder } from '../../client/contexts.ts';
 import { loadLogin } from '../../client/login.ts';
 import { withCollector } from '../../client/session.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
@@ -40,7 +40,7 @@ function startChain(policy: { intervalUs?: bigint; minRetentionUs?: bigint }): P
       const cause = `the new chain, ${verificationKey}, does not descend from the pinned key, which stays pinned`;
       throw new WaxlogError('failed', `${cause}; see why with --verify, then log in again to accept it`);
     }
-    await saveIdentity(findHome().client, { verificationKey });
+    await saveIdentity(loginFolder(), { verificationKey });
     if (descent === 'broken') {
       note(`a sealing key was missing, so the chain has a break and ${oldText} will fail; give auditors the new key`);
     }

@@ -1,8 +1,8 @@
 import { nowUs } from '../../../platform/clock.ts';
-import { findHome } from '../../../platform/home.ts';
 import { loadIdentity } from '../../../platform/identity.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
 import { formatVerificationKey, parseVerificationKey } from '../../../proto/seal/seal.ts';
+import { currentContext, defaultContext, loginFolder, unknownContext } from '../../client/contexts.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
 import { Findings } from '../../verify/findings.ts';
 import { ProgressBar } from '../../progress.ts';
@@ -75,6 +75,7 @@ function chooseReport(parsed: Arguments): Report {
 async function chooseKey(parsed: Arguments): Promise<{ key?: Uint8Array; keyOrigin: Outcome['keyOrigin'] }> {
   const given = optionValue(parsed, 'verify-key');
   if (given !== undefined) return { key: parseVerificationKey(given), keyOrigin: 'given' };
-  const pinned = (await loadIdentity(findHome().client))?.verificationKey;
+  const pinned = (await loadIdentity(loginFolder()))?.verificationKey;
+  if (pinned === undefined && currentContext() !== defaultContext) throw unknownContext(currentContext());
   return pinned === undefined ? { keyOrigin: 'none' } : { key: parseVerificationKey(pinned), keyOrigin: 'pinned' };
 }

@@ -1,0 +1,42 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { findHome } from '../../platform/home.ts';
+import { quote, WaxlogError } from '../../proto/error.ts';
+
+/** The login in client/, which a collector keeps for its own home. */
+export const defaultContext = 'default';
+
+/** A name is a folder's too. */
+const contextName = /^\w[\w.-]{0,63}$/;
+
+let current: string | undefined;
+
+/** Holds the name that `waxlog context use` chose. */
+export const choicePath = (): string => join(findHome().root, 'context');
+
+/** It is read once, so that a switch in another terminal cannot move a running command to another collector. */
+export function currentContext(): string {
+  return (current ??= process.env.WAXLOG_CONTEXT || chosenContext());
+}
+
+export function chosenContext(): string {
+  return (existsSync(choicePath()) && readFileSync(choicePath(), 'utf8').trim()) || defaultContext;
+}
+
+export function loginFolder(name = currentContext()): string {
+  if (name === defaultContext) return findHome().client;
+  if (contextName.test(name)) return join(findHome().root, 'contexts', name);
+  throw new WaxlogError('usage', `${quote(name)} cannot name a context; use up to 64 letters, digits and any of _ . -`);
+}
+
+/** Those that have a login, or what is left of one. */
+export function listContexts(): string[] {
+  const folder = join(findHome().root, 'contexts');
+  const named = existsSync(folder) ? readdirSync(folder).filter((name) => contextName.test(name)) : [];
+  return [...new Set([defaultContext, ...named.sort()])].filter((name) => existsSync(loginFolder(name)));
+}
+
+export function unknownContext(name: string): WaxlogError {
+  const remedy = `see 'waxlog context list', or run 'waxlog login --context ${name}'`;
+  return new WaxlogError('unknown', `the context ${quote(name)} is not logged in; ${remedy}`);
+}

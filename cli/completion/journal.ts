@@ -1,0 +1,29 @@
+import { within } from '../../platform/waiting.ts';
+import { bytesFromText, bytesToText } from '../../proto/bytes.ts';
+import { WaxlogError } from '../../proto/error.ts';
+
+/** Longer than this, a key press feels like a hang. */
+const maxWaitMs = 1500;
+/** More than anyone reads through. A part of them would make the shell insert a wrong common start. */
+const maxValues = 5000;
+const maxValueBytes = 256;
+/** Controls, invisible and reordering characters, and what was not UTF-8. */
+const unfit = /[\p{C}\p{Zl}\p{Zp}\ufffd]/u;
+
+/** A field's values that begin with `start`, or else the names of all fields. None after any failure. */
+export function askJournal(field: string | undefined, start: string): Promise<string[]> {
+  return within(maxWaitMs, list(field, start), () => new WaxlogError('unavailable', 'too slow')).catch(() => []);
+}
+
+async function list(field: string | undefined, start: string): Promise<string[]> {
+  const reader = await (await import('../client/reader.ts')).openCollectorReader();
+  if (field === undefined) return (await reader.fieldNames()).filter((name) => /^\w+$/.test(name));
+  const [found, startBytes] = [[] as string[], bytesFromText(start)];
+  for await (const values of reader.fieldValues(field)) {
+    for (const value of values) {
+      const text = value.length <= maxValueBytes && value.startsWith(startBytes) && bytesToText(value);
+      if (text && !unfit.test(text) && found.push(text) > maxValues) return [];
+    }
+  }
+  return found;
+}
