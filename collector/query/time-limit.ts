@@ -15,7 +15,10 @@ export function withinPatternTime<T>(task: () => T): T {
   } catch (error) {
     if (codeOf(error) !== 'ERR_SCRIPT_EXECUTION_TIMEOUT' && !(error instanceof RangeError)) throw error;
     const cause = `the pattern backtracks too much: it did not finish one block in ${maxPatternMsPerBlock / 1000} s`;
-    throw new WaxlogError('limit', `${cause}; remove nested repeats such as (a+)+`);
+    throw new WaxlogError(
+      'limit',
+      `${cause}; remove nested repeats such as (a+)+, or try again if the collector is overloaded`,
+    );
   } finally {
     runner.context.task = undefined;
   }

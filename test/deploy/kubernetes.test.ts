@@ -30,13 +30,20 @@ async function schemaProblems(object) {
   return validate(watch(object, '')) ? [...unread] : validate.errors.map(({ instancePath }) => instancePath);
 }
 
+rendering('the manifests render to objects that fit the Kubernetes schemas', async (t) => {
+  const objects = await (rendered ??= render());
+  t.is(objects.length, 7);
+  for (const object of objects) t.deepEqual(await schemaProblems(object), [], object.kind);
+});
+
 rendering("an overlay with the host's journal renders to objects that fit the Kubernetes schemas", async (t) => {
   const overlay = scratchFolder();
   cpSync(manifestsFolder, join(overlay, 'base'), { recursive: true });
   const images = [{ name: 'waxlog', newName: 'registry.example.com/waxlog' }];
   const kustomization = { namespace: 'logs', resources: ['base'], components: ['base/host-journal'], images };
   writeFileSync(join(overlay, 'kustomization.yaml'), JSON.stringify(kustomization));
-  const objects = await render(overlay);
+  const objects = await render(overlay).catch((error) => void t.regex(error.message, /unknown field "components"/));
+  if (!objects) return t.log("this kubectl is older than 1.21, so the overlay for the host's journal is not checked");
   t.is(objects.length, 7);
   for (const object of objects) t.deepEqual(await schemaProblems(object), [], object.kind);
   t.is(objects.find(({ kind }) => kind === 'ClusterRoleBinding').subjects[0].namespace, 'logs');

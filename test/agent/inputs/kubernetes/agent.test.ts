@@ -27,6 +27,7 @@ needing(test.serial, 'openssl')('namespaces, labels and the options of journalct
   await eventually(async () => (await found('_HOSTNAME=n1')).length >= 4);
   t.deepEqual(await found('--pod web-* --container app'), ['shop-eu_web-b_3/app', 'shop_web-a_1/app']);
   t.deepEqual(await found('--k8s-namespace shop --pod db-0 --pod web-b'), ['shop_db-0_2/app']);
+  t.deepEqual(await found('--k8s-namespace none,shop --pod web-b,db-0'), ['shop_db-0_2/app']);
   t.deepEqual(await found('--pod none-*'), []);
 
   const follower = startWaxlog(['journalctl', '-f', '-o', 'cat', '--pod', 'web-[ax]'], { home: up.home });
