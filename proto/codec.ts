@@ -1,11 +1,14 @@
 import type { Buffer } from 'node:buffer';
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
-import { create } from '@bufbuild/protobuf';
 import { viewAsBuffer } from './bytes.ts';
 import { messageOf, WaxlogError } from './error.ts';
-import { Codec, type Compressed, CompressedSchema } from './gen/waxlog/v1/entry_pb.ts';
+import type { Codec, Compressed } from './gen/waxlog/v1/entry_pb.ts';
 import { kibibyte, maxFrameBytes } from './limits.ts';
+
+// Only types come from the generated code, so that journalctl does not load it.
+const none: Codec.NONE = 1;
+const brotli: Codec.BROTLI = 2;
 
 /** Brotli qualities: for answers that are read once, for frames on their way in, and for packing in the background. */
 const qualities = { quick: 1, normal: 3, thorough: 5 };
@@ -17,7 +20,7 @@ const brotliCompress = promisify(zlib.brotliCompress);
 const brotliDecompress = promisify(zlib.brotliDecompress);
 
 export function uncompressed(raw: Uint8Array): Compressed {
-  return create(CompressedSchema, { codec: Codec.NONE, rawBytes: raw.length, data: raw });
+  return { $typeName: 'waxlog.v1.Compressed', codec: none, rawBytes: raw.length, data: raw };
 }
 
 /** Runs in the thread pool. */
@@ -31,16 +34,16 @@ export async function compress(raw: Uint8Array, effort: keyof typeof qualities):
     },
   });
   if (data.length >= raw.length) return uncompressed(raw);
-  return create(CompressedSchema, { codec: Codec.BROTLI, rawBytes: raw.length, data });
+  return { ...uncompressed(raw), codec: brotli, data };
 }
 
 /** Never produces more than the stated size, which must fit a frame. */
-export async function decompress({ codec, rawBytes, data }: Compressed): Promise<Buffer> {
+export async function decompress({ codec, rawBytes, data }: Omit<Compressed, '$typeName'>): Promise<Buffer> {
   const fail = (reason: string): WaxlogError => new WaxlogError('invalid', `cannot decompress: ${reason}`);
   if (rawBytes > maxFrameBytes) throw fail(`${rawBytes} bytes are over the limit of ${maxFrameBytes}`);
-  if (codec !== Codec.NONE && codec !== Codec.BROTLI) throw fail(`codec ${codec} is unknown to this release of waxlog`);
+  if (codec !== none && codec !== brotli) throw fail(`codec ${codec} is unknown to this release of waxlog`);
   const raw =
-    codec === Codec.NONE
+    codec === none
       ? viewAsBuffer(data)
       : await inflate(data, rawBytes).catch((error) => {
           throw fail(messageOf(error));

@@ -64,16 +64,6 @@ export function bootToWire({
   };
 }
 
-export function bootFromWire({ bootId, machineId, hostname, firstUs, lastUs }: wire.Boot): Boot {
-  return {
-    bootId: bytesFromBuffer(bootId),
-    machineId: bytesFromBuffer(machineId),
-    hostname: bytesFromBuffer(hostname),
-    firstUs: Number(firstUs),
-    lastUs: Number(lastUs),
-  };
-}
-
 function filterToWire(filter: Filter): MessageInitShape<typeof wire.FilterSchema> {
   if (filter.kind !== 'match')
     return { kind: { case: filter.kind, value: { filters: filter.filters.map(filterToWire) } } };

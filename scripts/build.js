@@ -9,17 +9,13 @@ const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const mainPath = join(root, 'cli', 'main.ts');
 const frontEnds = /^\.\/(tee|logger)\//;
 
-// Its dozens of files take longer to load than a small query takes to answer.
-const bundledLibrary = '@bufbuild/protobuf';
-const notice = `// Includes ${bundledLibrary}: Copyright Buf Technologies, Inc. and Google LLC; Apache-2.0 AND BSD-3-Clause.`;
-
 const common = {
   absWorkingDir: root,
   outdir: 'dist',
   bundle: true,
   platform: 'node',
   target: 'node20.19',
-  external: Object.keys(manifest.dependencies).filter((name) => name !== bundledLibrary),
+  packages: 'external',
   define: { WAXLOG_VERSION: JSON.stringify(manifest.version), 'import.meta.dirname': '__dirname' },
   // `require` instead: the first import() starts Node's module loader.
   supported: { 'dynamic-import': false },
@@ -62,7 +58,7 @@ const page = {
 const builds = [
   await build(page),
   await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart] }),
-  await build({ ...common, entryPoints: parts, banner: { js: notice } }),
+  await build({ ...common, entryPoints: parts }),
 ];
 
 const current = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));

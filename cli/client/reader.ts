@@ -2,20 +2,13 @@ import { ReadConnection } from '../../platform/grpc/read-connection.ts';
 import { Trouble } from '../../platform/report.ts';
 import { pause, retryDelayMs } from '../../platform/waiting.ts';
 import { collect, mapEach } from '../../proto/batches.ts';
-import { bytesFromBuffer, toHex } from '../../proto/bytes.ts';
-import { decompress } from '../../proto/codec.ts';
 import { formatCursor } from '../../proto/cursor.ts';
 import { codeOf, messageOf } from '../../proto/error.ts';
-import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
-import { toNumbers } from '../../proto/numbers.ts';
-import { bootFromWire, queryToWire } from '../../proto/query-wire.ts';
+import * as wire from '../../proto/query-client.ts';
 import type { JournalReader, Query, QueryEvent } from '../../proto/query.ts';
-import { resultBatches } from '../../proto/result-frame.ts';
 import { loadLogin } from './login.ts';
 
 const maxResumeDelayMs = 2000;
-
-const { method } = QueryService;
 
 export async function openCollectorReader(): Promise<JournalReader> {
   let connection = new ReadConnection(await loadLogin());
@@ -28,16 +21,11 @@ export async function openCollectorReader(): Promise<JournalReader> {
   };
   return {
     query: (query) => (query.follow ? follow(connection, reconnect, query, signal) : ask(connection, query)),
-    fieldNames: () => collect(mapEach(connection.stream(method.listFieldNames, {}), ({ names }) => names)),
-    fieldValues: (name) =>
-      mapEach(connection.stream(method.listFieldValues, { name }), ({ values }) =>
-        values.map((value) => bytesFromBuffer(value)),
-      ),
-    boots: () => collect(mapEach(connection.stream(method.listBoots, {}), ({ boots }) => boots.map(bootFromWire))),
-    async describe() {
-      const { journalId, segments, diskBytes } = await connection.call(method.describe, {});
-      return { journalId: toHex(journalId), segments: segments.map(toNumbers), diskBytes: Number(diskBytes) };
-    },
+    fieldNames: () => collect(mapEach(connection.ask('ListFieldNames'), wire.decodeList)),
+    fieldValues: (name) => mapEach(connection.ask('ListFieldValues', wire.encodeFieldName(name)), wire.decodeList),
+    boots: () => collect(mapEach(connection.ask('ListBoots'), wire.decodeBoots)),
+    describe: async () =>
+      (await collect(mapEach(connection.ask('Describe'), (info) => [wire.decodeJournalInfo(info)])))[0]!,
     close() {
       closed.abort();
       return Promise.resolve(connection.close());
@@ -46,16 +34,7 @@ export async function openCollectorReader(): Promise<JournalReader> {
 }
 
 async function* ask(connection: ReadConnection, query: Query): AsyncGenerator<QueryEvent> {
-  for await (const { result } of connection.stream(method.query, { ...queryToWire(query), frames: true })) {
-    if (result.case === 'caughtUpCursor') yield { kind: 'caught-up', cursor: result.value };
-    if (result.case === 'warning') yield { kind: 'warning', message: result.value };
-    if (result.case === 'frame' && result.value.frame) {
-      const { frame, journalId, ...rest } = result.value;
-      for (const entries of resultBatches({ ...rest, frame: await decompress(frame) }, toHex(journalId))) {
-        yield { kind: 'entries', entries };
-      }
-    }
-  }
+  for await (const message of connection.ask('Query', wire.encodeQuery(query))) yield* wire.decodeAnswer(message);
 }
 
 /** Resumes after an outage of any length, once it knows a place to resume from. */

@@ -2,10 +2,7 @@ import type { RetentionBounds, VacuumResult } from '../../collector/store/retent
 import { SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { optionalBigInt, optionalNumber, toNumbers } from '../../proto/numbers.ts';
-import { withCollector } from './session.ts';
-
-/** Packing and compaction take time in step with the data. */
-const patiently = { timeoutMs: 3_600_000 };
+import { patiently, withCollector } from './session.ts';
 
 export async function sealNow(): Promise<void> {
   await withCollector((connection) => connection.call(SealService.method.sync, {}));

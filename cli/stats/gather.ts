@@ -1,11 +1,10 @@
-import { ReadConnection } from '../../platform/grpc/read-connection.ts';
 import { fieldValue } from '../../proto/entry.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import type { QueryEvent } from '../../proto/query.ts';
 import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
 import { Tally } from '../../proto/stats/tally.ts';
 import { statsFromWire, statsQueryToWire } from '../../proto/stats/wire.ts';
-import { loadLogin } from '../client/login.ts';
+import { patiently, withCollector } from '../client/session.ts';
 import { resolveSelection, type Selection } from '../journalctl/select/selection.ts';
 import { withReader } from '../journalctl/session.ts';
 import { siftedQuery } from '../journalctl/show/sift.ts';
@@ -25,9 +24,10 @@ export function gatherStats(parsed: Arguments, selection: Selection, counting: C
 }
 
 async function askCollector(query: StatsQuery): Promise<Stats> {
-  const connection = new ReadConnection(await loadLogin());
-  const answer = connection.call(QueryService.method.stats, statsQueryToWire(query));
-  return statsFromWire(await answer.finally(() => connection.close()));
+  const request = statsQueryToWire(query);
+  return statsFromWire(
+    await withCollector((connection) => connection.call(QueryService.method.stats, request, patiently)),
+  );
 }
 
 async function countHere(events: AsyncIterable<QueryEvent>, query: StatsQuery): Promise<Stats> {

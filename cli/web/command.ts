@@ -1,5 +1,5 @@
 import { isLoopback, parseAddress } from '../../platform/address.ts';
-import { ReadConnection } from '../../platform/grpc/read-connection.ts';
+import { Connection } from '../../platform/grpc/connection.ts';
 import { escapeControls } from '../../proto/error.ts';
 import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { formatTime } from '../../proto/units.ts';
@@ -16,7 +16,7 @@ export const command: Command = {
     refuseOperands(parsed);
     const login = await loadLogin();
     const { host } = parseAddress(login.collectorAddress);
-    const connection = new ReadConnection(login);
+    const connection = new Connection(login);
     const link = await connection.call(WebService.method.createLink, { host }).finally(() => connection.close());
     console.log(escapeControls(link.url));
     const { hostname, port } = new URL(link.url);

@@ -1,16 +1,6 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, type IncomingHttpHeaders } from 'node:http2';
-import {
-  create,
-  type DescMessage,
-  type DescMethod,
-  type DescMethodServerStreaming,
-  type DescMethodUnary,
-  fromBinary,
-  type MessageInitShape,
-  type MessageShape,
-  toBinary,
-} from '@bufbuild/protobuf';
 import { mapEach, splitPrefixed } from '../../proto/batches.ts';
+import { type Bytes, bytesToBuffer, emptyBytes } from '../../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { maxMessageBytes, mebibyte } from '../../proto/limits.ts';
 import { formatAddress, parseAddress } from '../address.ts';
@@ -56,43 +46,26 @@ export class ReadConnection {
     this.#connected.catch(() => session.destroy());
   }
 
-  async call<In extends DescMessage, Out extends DescMessage>(
-    method: DescMethodUnary<In, Out>,
-    request: MessageInitShape<In>,
-  ): Promise<MessageShape<Out>> {
-    let answer: MessageShape<Out> | undefined;
-    for await (const response of this.#exchange<Out>(method, request)) answer = response;
-    if (!answer) throw unreachable(this.address, 'it sent no answer');
-    return answer;
-  }
-
-  /** Leaving the loop early cancels the call. */
-  stream<In extends DescMessage, Out extends DescMessage>(
-    method: DescMethodServerStreaming<In, Out>,
-    request: MessageInitShape<In>,
-  ): AsyncIterable<MessageShape<Out>> {
-    return this.#exchange<Out>(method, request);
-  }
-
   close(): void {
     this.#session.destroy();
   }
 
-  async *#exchange<Out extends DescMessage>(method: DescMethod, request: object): AsyncGenerator<MessageShape<Out>> {
+  /** Calls a method of QueryService. Leaving the loop early cancels the call. */
+  async *ask(method: string, request: Bytes = emptyBytes): AsyncGenerator<Buffer> {
     let [stream, ending] = [undefined as ClientHttp2Stream | undefined, {} as IncomingHttpHeaders];
     try {
       await this.#connected;
       stream = this.#session.request({
         ':method': 'POST',
-        ':path': `/${method.parent.typeName}/${method.name}`,
+        ':path': `/waxlog.v1.QueryService/${method}`,
         'content-type': 'application/grpc',
         te: 'trailers',
       });
       // A call that fails before its first message has its status among the headers.
       for (const event of ['response', 'trailers'])
         stream.on(event, (headers: IncomingHttpHeaders) => (ending = headers));
-      stream.end(withPrefix(toBinary(method.input, create(method.input, request as MessageInitShape<DescMessage>))));
-      for await (const message of splitMessages(stream)) yield fromBinary(method.output as Out, message);
+      stream.end(withPrefix(bytesToBuffer(request)));
+      yield* splitMessages(stream);
     } catch (error) {
       throw error instanceof WaxlogError
         ? error

@@ -5,7 +5,8 @@ import { openAuthority } from '../../collector/access/authority.ts';
 import { realDisk } from '../../platform/disk.ts';
 import { ReadConnection } from '../../platform/grpc/read-connection.ts';
 import { collectorTlsName, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
-import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { collect, mapEach } from '../../proto/batches.ts';
+import { decodeList } from '../../proto/query-client.ts';
 import { scratchFolder } from '../support/processes.ts';
 
 const [ours, foreign] = await Promise.all([1, 2].map(() => openAuthority(realDisk, scratchFolder())));
@@ -33,10 +34,7 @@ async function ask(t, { keyPem, chainPem }, answer) {
     collectorAddress,
   });
   t.teardown(() => (connection.close(), server.close()));
-  const outcome = await connection.call(QueryService.method.listFieldNames, {}).then(
-    ({ names }) => names,
-    ({ message }) => message,
-  );
+  const outcome = await collect(mapEach(connection.ask('ListFieldNames'), decodeList)).catch(({ message }) => message);
   return { outcome, requests };
 }
 
