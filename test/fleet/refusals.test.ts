@@ -70,8 +70,10 @@ async function statuses(t, identity) {
   const client = await connectBare(t, identity);
   const garbage = Buffer.from([0, 0, 0, 0, 1, 0xff]);
   const found = {};
-  for (const method of methods) {
-    const { code } = await client.call(method, garbage);
+  // All at once, because a connection without a good certificate does not last.
+  const answers = await Promise.all(methods.map((method) => client.call(method, garbage)));
+  for (const [index, method] of methods.entries()) {
+    const { code } = answers[index];
     // Two versions of a service may share a name, and must then agree.
     found[method.name] = (found[method.name] ?? code) === code ? code : 'differs';
   }

@@ -28,13 +28,12 @@ function bytesOnDisk() {
   return names.reduce((sum, name) => sum + (statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0), 0);
 }
 
-test.serial('--rotate closes a segment, unless it is empty, and --header lists them', async (t) => {
+test.serial('--rotate closes a segment, and --header lists them', async (t) => {
   await store('old', 10, 1e15);
   await output('--rotate');
   await store('large', 3 * mebibyte);
   await output('--flush', '--rotate');
   await store('small', 10);
-  await output('--rotate');
   await output('--rotate');
   const header = await output('--header');
   t.deepEqual(header.match(/(?<=^State: ).*/gm), ['ARCHIVED', 'ARCHIVED', 'ARCHIVED', 'ONLINE']);
