@@ -4,6 +4,7 @@ import { createServer, type Socket } from 'node:net';
 import { withSocketPath } from '../../platform/unix-path.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { Input, Intake } from '../input.ts';
+import { type Allowance, Allowances } from './allowance.ts';
 import { peerCredentials } from './peer.ts';
 import {
   type AgentStatus,
@@ -30,10 +31,11 @@ export interface LocalService {
 /** Serves the front-ends on a Unix socket. The caller holds the agent's lock, so an old socket there is stale. */
 export async function serveLocal(path: string, mode: number, service: LocalService): Promise<Input> {
   const sockets = new Set<Socket>();
+  const allowances = new Allowances();
   const server = createServer((socket) => {
     sockets.add(socket);
     socket.on('error', () => undefined).on('close', () => sockets.delete(socket));
-    void converse(socket, service);
+    void converse(socket, service, allowances);
   });
   server.maxConnections = maxConnections;
   rmSync(path, { force: true });
@@ -53,7 +55,7 @@ export async function serveLocal(path: string, mode: number, service: LocalServi
   };
 }
 
-async function converse(socket: Socket, service: LocalService): Promise<void> {
+async function converse(socket: Socket, service: LocalService, allowances: Allowances): Promise<void> {
   const { intake } = service;
   const gone = new AbortController();
   let [session, owedReplies] = [undefined as WriterSession | undefined, 0];
@@ -83,9 +85,10 @@ async function converse(socket: Socket, service: LocalService): Promise<void> {
     } else if (request.kind === 'batch' && session) {
       owe();
       // Other writers wake with this one, so the room must still be there when its turn comes.
-      while (!intake.hasRoom) if (!(await intake.room(gone.signal))) return;
-      if (socket.destroyed) return;
-      session.take(request.number, body);
+      do {
+        while (!intake.hasRoom) if (!(await intake.room(gone.signal))) return;
+        if (socket.destroyed) return;
+      } while (!session.take(request.number, body));
       void intake.synced().then(() => {
         owedReplies--;
         reply({ kind: 'accepted', number: request.number });
@@ -93,10 +96,17 @@ async function converse(socket: Socket, service: LocalService): Promise<void> {
     } else throw new WaxlogError('invalid', 'the agent does not know this request; restart it after an upgrade');
   };
 
+  let allowance: Allowance | undefined;
   try {
-    const chunks = socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
-    for await (const [request, body] of readMessages<Request>(chunks)) await handle(request, body);
+    allowance = allowances.open(peerCredentials(socket).uid);
+    const chunks = allowance.meter(socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>);
+    for await (const [request, body] of readMessages<Request>(chunks)) {
+      await handle(request, body);
+      allowance.settle();
+    }
   } catch (error) {
     socket.end(encodeMessage({ kind: 'error', message: messageOf(error) }), () => socket.destroy());
+  } finally {
+    allowance?.close();
   }
 }

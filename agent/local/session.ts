@@ -2,8 +2,8 @@ import { monotonicUs, nowUs } from '../../platform/clock.ts';
 import { type Field, isTrustedName, textField } from '../../proto/entry.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { decodeFrame } from '../../proto/frame/decode.ts';
-import { fieldsAt, type Frame, oversizeProblem, slotValues } from '../../proto/frame/frame.ts';
-import { maxEntryBytes, maxEntryFields } from '../../proto/limits.ts';
+import { type Frame, oversizeProblem, sharedBytes, slotValues } from '../../proto/frame/frame.ts';
+import { maxEntryBytes, maxEntryFields, mebibyte } from '../../proto/limits.ts';
 import { lineBreakField } from '../../proto/lines.ts';
 import { dayUs } from '../../proto/units.ts';
 import type { Intake } from '../input.ts';
@@ -14,6 +14,8 @@ const keyPrefix = 'writer/';
 /** A writer sends a batch again within seconds, unless it is suspended. A killed one never says goodbye. */
 const maxSilentWriterUs = dayUs;
 const maxRememberedWriters = 4096;
+/** A shared field that fills a frame is copied for each entry, so past this much a batch goes on only while there is room. */
+const maxUncheckedBytes = 4 * mebibyte;
 
 /** One front-end's batches. The number of the last commits with its entries, so that a repeat can be told. */
 export class WriterSession {
@@ -33,31 +35,43 @@ export class WriterSession {
     this.#trustedFields = [textField('_TRANSPORT', transport), ...processFields(peer)];
   }
 
-  take(number: number, body: Buffer): void {
+  /** False if the room ran out part of the way. The position says how far it got, so the caller can simply ask again. */
+  take(number: number, body: Buffer): boolean {
     if (!Number.isSafeInteger(number)) throw invalid('a batch has no number');
-    if (number <= parseInt(this.#intake.positions.get(this.#key) ?? '0')) return;
+    const [lastNumber = 0, , takenOfNext = 0] = this.#intake.positions.get(this.#key)?.split(' ').map(Number) ?? [];
+    if (number <= lastNumber) return true;
     const frame = decodeFrame(body);
     const problem = oversizeProblem(frame, maxEntryBytes, maxEntryFields);
     if (problem) throw invalid(problem);
-    this.#add(frame, [...this.#trustedFields, ...this.#intake.hostFields]);
-    this.#intake.setPosition(this.#key, `${number} ${nowUs()}`);
+    const taken = this.#add(frame, number === lastNumber + 1 ? takenOfNext : 0);
+    const isWhole = taken >= frame.entryCount;
+    this.#intake.setPosition(this.#key, isWhole ? `${number} ${nowUs()}` : `${number - 1} ${nowUs()} ${taken}`);
+    return isWhole;
   }
 
   forget(): void {
     this.#intake.setPosition(this.#key, undefined);
   }
 
-  #add(frame: Frame, trustedFields: readonly Field[]): void {
+  /** Returns the index of the first entry that is not added. */
+  #add(frame: Frame, start: number): number {
     const [realtimeUs, sinceBootUs] = [nowUs(), monotonicUs()];
-    const templates = frame.templates.map((template) => template.every(isAllowed) && [...template, ...trustedFields]);
-    for (let index = 0; index < frame.entryCount; index++) {
-      const template = templates[frame.templateOf[index]!];
-      if (template) this.#intake.addValues(template, realtimeUs, sinceBootUs, slotValues(frame, index));
-      else {
-        const fields = [...fieldsAt(frame, index).filter(isAllowed), ...trustedFields];
-        this.#intake.addEntry({ realtimeUs, monotonicUs: sinceBootUs, fields });
-      }
+    const trustedFields = [...this.#trustedFields, ...this.#intake.hostFields];
+    const shapes = frame.templates.map((own) => ({
+      template: [...own.filter(isAllowed), ...trustedFields],
+      keptSlots: own.every(isAllowed) ? undefined : own.filter(({ value }) => value === undefined).map(isAllowed),
+      bytes: sharedBytes(own),
+    }));
+    let index = start;
+    for (let bytes = 0; index < frame.entryCount && (bytes < maxUncheckedBytes || this.#intake.hasRoom); index++) {
+      const shape = shapes[frame.templateOf[index]!]!;
+      const { keptSlots } = shape;
+      const values = slotValues(frame, index);
+      const kept = keptSlots ? values.filter((_, slot) => keptSlots[slot]) : values;
+      this.#intake.addValues(shape.template, realtimeUs, sinceBootUs, kept);
+      bytes += shape.bytes;
     }
+    return index;
   }
 }
 
