@@ -1,6 +1,6 @@
 import koffi from 'koffi';
 
 // What Node lacks of the kernel's interface. The constants are Linux's.
-export const libc = koffi.load(null as unknown as string);
+export const libc = koffi.load(null);
 
 export const errno = (): number => koffi.errno();

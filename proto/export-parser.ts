@@ -41,13 +41,19 @@ export class ExportParser {
   }
 
   end(): void {
+    this.#readLines();
     if (this.#pending !== '') throw this.#error(diagnose(this.#pending) ?? 'the input ends in the middle of a field');
     this.#endEntry();
   }
 
   #parse(chunk: Bytes): void {
     this.#pending = (this.#pending + chunk) as Bytes;
-    if (this.#pending.length < this.#neededBytes) return;
+    // A long field is joined once, when its end has come, and not again for each chunk.
+    if (this.#pending.length >= this.#neededBytes && chunk.includes('\n')) this.#readLines();
+    if (this.#pending.length > maxEntryBytes + 1024) throw this.#error(`a line is over ${maxEntryBytes} bytes long`);
+  }
+
+  #readLines(): void {
     const text = this.#pending;
     this.#neededBytes = 0;
     if (this.#pendingOffset === 0 && text.startsWith(byteOrderMark)) this.#at = byteOrderMark.length;
@@ -55,7 +61,6 @@ export class ExportParser {
     this.#pending = sliceBytes(text, this.#at);
     this.#pendingOffset += this.#at;
     this.#at = 0;
-    if (this.#pending.length > maxEntryBytes + 1024) throw this.#error(`a line is over ${maxEntryBytes} bytes long`);
   }
 
   #readLine(text: Bytes): boolean {

@@ -16,7 +16,7 @@ import { Tokens } from './tokens.ts';
 
 const kind = 'access/member';
 const suffixDigits = 12;
-const newKeyRemedy = 'remove key.pem and certificate.pem, and enrol again with a new token';
+const newKeyRemedy = 'remove key.pem and certificate.pem from agent/ or client/ in its home, and join with a new token';
 
 export interface Admission {
   readonly name: string;

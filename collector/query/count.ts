@@ -4,7 +4,6 @@ import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
 import { Tally } from '../../proto/stats/tally.ts';
 import { lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
 import { maxBlocksAhead, Scanner } from './scan.ts';
-import { compileSelector, type Selector } from './selector.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 import { withinPatternTime } from './time-limit.ts';
 
@@ -17,13 +16,12 @@ interface Plan {
 /** Yields one batch, of one answer. */
 export async function* countEntries(source: BlockSource, query: StatsQuery): AsyncGenerator<Stats[]> {
   const scanner = new Scanner(source, { ...query, order: 'arrival' });
-  const selector = compileSelector(query);
   const tally = new Tally(query);
   const blocks = source.blocks.filter((block) => scanner.isInTime(block));
   for (const [at, block] of blocks.entries()) {
     for (const next of blocks.slice(at, at + maxBlocksAhead)) scanner.readAhead(next);
     const frames = await scanner.frames(block);
-    const count = (): void => frames.forEach((stored) => countFrame(stored, block, query, selector, tally));
+    const count = (): void => frames.forEach((stored) => countFrame(stored, block, query, scanner, tally));
     if (query.pattern && frames.length > 0) withinPatternTime(count);
     else count();
   }
@@ -35,10 +33,10 @@ function countFrame(
   { frame, firstSequence, sequences }: StoredFrame,
   block: BlockRange,
   { by, sinceUs = 0, untilUs = Infinity }: StatsQuery,
-  selector: Selector | undefined,
+  scanner: Scanner,
   tally: Tally,
 ): void {
-  const verdicts = frame.templates.map((template) => selector?.judge(template) ?? true);
+  const verdicts = scanner.verdicts(frame);
   const plans = new Array<Plan | undefined>(verdicts.length);
   const lastSequence = lastSequenceOf(block);
   for (let index = 0; index < frame.entryCount; index++) {

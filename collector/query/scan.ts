@@ -1,10 +1,11 @@
 import { asksForAudit, isAuditTemplate } from '../../proto/audit.ts';
 import { messageOf } from '../../proto/error.ts';
+import type { Frame } from '../../proto/frame/frame.ts';
 import type { Query } from '../../proto/query.ts';
 import { admitsOnlyErrors } from '../../proto/store/errors.ts';
 import { lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
 import type { Hit } from './hits.ts';
-import { compileSelector, type Selector } from './selector.ts';
+import { compileSelector, type Selector, type Verdict } from './selector.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 import { withinPatternTime } from './time-limit.ts';
 
@@ -53,6 +54,13 @@ export class Scanner {
     return frames;
   }
 
+  /** One for each of the frame's templates. */
+  verdicts({ templates }: Frame): Verdict[] {
+    return templates.map(
+      (template) => (this.#wantsAudit || !isAuditTemplate(template)) && (this.#selector?.judge(template) ?? true),
+    );
+  }
+
   /** The hits are in order of arrival; `heldBytes` is the memory that they keep alive. */
   async scan(block: BlockRange): Promise<{ hits: Hit[]; heldBytes: number }> {
     const frames = await this.frames(block);
@@ -81,9 +89,7 @@ export class Scanner {
   }
 
   #select({ frame, firstSequence, sequences }: StoredFrame, block: BlockRange, hits: Hit[]): void {
-    const verdicts = frame.templates.map(
-      (template) => (this.#wantsAudit || !isAuditTemplate(template)) && (this.#selector?.judge(template) ?? true),
-    );
+    const verdicts = this.verdicts(frame);
     for (let index = 0; index < frame.entryCount; index++) {
       const verdict = verdicts[frame.templateOf[index]!]!;
       const realtimeUs = frame.realtimeUs[index]!;

@@ -10,13 +10,15 @@ import type { Corpus } from './corpus.ts';
 import { type Figure, isInstalled, runWaxlog, seconds } from './measure.ts';
 import { shipWithRsyslog } from './rsyslog.ts';
 
-export async function storedCounter({ home }) {
+/** Counts from now on, so that the audit entries of enrolment are left out. */
+async function storedCounter({ home }) {
   const connection = new Connection(await loadIdentity(join(home, 'client')));
-  const count = async () => {
+  const total = async () => {
     const { segments } = await connection.call(QueryService.method.describe, {});
     return segments.reduce((sum, { entryCount }) => sum + Number(entryCount), 0);
   };
-  return { count, close: () => connection.close() };
+  const before = await total();
+  return { count: async () => (await total()) - before, close: () => connection.close() };
 }
 
 /** From the start of `tee` until every line is stored and sealed. */

@@ -27,6 +27,8 @@ let up: Awaited<ReturnType<typeof importedInto>>;
 test.before(async () => {
   up = await importedInto(exported);
   await waxlogOutput(['import', '-'], { ...up, input: exportOf(story) });
+  // It makes an audit entry, which stats must leave out as journalctl does.
+  await waxlogOutput(['token', 'create', '--role', 'reader'], up);
 });
 test.after.always(() => up.stop());
 

@@ -28,5 +28,5 @@ needing(test, 'script')('a terminal gets a progress bar, which is wiped before e
   const env = { NODE: process.execPath, WAXLOG: waxlogPath, STORE: journal.home, TERM: 'xterm' };
   const command = '"$NODE" "$WAXLOG" journalctl --verify -D "$STORE"';
   const { stdout } = await runProgram('script', ['-qec', command, '/dev/null'], { env });
-  t.regex(stdout, /\r\[[#.]+\] \d+%\r\x1b\[K[^]*PASS/);
+  t.regex(stdout, /\r\[[#.]+\] \d+%\x1b\[K\r\x1b\[K[^]*PASS/);
 });
