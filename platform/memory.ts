@@ -7,8 +7,12 @@ const arenaMaxOption = -8;
 export function keepMemorySmall(): void {
   // V8's young heap would grow to 48 MiB, and dead buffers are freed only when it fills.
   setFlagsFromString('--semi-space-growth-factor=1');
+  shareNativeHeap();
+}
+
+/** glibc gives each thread that compresses a heap of its own, and keeps each at its peak. */
+export function shareNativeHeap(): void {
   try {
-    // glibc gives each thread that compresses a heap of its own, and keeps each at its peak.
     libc.func('int mallopt(int option, int value)')(arenaMaxOption, 1);
   } catch {
     // Other C libraries have neither the call nor the habit.

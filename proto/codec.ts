@@ -13,6 +13,8 @@ const brotli: Codec.BROTLI = 2;
 /** Brotli qualities: for answers that are read once, for frames on their way in, and for packing in the background. */
 const qualities = { quick: 1, normal: 3, thorough: 5 };
 
+/** Setting Brotli up costs both ends more than such a frame's bytes do. Packing compresses it later. */
+const minCompressedBytes = 4 * kibibyte;
 /** Below this, handing decompression to the thread pool costs more than doing it. */
 const minPooledBytes = 64 * kibibyte;
 
@@ -25,6 +27,7 @@ export function uncompressed(raw: Uint8Array): Compressed {
 
 /** Runs in the thread pool. */
 export async function compress(raw: Uint8Array, effort: keyof typeof qualities): Promise<Compressed> {
+  if (effort !== 'thorough' && raw.length < minCompressedBytes) return uncompressed(raw);
   const data = await brotliCompress(raw, {
     chunkSize: Math.max(kibibyte, raw.length >> 2),
     params: {

@@ -27,7 +27,12 @@ export function upkeepRoutes({ store, sealer, packer, retention, alarms }: Upkee
   const { rotate, pack, prune, startChain } = UpkeepService.method;
   return [
     unary(rotate, admins, () => retention.rotate().then(() => ({}))),
-    unary(pack, admins, (_, { signal }) => packer.pack({ everything: true, signal }).then(() => ({}))),
+    unary(pack, admins, (_, { signal }) =>
+      packer
+        .pack({ everything: true, signal })
+        .then(() => packer.reclaim())
+        .then(() => ({})),
+    ),
     unary(prune, admins, async (request) => {
       const [maxBytes, maxAgeUs, maxSegments] = [request.maxBytes, request.maxAgeUs, request.maxSegments].map(
         optionalNumber,

@@ -1,4 +1,5 @@
 import { auditSender } from '../../proto/audit.ts';
+import { pause } from '../../platform/waiting.ts';
 import { compress } from '../../proto/codec.ts';
 import type { Field } from '../../proto/entry.ts';
 import { messageOf } from '../../proto/error.ts';
@@ -18,6 +19,9 @@ import { advanceMark, decodeMark, encodeMark, type Mark } from './stream-marks.t
 /** A frame this large is a block by itself, and is stored as its sender compressed it. */
 const ownBlockBytes = targetFrameBytes / 4;
 
+/** While several senders share commits, one starts at most this often: each costs a block and a sync, however small. */
+const minSharedGapMs = 50;
+
 type Arrival = Required<Pick<Batch, 'received'>> & Pick<Batch, 'payload'>;
 
 interface Waiting {
@@ -32,6 +36,7 @@ interface Waiting {
 export class GroupCommit {
   readonly #store: Store;
   #waiting: Waiting[] = [];
+  #nextStartMs = 0;
 
   constructor(store: Store) {
     this.#store = store;
@@ -62,9 +67,13 @@ export class GroupCommit {
       this.#store.trouble.raise(messageOf(error));
       for (const { connection } of group) connection.failure ??= error;
     };
+    if (this.#nextStartMs > performance.now()) await pause(this.#nextStartMs - performance.now());
     await this.#store
       .exclusive((state) => {
         closeGroup();
+        const isShared = group.some(({ connection }) => connection !== group[0]!.connection);
+        const isSmall = group.every(({ batch }) => (batch.received?.frame.buffer.length ?? 0) < ownBlockBytes);
+        this.#nextStartMs = isShared && isSmall ? performance.now() + minSharedGapMs : 0;
         const batches = group.flatMap(({ batch, connection }) => (connection.failure ? [] : batch));
         // The failure is noted within the turn, before the next group can start.
         return this.#write(state, batches).catch(fail);

@@ -23,9 +23,20 @@ export class Packer {
   readonly #passes = new Serial();
   /** No block up to this entry will be packed again. */
   #settledSequence = 0;
+  #reclaimedSequence: number;
 
   constructor(store: Store) {
     this.#store = store;
+    this.#reclaimedSequence = store.state.entryCount;
+  }
+
+  /** Has LevelDB drop the small blocks that were packed, which it would otherwise do in its own time. */
+  async reclaim(): Promise<void> {
+    const [from, to] = [this.#reclaimedSequence, this.#store.state.entryCount];
+    for (const kind of ['block', 'head', 'summary'] as const) {
+      await this.#store.database.compactRange(numberedKey(kind, from), numberedKey(kind, to));
+    }
+    this.#reclaimedSequence = to;
   }
 
   /** With `everything`, even a few newest blocks are packed. */

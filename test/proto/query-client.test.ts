@@ -38,7 +38,7 @@ test('we read the answers that protobuf-es writes', async (t) => {
   };
   t.deepEqual(await events({ case: 'caughtUpCursor', value: 'c' }), [{ kind: 'caught-up', cursor: 'c' }]);
   t.deepEqual(await events({ case: 'warning', value: 'é' }), [{ kind: 'warning', message: 'é' }]);
-  const message = `MESSAGE=${'a'.repeat(500)}`;
+  const message = `MESSAGE=${'a'.repeat(5000)}`;
   const frame = await compress(encodeFrame([{ realtimeUs: 5, monotonicUs: 4, fields: fieldsOf(message) }]), 'quick');
   const value = { frame, journalId, sequences: encodeSequences([{ sequence: 9 }]), sender: 'web' };
   const [{ entries }] = await events({ case: 'frame', value });
