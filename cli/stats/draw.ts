@@ -14,6 +14,9 @@ const valuesPerBucket = 2;
 const grouped = (number: number): string => String(number).replace(/\B(?=(\d{3})+$)/g, ',');
 const widest = (texts: readonly string[]): number => texts.reduce((width, { length }) => Math.max(width, length), 0);
 
+/** A longer run of empty buckets takes one row. */
+const maxEmptyRows = 24;
+
 export function drawStats(stats: Stats, counting: Counting, zone: TimeZone, screen: Appearance): string {
   const { total, breakdowns } = stats;
   if (total.entries === 0) return '-- No entries --\n';
@@ -59,7 +62,10 @@ function drawValues(breakdown: Breakdown, field: string, zone: TimeZone, screen:
 function drawHistogram(stats: Stats, { by, histogram }: Counting, zone: TimeZone, screen: Appearance): string[] {
   const { total, everyUs, breakdowns } = stats;
   const numbers = [...total.buckets.keys()];
-  const shown = Array.from({ length: numbers.at(-1)! - numbers[0]! + 1 }, (_, at) => numbers[0]! + at);
+  const shown = numbers.flatMap((number, at) => {
+    const emptyCount = (numbers[at + 1] ?? number + 1) - number - 1;
+    return Array.from({ length: 1 + (emptyCount > maxEmptyRows ? 1 : emptyCount) }, (_, after) => number + after);
+  });
   const starts = bucketLabels(
     shown.map((number) => histogram!.originUs + number * everyUs),
     everyUs,
@@ -74,6 +80,8 @@ function drawHistogram(stats: Stats, { by, histogram }: Counting, zone: TimeZone
     [start.padEnd(startWidth), count.padStart(countWidth), ...rest].join('  ');
   const lines = shown.map((number, at) => {
     const entries = total.buckets.get(number) ?? 0;
+    const spanned = (shown[at + 1] ?? 0) - number;
+    if (spanned > 1) return line(starts[at]!, '0', `and for ${formatSpan(spanned * everyUs)} from here`);
     return line(starts[at]!, grouped(entries), bar(entries / most, barWidth, screen), leaders.get(number) ?? '');
   });
   return [bold(line(title, 'COUNT', ' '.repeat(barWidth), by[0] ? 'MOST OF THOSE LISTED' : ''), screen), ...lines];

@@ -159,3 +159,8 @@ test('beyond its memory, a breakdown keeps listed counts exact and owns up to th
   t.is(sum(values.map(({ count }) => count.entries)) + other.entries, 200_000);
   t.is(sum(other.buckets.values()), other.entries);
 });
+
+test.serial('a long run of empty buckets takes one row', async (t) => {
+  const drawn = await waxlogOutput(['stats', 'STORY=1', '--every', '1min'], up);
+  t.regex(drawn, /^2023-01-01 00:20 +1 .*\n2023-01-01 00:21 +0 +and for 1h 49min from here\n2023-01-01 02:10 +1 /m);
+});
