@@ -10,6 +10,8 @@ import type { BlockRange } from './source.ts';
 export const defaultMergeBytes = 32 * mebibyte;
 const maxBatchHits = 8192;
 const maxBatchBytes = 4 * mebibyte;
+/** A rare match is shown soon, not after all the blocks that it takes to fill a batch. */
+const maxHoldMs = 50;
 
 /** The part of a listing to give. `from` is in it only if `inclusive`; `to` always is. */
 export interface Span {
@@ -43,13 +45,12 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
   // The run that comes first is last, where taking it and putting it back is cheap.
   runs.sort((left, right) => compare(right.next, left.next));
   const loaded = new Set<Run>();
-  let [room, batch, batchBytes] = [listing.limit, [] as Hit[], 0];
+  let [room, batch, batchBytes, dueAtMs] = [listing.limit, [] as Hit[], 0, Date.now() + maxHoldMs];
   for (let run = runs.pop(); run && room > 0; run = runs.pop()) {
     if (run.at === run.hits.length) {
-      // A rare match is shown now, not after the blocks that it takes to fill a batch.
-      if (batch.length > 0 && (batchBytes >= maxBatchBytes || loaded.size === 0)) {
+      if (batch.length > 0 && (batchBytes >= maxBatchBytes || Date.now() >= dueAtMs)) {
         yield batch;
-        [batch, batchBytes] = [[], 0];
+        [batch, batchBytes, dueAtMs] = [[], 0, Date.now() + maxHoldMs];
       }
       if (room === Infinity) readAhead(scanner, [run, ...runs.slice(-maxBlocksAhead).reverse()]);
       await load(run, scanner, listing, compare);
@@ -91,7 +92,9 @@ async function load(run: Run, scanner: Scanner, { from, to }: Span, compare: Com
   const { hits, heldBytes } = await scanner.scan(run.block);
   const isWanted = (hit: Hit): boolean =>
     compare(hit, run.next) >= 0 && (!from || isFrom(hit, from, compare)) && (!to || compare(hit, to) <= 0);
-  run.hits = hits.filter(isWanted).sort(compare);
+  const isInOrder = hits.every((hit, at) => at === 0 || compare(hits[at - 1]!, hit) < 0);
+  if (!isInOrder) hits.sort(compare);
+  run.hits = hits.length === 0 || (isWanted(hits[0]!) && isWanted(hits.at(-1)!)) ? hits : hits.filter(isWanted);
   run.resumeAt = undefined;
   run.heldBytes = run.hits.length > 0 ? heldBytes : 0;
   if (run.hits[0]) run.next = placeOf(run.hits[0]);

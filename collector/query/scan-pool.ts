@@ -6,18 +6,26 @@ const maxSharedThreads = Math.min(4, availableParallelism());
 /** Each costs a thread of about 12 MiB. */
 const maxPatternJobs = 16;
 const maxSpareThreads = 1;
+const readyAfterMs = 2000;
 
 /** Runs scans off the thread that ingests. A pattern gets a thread to itself, so that it can stall nobody else. */
 export class ScanPool {
   #shared: ScanThread[] = [];
   readonly #lent = new Set<ScanThread>();
   readonly #spare: ScanThread[] = [];
+  #readying?: NodeJS.Timeout;
 
   run(job: ScanJob): AsyncIterable<unknown> {
+    // Starting a thread takes longer than most searches, so one stands ready once somebody is reading.
+    this.#readying ??= setTimeout(
+      () => this.#spare.length + this.#lent.size === 0 && this.#spare.push(new ScanThread()),
+      readyAfterMs,
+    );
     return 'query' in job.task && job.task.query.pattern ? this.#runAlone(job) : this.#leastBusy().run(job);
   }
 
   async stop(): Promise<void> {
+    clearTimeout(this.#readying);
     await Promise.all([...this.#shared, ...this.#lent, ...this.#spare].map((thread) => thread.stop()));
   }
 

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../proto/bytes.ts';
-import { type Frame, slotValue, type Template } from '../../proto/frame/frame.ts';
+import { type Frame, hasAsciiValues, slotValue, type Template } from '../../proto/frame/frame.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
 import type { Filter, Pattern, Query } from '../../proto/query.ts';
 import type { Summary } from '../../proto/store/summary-reader.ts';
@@ -34,14 +34,16 @@ function filterSelector(filter: Filter): Selector {
 /** As in journalctl, a pattern sees only an entry's first MESSAGE. */
 function patternSelector(pattern: Pattern): Selector {
   const compiled = compilePattern(pattern);
+  const test = (message: Bytes, frame?: Frame): boolean =>
+    frame && hasAsciiValues(frame) ? compiled.testAscii(message) : compiled.test(message);
   return {
     mayMatch: (summary) => compiled.literals.every((literal) => summary.mayHoldText(literal)),
-    judge: (template) => valueVerdicts(template, 'MESSAGE', (message) => compiled.test(message))[0] ?? false,
+    judge: (template) => valueVerdicts(template, 'MESSAGE', test)[0] ?? false,
   };
 }
 
 /** One verdict for each field of that name. */
-function valueVerdicts(template: Template, name: string, accepts: (value: Bytes) => boolean): Verdict[] {
+function valueVerdicts(template: Template, name: string, accepts: (value: Bytes, frame?: Frame) => boolean): Verdict[] {
   const verdicts: Verdict[] = [];
   let slotCount = 0;
   for (const field of template) {
@@ -49,7 +51,7 @@ function valueVerdicts(template: Template, name: string, accepts: (value: Bytes)
     if (field.value === undefined) slotCount++;
     if (field.name !== name) continue;
     if (field.value !== undefined) verdicts.push(accepts(field.value));
-    else verdicts.push((frame, index) => accepts(slotValue(frame, frame.firstValue[index]! + slot)));
+    else verdicts.push((frame, index) => accepts(slotValue(frame, frame.firstValue[index]! + slot), frame));
   }
   return verdicts;
 }

@@ -1,4 +1,4 @@
-import type { Buffer } from 'node:buffer';
+import { type Buffer, isAscii } from 'node:buffer';
 import { type Bytes, bytesFromBuffer, sliceBytes } from '../bytes.ts';
 import type { Entry, Field } from '../entry.ts';
 import type { Compressed } from '../gen/waxlog/v1/entry_pb.ts';
@@ -35,11 +35,19 @@ export interface Frame {
   readonly payload?: Compressed;
   /** `buffer` as Bytes, made on first use. */
   text?: Bytes;
+  /** Found on first use. */
+  hasAsciiValues?: boolean;
 }
 
 export function slotValue(frame: Frame, valueNumber: number): Bytes {
   frame.text ??= bytesFromBuffer(frame.buffer);
   return sliceBytes(frame.text, frame.valueStart[valueNumber]!, frame.valueEnd[valueNumber]);
+}
+
+export function hasAsciiValues(frame: Frame): boolean {
+  if (frame.hasAsciiValues !== undefined) return frame.hasAsciiValues;
+  const start = frame.valueStart.reduce((least, at) => Math.min(least, at), frame.buffer.length);
+  return (frame.hasAsciiValues = isAscii(frame.buffer.subarray(start)));
 }
 
 /** An entry's slot values, in its template's order. */

@@ -9,6 +9,8 @@ import { badPattern } from './tree.ts';
 
 export interface CompiledPattern {
   test(message: Bytes): boolean;
+  /** The same, but quicker, for a message that is known to be ASCII. */
+  testAscii(message: Bytes): boolean;
   /** The first match, in bytes. */
   find(message: Bytes): [start: number, end: number] | undefined;
   /** Every matching message contains all of these, once its ASCII letters are in lower case. */
@@ -33,6 +35,7 @@ function compile({ text, ignoreCase }: Pattern): CompiledPattern {
   const subject = foldsCase ? shiftHighBytes : (message: Bytes) => message;
   return {
     test: (message) => expression.test(subject(message)),
+    testAscii: (message) => expression.test(message),
     find(message) {
       const found = expression.exec(subject(message));
       if (!found) return undefined;

@@ -13,6 +13,16 @@ function trigramBit(trigram: number): number {
   return Math.imul(trigram, 0x9e3779b1) >>> 15;
 }
 
+/** The hottest loop of ingest and --verify. It names nothing outside itself, which V8 would check at every byte. */
+function markTrigrams(marks: Uint8Array, lower: Uint8Array, text: Uint8Array, start: number, end: number): void {
+  const mask = marks.length - 1;
+  let trigram = (lower[text[start]!]! << 8) | lower[text[start + 1]!]!;
+  for (let at = start + 2; at < end; at++) {
+    trigram = ((trigram << 8) | lower[text[at]!]!) & 0xffffff;
+    marks[(Math.imul(trigram, 0x9e3779b1) >>> 15) & mask] = 1;
+  }
+}
+
 export class TextFilterBuilder {
   /** A byte for each bit: a plain store is much faster than setting a bit. */
   readonly #marks: Uint8Array;
@@ -23,14 +33,7 @@ export class TextFilterBuilder {
   }
 
   add(text: Uint8Array, start: number, end: number): void {
-    if (end - start < 3) return;
-    const marks = this.#marks;
-    const mask = marks.length - 1;
-    let trigram = (lowerCase[text[start]!]! << 8) | lowerCase[text[start + 1]!]!;
-    for (let at = start + 2; at < end; at++) {
-      trigram = ((trigram << 8) | lowerCase[text[at]!]!) & 0xffffff;
-      marks[trigramBit(trigram) & mask] = 1;
-    }
+    if (end - start >= 3) markTrigrams(this.#marks, lowerCase, text, start, end);
   }
 
   finish(): Uint8Array {
