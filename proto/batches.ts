@@ -53,3 +53,17 @@ export async function* splitPrefixed(
     }
   }
 }
+
+/** Asks for each item as soon as the one before has come. Leaving early ends `items` once that request is answered. */
+export async function* oneAhead<Item>(items: AsyncGenerator<Item, unknown>): AsyncGenerator<Item> {
+  try {
+    for (let item = await items.next(); !item.done;) {
+      const next = items.next();
+      next.catch(() => undefined);
+      yield item.value;
+      item = await next;
+    }
+  } finally {
+    items.return(undefined).catch(() => undefined);
+  }
+}

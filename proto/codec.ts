@@ -16,7 +16,7 @@ const qualities = { quick: 1, normal: 3, thorough: 5 };
 /** Setting Brotli up costs both ends more than such a frame's bytes do. Packing compresses it later. */
 const minCompressedBytes = 4 * kibibyte;
 /** Below this, handing decompression to the thread pool costs more than doing it. */
-const minPooledBytes = 64 * kibibyte;
+const minPooledBytes = 256 * kibibyte;
 
 const brotliCompress = promisify(zlib.brotliCompress);
 const brotliDecompress = promisify(zlib.brotliDecompress);

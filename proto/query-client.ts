@@ -1,5 +1,6 @@
 import { type Bytes, bytesFromBuffer, toHex } from './bytes.ts';
 import { decompress } from './codec.ts';
+import type { StoredEntry } from './entry.ts';
 import type { Boot, Filter, JournalInfo, Query, QueryEvent } from './query.ts';
 import { resultBatches } from './result-frame.ts';
 import { encodeFields, textValue, type WireField, WireMessage } from './wire-fields.ts';
@@ -32,15 +33,20 @@ export function encodeFieldName(name: string): Bytes {
   return encodeFields([[1, textValue(name)]]);
 }
 
-export async function* decodeAnswer(message: Uint8Array): AsyncGenerator<QueryEvent> {
+export async function decodeAnswer(message: Uint8Array): Promise<Iterable<QueryEvent>> {
   const response = new WireMessage(message);
   const [[result], cursor, warning] = [response.messages(2), response.text(3), response.text(4)];
-  if (cursor !== undefined) yield { kind: 'caught-up', cursor };
-  if (warning !== undefined) yield { kind: 'warning', message: warning };
-  if (!result) return;
+  if (cursor !== undefined) return [{ kind: 'caught-up', cursor }];
+  if (warning !== undefined) return [{ kind: 'warning', message: warning }];
+  if (!result) return [];
   const payload = new WireMessage(result.data(1));
   const frame = await decompress({ codec: payload.number(1), rawBytes: payload.number(2), data: payload.data(3) });
-  const batches = resultBatches({ frame, sequences: result.data(3), sender: result.text(4) }, toHex(result.data(2)));
+  return entryEvents(
+    resultBatches({ frame, sequences: result.data(3), sender: result.text(4) }, toHex(result.data(2))),
+  );
+}
+
+function* entryEvents(batches: Iterable<StoredEntry[]>): Generator<QueryEvent> {
   for (const entries of batches) yield { kind: 'entries', entries };
 }
 

@@ -1,7 +1,7 @@
 import { ReadConnection } from '../../platform/grpc/read-connection.ts';
 import { Trouble } from '../../platform/report.ts';
 import { pause, retryDelayMs } from '../../platform/waiting.ts';
-import { collect, mapEach } from '../../proto/batches.ts';
+import { collect, mapEach, oneAhead } from '../../proto/batches.ts';
 import { formatCursor } from '../../proto/cursor.ts';
 import { codeOf, messageOf } from '../../proto/error.ts';
 import * as wire from '../../proto/query-client.ts';
@@ -34,7 +34,9 @@ export async function openCollectorReader(): Promise<JournalReader> {
 }
 
 async function* ask(connection: ReadConnection, query: Query): AsyncGenerator<QueryEvent> {
-  for await (const message of connection.ask('Query', wire.encodeQuery(query))) yield* wire.decodeAnswer(message);
+  const answers = mapEach(connection.ask('Query', wire.encodeQuery(query)), wire.decodeAnswer);
+  // The thread pool decompresses one answer while the one before is printed.
+  for await (const events of oneAhead(answers)) yield* events;
 }
 
 /** Resumes after an outage of any length, once it knows a place to resume from. */

@@ -33,15 +33,23 @@ export interface Frame {
   readonly added?: Field;
   /** `buffer` as it is stored, where the frame is a block by itself. */
   readonly payload?: Compressed;
-  /** `buffer` as Bytes, made on first use. */
+  /** `buffer` as Bytes, made once so many values have been read that slicing it is cheaper than copying each. */
   text?: Bytes;
+  valuesRead?: number;
   /** Found on first use. */
   hasAsciiValues?: boolean;
 }
 
+/** Copying one value costs about as much as turning this much of the frame into text. */
+const bytesPerCopiedValue = 512;
+
 export function slotValue(frame: Frame, valueNumber: number): Bytes {
-  frame.text ??= bytesFromBuffer(frame.buffer);
-  return sliceBytes(frame.text, frame.valueStart[valueNumber]!, frame.valueEnd[valueNumber]);
+  const start = frame.valueStart[valueNumber]!;
+  const end = frame.valueEnd[valueNumber]!;
+  if (frame.text !== undefined) return sliceBytes(frame.text, start, end);
+  frame.valuesRead = (frame.valuesRead ?? 0) + 1;
+  if (frame.valuesRead * bytesPerCopiedValue > frame.buffer.length) frame.text = bytesFromBuffer(frame.buffer);
+  return bytesFromBuffer(frame.buffer, start, end);
 }
 
 export function hasAsciiValues(frame: Frame): boolean {

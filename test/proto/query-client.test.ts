@@ -31,11 +31,7 @@ test('protobuf-es reads our requests as it would have written them', (t) => {
 });
 
 test('we read the answers that protobuf-es writes', async (t) => {
-  const events = async (result) => {
-    const found = [];
-    for await (const event of client.decodeAnswer(encode(wire.QueryResponseSchema, { result }))) found.push(event);
-    return found;
-  };
+  const events = async (result) => [...(await client.decodeAnswer(encode(wire.QueryResponseSchema, { result })))];
   t.deepEqual(await events({ case: 'caughtUpCursor', value: 'c' }), [{ kind: 'caught-up', cursor: 'c' }]);
   t.deepEqual(await events({ case: 'warning', value: 'é' }), [{ kind: 'warning', message: 'é' }]);
   const message = `MESSAGE=${'a'.repeat(5000)}`;
