@@ -14,7 +14,7 @@ import { createToken, startCollector } from '../support/fleet.ts';
 import { eventually, startWaxlog } from '../support/processes.ts';
 import { type Corpus, eachEntry } from './corpus.ts';
 import { settledBytes } from './journal.ts';
-import { cpuSeconds, type Figure } from './measure.ts';
+import { cpuSeconds, type Figure, memoryMiB } from './measure.ts';
 
 const agentCount = 1000;
 const entriesPerFrame = 5;
@@ -103,6 +103,7 @@ export async function crowd(corpus: Corpus): Promise<Figure[]> {
   const backlogMs = performance.now() - startMs - durationSeconds * 1000;
   const cpuShare = (cpuSeconds(collector.child.pid) - cpuBefore) / durationSeconds;
   await eventually(() => delaysMs.length >= frameCount * entriesPerFrame, 'the follower to show every entry');
+  const residentMiB = memoryMiB(collector.child.pid, 'RssAnon');
   stopping.abort();
   await follower.stop();
   const { restarted, bytes } = await settledBytes(collector);
@@ -119,6 +120,7 @@ export async function crowd(corpus: Corpus): Promise<Figure[]> {
       unit: 'B',
       ours: (bytes - bytesBefore) / (frameCount * entriesPerFrame),
     },
+    { work: '1,000 agents: collector memory', unit: 'MiB', ours: residentMiB },
     { work: '1,000 agents: collector CPU, of one core', unit: '%', ours: cpuShare * 100 },
   ];
 }

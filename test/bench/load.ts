@@ -6,7 +6,8 @@ import { gibibyte, mebibyte } from '../../proto/limits.ts';
 import { startAgent, startCollector } from '../support/fleet.ts';
 import { scratchFolder } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';
-import { cpuSeconds, type Figure, memoryMiB, runWaxlog } from './measure.ts';
+import { quickMs } from './journal.ts';
+import { cpuSeconds, type Figure, memoryMiB, runQuietly, runWaxlog } from './measure.ts';
 import { shipWithTee } from './ship.ts';
 
 const idleSeconds = 20;
@@ -22,6 +23,8 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
   const cpuBefore = cpuSeconds(pid);
   await sleep(idleSeconds * 1000);
   const [idleMiB, idleCpu] = [memoryMiB(pid, 'VmRSS'), (cpuSeconds(pid) - cpuBefore) / idleSeconds];
+  const nodeMs = await quickMs(() => runQuietly(process.execPath, ['-e', '0']));
+  const loggerMs = await quickMs(() => runWaxlog(['logger', 'hello'], agent));
   const alone = await shipWithTee(agent, corpus);
   let isShipping = true;
   const scans = [1, 2].map(async () => {
@@ -35,6 +38,7 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
   await agent.stop();
   await collector.stop();
   return [
+    { work: 'logger hello', unit: 'ms', ours: loggerMs, against: 'node -e 0', theirs: nodeMs },
     { work: 'ship beside two full scans', unit: 's', ours: besideScans, against: 'shipping alone', theirs: alone },
     { work: 'agent memory, idle', unit: 'MiB', ours: idleMiB },
     { work: 'agent CPU, idle', unit: '%', ours: idleCpu * 100 },
