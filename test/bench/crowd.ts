@@ -19,6 +19,11 @@ import { cpuSeconds, type Figure, memoryMiB } from './measure.ts';
 const agentCount = 1000;
 const entriesPerFrame = 5;
 const durationSeconds = 40;
+/** The load comes all at once on a collector that has just started, whose code V8 has yet to optimise. */
+const warmUpSeconds = 5;
+
+const percentile99 = (values: number[]) =>
+  values.toSorted((left, right) => left - right)[Math.floor(values.length * 0.99)];
 
 async function enrolAll(collector) {
   const token = await createToken(collector, 'agent', '--uses', 'unlimited');
@@ -110,10 +115,11 @@ export async function crowd(corpus: Corpus): Promise<Figure[]> {
   await restarted.stop();
   return [
     { work: '1,000 agents: backlog at the end', unit: 'ms', ours: backlogMs },
+    { work: '1,000 agents: delay to -f, 99th percentile', unit: 'ms', ours: percentile99(delaysMs) },
     {
-      work: '1,000 agents: delay to -f, 99th percentile',
+      work: `1,000 agents: the same after the first ${warmUpSeconds} s`,
       unit: 'ms',
-      ours: delaysMs.sort((left, right) => left - right)[Math.floor(delaysMs.length * 0.99)],
+      ours: percentile99(delaysMs.slice(warmUpSeconds * agentCount * entriesPerFrame)),
     },
     {
       work: '1,000 agents: disk for one entry',
