@@ -27,6 +27,11 @@ export interface Leaf extends OwnEntries {
   readonly receivedUs: number;
 }
 
+export interface LeafOptions {
+  /** Given each sound block in order. It replaces the checks of heads, summaries and errors, which are then not read. */
+  readonly inspect?: (content: BlockContent) => Promise<void>;
+}
+
 /** The records whose keys end alike. */
 interface BlockRecords {
   readonly suffix: string;
@@ -38,17 +43,25 @@ interface BlockRecords {
 }
 
 /** The leaves of every sound block, in key order. Heads and summaries are rebuilt and compared on the way. */
-export async function* readLeaves(source: RecordSource, findings: Findings): AsyncGenerator<Leaf> {
+export async function* readLeaves(
+  source: RecordSource,
+  findings: Findings,
+  options: LeafOptions = {},
+): AsyncGenerator<Leaf> {
+  const kinds = options.inspect ? ['block'] : ['block', 'head', 'summary', 'errors'];
   const waiting: BlockRecords[] = [];
-  for await (const records of readBlockRecords(source, findings)) {
+  for await (const records of readBlockRecords(source, kinds, findings)) {
     waiting.push({ ...records, content: records.block && decodeBlock(records.block).catch(messageOf) });
-    if (waiting.length > blocksAhead) yield* await checkBlock(waiting.shift()!, findings);
+    if (waiting.length > blocksAhead) yield* await checkBlock(waiting.shift()!, findings, options);
   }
-  for (const records of waiting) yield* await checkBlock(records, findings);
+  for (const records of waiting) yield* await checkBlock(records, findings, options);
 }
 
-async function* readBlockRecords(source: RecordSource, findings: Findings): AsyncGenerator<BlockRecords> {
-  const kinds = ['block', 'head', 'summary', 'errors'];
+async function* readBlockRecords(
+  source: RecordSource,
+  kinds: readonly string[],
+  findings: Findings,
+): AsyncGenerator<BlockRecords> {
   const streams = await Promise.all(kinds.map((kind) => Lookahead.open(readRange(source, kindRange(kind), findings))));
   for (;;) {
     const suffixes = streams.map(({ next }, at) => next?.key.slice(kinds[at]!.length + 1));
@@ -61,7 +74,7 @@ async function* readBlockRecords(source: RecordSource, findings: Findings): Asyn
   }
 }
 
-async function checkBlock(records: BlockRecords, findings: Findings): Promise<Leaf[]> {
+async function checkBlock(records: BlockRecords, findings: Findings, { inspect }: LeafOptions): Promise<Leaf[]> {
   const key = `block/${records.suffix}`;
   const content = (await records.content) ?? 'it is missing, though another of its records is there';
   if (typeof content === 'string') {
@@ -78,6 +91,10 @@ async function checkBlock(records: BlockRecords, findings: Findings): Promise<Le
   if (key !== numberedKey('block', extent.lastEntry)) {
     findings.fail('block', `their block is under the wrong key, ${quote(key)}`, extent);
     return [];
+  }
+  if (inspect) {
+    await inspect(content);
+    return leavesOf(content);
   }
   const frames = storedFrames(content);
   const summary = encodeSummary(frames.map(({ frame }) => frame));
