@@ -17,6 +17,8 @@ export interface BatchPlace {
   readonly lossCause?: LossCause;
   /** The sender no longer has it. */
   readonly isLost?: boolean;
+  /** The stream's last batch that any collector has answered, by the sender's word. */
+  readonly acknowledged?: { readonly lastNumber: number; readonly entryCount?: number };
 }
 
 /** One numbered batch of a sender's stream. */

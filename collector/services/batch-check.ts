@@ -11,6 +11,7 @@ import { type Frame, oversizeProblem } from '../../proto/frame/frame.ts';
 import type { Entry as WireEntry } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import type { WriteRequest } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { maxFrameEntries, maxStoredEntryBytes, maxStoredEntryFields } from '../../proto/limits.ts';
+import { optionalNumber } from '../../proto/numbers.ts';
 import type { Batch, BatchPlace } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 
@@ -34,7 +35,8 @@ export async function checkBatch(request: WriteRequest, caller: Member): Promise
   }
 }
 
-function placeOf({ streamId, number, batch, tally: counts, lossCause }: WriteRequest, { name }: Member): BatchPlace {
+function placeOf(request: WriteRequest, { name }: Member): BatchPlace {
+  const { streamId, number, batch, tally: counts, lossCause } = request;
   if (streamId.length !== streamIdBytes || number < 1 || number > Number.MAX_SAFE_INTEGER) {
     throw invalid(`a batch needs a stream id of ${streamIdBytes} bytes and a number from 1 to 2^53 - 1`);
   }
@@ -45,7 +47,17 @@ function placeOf({ streamId, number, batch, tally: counts, lossCause }: WriteReq
     entriesBefore: Number(counts.entriesBefore),
     entriesThrough: Number(counts.entriesThrough),
   };
-  return { sender: name, streamId, number: Number(number), tally, lossCause, isLost: batch.case === 'lost' };
+  const [isLost, acknowledged] = [batch.case === 'lost', acknowledgedOf(request)];
+  return { sender: name, streamId, number: Number(number), tally, lossCause, isLost, acknowledged };
+}
+
+function acknowledgedOf({ acknowledged }: WriteRequest): BatchPlace['acknowledged'] {
+  if (!acknowledged) return undefined;
+  const { number, entriesThrough } = acknowledged;
+  if (number > Number.MAX_SAFE_INTEGER || (entriesThrough ?? 0) > Number.MAX_SAFE_INTEGER) {
+    throw invalid('the acknowledged number and its tally must not pass 2^53 - 1');
+  }
+  return { lastNumber: Number(number), entryCount: optionalNumber(entriesThrough) };
 }
 
 async function readFrame(batch: WriteRequest['batch']): Promise<Frame> {

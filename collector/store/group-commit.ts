@@ -14,7 +14,7 @@ import type { Change } from './database.ts';
 import { requireFreeSpace } from './space.ts';
 import { type StoreState, treeChange } from './state.ts';
 import type { Store } from './store.ts';
-import { advanceMark, decodeMark, encodeMark, type Mark } from './stream-marks.ts';
+import { advanceMark, decodeMark, encodeMark, type Mark, sharedMark } from './stream-marks.ts';
 
 /** A frame this large is a block by itself, and is stored as its sender compressed it. */
 const ownBlockBytes = targetFrameBytes / 4;
@@ -32,14 +32,21 @@ interface Waiting {
   readonly reject: (error: Error) => void;
 }
 
+export interface CommitOptions {
+  /** Senders may give part of a stream to other collectors, so a jump in its numbers is no loss by itself. */
+  readonly sharesStreams: boolean;
+}
+
 /** Stores all batches that arrive during one write in the next, with one sync. */
 export class GroupCommit {
   readonly #store: Store;
+  readonly #sharesStreams: boolean;
   #waiting: Waiting[] = [];
   #nextStartMs = 0;
 
-  constructor(store: Store) {
+  constructor(store: Store, { sharesStreams }: CommitOptions = { sharesStreams: false }) {
     this.#store = store;
+    this.#sharesStreams = sharesStreams;
   }
 
   appender(): Append {
@@ -122,7 +129,8 @@ export class GroupCommit {
     const arrivals: Arrival[] = [];
     for (const [index, batch] of batches.entries()) {
       if ('number' in batch) {
-        const step = advanceMark(marks.get(keys[index]!) ?? decodeMark(stored[index]), batch);
+        const own = marks.get(keys[index]!) ?? decodeMark(stored[index]);
+        const step = advanceMark(this.#sharesStreams ? sharedMark(own, batch) : own, batch);
         if (!step) continue;
         marks.set(keys[index]!, step.mark);
         if (step.gap) arrivals.push({ received: ownFrame(step.gap) });

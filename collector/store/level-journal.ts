@@ -11,7 +11,7 @@ import type { Answer, Append, Journal } from '../journal.ts';
 import { ScanPool } from '../query/scan-pool.ts';
 import type { Task } from '../query/tasks.ts';
 import { type BlockRecords, blockRecords } from './block-reader.ts';
-import { GroupCommit } from './group-commit.ts';
+import { type CommitOptions, GroupCommit } from './group-commit.ts';
 import type { Store } from './store.ts';
 
 /** A follower looks for new entries at most this often, so that its cost does not grow with the rate of commits. */
@@ -24,10 +24,10 @@ export class LevelJournal implements Journal {
   readonly #commits: GroupCommit;
   readonly #scans = new ScanPool();
 
-  constructor(store: Store) {
+  constructor(store: Store, options?: CommitOptions) {
     this.journalId = store.state.journalId;
     this.#store = store;
-    this.#commits = new GroupCommit(store);
+    this.#commits = new GroupCommit(store, options);
   }
 
   appender(): Append {

@@ -28,6 +28,11 @@ export function encodeMark({ lastNumber, entryCount }: Mark): Buffer {
   return encodeRecord(StreamMarkSchema, { lastNumber: BigInt(lastNumber), entryCount: count });
 }
 
+/** Where collectors share a stream, what another has answered for is as good as stored here. */
+export function sharedMark(own: Mark | undefined, { acknowledged }: BatchPlace): Mark | undefined {
+  return acknowledged && acknowledged.lastNumber > (own?.lastNumber ?? 0) ? acknowledged : own;
+}
+
 /** Gives undefined for a repeat. Otherwise the new mark, and the gap entry for any batches that were passed over. */
 export function advanceMark(mark: Mark | undefined, batch: BatchPlace): { mark: Mark; gap?: Field[] } | undefined {
   if (mark && batch.number <= mark.lastNumber) return undefined;

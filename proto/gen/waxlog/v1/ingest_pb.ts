@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/ingest.proto.
  */
 export const file_waxlog_v1_ingest: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3YXhsb2cvdjEvaW5nZXN0LnByb3RvEgl3YXhsb2cudjEi9QEKDFdyaXRlUmVxdWVzdBIRCglzdHJlYW1faWQYASABKAwSDgoGbnVtYmVyGAIgASgEEiYKBWZyYW1lGAMgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWRIABIlCgdlbnRyaWVzGAQgASgLMhIud2F4bG9nLnYxLkVudHJpZXNIABIfCgRsb3N0GAUgASgLMg8ud2F4bG9nLnYxLkxvc3RIABIfCgV0YWxseRgGIAEoCzIQLndheGxvZy52MS5UYWxseRIoCgpsb3NzX2NhdXNlGAcgASgOMhQud2F4bG9nLnYxLkxvc3NDYXVzZUIHCgViYXRjaCIGCgRMb3N0IjgKBVRhbGx5EhYKDmVudHJpZXNfYmVmb3JlGAEgASgEEhcKD2VudHJpZXNfdGhyb3VnaBgCIAEoBCJiCg1Xcml0ZVJlc3BvbnNlEhEKCXN0cmVhbV9pZBgBIAEoDBIOCgZudW1iZXIYAiABKAQSDwoHcmVmdXNhbBgDIAEoCRIdCgRzZWFsGAQgASgLMg8ud2F4bG9nLnYxLlNlYWwqYAoJTG9zc0NhdXNlEhoKFkxPU1NfQ0FVU0VfVU5TUEVDSUZJRUQQABIZChVMT1NTX0NBVVNFX1NQT09MX0ZVTEwQARIcChhMT1NTX0NBVVNFX1NQT09MX0RBTUFHRUQQAjJPCg1Jbmdlc3RTZXJ2aWNlEj4KBVdyaXRlEhcud2F4bG9nLnYxLldyaXRlUmVxdWVzdBoYLndheGxvZy52MS5Xcml0ZVJlc3BvbnNlKAEwAWIGcHJvdG8z", [file_waxlog_v1_entry, file_waxlog_v1_seal]);
+  fileDesc("ChZ3YXhsb2cvdjEvaW5nZXN0LnByb3RvEgl3YXhsb2cudjEipAIKDFdyaXRlUmVxdWVzdBIRCglzdHJlYW1faWQYASABKAwSDgoGbnVtYmVyGAIgASgEEiYKBWZyYW1lGAMgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWRIABIlCgdlbnRyaWVzGAQgASgLMhIud2F4bG9nLnYxLkVudHJpZXNIABIfCgRsb3N0GAUgASgLMg8ud2F4bG9nLnYxLkxvc3RIABIfCgV0YWxseRgGIAEoCzIQLndheGxvZy52MS5UYWxseRIoCgpsb3NzX2NhdXNlGAcgASgOMhQud2F4bG9nLnYxLkxvc3NDYXVzZRItCgxhY2tub3dsZWRnZWQYCCABKAsyFy53YXhsb2cudjEuQWNrbm93bGVkZ2VkQgcKBWJhdGNoIlAKDEFja25vd2xlZGdlZBIOCgZudW1iZXIYASABKAQSHAoPZW50cmllc190aHJvdWdoGAIgASgESACIAQFCEgoQX2VudHJpZXNfdGhyb3VnaCIGCgRMb3N0IjgKBVRhbGx5EhYKDmVudHJpZXNfYmVmb3JlGAEgASgEEhcKD2VudHJpZXNfdGhyb3VnaBgCIAEoBCJiCg1Xcml0ZVJlc3BvbnNlEhEKCXN0cmVhbV9pZBgBIAEoDBIOCgZudW1iZXIYAiABKAQSDwoHcmVmdXNhbBgDIAEoCRIdCgRzZWFsGAQgASgLMg8ud2F4bG9nLnYxLlNlYWwqYAoJTG9zc0NhdXNlEhoKFkxPU1NfQ0FVU0VfVU5TUEVDSUZJRUQQABIZChVMT1NTX0NBVVNFX1NQT09MX0ZVTEwQARIcChhMT1NTX0NBVVNFX1NQT09MX0RBTUFHRUQQAjJPCg1Jbmdlc3RTZXJ2aWNlEj4KBVdyaXRlEhcud2F4bG9nLnYxLldyaXRlUmVxdWVzdBoYLndheGxvZy52MS5Xcml0ZVJlc3BvbnNlKAEwAWIGcHJvdG8z", [file_waxlog_v1_entry, file_waxlog_v1_seal]);
 
 /**
  * @generated from message waxlog.v1.WriteRequest
@@ -74,6 +74,14 @@ export type WriteRequest = Message<"waxlog.v1.WriteRequest"> & {
    * @generated from field: waxlog.v1.LossCause loss_cause = 7;
    */
   lossCause: LossCause;
+
+  /**
+   * The stream's last batch that any collector has answered. A collector of a cluster counts nothing through it as
+   * lost, and stores nothing through it again. A single collector goes by its own store alone.
+   *
+   * @generated from field: waxlog.v1.Acknowledged acknowledged = 8;
+   */
+  acknowledged?: Acknowledged;
 };
 
 /**
@@ -82,6 +90,30 @@ export type WriteRequest = Message<"waxlog.v1.WriteRequest"> & {
  */
 export const WriteRequestSchema: GenMessage<WriteRequest> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_ingest, 0);
+
+/**
+ * @generated from message waxlog.v1.Acknowledged
+ */
+export type Acknowledged = Message<"waxlog.v1.Acknowledged"> & {
+  /**
+   * @generated from field: uint64 number = 1;
+   */
+  number: bigint;
+
+  /**
+   * Of that batch's tally, if it had one.
+   *
+   * @generated from field: optional uint64 entries_through = 2;
+   */
+  entriesThrough?: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.Acknowledged.
+ * Use `create(AcknowledgedSchema)` to create a new message.
+ */
+export const AcknowledgedSchema: GenMessage<Acknowledged> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_ingest, 1);
 
 /**
  * @generated from message waxlog.v1.Lost
@@ -94,7 +126,7 @@ export type Lost = Message<"waxlog.v1.Lost"> & {
  * Use `create(LostSchema)` to create a new message.
  */
 export const LostSchema: GenMessage<Lost> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_ingest, 1);
+  messageDesc(file_waxlog_v1_ingest, 2);
 
 /**
  * Running counts of a stream's entries. For a lost batch, both include it.
@@ -118,7 +150,7 @@ export type Tally = Message<"waxlog.v1.Tally"> & {
  * Use `create(TallySchema)` to create a new message.
  */
 export const TallySchema: GenMessage<Tally> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_ingest, 2);
+  messageDesc(file_waxlog_v1_ingest, 3);
 
 /**
  * @generated from message waxlog.v1.WriteResponse
@@ -154,7 +186,7 @@ export type WriteResponse = Message<"waxlog.v1.WriteResponse"> & {
  * Use `create(WriteResponseSchema)` to create a new message.
  */
 export const WriteResponseSchema: GenMessage<WriteResponse> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_ingest, 3);
+  messageDesc(file_waxlog_v1_ingest, 4);
 
 /**
  * @generated from enum waxlog.v1.LossCause
