@@ -86,16 +86,17 @@ export class ByteReader {
     return this.#buffer.length - this.offset;
   }
 
+  /** Nearly every number fits four bytes, and so the arithmetic of small integers. */
   unsigned(): number {
-    const first = this.#byte();
-    if (first < 0x80) return first;
-    let value = first & 0x7f;
-    for (let scale = 0x80; scale < 2 ** 56; scale *= 0x80) {
-      const byte = this.#byte();
-      value += (byte & 0x7f) * scale;
-      if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value;
+    const buffer = this.#buffer;
+    for (let at = this.offset, value = 0, shift = 0; shift < 28 && at < buffer.length; shift += 7) {
+      const byte = buffer[at++]!;
+      value |= (byte & 0x7f) << shift;
+      if (byte >= 0x80) continue;
+      this.offset = at;
+      return value;
     }
-    throw this.error('a number is too large');
+    return this.#largeUnsigned();
   }
 
   signed(): number {
@@ -129,6 +130,15 @@ export class ByteReader {
 
   error(reason: string): WaxlogError {
     return new WaxlogError('invalid', `bad ${this.#subject}: ${reason}`);
+  }
+
+  #largeUnsigned(): number {
+    for (let value = 0, scale = 1; scale < 2 ** 56; scale *= 0x80) {
+      const byte = this.#byte();
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value;
+    }
+    throw this.error('a number is too large');
   }
 
   #byte(): number {

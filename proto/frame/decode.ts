@@ -1,12 +1,18 @@
 import { type Bytes, sliceBytes, viewAsBuffer } from '../bytes.ts';
-import { type Field, internFieldName, isTimestamp } from '../entry.ts';
+import { type Field, internFieldName } from '../entry.ts';
 import { quote } from '../error.ts';
-import { maxFrameBytes, maxFrameEntries, maxFrameValues, maxStoredEntryFields } from '../limits.ts';
+import { maxFrameBytes, maxFrameEntries, maxFrameValues, maxStoredEntryFields, maxTimestampUs } from '../limits.ts';
 import { ByteReader } from '../varint.ts';
-import { type Frame, frameVersion, type Slot } from './frame.ts';
+import { type Frame, frameVersion, type Slot, type Template } from './frame.ts';
 
 /** In answers, an entry also has its sender's name. */
 const maxTemplateFields = maxStoredEntryFields + 1;
+
+/** The slots of all templates, as numbers in the field table. Template n has those from `first[n]` to `first[n + 1]`. */
+interface Slots {
+  readonly columns: number[];
+  readonly first: number[];
+}
 
 /** Checks every count, name and time: the bytes may come from anyone. */
 export function decodeFrame(bytes: Uint8Array): Frame {
@@ -22,15 +28,14 @@ export function decodeFrame(bytes: Uint8Array): Frame {
   if (entryCount === 0) throw reader.error('it has no entries');
 
   const fields = readFields(reader, fieldCount);
-  const layouts = readLayouts(reader, templateCount, fields);
-  const slotsOf = layouts.map((layout) => layout.filter((number) => fields[number]!.value === undefined));
-  const { templateOf, firstValue } = readTemplateNumbers(reader, entryCount, slotsOf);
+  const { templates, slots } = readTemplates(reader, templateCount, fields);
+  const { templateOf, firstValue, uses } = readTemplateNumbers(reader, entryCount, slots);
   const realtimeUs = readRealtimes(reader, entryCount);
   const monotonicUs = readMonotonicTimes(reader, realtimeUs, templateOf, templateCount);
-  const { valueStart, valueEnd } = readValues(reader, fieldCount, slotsOf, templateOf, firstValue);
+  const bounds = readValueBounds(reader, firstValue[entryCount]!);
   if (reader.remaining > 0) throw reader.error('bytes follow its end');
 
-  const templates = layouts.map((layout) => layout.map((number) => fields[number]!));
+  const { valueStart, valueEnd } = numberValues(bounds, columnStarts(fieldCount, slots, uses), slots, templateOf);
   return {
     buffer,
     entryCount,
@@ -68,53 +73,55 @@ function readFields(reader: ByteReader, count: number): (Field | Slot)[] {
   return fields;
 }
 
-/** Reads each template as numbers in the field table. Every field must be in use, so that listings can trust the table. */
-function readLayouts(reader: ByteReader, count: number, fields: readonly unknown[]): number[][] {
-  const layouts: number[][] = [];
+/** Every field must be in use, so that listings can trust the table. */
+function readTemplates(reader: ByteReader, count: number, fields: Template): { templates: Template[]; slots: Slots } {
+  const templates: Template[] = [];
+  const slots: Slots = { columns: [], first: [0] };
   const used = new Uint8Array(fields.length);
-  let room = maxFrameValues * 8;
-  while (layouts.length < count) {
+  for (let room = maxFrameValues * 8; templates.length < count;) {
     const length = reader.count(Math.min(maxTemplateFields, room), 'fields in an entry');
     if (length === 0) throw reader.error('an entry has no fields');
     room -= length;
-    const layout: number[] = [];
-    while (layout.length < length) {
+    const template = new Array<Field | Slot>(length);
+    for (let at = 0; at < length; at++) {
       const number = reader.unsigned();
       if (number >= fields.length) throw reader.error('a template names a field that does not exist');
       used[number] = 1;
-      layout.push(number);
+      if ((template[at] = fields[number]!).value === undefined) slots.columns.push(number);
     }
-    layouts.push(layout);
+    templates.push(template);
+    slots.first.push(slots.columns.length);
   }
   if (used.includes(0)) throw reader.error('a field is in no template');
-  return layouts;
+  return { templates, slots };
 }
 
+/** `uses` counts each template's entries. */
 function readTemplateNumbers(
   reader: ByteReader,
   entryCount: number,
-  slotsOf: readonly number[][],
-): Pick<Frame, 'templateOf' | 'firstValue'> {
+  { first }: Slots,
+): Pick<Frame, 'templateOf' | 'firstValue'> & { uses: Uint32Array } {
   const templateOf = new Uint32Array(entryCount);
   const firstValue = new Uint32Array(entryCount + 1);
-  const used = new Uint8Array(slotsOf.length);
-  for (let index = 0; index < entryCount; index++) {
+  const uses = new Uint32Array(first.length - 1);
+  for (let index = 0, valueCount = 0; index < entryCount; index++) {
     const number = reader.unsigned();
-    if (number >= slotsOf.length) throw reader.error('an entry names a template that does not exist');
-    used[number] = 1;
+    if (number >= uses.length) throw reader.error('an entry names a template that does not exist');
+    uses[number]!++;
     templateOf[index] = number;
-    firstValue[index + 1] = firstValue[index]! + slotsOf[number]!.length;
+    firstValue[index + 1] = valueCount += first[number + 1]! - first[number]!;
   }
-  if (used.includes(0)) throw reader.error('a template has no entry');
+  if (uses.includes(0)) throw reader.error('a template has no entry');
   if (firstValue[entryCount]! > maxFrameValues) throw reader.error(`it has more than ${maxFrameValues} slot values`);
-  return { templateOf, firstValue };
+  return { templateOf, firstValue, uses };
 }
 
 function readRealtimes(reader: ByteReader, entryCount: number): Float64Array {
   const times = new Float64Array(entryCount);
   for (let index = 0, time = 0; index < entryCount; index++) {
     times[index] = time += reader.signed();
-    if (!isTimestamp(time)) throw reader.error('a time is out of range');
+    if (time < 0 || time > maxTimestampUs) throw reader.error('a time is out of range');
   }
   return times;
 }
@@ -130,36 +137,48 @@ function readMonotonicTimes(
   for (let index = 0, bootUs = 0; index < times.length; index++) {
     const known = templateBootUs[templateOf[index]!]!;
     bootUs = templateBootUs[templateOf[index]!] = (Number.isNaN(known) ? bootUs : known) + reader.signed();
-    times[index] = realtimeUs[index]! - bootUs;
-    if (!isTimestamp(times[index]!)) throw reader.error('a monotonic time is out of range');
+    const time = (times[index] = realtimeUs[index]! - bootUs);
+    if (time < 0 || time > maxTimestampUs) throw reader.error('a monotonic time is out of range');
   }
   return times;
 }
 
-/** Values are stored by column and numbered by entry. A counting sort relates the two orders. */
-function readValues(
-  reader: ByteReader,
-  fieldCount: number,
-  slotsOf: readonly number[][],
-  templateOf: Uint32Array,
-  firstValue: Uint32Array,
-): Pick<Frame, 'valueStart' | 'valueEnd'> {
-  const valueCount = firstValue[templateOf.length]!;
-  const columnNext = new Uint32Array(fieldCount + 1);
-  for (const template of templateOf) for (const column of slotsOf[template]!) columnNext[column + 1]!++;
-  for (let column = 0; column < fieldCount; column++) columnNext[column + 1]! += columnNext[column]!;
-  const storedOrder = new Uint32Array(valueCount);
-  let valueNumber = 0;
-  for (const template of templateOf) {
-    for (const column of slotsOf[template]!) storedOrder[columnNext[column]!++] = valueNumber++;
-  }
+/** Where each value starts in the frame, in the order they are stored, and then where the last one ends. */
+function readValueBounds(reader: ByteReader, valueCount: number): Uint32Array {
+  const bounds = new Uint32Array(valueCount + 1);
+  let bytes = 0;
+  for (let at = 1; at <= valueCount; at++) bounds[at] = bytes += reader.count(maxFrameBytes, 'bytes in a value');
+  const start = reader.skip(bytes);
+  for (let at = 0; at <= valueCount; at++) bounds[at]! += start;
+  return bounds;
+}
 
-  const valueStart = new Uint32Array(valueCount);
-  const valueEnd = new Uint32Array(valueCount);
-  for (const number of storedOrder) valueEnd[number] = reader.count(maxFrameBytes, 'bytes in a value');
-  for (const number of storedOrder) {
-    valueStart[number] = reader.skip(valueEnd[number]!);
-    valueEnd[number] = reader.offset;
+/** For each field, how many values are stored before those of its slot. */
+function columnStarts(fieldCount: number, { columns, first }: Slots, uses: Uint32Array): Uint32Array {
+  const starts = new Uint32Array(fieldCount + 1);
+  for (let template = 0; template < uses.length; template++) {
+    for (let at = first[template]!; at < first[template + 1]!; at++) starts[columns[at]! + 1]! += uses[template]!;
+  }
+  for (let column = 0; column < fieldCount; column++) starts[column + 1]! += starts[column]!;
+  return starts;
+}
+
+/** Values are stored by column and numbered by entry. */
+function numberValues(
+  bounds: Uint32Array,
+  columnNext: Uint32Array,
+  { columns, first }: Slots,
+  templateOf: Uint32Array,
+): Pick<Frame, 'valueStart' | 'valueEnd'> {
+  const valueStart = new Uint32Array(bounds.length - 1);
+  const valueEnd = new Uint32Array(bounds.length - 1);
+  for (let index = 0, number = 0; index < templateOf.length; index++) {
+    const template = templateOf[index]!;
+    for (let at = first[template]!; at < first[template + 1]!; at++, number++) {
+      const stored = columnNext[columns[at]!]!++;
+      valueStart[number] = bounds[stored]!;
+      valueEnd[number] = bounds[stored + 1]!;
+    }
   }
   return { valueStart, valueEnd };
 }

@@ -54,7 +54,8 @@ export function slotValue(frame: Frame, valueNumber: number): Bytes {
 
 export function hasAsciiValues(frame: Frame): boolean {
   if (frame.hasAsciiValues !== undefined) return frame.hasAsciiValues;
-  const start = frame.valueStart.reduce((least, at) => Math.min(least, at), frame.buffer.length);
+  let start = frame.buffer.length;
+  for (let at = 0; at < frame.valueStart.length; at++) start = Math.min(start, frame.valueStart[at]!);
   return (frame.hasAsciiValues = isAscii(frame.buffer.subarray(start)));
 }
 
