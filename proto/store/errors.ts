@@ -1,10 +1,9 @@
 import type { Buffer } from 'node:buffer';
 import { compress, decompress } from '../codec.ts';
-import type { Entry } from '../entry.ts';
 import { WaxlogError } from '../error.ts';
 import { FrameBuilder } from '../frame/builder.ts';
 import { decodeFrame } from '../frame/decode.ts';
-import { entryAt, fieldsAt, type Frame, type Template } from '../frame/frame.ts';
+import { fieldsAt, type Frame, slotValues, type Template } from '../frame/frame.ts';
 import { BlockErrorsSchema } from '../gen/waxlog/v1/store_pb.ts';
 import { kibibyte } from '../limits.ts';
 import type { Filter } from '../query.ts';
@@ -61,12 +60,10 @@ export async function decodeErrors(record: Uint8Array): Promise<Required<StoredF
 export async function holdsErrorsOf(record: Uint8Array, frames: readonly StoredFrame[]): Promise<boolean> {
   const copy = await decodeErrors(record).catch(() => undefined);
   const errors = findErrors(frames);
-  return (
-    copy?.frame.entryCount === errors.length &&
-    errors.every(
-      ({ frame, index, sequence }, at) =>
-        copy.sequences[at] === sequence && isSameEntry(entryAt(copy.frame, at), entryAt(frame, index)),
-    )
+  if (copy?.frame.entryCount !== errors.length) return false;
+  const twins = new Map<Template, Template>();
+  return errors.every(
+    (error, at) => copy.sequences[at] === error.sequence && isSameEntry(copy.frame, at, error, twins),
   );
 }
 
@@ -74,8 +71,9 @@ function findErrors(frames: readonly StoredFrame[]): Found[] {
   const errors: Found[] = [];
   for (const { frame, firstSequence } of frames) {
     const candidates = frame.templates.map(mayBeError);
+    const hasFixedPriorities = frame.fields.every(({ name, value }) => name !== 'PRIORITY' || value !== undefined);
     for (let index = 0; index < frame.entryCount; index++) {
-      if (candidates[frame.templateOf[index]!] && mayBeError(fieldsAt(frame, index))) {
+      if (candidates[frame.templateOf[index]!] && (hasFixedPriorities || mayBeError(fieldsAt(frame, index)))) {
         errors.push({ frame, index, sequence: firstSequence + index });
       }
     }
@@ -90,11 +88,23 @@ function mayBeError(fields: Template): boolean {
   );
 }
 
-function isSameEntry(left: Entry, right: Entry): boolean {
+/** `twins` remembers templates that are alike, whose entries can differ in their slots alone. */
+function isSameEntry(copy: Frame, at: number, { frame, index }: Found, twins: Map<Template, Template>): boolean {
+  if (copy.realtimeUs[at] !== frame.realtimeUs[index] || copy.monotonicUs[at] !== frame.monotonicUs[index])
+    return false;
+  const copied = copy.templates[copy.templateOf[at]!]!;
+  const original = frame.templates[frame.templateOf[index]!]!;
+  if (twins.get(original) !== copied) {
+    if (!areSameFields(copied, original)) return areSameFields(fieldsAt(copy, at), fieldsAt(frame, index));
+    twins.set(original, copied);
+  }
+  const values = slotValues(frame, index);
+  return slotValues(copy, at).every((value, place) => value === values[place]);
+}
+
+function areSameFields(left: Template, right: Template): boolean {
   return (
-    left.realtimeUs === right.realtimeUs &&
-    left.monotonicUs === right.monotonicUs &&
-    left.fields.length === right.fields.length &&
-    left.fields.every(({ name, value }, at) => name === right.fields[at]!.name && value === right.fields[at]!.value)
+    left.length === right.length &&
+    left.every(({ name, value }, at) => name === right[at]!.name && value === right[at]!.value)
   );
 }

@@ -1,7 +1,7 @@
 import type { Buffer } from 'node:buffer';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { type Bytes, bytesToBuffer } from '../bytes.ts';
-import { forEachSlot, type Frame, slotValue } from '../frame/frame.ts';
+import { type Frame, slotValue } from '../frame/frame.ts';
 import { BlockSummarySchema, type BootSpanSchema } from '../gen/waxlog/v1/store_pb.ts';
 import { kibibyte } from '../limits.ts';
 import { type BootTable, mergeFrameBoots } from './boots.ts';
@@ -42,17 +42,38 @@ function collectValues(frames: readonly Frame[]): { valuesOf: Map<string, Set<By
   const text = new TextFilterBuilder(frames.reduce((sum, frame) => sum + frame.buffer.length, 0));
   for (const frame of frames) {
     for (const { name, value } of frame.fields) {
-      if (!valuesOf.has(name)) valuesOf.set(name, new Set());
+      let values = valuesOf.get(name);
+      if (!values) valuesOf.set(name, (values = new Set()));
       if (value === undefined) continue;
-      if (name === 'MESSAGE') text.add(bytesToBuffer(value), 0, value.length);
-      else valuesOf.get(name)!.add(value);
+      if (name === 'MESSAGE') text.add(viewOf(bytesToBuffer(value)), 0, value.length);
+      else values.add(value);
     }
-    forEachSlot(frame, (name, number) => {
-      if (name === 'MESSAGE') text.add(frame.buffer, frame.valueStart[number]!, frame.valueEnd[number]!);
-      else valuesOf.get(name)!.add(slotValue(frame, number));
-    });
+    collectSlotValues(frame, valuesOf, text);
   }
   return { valuesOf, textFilter: text.finish() };
+}
+
+function collectSlotValues(frame: Frame, valuesOf: Map<string, Set<Bytes>>, text: TextFilterBuilder): void {
+  const { templateOf, valueStart, valueEnd } = frame;
+  const view = viewOf(frame.buffer);
+  const setsOf = frame.templates.map((template) => {
+    const sets: (Set<Bytes> | undefined)[] = [];
+    for (const { name, value } of template)
+      if (value === undefined) sets.push(name === 'MESSAGE' ? undefined : valuesOf.get(name));
+    return sets;
+  });
+  for (let index = 0, number = 0; index < templateOf.length; index++) {
+    const sets = setsOf[templateOf[index]!]!;
+    for (let slot = 0; slot < sets.length; slot++, number++) {
+      const values = sets[slot];
+      if (values) values.add(slotValue(frame, number));
+      else text.add(view, valueStart[number]!, valueEnd[number]!);
+    }
+  }
+}
+
+function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length);
 }
 
 function bootSpans(frames: readonly Frame[], listed: Map<string, Bytes[]>): MessageInitShape<typeof BootSpanSchema>[] {
