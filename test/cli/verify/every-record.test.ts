@@ -24,7 +24,11 @@ async function answers(database) {
     undefined,
   );
   const found = [headsBySegment(state).map(({ length }) => length), await reader.boots(), await reader.fieldNames()];
-  for (const query of queries) for await (const event of reader.query(query)) found.push(event);
+  for (const query of queries) {
+    // Where a batch ends depends on the clock.
+    for await (const event of reader.query(query)) found.push(...(event.entries ?? [event]));
+    found.push('end');
+  }
   return JSON.stringify(found);
 }
 
