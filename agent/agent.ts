@@ -64,7 +64,7 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
 
   const status = (): AgentStatus => ({
     name: membership.name,
-    collector: membership.collectorAddress,
+    collector: uplink.connection?.address ?? membership.collectors.addresses.join(', '),
     connected: uplink.isConnected,
     backlogBytes: spool.backlogBytes,
     problems: [

@@ -1,6 +1,8 @@
 import { nowUs } from '../platform/clock.ts';
+import { Collectors } from '../platform/collectors.ts';
 import { defaultAgentName, enrol, renew } from '../platform/enrolment.ts';
-import { Connection } from '../platform/grpc/connection.ts';
+import type { Connection } from '../platform/grpc/connection.ts';
+import { diallerFor } from '../platform/grpc/dialler.ts';
 import {
   certificateHash,
   type Identity,
@@ -21,11 +23,11 @@ const checkIntervalMs = 3_600_000;
 const maxRenewalRetryMs = 60_000;
 const tokenRemedy = "--token from 'waxlog token create --role agent'";
 
-type JoinOptions = Pick<AgentOptions, 'collectorAddress' | 'token' | 'name'>;
+type JoinOptions = Pick<AgentOptions, 'collectorAddresses' | 'token' | 'name'>;
 
 /** The agent's identity. It enrols when it first reaches the collector, so it can start while that is down. */
 export class Membership {
-  readonly collectorAddress: string;
+  readonly collectors: Collectors;
   /** Unset until the agent has enrolled. */
   identity?: Identity;
   readonly trouble = new Trouble();
@@ -36,21 +38,24 @@ export class Membership {
   static async open(folder: string, options: JoinOptions): Promise<Membership> {
     const { token } = options;
     const known = await loadIdentity(folder);
-    const collectorAddress = options.collectorAddress ?? known?.collectorAddress;
-    if (!collectorAddress) throw new WaxlogError('usage', 'the agent needs a collector; give --collector ADDR');
+    const collectorAddresses =
+      options.collectorAddresses.length > 0 ? options.collectorAddresses : known?.collectorAddresses;
+    if (!collectorAddresses) throw new WaxlogError('usage', 'the agent needs a collector; give --collector ADDR');
     if (!known && !token) throw new WaxlogError('usage', `this agent is not enrolled; give ${tokenRemedy}`);
-    if (known && known.collectorAddress !== collectorAddress) await saveIdentity(folder, { collectorAddress });
+    if (known && known.collectorAddresses.join() !== collectorAddresses.join()) {
+      await saveIdentity(folder, { collectorAddresses });
+    }
     // A token may stay in the settings for ever. Only one from another authority makes the agent enrol afresh.
     const isKept = known && (!token || certificateHash(known.authorityPem).equals(token.authorityHash));
     const name = options.name ?? (known && memberOf(known.certificatePem)?.name);
-    const identity = isKept ? { ...known, collectorAddress } : undefined;
-    return new Membership(folder, { ...options, name }, collectorAddress, identity);
+    const identity = isKept ? { ...known, collectorAddresses } : undefined;
+    return new Membership(folder, { ...options, name, collectorAddresses }, identity);
   }
 
-  private constructor(folder: string, options: JoinOptions, collectorAddress: string, identity: Identity | undefined) {
+  private constructor(folder: string, options: JoinOptions, identity: Identity | undefined) {
     this.#folder = folder;
     this.#options = options;
-    this.collectorAddress = collectorAddress;
+    this.collectors = new Collectors(options.collectorAddresses);
     this.identity = identity;
     if (options.name && this.name && !this.name.startsWith(options.name)) {
       report(`--name counts only at enrolment, and this agent is enrolled as ${this.name}`);
@@ -72,7 +77,7 @@ export class Membership {
 
   async connect(signal: AbortSignal): Promise<Connection> {
     this.identity ??= await this.#enrol(this.#options.name ?? defaultAgentName(), signal);
-    return new Connection(this.identity);
+    return this.collectors.connect(diallerFor(this.identity, { toWrite: true, signal }));
   }
 
   /** Keeps the certificate current until `signal` aborts. */
@@ -90,13 +95,14 @@ export class Membership {
 
   async #tryRenewal(signal: AbortSignal): Promise<boolean> {
     try {
-      this.identity = await renew(this.#folder, this.identity!, { signal }).catch((error: unknown) => {
+      this.identity = await renew(this.#folder, this.identity!, { signal }, this.collectors).catch((error: unknown) => {
         if (codeOf(error) !== 'unauthenticated') throw error;
         return this.#comeBack(signal);
       });
     } catch (error) {
       // The uplink reports a collector that is away.
-      if (codeOf(error) !== 'unavailable') this.trouble.raise(`cannot renew the certificate: ${messageOf(error)}`);
+      if (codeOf(error) !== 'unavailable' && !signal.aborted)
+        this.trouble.raise(`cannot renew the certificate: ${messageOf(error)}`);
       return false;
     }
     this.trouble.current = undefined;
@@ -116,7 +122,7 @@ export class Membership {
   }
 
   #enrol(name: string, signal: AbortSignal, pinnedKey?: string): Promise<Identity> {
-    const { collectorAddress } = this;
-    return enrol({ folder: this.#folder, collectorAddress, token: this.#options.token!, name, pinnedKey, signal });
+    const { collectors } = this;
+    return enrol({ folder: this.#folder, collectors, token: this.#options.token!, name, pinnedKey, signal });
   }
 }

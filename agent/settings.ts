@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path';
-import { formatAddress } from '../platform/address.ts';
+import { formatAddress, parseCollectorAddresses } from '../platform/address.ts';
 import { systemAgentSocket } from '../platform/home.ts';
 import type { Settings, SettingSpec } from '../platform/settings.ts';
 import { gibibyte, kibibyte } from '../proto/limits.ts';
@@ -11,7 +11,12 @@ const minSpoolBytes = 64 * kibibyte;
 
 /** `waxlog up` has no use for these. */
 export const joinSettings: readonly SettingSpec[] = [
-  { name: 'collector', value: 'ADDR', help: 'The collector to forward to; remembered once enrolled' },
+  {
+    name: 'collector',
+    value: 'ADDR',
+    repeatable: true,
+    help: 'The collector to forward to, or each of a cluster; remembered once enrolled',
+  },
   { name: 'token', value: 'TOKEN', help: "A join token from 'waxlog token create --role agent'; needed once" },
 ];
 
@@ -28,7 +33,8 @@ export const agentSettings: readonly SettingSpec[] = [
 ];
 
 export interface AgentOptions {
-  readonly collectorAddress?: string;
+  /** Empty for those that the agent remembers. */
+  readonly collectorAddresses: readonly string[];
   readonly token?: JoinToken;
   readonly name?: string;
   readonly spoolBytes: number;
@@ -38,7 +44,7 @@ export interface AgentOptions {
 }
 
 export function readAgentOptions(settings: Settings): AgentOptions {
-  const [address, tokenText] = [settings.address('collector'), settings.text('token')];
+  const [addresses, tokenText] = [settings.addresses('collector'), settings.text('token')];
   const token = tokenText === undefined ? undefined : parseToken(tokenText);
   const spoolBytes = settings.sizeBytes('spool-size') ?? defaultSpoolBytes;
   if (token && token.role !== 'agent') {
@@ -46,7 +52,7 @@ export function readAgentOptions(settings: Settings): AgentOptions {
   }
   if (spoolBytes < minSpoolBytes) throw settings.error('spool-size', 'must be at least 64K');
   return {
-    collectorAddress: address && formatAddress(address),
+    collectorAddresses: parseCollectorAddresses(addresses.map(formatAddress)),
     token,
     name: settings.parsed(
       'name',

@@ -7,6 +7,7 @@ import { report, Trouble } from '../platform/report.ts';
 import { pause } from '../platform/waiting.ts';
 import { toHex } from '../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../proto/error.ts';
+import { Health } from '../proto/gen/grpc/health/v1/health_pb.ts';
 import { CompressedSchema } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import type { WriteResponse } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import { SealService } from '../proto/gen/waxlog/v1/seal_pb.ts';
@@ -19,6 +20,8 @@ const maxRefusedFrames = 16;
 /** `--sync` waits this long for a collector that is away: more than the longest pause between tries. */
 const syncPatienceMs = 20_000;
 const syncPollMs = 100;
+/** While `--sync` waits, a collector has this long to show life before another takes its place. */
+const lifeSignMs = 10_000;
 
 /** Carries the spool's frames to the collector. */
 export class Uplink {
@@ -32,7 +35,7 @@ export class Uplink {
   readonly #refusedFolder: string;
   /** Since the collector last failed us without a frame getting through after. */
   #failingSinceMs?: number;
-  #isReported = false;
+  #reportedAddress?: string;
 
   constructor(membership: Membership, reader: SpoolReader, witness: Witness, disk: Disk, agentFolder: string) {
     this.#membership = membership;
@@ -44,7 +47,7 @@ export class Uplink {
       connect: (signal) => membership.connect(signal),
       onConnected: (connection) => this.#onConnected(connection),
       onAnswer: (frame, response) => this.#onAnswer(frame, response),
-      onFailure: (error) => this.#onFailure(error),
+      onFailure: (error, connection) => this.#onFailure(error, connection),
     });
   }
 
@@ -69,17 +72,16 @@ export class Uplink {
 
   /** Resolves when all that is in the spool now is stored and sealed. */
   async sync(signal: AbortSignal): Promise<void> {
-    const startMs = performance.now();
+    let startMs = performance.now();
     let isDelivered = false;
     const delivery = this.#reader.delivered(signal).then((result) => (isDelivered = result));
     while (!signal.aborted) {
       const { connection } = this.#forwarder;
       if (isDelivered && connection) {
-        const failure = await connection.call(SealService.method.sync, {}, { signal }).then(
-          ({ seal }) => this.#witness.onSeal(seal),
-          (error: WaxlogError) => error,
-        );
+        const failure = await this.#seal(connection, signal).catch((error: WaxlogError) => error);
         if (!failure) return;
+        // The time that a frozen collector took is not held against the next.
+        if (connection.closed.aborted && this.#membership.collectors.count > 1) startMs = performance.now();
         if (failure.code !== 'unavailable' || performance.now() - startMs > syncPatienceMs) throw failure;
       }
       if (performance.now() - Math.max(startMs, this.#failingSinceMs ?? Infinity) > syncPatienceMs) {
@@ -89,16 +91,35 @@ export class Uplink {
     }
   }
 
+  async #seal(connection: Connection, signal: AbortSignal): Promise<void> {
+    await this.#leaveIfSilent(connection, signal);
+    const { seal } = await connection.call(SealService.method.sync, {}, { signal }).catch(async (error: unknown) => {
+      await this.#leaveIfSilent(connection, signal);
+      throw error;
+    });
+    if (connection === this.connection) this.#witness.onSeal(seal);
+  }
+
+  /** A failed sync is no reason to leave: another collector cannot vouch for what this one has stored. */
+  async #leaveIfSilent(connection: Connection, signal: AbortSignal): Promise<void> {
+    if (this.#membership.collectors.count < 2 || connection !== this.connection) return;
+    await connection.call(Health.method.check, {}, { timeoutMs: lifeSignMs, signal }).catch(async (error: Error) => {
+      if (!signal.aborted) await this.#forwarder.abandon(connection, error);
+      throw error;
+    });
+  }
+
   #onConnected(connection: Connection): void {
     this.#witness.onConnected(connection, this.#membership.identity!.authorityPem);
     if (this.#forwarder.isIdle) this.#recover();
   }
 
   #recover(): void {
-    if (this.#isReported && this.trouble.current === undefined) return;
+    const { address } = this.connection!;
+    if (address === this.#reportedAddress && this.trouble.current === undefined) return;
     this.trouble.current = this.#failingSinceMs = undefined;
-    this.#isReported = true;
-    report(`agent connected to ${this.#membership.collectorAddress} as ${this.#membership.name}`);
+    this.#reportedAddress = address;
+    report(`agent connected to ${address} as ${this.#membership.name}`);
   }
 
   #onAnswer(frame: SpooledFrame, { refusal, seal }: WriteResponse): void {
@@ -108,7 +129,8 @@ export class Uplink {
     else void this.#setAside(frame, refusal).finally(frame.settle);
   }
 
-  #onFailure(error: Error): void {
+  #onFailure(error: Error, connection?: Connection): void {
+    if (connection) this.#membership.collectors.leave(connection);
     this.#witness.onDisconnected();
     const isHopeless = error instanceof WaxlogError && ['unauthenticated', 'invalid'].includes(error.code);
     if (isHopeless && !this.#membership.identity) throw error;

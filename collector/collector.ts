@@ -127,12 +127,12 @@ export async function startCollector(
     // A key once pinned stays, so that a store swapped under this home fails verification.
     const isPinned = known?.authorityPem === authority.certificatePem.trim() && !isNew;
     const verificationKey = isPinned ? known.verificationKey : formatVerificationKey(store.state.chain.chainHash);
-    const collectorAddress = formatAddress(localAddress(server.address));
+    const collectorAddresses = [formatAddress(localAddress(server.address))];
     const identity = {
       keyPem,
       authorityPem: authority.certificatePem,
       verificationKey,
-      collectorAddress,
+      collectorAddresses,
       certificatePem,
     };
     await saveIdentity(folder, identity);

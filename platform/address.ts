@@ -1,6 +1,8 @@
 import { quote, WaxlogError } from '../proto/error.ts';
 
 export const defaultPort = 7514;
+/** Each may be a name to look up at every connect. */
+const maxCollectorAddresses = 64;
 
 export interface Address {
   /** An IPv6 address is without its brackets. */
@@ -20,6 +22,14 @@ export function parseAddress(text: string, fallbackPort = defaultPort): Address 
 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** The addresses of a login, each once and in full. */
+export function parseCollectorAddresses(texts: readonly string[]): string[] {
+  const addresses = [...new Set(texts.map((text) => formatAddress(parseAddress(text))))];
+  if (addresses.length <= maxCollectorAddresses) return addresses;
+  const cause = `${addresses.length} collectors are more than ${maxCollectorAddresses}`;
+  throw new WaxlogError('usage', `${cause}; give a DNS name that has all their addresses`);
 }
 
 /** Why a listener could not be opened. `flag` is the one that chose its address. */

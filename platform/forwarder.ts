@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import type { MessageInitShape } from '@bufbuild/protobuf';
+import { sameBytes } from '../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../proto/error.ts';
 import { Health } from '../proto/gen/grpc/health/v1/health_pb.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
@@ -9,6 +11,7 @@ import {
   type WriteResponse,
 } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import { mebibyte } from '../proto/limits.ts';
+import { optionalBigInt } from '../proto/numbers.ts';
 import type { Connection } from './grpc/connection.ts';
 import { Condition, pause, retryDelayMs } from './waiting.ts';
 
@@ -20,6 +23,12 @@ const firstAnswerTimeoutMs = 20_000;
 const maxAnswerTimeoutMs = 320_000;
 const maxReconnectDelayMs = 10_000;
 
+/** A stream's last frame that any collector has answered. */
+export interface Acknowledged {
+  readonly number: number;
+  readonly entriesThrough?: number;
+}
+
 export interface OutgoingFrame {
   readonly streamId: Uint8Array;
   readonly number: number;
@@ -27,6 +36,8 @@ export interface OutgoingFrame {
   readonly payload?: Compressed;
   readonly tally?: { readonly entriesBefore: number; readonly entriesThrough: number };
   readonly lossCause?: LossCause;
+  /** As far as the sender knew when it handed the frame over, perhaps from an earlier run. */
+  readonly acknowledged?: Acknowledged;
 }
 
 export interface ForwarderHooks<Frame> {
@@ -34,8 +45,8 @@ export interface ForwarderHooks<Frame> {
   onConnected?(connection: Connection): void;
   /** Called once for each frame, in order. */
   onAnswer(frame: Frame, response: WriteResponse): void;
-  /** The forwarder will try again, unless this throws. */
-  onFailure(error: Error): void;
+  /** The forwarder will try again, unless this throws. There is no connection if none could be made. */
+  onFailure(error: Error, connection?: Connection): void;
 }
 
 /** Sends frames without waiting for each answer, and sends the unanswered ones again on every new connection. */
@@ -47,6 +58,8 @@ export class Forwarder<Frame extends OutgoingFrame> {
   readonly #changed = new Condition();
   #windowBytes = 0;
   #transmit?: (frame: Frame) => void;
+  #lastAnswer?: Acknowledged & Pick<OutgoingFrame, 'streamId'>;
+  #hangUp?: (reason: Error) => void;
   #failures = 0;
   #answerTimeoutMs = firstAnswerTimeoutMs;
 
@@ -73,6 +86,13 @@ export class Forwarder<Frame extends OutgoingFrame> {
     return this.#changed.until(() => this.isIdle, signal);
   }
 
+  /** Ends `connection` as if it had failed, if it is still the one in use. */
+  async abandon(connection: Connection, reason: Error): Promise<void> {
+    if (connection !== this.connection) return;
+    this.#hangUp?.(reason);
+    await once(connection.closed, 'abort');
+  }
+
   /** Runs until `signal` aborts or a hook throws. */
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
@@ -82,9 +102,10 @@ export class Forwarder<Frame extends OutgoingFrame> {
         await connection.call(Health.method.check, {}, { signal, timeoutMs: firstAnswerTimeoutMs });
         await this.#converse(connection, signal);
       } catch (error) {
-        if (!signal.aborted) this.#hooks.onFailure(error instanceof Error ? error : new Error(messageOf(error)));
+        if (!signal.aborted)
+          this.#hooks.onFailure(error instanceof Error ? error : new Error(messageOf(error)), connection);
       } finally {
-        this.connection = this.#transmit = undefined;
+        this.connection = this.#transmit = this.#hangUp = undefined;
         connection?.close();
       }
       await pause(retryDelayMs(this.#failures++, maxReconnectDelayMs), signal);
@@ -98,8 +119,10 @@ export class Forwarder<Frame extends OutgoingFrame> {
     const startMs = performance.now();
     let deadline: NodeJS.Timeout | undefined;
     const expectAnswer = (): void => void (deadline ??= setTimeout(end, this.#answerTimeoutMs));
+    let abandonment: Error | undefined;
+    this.#hangUp = (reason) => ((abandonment = reason), end());
     this.#transmit = (frame) => {
-      call.send(requestOf(frame));
+      call.send(requestOf(frame, this.#acknowledgedFor(frame)));
       expectAnswer();
     };
     if (stopSignal.aborted) end();
@@ -120,9 +143,16 @@ export class Forwarder<Frame extends OutgoingFrame> {
       // Connecting is no success by itself: a collector that turns the stream away must not be asked ten times a second.
       if (performance.now() - startMs > maxReconnectDelayMs) this.#failures = 0;
     }
+    if (abandonment) throw abandonment;
     const cause = ended.signal.aborted ? `answered nothing for ${this.#answerTimeoutMs / 1000} s` : 'ended the stream';
     if (ended.signal.aborted) this.#answerTimeoutMs = Math.min(maxAnswerTimeoutMs, this.#answerTimeoutMs * 2);
     throw new WaxlogError('unavailable', `the collector at ${connection.address} ${cause}`);
+  }
+
+  #acknowledgedFor({ streamId, acknowledged }: Frame): Acknowledged | undefined {
+    const last = this.#lastAnswer;
+    const isLater = last && last.number > (acknowledged?.number ?? 0) && sameBytes(last.streamId, streamId);
+    return isLater ? last : acknowledged;
   }
 
   #take(response: WriteResponse): void {
@@ -131,6 +161,7 @@ export class Forwarder<Frame extends OutgoingFrame> {
       throw new WaxlogError('unavailable', 'the collector answered for a frame that was not next');
     }
     this.#window.shift();
+    this.#lastAnswer = { streamId: frame.streamId, number: frame.number, entriesThrough: frame.tally?.entriesThrough };
     this.#windowBytes -= frame.payload?.data.length ?? 0;
     this.#failures = 0;
     if (this.isIdle) this.#answerTimeoutMs = firstAnswerTimeoutMs;
@@ -139,7 +170,7 @@ export class Forwarder<Frame extends OutgoingFrame> {
   }
 }
 
-function requestOf(frame: OutgoingFrame): MessageInitShape<typeof WriteRequestSchema> {
+function requestOf(frame: OutgoingFrame, acknowledged?: Acknowledged): MessageInitShape<typeof WriteRequestSchema> {
   const { streamId, number, payload, tally, lossCause } = frame;
   return {
     streamId,
@@ -147,5 +178,9 @@ function requestOf(frame: OutgoingFrame): MessageInitShape<typeof WriteRequestSc
     batch: payload ? { case: 'frame', value: payload } : { case: 'lost', value: {} },
     tally: tally && { entriesBefore: BigInt(tally.entriesBefore), entriesThrough: BigInt(tally.entriesThrough) },
     lossCause,
+    acknowledged: acknowledged && {
+      number: BigInt(acknowledged.number),
+      entriesThrough: optionalBigInt(acknowledged.entriesThrough),
+    },
   };
 }

@@ -19,7 +19,8 @@ export interface Identity {
   readonly authorityPem: string;
   /** As the collector gave it at enrolment. */
   readonly verificationKey: string;
-  readonly collectorAddress: string;
+  /** One or more, each on a line of its file. Names are kept as names. */
+  readonly collectorAddresses: readonly string[];
   readonly certificatePem: string;
 }
 
@@ -28,7 +29,7 @@ const fileNames: Record<keyof Identity, string> = {
   keyPem: 'key.pem',
   authorityPem: 'authority.pem',
   verificationKey: 'verification-key',
-  collectorAddress: 'collector-address',
+  collectorAddresses: 'collector-address',
   certificatePem: 'certificate.pem',
 };
 const parts = Object.keys(fileNames) as (keyof Identity)[];
@@ -38,7 +39,8 @@ export async function loadIdentity(folder: string): Promise<Identity | undefined
   if (texts.includes(undefined)) return undefined;
   const identity = Object.fromEntries(parts.map((part, index) => [part, texts[index]!.trim()]));
   for (const part of ['authorityPem', 'certificatePem'] as const) checkCertificate(folder, part, identity[part]!);
-  return identity as Record<keyof Identity, string>;
+  const lines = identity.collectorAddresses!.split(/\s+/);
+  return { ...(identity as Record<keyof Identity, string>), collectorAddresses: lines };
 }
 
 function checkCertificate(folder: string, part: keyof Identity, pem: string): void {
@@ -53,7 +55,7 @@ function checkCertificate(folder: string, part: keyof Identity, pem: string): vo
 export async function saveIdentity(folder: string, identity: Partial<Identity>): Promise<void> {
   await ensureFolder(realDisk, folder);
   for (const part of parts) {
-    const text = identity[part];
+    const text = part === 'collectorAddresses' ? identity[part]?.join('\n') : identity[part];
     if (text !== undefined) await replaceFile(realDisk, join(folder, fileNames[part]), `${text.trim()}\n`);
   }
 }

@@ -76,14 +76,20 @@ export class Settings {
   }
 
   address(name: string, fallbackPort?: number): Address | undefined {
-    const read = (text: string): Address | undefined => {
-      try {
-        return parseAddress(text, fallbackPort);
-      } catch {
-        return undefined;
-      }
-    };
-    return this.parsed(name, read, 'an address as HOST:PORT, or [ADDRESS]:PORT for IPv6');
+    const text = this.text(name);
+    return text === undefined ? undefined : this.#address(name, text, fallbackPort);
+  }
+
+  addresses(name: string): Address[] {
+    return this.texts(name).map((text) => this.#address(name, text));
+  }
+
+  #address(name: string, text: string, fallbackPort?: number): Address {
+    try {
+      return parseAddress(text, fallbackPort);
+    } catch {
+      throw this.error(name, `is ${quote(text)}; give an address as HOST:PORT, or [ADDRESS]:PORT for IPv6`);
+    }
   }
 
   choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {

@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { Forwarder, type OutgoingFrame } from '../../platform/forwarder.ts';
-import { Connection } from '../../platform/grpc/connection.ts';
+import { diallerFor } from '../../platform/grpc/dialler.ts';
 import type { Identity } from '../../platform/identity.ts';
 import { Condition } from '../../platform/waiting.ts';
 import { compress } from '../../proto/codec.ts';
 import type { Entry } from '../../proto/entry.ts';
 import { codeOf, WaxlogError } from '../../proto/error.ts';
 import { FrameBuilder } from '../../proto/frame/builder.ts';
+import { collectorsOf } from './collectors.ts';
 
 /** Once the collector has answered, a restart of it is waited out for this long. */
 const outagePatienceMs = 60_000;
@@ -33,17 +34,21 @@ export class EntrySender {
   #failure?: Error;
 
   constructor(login: Identity) {
+    const collectors = collectorsOf(login);
     let giveUpAtMs: number | undefined = 0;
+    let leftCount = 0;
     this.#forwarder = new Forwarder({
-      connect: () => Promise.resolve(new Connection(login)),
+      connect: (signal) => collectors.connect(diallerFor(login, { toWrite: true, signal })),
       onAnswer: ({ entryCount }, { refusal }) => {
         if (refusal) throw new WaxlogError('invalid', `the collector refused a batch: ${refusal}`);
         this.storedCount += entryCount;
         giveUpAtMs = undefined;
       },
-      onFailure: (error) => {
+      onFailure: (error, connection) => {
+        if (connection) collectors.leave(connection);
+        const hasUntried = connection !== undefined && ++leftCount < collectors.count;
         giveUpAtMs ??= performance.now() + outagePatienceMs;
-        if (codeOf(error) !== 'unavailable' || performance.now() > giveUpAtMs) throw error;
+        if (codeOf(error) !== 'unavailable' || (performance.now() > giveUpAtMs && !hasUntried)) throw error;
       },
     });
     this.#running = this.#forwarder.run(this.#stopped.signal).catch((error: Error) => {

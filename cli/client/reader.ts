@@ -1,4 +1,3 @@
-import { ReadConnection } from '../../platform/grpc/read-connection.ts';
 import { Trouble } from '../../platform/report.ts';
 import { pause, retryDelayMs } from '../../platform/waiting.ts';
 import { collect, mapEach, oneAhead } from '../../proto/batches.ts';
@@ -7,17 +6,18 @@ import { codeOf, messageOf } from '../../proto/error.ts';
 import * as wire from '../../proto/query-client.ts';
 import type { JournalReader, Query, QueryEvent } from '../../proto/query.ts';
 import { loadLogin } from './login.ts';
+import { openReadLink, type ReadLink } from './read-link.ts';
 
 const maxResumeDelayMs = 2000;
 
 export async function openCollectorReader(): Promise<JournalReader> {
-  let connection = new ReadConnection(await loadLogin());
+  let connection = openReadLink(await loadLogin());
   const closed = new AbortController();
   const { signal } = closed;
-  const reconnect = async (): Promise<ReadConnection> => {
+  const reconnect = async (): Promise<ReadLink> => {
     connection.close();
     // A collector on this machine may have come back on another port.
-    return (connection = new ReadConnection(await loadLogin()));
+    return (connection = openReadLink(await loadLogin()));
   };
   return {
     query: (query) => (query.follow ? follow(connection, reconnect, query, signal) : ask(connection, query)),
@@ -33,7 +33,7 @@ export async function openCollectorReader(): Promise<JournalReader> {
   };
 }
 
-async function* ask(connection: ReadConnection, query: Query): AsyncGenerator<QueryEvent> {
+async function* ask(connection: ReadLink, query: Query): AsyncGenerator<QueryEvent> {
   const answers = mapEach(connection.ask('Query', wire.encodeQuery(query)), wire.decodeAnswer);
   // The thread pool decompresses one answer while the one before is printed.
   for await (const events of oneAhead(answers)) yield* events;
@@ -41,8 +41,8 @@ async function* ask(connection: ReadConnection, query: Query): AsyncGenerator<Qu
 
 /** Resumes after an outage of any length, once it knows a place to resume from. */
 async function* follow(
-  first: ReadConnection,
-  reconnect: () => Promise<ReadConnection>,
+  first: ReadLink,
+  reconnect: () => Promise<ReadLink>,
   query: Query,
   signal: AbortSignal,
 ): AsyncGenerator<QueryEvent> {

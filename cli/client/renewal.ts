@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { renew } from '../../platform/enrolment.ts';
 import type { Identity } from '../../platform/identity.ts';
 import { tryLock } from '../../platform/lock.ts';
+import { collectorsOf } from './collectors.ts';
 
 /** Renewal has months to succeed, so it must not hold a command up for long. */
 const timeoutMs = 3000;
@@ -13,7 +14,7 @@ export async function tryRenewLogin(folder: string, login: Identity): Promise<Id
   try {
     // Under sudo, the new file would be one that the home's owner cannot read.
     if (statSync(folder).uid === process.geteuid?.()) unlock = tryLock(join(folder, 'lock'));
-    return unlock ? await renew(folder, login, { timeoutMs }) : login;
+    return unlock ? await renew(folder, login, { timeoutMs }, collectorsOf(login)) : login;
   } catch {
     return login;
   } finally {

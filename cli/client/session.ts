@@ -1,13 +1,24 @@
-import { Connection } from '../../platform/grpc/connection.ts';
+import type { Connection } from '../../platform/grpc/connection.ts';
+import { diallerFor } from '../../platform/grpc/dialler.ts';
 import type { Identity } from '../../platform/identity.ts';
+import { collectorsOf } from './collectors.ts';
 import { loadLogin } from './login.ts';
 
 /** For calls whose time grows with the store. */
 export const patiently = { timeoutMs: 3_600_000 };
 
-/** Connects as the operator who is logged in to this WAXLOG_HOME. */
-export async function withCollector<T>(use: (connection: Connection, login: Identity) => Promise<T>): Promise<T> {
+/** Connects as the operator who is logged in. `use` runs again on the next collector if its own is unavailable. */
+export async function withCollector<T>(
+  use: (connection: Connection, login: Identity) => Promise<T>,
+  probeTimeoutMs?: number,
+): Promise<T> {
   const login = await loadLogin();
-  const connection = new Connection(login);
-  return use(connection, login).finally(() => connection.close());
+  const dialler = diallerFor(login, { timeoutMs: probeTimeoutMs });
+  return collectorsOf(login).use(dialler, (connection) => use(connection, login));
+}
+
+/** For work that cannot move to another collector once it has begun. The caller closes it. */
+export async function connectToCollector(): Promise<Connection> {
+  const login = await loadLogin();
+  return collectorsOf(login).connect(diallerFor(login));
 }

@@ -57,7 +57,7 @@ async function rowOf(name: string): Promise<Row> {
   const login = await loadIdentity(loginFolder(name)).catch(() => undefined);
   const member = login && memberOf(login.certificatePem);
   const current = name === currentContext();
-  return { name, current, collector: login?.collectorAddress, member: member?.name, role: member?.role };
+  return { name, current, collector: login?.collectorAddresses.join(','), member: member?.name, role: member?.role };
 }
 
 async function use(name: string): Promise<void> {

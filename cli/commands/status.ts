@@ -94,7 +94,7 @@ async function checkCollector(): Promise<Finding> {
           alarms: info.alarms,
         },
       };
-    });
+    }, answerTimeoutMs);
   } catch (error) {
     return { lines: [['collector', 'does not answer']], failure: messageOf(error) };
   }

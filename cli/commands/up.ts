@@ -27,7 +27,7 @@ export const command: Command = {
       const { loadIdentity, memberOf } = await import('../../platform/identity.ts');
       const known = await loadIdentity(home.agent);
       if (known && !existsSync(home.keys)) {
-        const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddress}`;
+        const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddresses.join(', ')}`;
         throw new WaxlogError('failed', `${cause}; run 'waxlog agent', or set another WAXLOG_HOME`);
       }
       const collector = await startCollector(home, collectorOptions, readSearch);

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import type { StoreRecord } from '../../collector/store/record-pages.ts';
-import { Connection } from '../../platform/grpc/connection.ts';
 import { unreachable } from '../../platform/grpc/status.ts';
 import { within } from '../../platform/waiting.ts';
 import { bytesFromBuffer, viewAsBuffer } from '../../proto/bytes.ts';
@@ -10,7 +9,7 @@ import {
   type ReadRecordsRequestSchema,
   type ReadRecordsResponse,
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { loadLogin } from '../client/login.ts';
+import { connectToCollector } from '../client/session.ts';
 import type { RecordSource } from './records.ts';
 
 const nonceBytes = 32;
@@ -19,7 +18,7 @@ const answerTimeoutMs = 120_000;
 
 /** Challenges the collector that this WAXLOG_HOME is logged in to, and reads its store from then on. */
 export async function openCollectorSource(): Promise<RecordSource> {
-  const connection = new Connection(await loadLogin());
+  const connection = await connectToCollector();
   const ended = new AbortController();
   const call = connection.duplex(AuditService.method.readRecords, ended.signal);
   const responses: AsyncIterator<ReadRecordsResponse, unknown> = call.responses[Symbol.asyncIterator]();

@@ -1,9 +1,8 @@
 import { isLoopback, parseAddress } from '../../platform/address.ts';
-import { Connection } from '../../platform/grpc/connection.ts';
 import { escapeControls } from '../../proto/error.ts';
 import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { formatTime } from '../../proto/units.ts';
-import { loadLogin } from '../client/login.ts';
+import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
 import { refuseOperands } from '../options.ts';
 
@@ -14,10 +13,10 @@ export const command: Command = {
   examples: ['waxlog web', 'xdg-open "$(waxlog web)"'],
   async run(parsed) {
     refuseOperands(parsed);
-    const login = await loadLogin();
-    const { host } = parseAddress(login.collectorAddress);
-    const connection = new Connection(login);
-    const link = await connection.call(WebService.method.createLink, { host }).finally(() => connection.close());
+    const { host, link } = await withCollector(async (connection) => {
+      const { host } = parseAddress(connection.address);
+      return { host, link: await connection.call(WebService.method.createLink, { host }) };
+    });
     console.log(escapeControls(link.url));
     const { hostname, port } = new URL(link.url);
     if (process.stderr.isTTY) console.error(`This link works once, until ${formatTime(Number(link.expiresAtUs))}.`);

@@ -10,7 +10,8 @@ import type {
 } from '@bufbuild/protobuf';
 import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
 import type { WaxlogError } from '../../proto/error.ts';
-import { formatAddress, parseAddress } from '../address.ts';
+import { formatAddress } from '../address.ts';
+import { type Target, targetAt } from '../dialling.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
 import { errorOfStatus, ownErrorKey } from './status.ts';
 import { channelOptions, methodDefinition } from './wire.ts';
@@ -28,17 +29,23 @@ export interface Duplex<In extends DescMessage, Out extends DescMessage> {
 /** One connection to a collector. Every failure is a WaxlogError. */
 export class Connection {
   readonly address: string;
+  readonly target: Target;
+  readonly #closed = new AbortController();
   readonly #client: Client;
   readonly #sockets = new Set<Socket>();
 
   /** Without a key and certificate it can only enrol. */
-  constructor(identity: Pick<Identity, 'collectorAddress' | 'authorityPem'> & Partial<Identity>) {
+  constructor(
+    identity: Pick<Identity, 'collectorAddresses' | 'authorityPem'> & Partial<Identity>,
+    target = targetAt(identity.collectorAddresses[0]!),
+  ) {
     const [authority, key, certificate] = [identity.authorityPem, identity.keyPem, identity.certificatePem].map(
       (pem) => (pem === undefined ? null : Buffer.from(pem)),
     );
-    this.address = formatAddress(parseAddress(identity.collectorAddress));
+    this.address = target.address;
+    this.target = target;
     const tls = trackingSockets(credentials.createSsl(authority, key, certificate), this.#sockets);
-    this.#client = new Client(`dns:${this.address}`, tls, {
+    this.#client = new Client(`dns:${formatAddress(target.dial)}`, tls, {
       ...channelOptions,
       'grpc.ssl_target_name_override': collectorTlsName,
       'grpc.default_authority': collectorTlsName,
@@ -91,7 +98,12 @@ export class Connection {
     return { send: (request) => void call.write(request), responses: this.#responses(call, signal) };
   }
 
+  get closed(): AbortSignal {
+    return this.#closed.signal;
+  }
+
   close(): void {
+    this.#closed.abort();
     this.#client.close();
     setTimeout(() => this.#sockets.forEach((socket) => socket.destroy()), closeGraceMs).unref();
   }

@@ -3,7 +3,7 @@ import { mapEach, splitPrefixed } from '../../proto/batches.ts';
 import { type Bytes, bytesToBuffer, emptyBytes } from '../../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { maxMessageBytes, mebibyte } from '../../proto/limits.ts';
-import { formatAddress, parseAddress } from '../address.ts';
+import { type Target, targetAt } from '../dialling.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
 import { connectPinned } from './pinned-socket.ts';
 import { errorOfStatus, ownErrorKey, unreachable } from './status.ts';
@@ -19,15 +19,15 @@ const prefixBytes = 5;
  */
 export class ReadConnection {
   readonly address: string;
+  readonly target: Target;
   readonly #session: ClientHttp2Session;
   /** Nothing is asked before this resolves, when the server has proved to be the collector. */
   readonly #connected: Promise<unknown>;
   #failure?: Error;
 
-  constructor(identity: Identity) {
-    const address = parseAddress(identity.collectorAddress);
+  constructor(identity: Identity, target = targetAt(identity.collectorAddresses[0]!)) {
     const settings = { initialWindowSize: windowBytes, maxFrameSize: mebibyte };
-    const { socket, checkServer } = connectPinned(address, identity);
+    const { socket, checkServer } = connectPinned(target.dial, identity);
     const session = connect(`https://${collectorTlsName}`, { createConnection: () => socket, settings });
     let isAnswering = false;
     const keepalive = setInterval(() => {
@@ -36,7 +36,8 @@ export class ReadConnection {
       session.ping((error) => (isAnswering = !error));
     }, keepaliveMs).unref();
     session.on('error', (error: Error) => (this.#failure = error)).on('close', () => clearInterval(keepalive));
-    this.address = formatAddress(address);
+    this.address = target.address;
+    this.target = target;
     this.#session = session;
     this.#connected = new Promise((resolve, reject) => session.on('connect', resolve).on('close', reject)).then(() => {
       checkServer();
@@ -48,6 +49,11 @@ export class ReadConnection {
 
   close(): void {
     this.#session.destroy();
+  }
+
+  /** Resolves once the server has proved to be a collector. */
+  async ready(): Promise<void> {
+    await this.#connected.catch((error: unknown) => Promise.reject(this.#unreachable(error)));
   }
 
   /** Calls a method of QueryService. Leaving the loop early cancels the call. */
@@ -67,15 +73,17 @@ export class ReadConnection {
       stream.end(withPrefix(bytesToBuffer(request)));
       yield* splitMessages(stream);
     } catch (error) {
-      throw error instanceof WaxlogError
-        ? error
-        : unreachable(this.address, messageOf(this.#failure ?? error ?? 'the connection was lost'));
+      throw error instanceof WaxlogError ? error : this.#unreachable(error);
     } finally {
       stream?.destroy();
     }
     if (ending['grpc-status'] === '0') return;
     const details = decodeURIComponent(String(ending['grpc-message'] ?? 'the connection was lost'));
     throw errorOfStatus(this.address, { code: Number(ending['grpc-status']), details, isOwn: ownErrorKey in ending });
+  }
+
+  #unreachable(error: unknown): WaxlogError {
+    return unreachable(this.address, messageOf(this.#failure ?? error ?? 'the connection was lost'));
   }
 }
 

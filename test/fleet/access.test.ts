@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'node:tls';
 import test from 'ava';
 import { parseAddress } from '../../platform/address.ts';
+import { Collectors } from '../../platform/collectors.ts';
 import { enrol } from '../../platform/enrolment.ts';
 import { Connection } from '../../platform/grpc/connection.ts';
 import { certificateHash, loadIdentity, memberOf } from '../../platform/identity.ts';
@@ -28,7 +29,7 @@ test.after.always(() => Promise.all([admin.close(), collector.stop(), other.stop
 const tokenFor = async (role) => (await admin.call(AccessService.method.createToken, { role: roleNumber(role) })).token;
 
 const enrolAs = (token: string, name: string, folder = scratchFolder()) =>
-  enrol({ folder, collectorAddress: collector.address, token: parseToken(token), name });
+  enrol({ folder, collectors: new Collectors([collector.address]), token: parseToken(token), name });
 const nameOf = (identity) => memberOf(identity.certificatePem)!.name;
 const runAgent = (token: string) =>
   waxlog(['agent', '--collector', collector.address, '--token', token], { home: scratchFolder() });
@@ -93,16 +94,18 @@ test.serial('the role comes from the collector, and a token of the wrong kind is
 test.serial('a new authority ends the old tokens and certificates, and an agent rejoins under its name', async (t) => {
   const oldToken = await createToken(other, 'agent', '--uses', 'unlimited');
   const home = scratchFolder();
-  const applicant = { folder: join(home, 'agent'), collectorAddress: other.address, name: 'veteran' };
+  const applicant = { folder: join(home, 'agent'), collectors: new Collectors([other.address]), name: 'veteran' };
   const veteran = await enrol({ ...applicant, token: parseToken(oldToken) });
   await other.stop();
   rmSync(join(other.home, 'keys', 'authority.pem'));
   const reborn = await startCollector({ home: other.home });
   t.teardown(() => reborn.stop());
-  const { collectorAddress, authorityPem } = await login(other.home);
+  const { collectorAddresses, authorityPem } = await login(other.home);
   const token = { ...parseToken(oldToken), authorityHash: certificateHash(authorityPem) };
-  await t.throwsAsync(enrol({ ...applicant, collectorAddress, token }), { message: /does not know this token/ });
-  t.deepEqual(await allowedTo({ ...veteran, collectorAddress, authorityPem }), []);
+  await t.throwsAsync(enrol({ ...applicant, collectors: new Collectors(collectorAddresses), token }), {
+    message: /does not know this token/,
+  });
+  t.deepEqual(await allowedTo({ ...veteran, collectorAddresses, authorityPem }), []);
   const agent = await startAgent(reborn, { home, args: ['--token', await createToken(reborn, 'agent')] });
   await agent.waitFor(/agent connected to \S+ as veteran\n/);
   await agent.stop();
@@ -138,12 +141,12 @@ async function allowedTo(identity) {
 
 test.serial('an agent only writes, a reader only reads, and a stranger does neither', async (t) => {
   const agent = await enrolAs(await tokenFor('agent'), 'writer');
-  const { collectorAddress, authorityPem } = agent;
+  const { collectorAddresses, authorityPem } = agent;
   t.deepEqual(await allowedTo(agent), ['write', 'renew']);
   t.deepEqual(await allowedTo(await enrolAs(await tokenFor('reader'), 'reader')), ['read', 'renew']);
   t.deepEqual(await allowedTo(await enrolAs(await tokenFor('admin'), 'admin')), Object.keys(attempts));
-  t.deepEqual(await allowedTo({ collectorAddress, authorityPem }), []);
-  t.deepEqual(await allowedTo({ ...(await login(other.home)), collectorAddress, authorityPem }), []);
+  t.deepEqual(await allowedTo({ collectorAddresses, authorityPem }), []);
+  t.deepEqual(await allowedTo({ ...(await login(other.home)), collectorAddresses, authorityPem }), []);
 });
 
 test.serial('a stock TLS client can check the names given to the collector', async (t) => {

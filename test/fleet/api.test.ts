@@ -158,7 +158,7 @@ for (const { typeName, method } of [ServerReflection, AlphaReflection]) {
   });
 
   test(`${typeName} is for members`, async (t) => {
-    const stranger = new Connection({ collectorAddress: collector.address, authorityPem: identity.authorityPem });
+    const stranger = new Connection({ collectorAddresses: [collector.address], authorityPem: identity.authorityPem });
     t.teardown(() => stranger.close());
     await t.throwsAsync(ask('listServices', [''], stranger), { code: 'unauthenticated' });
   });

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { Collectors } from '../../platform/collectors.ts';
 import { enrol } from '../../platform/enrolment.ts';
 import { loadIdentity, memberOf, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
@@ -62,7 +63,7 @@ const revoke = async (t, name) => (await asAdmin(t)).call(FleetService.method.re
 const newToken = async (t, role, uses = 1) =>
   (await asAdmin(t)).call(AccessService.method.createToken, { role: roleNumber(role), uses });
 const enrolAs = ({ token }, name, folder = scratchFolder()) =>
-  enrol({ folder, collectorAddress: collector.address, token: parseToken(token), name });
+  enrol({ folder, collectors: new Collectors([collector.address]), token: parseToken(token), name });
 const auditTrail = (...matches) => queryJson(home, '-t', 'waxlog-audit', ...matches);
 
 /** The request is not protobuf, so a caller that is let in is told that, and changes nothing. */
@@ -90,8 +91,8 @@ test.serial('every call lets in exactly its roles', async (t) => {
 });
 
 test.serial('every call refuses no certificate, a foreign one, an expired one and a revoked one', async (t) => {
-  const { collectorAddress, authorityPem, ...revoked } = await issue(collector, 'admin', 'dismissed');
-  const attempt = (identity) => statuses(t, { ...identity, collectorAddress, authorityPem });
+  const { collectorAddresses, authorityPem, ...revoked } = await issue(collector, 'admin', 'dismissed');
+  const attempt = (identity) => statuses(t, { ...identity, collectorAddresses, authorityPem });
   await attempt(revoked);
   await revoke(t, 'dismissed');
   const foreign = await issue({ home: scratchFolder(), address: '' }, 'admin', 'an-admin');
@@ -168,7 +169,7 @@ test.serial('a token that is guessed or revoked is refused, and none is listed, 
 
 test.serial('a key has one spelling, so that a revoked one cannot come back under another', async (t) => {
   const { authorityPem } = await loadIdentity(join(home, 'client'));
-  const stranger = connectAs(t, { collectorAddress: collector.address, authorityPem });
+  const stranger = connectAs(t, { collectorAddresses: [collector.address], authorityPem });
   const publicKey = Buffer.concat([publicKeyOf(newKeyPem()), Buffer.alloc(1)]);
   const request = { token: (await newToken(t, 'agent')).token, name: 'padded', publicKey };
   await t.throwsAsync(stranger.call(AccessService.method.enrol, request), { code: 'invalid' });

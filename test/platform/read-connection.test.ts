@@ -26,12 +26,12 @@ async function ask(t, { keyPem, chainPem }, answer) {
   );
   await once(server, 'listening');
   const me = await member('me');
-  const collectorAddress = `127.0.0.1:${server.address().port}`;
+  const collectorAddresses = [`127.0.0.1:${server.address().port}`];
   const connection = new ReadConnection({
     ...me,
     certificatePem: me.chainPem,
     authorityPem: ours.certificatePem,
-    collectorAddress,
+    collectorAddresses,
   });
   t.teardown(() => (connection.close(), server.close()));
   const outcome = await collect(mapEach(connection.ask('ListFieldNames'), decodeList)).catch(({ message }) => message);

@@ -71,5 +71,5 @@ test('a mistake gets one line that names its place and cause', (t) => {
 test('the example file is valid, with its commented settings too', (t) => {
   const example = repositoryFile('deploy/waxlog.toml').replace(/^# (?=[\w-]+ = )/gm, '');
   t.like(readCollectorOptions(settingsFrom(example)), { listen: { host: '0.0.0.0', port: 7514 } });
-  t.like(readAgentOptions(settingsFrom(example, {}, 'agent')), { collectorAddress: 'logs.example.com:7514' });
+  t.like(readAgentOptions(settingsFrom(example, {}, 'agent')), { collectorAddresses: ['logs.example.com:7514'] });
 });

@@ -23,7 +23,12 @@ export async function issue({ home, address }, role, name: string, { ageMs = 0, 
   const clock = mock.method(Date, 'now', () => thenMs);
   const issuing = authority.issueMember(name, role, publicKeyOf(keyPem));
   clock.mock.restore();
-  return { collectorAddress: address, authorityPem: authority.certificatePem, keyPem, certificatePem: await issuing };
+  return {
+    collectorAddresses: [address],
+    authorityPem: authority.certificatePem,
+    keyPem,
+    certificatePem: await issuing,
+  };
 }
 
 export function connectAs(t, identity) {
@@ -41,8 +46,8 @@ export function prefixed(message: Uint8Array, statedBytes = message.length) {
 export const encodeRequest = (method, request = {}) => prefixed(toBinary(method.input, create(method.input, request)));
 
 /** A bare HTTP/2 client, which can send what no gRPC library would, and reads nothing until it is asked to. */
-export async function connectBare(t, { collectorAddress, authorityPem: ca, keyPem: key, certificatePem: cert }) {
-  const session = connect(`https://${collectorAddress}`, {
+export async function connectBare(t, { collectorAddresses, authorityPem: ca, keyPem: key, certificatePem: cert }) {
+  const session = connect(`https://${collectorAddresses[0]}`, {
     ca,
     key,
     cert,

@@ -39,7 +39,7 @@ async function start(t, routes = [], limits = {}) {
   return {
     refusals,
     as: async (name) => connectBare(t, await issue({ home, address }, 'admin', name)),
-    asStranger: () => connectBare(t, { collectorAddress: address, authorityPem: authority.certificatePem }),
+    asStranger: () => connectBare(t, { collectorAddresses: [address], authorityPem: authority.certificatePem }),
     async mute(localAddress = '127.0.0.1') {
       const socket = connect({ ...server.address, localAddress }).on('error', () => undefined);
       t.teardown(() => socket.destroy());
