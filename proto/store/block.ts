@@ -6,11 +6,11 @@ import { WaxlogError } from '../error.ts';
 import { decodeFrame } from '../frame/decode.ts';
 import { type Frame, withField } from '../frame/frame.ts';
 import type { Compressed } from '../gen/waxlog/v1/entry_pb.ts';
-import { BlockHeadSchema, BlockSchema, ReceiptsSchema } from '../gen/waxlog/v1/store_pb.ts';
+import { BlockHeadSchema, BlockSchema, type Receipts, ReceiptsSchema } from '../gen/waxlog/v1/store_pb.ts';
 import { toBigInts, toNumbers } from '../numbers.ts';
 import { leafHash } from '../seal/merkle.ts';
 import { decodeRecord, encodeRecord } from './records.ts';
-import type { BlockHead, StoredFrame } from './stored-frame.ts';
+import type { BlockHead, CompressedFrame, StoredFrame } from './stored-frame.ts';
 
 const blockVersion = 1;
 /** Fewer receipts than this gain nothing from compression. */
@@ -54,18 +54,29 @@ export async function encodeBlock(content: BlockContent, payload: Compressed): P
   return encodeRecord(BlockSchema, { version: blockVersion, receipts: packed, frames: payload });
 }
 
-export async function decodeBlock(record: Uint8Array): Promise<BlockContent> {
+async function openBlock(record: Uint8Array): Promise<Receipts & { payload: Compressed }> {
   const block = decodeRecord(BlockSchema, record);
   if (block.version !== blockVersion) throw damaged(`has version ${block.version}, which this release does not know`);
   if (!block.receipts || !block.frames) throw damaged('lacks its receipts or its frames');
-  const { firstSequence, firstLeaf, receipts } = fromBinary(ReceiptsSchema, await decompress(block.receipts));
-  const raw = await decompress(block.frames);
+  return { ...fromBinary(ReceiptsSchema, await decompress(block.receipts)), payload: block.frames };
+}
+
+/** Undefined if the block has several frames. */
+export async function onlyFrameOf(record: Uint8Array): Promise<CompressedFrame | undefined> {
+  const { firstSequence, receipts, payload } = await openBlock(record);
+  if (receipts.length !== 1) return undefined;
+  return { firstSequence: Number(firstSequence), sender: receipts[0]!.sender, payload };
+}
+
+export async function decodeBlock(record: Uint8Array): Promise<BlockContent> {
+  const { firstSequence, firstLeaf, receipts, payload } = await openBlock(record);
+  const raw = await decompress(payload);
   let [offset, receivedUs] = [0, 0];
   const frames = receipts.map(({ sender, receivedDeltaUs, frameBytes }) => {
     receivedUs += Number(receivedDeltaUs);
     if (!isTimestamp(receivedUs)) throw damaged('has a time of receipt that is out of range');
     const frame = decodeFrame(raw.subarray(offset, (offset += frameBytes)));
-    return { sender, receivedUs, frame: receipts.length === 1 ? { ...frame, payload: block.frames } : frame };
+    return { sender, receivedUs, frame: receipts.length === 1 ? { ...frame, payload } : frame };
   });
   if (offset !== raw.length || frames.length === 0) throw damaged('has receipts that do not match its frames');
   return { firstSequence: Number(firstSequence), firstLeaf: Number(firstLeaf), frames };
@@ -83,24 +94,29 @@ export function storedFrames({ firstSequence, frames }: BlockContent): StoredFra
 
 export function blockHead({ firstSequence, frames }: BlockContent, storedBytes: number): BlockHead {
   let [entryCount, rawBytes, minRealtimeUs, maxRealtimeUs, maxReceivedUs] = [0, 0, Infinity, 0, 0];
+  let isSortedFrame = frames.length === 1;
   for (const { frame, receivedUs } of frames) {
     entryCount += frame.entryCount;
     rawBytes += frame.buffer.length;
     maxReceivedUs = Math.max(maxReceivedUs, receivedUs);
-    for (const time of frame.realtimeUs) {
+    for (let index = 0; index < frame.entryCount; index++) {
+      const time = frame.realtimeUs[index]!;
+      if (time < maxRealtimeUs) isSortedFrame = false;
       minRealtimeUs = Math.min(minRealtimeUs, time);
       maxRealtimeUs = Math.max(maxRealtimeUs, time);
     }
   }
-  return { firstSequence, entryCount, minRealtimeUs, maxRealtimeUs, rawBytes, storedBytes, maxReceivedUs };
+  const range = { firstSequence, entryCount, minRealtimeUs, maxRealtimeUs };
+  return { ...range, rawBytes, storedBytes, maxReceivedUs, isSortedFrame };
 }
 
 export function encodeHead(head: BlockHead): Buffer {
-  return encodeRecord(BlockHeadSchema, toBigInts(head));
+  return encodeRecord(BlockHeadSchema, { ...toBigInts(head), isSortedFrame: head.isSortedFrame });
 }
 
 export function decodeHead(record: Uint8Array): BlockHead {
-  return toNumbers(decodeRecord(BlockHeadSchema, record));
+  const head = decodeRecord(BlockHeadSchema, record);
+  return { ...toNumbers(head), isSortedFrame: head.isSortedFrame };
 }
 
 function damaged(what: string): WaxlogError {

@@ -1,4 +1,5 @@
 import type { Frame } from '../frame/frame.ts';
+import type { Compressed } from '../gen/waxlog/v1/entry_pb.ts';
 
 /** A frame with its place in the journal. */
 export interface StoredFrame {
@@ -18,6 +19,14 @@ export interface BlockHead {
   readonly rawBytes: number;
   readonly storedBytes: number;
   readonly maxReceivedUs: number;
+  readonly isSortedFrame: boolean;
+}
+
+/** A block of one frame, still compressed. */
+export interface CompressedFrame {
+  readonly firstSequence: number;
+  readonly sender: string;
+  readonly payload: Compressed;
 }
 
 type EntryRange = Pick<BlockHead, 'firstSequence' | 'entryCount'>;

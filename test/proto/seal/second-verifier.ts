@@ -300,6 +300,7 @@ export function secondVerifier(stored: [string, Buffer][], key: string, nowUs: n
         block.rawBytes,
         bytes.length + 4,
         Math.max(...received),
+        Number(block.frames.length === 1 && reals.every((real, at) => at === 0 || real >= reals[at - 1])),
       ),
     );
     same(take(keyOf('summary', last)), summaryOf(block));
