@@ -1,6 +1,5 @@
 import { type Bytes, bytesFromText } from './bytes.ts';
 import { quote } from './error.ts';
-import type { Template } from './frame/frame.ts';
 import { maxEntryBytes, maxEntryFields, maxFieldNameLength, maxTimestampUs } from './limits.ts';
 
 export interface Field {
@@ -22,10 +21,6 @@ export interface StoredEntry extends Entry {
   readonly journalId: string;
   /** Counts the journal's entries from 1, by arrival. */
   readonly sequence: number;
-  /** The template that `fields` fill, where the entry comes from a frame. It makes printing several times faster. */
-  readonly template?: Template;
-  /** The same as `fields[place].value`, but cheaper. */
-  valueAt?(place: number): Bytes;
 }
 
 /** The collector adds this to every entry, from the sender's certificate. */

@@ -1,6 +1,6 @@
-import { fieldsBytes, senderFieldName, type StoredEntry, textField } from './entry.ts';
+import { senderFieldName, type StoredEntry, textField } from './entry.ts';
 import { decodeFrame } from './frame/decode.ts';
-import { sharedBytes, withField } from './frame/frame.ts';
+import { type Frame, sharedBytes } from './frame/frame.ts';
 import { FrameEntry } from './frame/frame-entry.ts';
 import { mebibyte } from './limits.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
@@ -9,6 +9,14 @@ export function encodeSequences(entries: readonly { readonly sequence: number }[
   const writer = new ByteWriter();
   entries.forEach(({ sequence }, index) => writer.signed(sequence - (entries[index - 1]?.sequence ?? 0)));
   return writer.view();
+}
+
+/** Of `count` entries that arrived one after another. */
+export function encodeSequenceRun(first: number, count: number): Uint8Array {
+  const start = encodeSequences([{ sequence: first }, { sequence: first + 1 }]);
+  const run = new Uint8Array(start.length + count - 2).fill(start.at(-1)!);
+  run.set(start.subarray(0, -1));
+  return run;
 }
 
 export function decodeSequences(bytes: Uint8Array, count: number): number[] {
@@ -25,27 +33,38 @@ export interface Result {
   readonly sender?: string;
 }
 
-/** Few enough that a batch and its printed text die young, which spares the garbage collector most of its work. */
-const batchEntries = 128;
-/** Entries can share a huge field, and what is printed of a batch must fit one string. */
+/** Few enough that a batch dies young and its printed bytes stay in the processor's cache. */
+const batchEntries = 512;
+/** Entries can share a huge field, and what is printed of a batch must fit in memory. */
 export const maxBatchBytes = 4 * mebibyte;
 
 export function* resultBatches(
   { frame: bytes, sequences, sender }: Result,
   journalId: string,
 ): Generator<StoredEntry[]> {
-  const decoded = decodeFrame(bytes);
-  const frame = sender === undefined ? decoded : withField(decoded, textField(senderFieldName, sender));
+  const frame = decodeFrame(bytes, sender === undefined ? undefined : textField(senderFieldName, sender));
   const numbers = decodeSequences(sequences, frame.entryCount);
-  const mayBeLarge = frame.templates.some((template) => sharedBytes(template) > maxBatchBytes / batchEntries);
-  let [entries, batchBytes] = [[] as StoredEntry[], 0];
-  for (let index = 0; index < frame.entryCount; index++) {
-    const entry = new FrameEntry(frame, index, journalId, numbers[index]!);
-    entries.push(entry);
-    if (mayBeLarge) batchBytes += fieldsBytes(entry.fields);
-    if (entries.length === batchEntries || batchBytes >= maxBatchBytes || index + 1 === frame.entryCount) {
-      yield entries;
-      [entries, batchBytes] = [[], 0];
-    }
+  const templateBytes = frame.templates.map(sharedBytes);
+  for (let start = 0; start < frame.entryCount;) {
+    const batch = batchFrom(start, frame, templateBytes, journalId, numbers);
+    start += batch.length;
+    yield batch;
   }
+}
+
+/** Slot values need no counting: together they fit their frame. */
+function batchFrom(
+  start: number,
+  frame: Frame,
+  templateBytes: number[],
+  journalId: string,
+  sequences: number[],
+): StoredEntry[] {
+  const end = Math.min(frame.entryCount, start + batchEntries);
+  const entries: StoredEntry[] = [];
+  for (let index = start, bytes = 0; index < end && bytes < maxBatchBytes; index++) {
+    entries.push(new FrameEntry(frame, index, journalId, sequences[index]!));
+    bytes += templateBytes[frame.templateOf[index]!]!;
+  }
+  return entries;
 }

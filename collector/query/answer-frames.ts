@@ -1,14 +1,39 @@
+import { auditSender } from '../../proto/audit.ts';
 import { bytesToText } from '../../proto/bytes.ts';
 import { uncompressed } from '../../proto/codec.ts';
-import { encodeSequences } from '../../proto/result-frame.ts';
-import type { AnswerFrame } from '../journal.ts';
-import { copyHits, type Hit } from './hits.ts';
+import type { Query } from '../../proto/query.ts';
+import { encodeSequenceRun, encodeSequences } from '../../proto/result-frame.ts';
+import type { Answer, AnswerFrame } from '../journal.ts';
+import { copyHits, type Hit, minEntriesToPassOn } from './hits.ts';
+import { search, startOf } from './search.ts';
+import type { BlockRange, BlockSource } from './source.ts';
+import { stretchesOf } from './stretches.ts';
 
-/** A smaller frame is cheaper to copy among its neighbours than to send in a message of its own. */
-const minEntriesToPassOn = 256;
+/** What `search` finds, in frames. A block that is wanted just as it is stored is never decompressed. */
+export async function* answerQuery(source: BlockSource, query: Query): AsyncGenerator<Answer> {
+  for (const { blocks, isWhole } of stretchesOf(source.blocks, query, startOf(query, source.journalId))) {
+    const whole = isWhole && (await wholeBlock(source, blocks[0]!));
+    if (whole) yield whole;
+    else yield* searchBlocks({ ...source, blocks }, query);
+  }
+}
+
+async function wholeBlock(source: BlockSource, block: BlockRange): Promise<AnswerFrame | undefined> {
+  const frame = await source.compressed?.(block);
+  if (!frame || frame.sender === auditSender) return undefined;
+  const sequences = encodeSequenceRun(block.firstSequence, block.entryCount);
+  return { kind: 'frame', payload: frame.payload, sequences, sender: frame.sender };
+}
+
+async function* searchBlocks(source: BlockSource, query: Query): AsyncGenerator<Answer> {
+  for await (const finding of search(source, query)) {
+    if (finding.kind === 'warning') yield finding;
+    else yield* answerFrames(finding.hits);
+  }
+}
 
 /** Puts hits into frames. A stored frame that is wanted whole, and in its own order, goes out as it is. */
-export function* answerFrames(hits: readonly Hit[]): Generator<AnswerFrame> {
+function* answerFrames(hits: readonly Hit[]): Generator<AnswerFrame> {
   let copiedTo = 0;
   for (let at = 0; at < hits.length; at++) {
     if (!startsWholeFrame(hits, at)) continue;

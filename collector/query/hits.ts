@@ -1,6 +1,11 @@
 import { FrameBuilder } from '../../proto/frame/builder.ts';
 import type { Frame } from '../../proto/frame/frame.ts';
 import type { Query } from '../../proto/query.ts';
+import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import type { BlockRange } from './source.ts';
+
+/** A smaller frame is cheaper to copy among its neighbours than to send in a message of its own. */
+export const minEntriesToPassOn = 256;
 
 /** What both orders sort by. */
 export interface Place {
@@ -21,6 +26,14 @@ export function comparison({ order, reverse }: Pick<Query, 'order' | 'reverse'>)
   const sign = reverse ? -1 : 1;
   if (order === 'arrival') return (left, right) => sign * (left.sequence - right.sequence);
   return (left, right) => sign * (left.realtimeUs - right.realtimeUs || left.sequence - right.sequence);
+}
+
+/** In either order, no entry of the block lies outside these. */
+export function edgesOf(block: BlockRange): { lowest: Place; highest: Place } {
+  return {
+    lowest: { realtimeUs: block.minRealtimeUs, sequence: block.firstSequence },
+    highest: { realtimeUs: block.maxRealtimeUs, sequence: lastSequenceOf(block) },
+  };
 }
 
 /** Copies hits, from `start` on, into a new frame until it is full or has `maxBytes`. It takes at least one. */

@@ -1,8 +1,7 @@
 import { decodeFrame } from '../../proto/frame/decode.ts';
 import { maxFrameEntries, mebibyte } from '../../proto/limits.ts';
 import type { Query } from '../../proto/query.ts';
-import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import { type Compare, comparison, copyHits, type Hit, type Place } from './hits.ts';
+import { type Compare, comparison, copyHits, edgesOf, type Hit, type Place } from './hits.ts';
 import { maxBlocksAhead, type Scanner } from './scan.ts';
 import type { BlockRange } from './source.ts';
 
@@ -72,14 +71,13 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
 }
 
 function newRun(block: BlockRange, { reverse, from, to }: Listing, compare: Compare): Run | undefined {
-  const lowest = { realtimeUs: block.minRealtimeUs, sequence: block.firstSequence };
-  const highest = { realtimeUs: block.maxRealtimeUs, sequence: lastSequenceOf(block) };
+  const { lowest, highest } = edgesOf(block);
   const [next, last] = reverse ? [highest, lowest] : [lowest, highest];
   if ((from && !isFrom(last, from, compare)) || (to && compare(next, to) > 0)) return undefined;
   return { block, next, hits: [], at: 0, resumeAt: next, heldBytes: 0 };
 }
 
-function isFrom(place: Place, from: NonNullable<Span['from']>, compare: Compare): boolean {
+export function isFrom(place: Place, from: NonNullable<Span['from']>, compare: Compare): boolean {
   return from.inclusive ? compare(place, from) >= 0 : compare(place, from) > 0;
 }
 

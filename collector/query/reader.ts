@@ -1,7 +1,7 @@
 import { collect, splitBySize } from '../../proto/batches.ts';
 import { fieldsBytes } from '../../proto/entry.ts';
 import { WaxlogError } from '../../proto/error.ts';
-import { fieldsAt } from '../../proto/frame/frame.ts';
+import { FrameEntry } from '../../proto/frame/frame-entry.ts';
 import type { JournalInfo, JournalReader, Query, QueryEvent } from '../../proto/query.ts';
 import { maxBatchBytes } from '../../proto/result-frame.ts';
 import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
@@ -29,14 +29,9 @@ async function* queryEvents(source: BlockSource, query: Query): AsyncGenerator<Q
   for await (const finding of search(source, query)) {
     if (finding.kind === 'warning') yield finding;
     else {
-      const all = finding.hits.map(({ frame, index, realtimeUs, sequence }) => ({
-        realtimeUs,
-        monotonicUs: frame.monotonicUs[index]!,
-        fields: fieldsAt(frame, index),
-        template: frame.templates[frame.templateOf[index]!],
-        journalId: source.journalId,
-        sequence,
-      }));
+      const all = finding.hits.map(
+        ({ frame, index, sequence }) => new FrameEntry(frame, index, source.journalId, sequence),
+      );
       for (const entries of splitBySize(all, maxBatchBytes, ({ fields }) => fieldsBytes(fields))) {
         yield { kind: 'entries', entries };
       }

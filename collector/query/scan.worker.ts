@@ -1,14 +1,11 @@
 import { parentPort } from 'node:worker_threads';
 import { Condition } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
-import type { Query } from '../../proto/query.ts';
-import type { Answer } from '../journal.ts';
 import { type BlockRecords, storeSource } from '../store/block-reader.ts';
 import { SummaryCache } from '../store/summary-cache.ts';
-import { answerFrames } from './answer-frames.ts';
+import { answerQuery } from './answer-frames.ts';
 import { countEntries } from './count.ts';
 import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
-import { search } from './search.ts';
 import type { BlockSource } from './source.ts';
 import { type FromThread, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
 
@@ -84,7 +81,7 @@ async function ask(number: number, job: Job, question: Question): Promise<unknow
 function perform(task: Task, source: BlockSource): AsyncIterable<unknown> {
   switch (task.kind) {
     case 'query':
-      return answers(source, task.query);
+      return answerQuery(source, task.query);
     case 'stats':
       return countEntries(source, task.query);
     case 'field-names':
@@ -93,12 +90,5 @@ function perform(task: Task, source: BlockSource): AsyncIterable<unknown> {
       return listFieldValues(source, task.name);
     case 'boots':
       return listBoots(source);
-  }
-}
-
-async function* answers(source: BlockSource, query: Query): AsyncGenerator<Answer> {
-  for await (const finding of search(source, query)) {
-    if (finding.kind === 'warning') yield finding;
-    else yield* answerFrames(finding.hits);
   }
 }

@@ -36,7 +36,7 @@ export async function* search(
   yield* warnings();
 }
 
-function startOf({ start }: Query, journalId: string): Span['from'] {
+export function startOf({ start }: Query, journalId: string): Span['from'] {
   if (!start) return undefined;
   const cursor = parseCursor(start.cursor);
   if (cursor.journalId === journalId) return { ...cursor, inclusive: start.inclusive };

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../proto/bytes.ts';
-import { type Frame, hasAsciiValues, slotValue, type Template } from '../../proto/frame/frame.ts';
+import { type Frame, slotValue, type Template } from '../../proto/frame/frame.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
 import type { Filter, Pattern, Query } from '../../proto/query.ts';
 import type { Summary } from '../../proto/store/summary-reader.ts';
@@ -22,10 +22,12 @@ export function compileSelector({ filter, pattern }: Pick<Query, 'filter' | 'pat
 function filterSelector(filter: Filter): Selector {
   if (filter.kind !== 'match') return combine(filter.kind, filter.filters.map(filterSelector));
   const values = new Set(filter.values);
+  const accepts = (value: Bytes): boolean => values.has(value);
+  const acceptsSlot = (frame: Frame, number: number): boolean => values.has(slotValue(frame, number));
   return {
     mayMatch: (summary) => summary.mayHoldValue(filter.name, values),
     judge: (template) => {
-      const verdicts = valueVerdicts(template, filter.name, (value) => values.has(value));
+      const verdicts = valueVerdicts(template, filter.name, accepts, acceptsSlot);
       return combineVerdicts('any', verdicts);
     },
   };
@@ -34,16 +36,25 @@ function filterSelector(filter: Filter): Selector {
 /** As in journalctl, a pattern sees only an entry's first MESSAGE. */
 function patternSelector(pattern: Pattern): Selector {
   const compiled = compilePattern(pattern);
-  const test = (message: Bytes, frame?: Frame): boolean =>
-    frame && hasAsciiValues(frame) ? compiled.testAscii(message) : compiled.test(message);
+  const sieve = compiled.sieve();
+  const accepts = (message: Bytes): boolean => compiled.test(message);
+  const acceptsSlot = (frame: Frame, number: number): boolean => {
+    if (sieve && !sieve(frame.view, frame.valueStart[number]!, frame.valueEnd[number]!)) return false;
+    return accepts(slotValue(frame, number));
+  };
   return {
     mayMatch: (summary) => compiled.literals.every((literal) => summary.mayHoldText(literal)),
-    judge: (template) => valueVerdicts(template, 'MESSAGE', test)[0] ?? false,
+    judge: (template) => valueVerdicts(template, 'MESSAGE', accepts, acceptsSlot)[0] ?? false,
   };
 }
 
 /** One verdict for each field of that name. */
-function valueVerdicts(template: Template, name: string, accepts: (value: Bytes, frame?: Frame) => boolean): Verdict[] {
+function valueVerdicts(
+  template: Template,
+  name: string,
+  accepts: (value: Bytes) => boolean,
+  acceptsSlot: (frame: Frame, valueNumber: number) => boolean,
+): Verdict[] {
   const verdicts: Verdict[] = [];
   let slotCount = 0;
   for (const field of template) {
@@ -51,7 +62,7 @@ function valueVerdicts(template: Template, name: string, accepts: (value: Bytes,
     if (field.value === undefined) slotCount++;
     if (field.name !== name) continue;
     if (field.value !== undefined) verdicts.push(accepts(field.value));
-    else verdicts.push((frame, index) => accepts(slotValue(frame, frame.firstValue[index]! + slot), frame));
+    else verdicts.push((frame, index) => acceptsSlot(frame, frame.firstValue[index]! + slot));
   }
   return verdicts;
 }

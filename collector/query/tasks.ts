@@ -33,20 +33,28 @@ export type FromThread = { readonly job: number } & (
   | { readonly kind: 'end'; readonly failure?: { readonly code: ErrorCode; readonly message: string } }
 );
 
+const numbersPerRange = 5;
+
 /** An array of objects is far slower to pass between threads. */
 export function packRanges(blocks: readonly BlockRange[]): Float64Array {
-  const numbers = new Float64Array(blocks.length * 4);
-  blocks.forEach(({ firstSequence, entryCount, minRealtimeUs, maxRealtimeUs }, index) =>
-    numbers.set([firstSequence, entryCount, minRealtimeUs, maxRealtimeUs], index * 4),
-  );
+  const numbers = new Float64Array(blocks.length * numbersPerRange);
+  blocks.forEach(({ firstSequence, entryCount, minRealtimeUs, maxRealtimeUs, isSortedFrame }, index) => {
+    const range = [firstSequence, entryCount, minRealtimeUs, maxRealtimeUs, isSortedFrame ? 1 : 0];
+    numbers.set(range, index * numbersPerRange);
+  });
   return numbers;
 }
 
 export function unpackRanges(numbers: Float64Array): BlockRange[] {
-  return Array.from({ length: numbers.length / 4 }, (_, index) => ({
-    firstSequence: numbers[index * 4]!,
-    entryCount: numbers[index * 4 + 1]!,
-    minRealtimeUs: numbers[index * 4 + 2]!,
-    maxRealtimeUs: numbers[index * 4 + 3]!,
-  }));
+  const blocks: BlockRange[] = [];
+  for (let at = 0; at < numbers.length; at += numbersPerRange) {
+    blocks.push({
+      firstSequence: numbers[at]!,
+      entryCount: numbers[at + 1]!,
+      minRealtimeUs: numbers[at + 2]!,
+      maxRealtimeUs: numbers[at + 3]!,
+      isSortedFrame: numbers[at + 4] === 1,
+    });
+  }
+  return blocks;
 }

@@ -1,8 +1,13 @@
 import { WaxlogError } from '../../proto/error.ts';
-import { decodeBlock, storedFrames } from '../../proto/store/block.ts';
+import { decodeBlock, onlyFrameOf, storedFrames } from '../../proto/store/block.ts';
 import { decodeErrors } from '../../proto/store/errors.ts';
 import { keyRange, numberedKey } from '../../proto/store/records.ts';
-import { firstBlockAfter, lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
+import {
+  type CompressedFrame,
+  firstBlockAfter,
+  lastSequenceOf,
+  type StoredFrame,
+} from '../../proto/store/stored-frame.ts';
 import { Summary } from '../../proto/store/summary-reader.ts';
 import type { BlockRange, BlockSource } from '../query/source.ts';
 import type { Database } from './database.ts';
@@ -57,6 +62,7 @@ export function storeSource(
     blocks,
     summary: async (block) => cache.get(block) ?? readSummary(block),
     errors: (block) => readErrors(block).then((record) => record && decodeErrors(record).catch(() => undefined)),
+    compressed: (block) => readCompressed(records, block).catch(() => undefined),
     frames: frameReader(records),
   };
 }
@@ -81,6 +87,12 @@ function readableSummary(record: Uint8Array | undefined): Summary | undefined {
   } catch {
     return undefined;
   }
+}
+
+async function readCompressed(records: BlockRecords, block: BlockRange): Promise<CompressedFrame | undefined> {
+  const record = await records.block(lastSequenceOf(block));
+  const frame = record && (await onlyFrameOf(record));
+  return frame?.firstSequence === block.firstSequence ? frame : undefined;
 }
 
 function frameReader(records: BlockRecords): BlockSource['frames'] {

@@ -14,8 +14,8 @@ interface Slots {
   readonly first: number[];
 }
 
-/** Checks every count, name and time: the bytes may come from anyone. */
-export function decodeFrame(bytes: Uint8Array): Frame {
+/** Checks every count, name and time: the bytes may come from anyone. `added` spares a call of `withField`. */
+export function decodeFrame(bytes: Uint8Array, added?: Field): Frame {
   const buffer = viewAsBuffer(bytes);
   const reader = new ByteReader(buffer, 'frame');
   if (buffer.length > maxFrameBytes)
@@ -28,7 +28,7 @@ export function decodeFrame(bytes: Uint8Array): Frame {
   if (entryCount === 0) throw reader.error('it has no entries');
 
   const fields = readFields(reader, fieldCount);
-  const { templates, slots } = readTemplates(reader, templateCount, fields);
+  const { templates, fieldNumbers, slots } = readTemplates(reader, templateCount, fields, added);
   const { templateOf, firstValue, uses } = readTemplateNumbers(reader, entryCount, slots);
   const realtimeUs = readRealtimes(reader, entryCount);
   const monotonicUs = readMonotonicTimes(reader, realtimeUs, templateOf, templateCount);
@@ -36,17 +36,25 @@ export function decodeFrame(bytes: Uint8Array): Frame {
   if (reader.remaining > 0) throw reader.error('bytes follow its end');
 
   const { valueStart, valueEnd } = numberValues(bounds, columnStarts(fieldCount, slots, uses), slots, templateOf);
+  if (added) fields.push(added);
+  // Every property is there from the start, so that V8 gives all frames one shape.
   return {
     buffer,
+    view: new DataView(buffer.buffer, buffer.byteOffset, buffer.length),
     entryCount,
     fields,
     templates,
+    fieldNumbers,
     templateOf,
     realtimeUs,
     monotonicUs,
     firstValue,
     valueStart,
     valueEnd,
+    added,
+    payload: undefined,
+    text: undefined,
+    valuesRead: 0,
   };
 }
 
@@ -74,7 +82,13 @@ function readFields(reader: ByteReader, count: number): (Field | Slot)[] {
 }
 
 /** Every field must be in use, so that listings can trust the table. */
-function readTemplates(reader: ByteReader, count: number, fields: Template): { templates: Template[]; slots: Slots } {
+function readTemplates(
+  reader: ByteReader,
+  count: number,
+  fields: Template,
+  added: Field | undefined,
+): Pick<Frame, 'templates' | 'fieldNumbers'> & { slots: Slots } {
+  const fieldNumbers: number[] = [];
   const templates: Template[] = [];
   const slots: Slots = { columns: [], first: [0] };
   const used = new Uint8Array(fields.length);
@@ -82,18 +96,20 @@ function readTemplates(reader: ByteReader, count: number, fields: Template): { t
     const length = reader.count(Math.min(maxTemplateFields, room), 'fields in an entry');
     if (length === 0) throw reader.error('an entry has no fields');
     room -= length;
-    const template = new Array<Field | Slot>(length);
+    const template = new Array<Field | Slot>(added ? length + 1 : length);
+    if (added) template[length] = added;
     for (let at = 0; at < length; at++) {
       const number = reader.unsigned();
       if (number >= fields.length) throw reader.error('a template names a field that does not exist');
       used[number] = 1;
+      fieldNumbers.push(number);
       if ((template[at] = fields[number]!).value === undefined) slots.columns.push(number);
     }
     templates.push(template);
     slots.first.push(slots.columns.length);
   }
   if (used.includes(0)) throw reader.error('a field is in no template');
-  return { templates, slots };
+  return { templates, fieldNumbers, slots };
 }
 
 /** `uses` counts each template's entries. */

@@ -1,4 +1,4 @@
-import { type Buffer, isAscii } from 'node:buffer';
+import type { Buffer } from 'node:buffer';
 import { type Bytes, bytesFromBuffer, sliceBytes } from '../bytes.ts';
 import type { Entry, Field } from '../entry.ts';
 import type { Compressed } from '../gen/waxlog/v1/entry_pb.ts';
@@ -17,10 +17,14 @@ export type Template = readonly (Field | Slot)[];
 /** A decoded frame. It holds no object for each entry, and it borrows `buffer`. */
 export interface Frame {
   readonly buffer: Buffer;
+  /** Of `buffer`, for loops that read several bytes at a time. */
+  readonly view: DataView;
   readonly entryCount: number;
   /** Each distinct field and slot once. Templates hold these very objects. */
   readonly fields: readonly (Field | Slot)[];
   readonly templates: readonly Template[];
+  /** The templates again, one after another, as numbers in `fields`. They lack `added`. */
+  readonly fieldNumbers: readonly number[];
   readonly templateOf: Uint32Array;
   readonly realtimeUs: Float64Array;
   readonly monotonicUs: Float64Array;
@@ -35,9 +39,7 @@ export interface Frame {
   readonly payload?: Compressed;
   /** `buffer` as Bytes, made once so many values have been read that slicing it is cheaper than copying each. */
   text?: Bytes;
-  valuesRead?: number;
-  /** Found on first use. */
-  hasAsciiValues?: boolean;
+  valuesRead: number;
 }
 
 /** Copying one value costs about as much as turning this much of the frame into text. */
@@ -47,16 +49,8 @@ export function slotValue(frame: Frame, valueNumber: number): Bytes {
   const start = frame.valueStart[valueNumber]!;
   const end = frame.valueEnd[valueNumber]!;
   if (frame.text !== undefined) return sliceBytes(frame.text, start, end);
-  frame.valuesRead = (frame.valuesRead ?? 0) + 1;
-  if (frame.valuesRead * bytesPerCopiedValue > frame.buffer.length) frame.text = bytesFromBuffer(frame.buffer);
+  if (++frame.valuesRead * bytesPerCopiedValue > frame.buffer.length) frame.text = bytesFromBuffer(frame.buffer);
   return bytesFromBuffer(frame.buffer, start, end);
-}
-
-export function hasAsciiValues(frame: Frame): boolean {
-  if (frame.hasAsciiValues !== undefined) return frame.hasAsciiValues;
-  let start = frame.buffer.length;
-  for (let at = 0; at < frame.valueStart.length; at++) start = Math.min(start, frame.valueStart[at]!);
-  return (frame.hasAsciiValues = isAscii(frame.buffer.subarray(start)));
 }
 
 /** An entry's slot values, in its template's order. */
@@ -110,7 +104,9 @@ export function forEachSlot(frame: Frame, visit: (name: string, valueNumber: num
 
 /** What each of a template's entries takes, apart from its slot values. */
 export function sharedBytes(template: Template): number {
-  return template.reduce((sum, { name, value }) => sum + name.length + (value?.length ?? 0), 0);
+  let bytes = 0;
+  for (const { name, value } of template) bytes += name.length + (value === undefined ? 0 : value.length);
+  return bytes;
 }
 
 /** Why some entry is over the given bounds, if one is. */

@@ -5,16 +5,17 @@ import type { Pattern } from '../query.ts';
 import { highByteShift, translate } from './emit.ts';
 import { requiredLiterals } from './literals.ts';
 import { parsePattern } from './parse.ts';
+import { compileSieve, type Sieve } from './sieve.ts';
 import { badPattern } from './tree.ts';
 
 export interface CompiledPattern {
   test(message: Bytes): boolean;
-  /** The same, but quicker, for a message that is known to be ASCII. */
-  testAscii(message: Bytes): boolean;
   /** The first match, in bytes. */
   find(message: Bytes): [start: number, end: number] | undefined;
   /** Every matching message contains all of these, once its ASCII letters are in lower case. */
   readonly literals: Bytes[];
+  /** A quicker test that passes every matching message and few others, where the pattern allows one. */
+  sieve(): Sieve | undefined;
 }
 
 /** Compiles a PCRE2 pattern with the meaning it has in `journalctl -g`. Matching may backtrack for any length of time. */
@@ -35,7 +36,6 @@ function compile({ text, ignoreCase }: Pattern): CompiledPattern {
   const subject = foldsCase ? shiftHighBytes : (message: Bytes) => message;
   return {
     test: (message) => expression.test(subject(message)),
-    testAscii: (message) => expression.test(message),
     find(message) {
       const found = expression.exec(subject(message));
       if (!found) return undefined;
@@ -43,6 +43,7 @@ function compile({ text, ignoreCase }: Pattern): CompiledPattern {
       return [start, found.index + found[0].length];
     },
     literals: requiredLiterals(tree.root),
+    sieve: () => compileSieve(tree.root),
   };
 }
 

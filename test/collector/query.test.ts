@@ -1,4 +1,6 @@
 import test from 'ava';
+import { answerBatches } from '../../collector/journal.ts';
+import { answerQuery } from '../../collector/query/answer-frames.ts';
 import { readerOver } from '../../collector/query/reader.ts';
 import { search } from '../../collector/query/search.ts';
 import { Packer } from '../../collector/store/packer.ts';
@@ -123,6 +125,52 @@ test('random queries equal a naive filter before, during and after packing, in a
   await check(listedBeforePacking, 'packed under the query');
   await fill(journal, random, 6, all);
   await check(journal.source(), 'packed and unpacked');
+});
+
+test('blocks that are passed on unopened give the same listing, before and after packing', async (t) => {
+  const random = seededRandom(9);
+  const journal = await openTestStore(t);
+  const all = [];
+  // Apart, touching, overlapping, unsorted, small, and one that spans several.
+  for (const [fromUs, toUs, count, isSorted] of [
+    [0, 99, 300, true],
+    [99, 199, 300, true],
+    [400, 499, 300, true],
+    [300, 400, 300, true],
+    [200, 299, 300, false],
+    [500, 599, 9, true],
+    [600, 999, 300, true],
+    [700, 799, 300, true],
+    [800, 899, 300, true],
+    [1000, 1099, 300, true],
+  ] as const) {
+    const times = Array.from({ length: count }, (_, at) => Math.round(fromUs + ((toUs - fromUs) * at) / (count - 1)));
+    if (!isSorted) times.reverse();
+    const entries = times.map((time) => ({
+      realtimeUs: startUs + time,
+      monotonicUs: 0,
+      fields: fieldsOf(`MESSAGE=${time}`),
+    }));
+    await addAndNumber(journal, entries, all);
+  }
+  const source = journal.source();
+  let unopened = 0;
+  const compressed = (block) => source.compressed(block).then((frame) => ((unopened += frame ? 1 : 0), frame));
+  for (let stage = 0; stage < 2; stage++, await packEverything(journal.store)) {
+    for (let round = 0; round < 25; round++) {
+      const { sinceUs, untilUs, order, start } = randomQuery(random, all);
+      const query = round === 0 ? { order: 'time' } : { sinceUs, untilUs, order, start };
+      const found = [];
+      for await (const frame of answerQuery({ ...source, compressed }, query)) {
+        for (const entry of [...(await answerBatches(frame, source.journalId))].flat()) {
+          const { realtimeUs, monotonicUs, fields, sequence, journalId } = entry;
+          found.push({ realtimeUs, monotonicUs, fields, sequence, journalId });
+        }
+      }
+      t.true(JSON.stringify(found) === JSON.stringify(naiveAnswer(all, query)), JSON.stringify(query));
+      if (round === 0 && stage === 0) t.is(unopened, 3);
+    }
+  }
 });
 
 test('listings equal those of the entries, before and after packing', async (t) => {

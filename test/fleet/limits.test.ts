@@ -115,11 +115,11 @@ function sharingFrame(entryCount: number, sharedBytes: number) {
 
 test.serial('entries that share a huge field reach the printer one at a time', (t) => {
   const batchSizes = (sharedBytes) => {
-    const sequences = encodeSequences(Array.from({ length: 256 }, (_, sequence) => ({ sequence })));
-    return Array.from(resultBatches({ frame: sharingFrame(256, sharedBytes), sequences }, ''), ({ length }) => length);
+    const sequences = encodeSequences(Array.from({ length: 1024 }, (_, sequence) => ({ sequence })));
+    return Array.from(resultBatches({ frame: sharingFrame(1024, sharedBytes), sequences }, ''), ({ length }) => length);
   };
-  t.deepEqual(batchSizes(8 * mebibyte), Array(256).fill(1));
-  t.deepEqual(batchSizes(100), [128, 128]);
+  t.deepEqual(batchSizes(8 * mebibyte), Array(1024).fill(1));
+  t.deepEqual(batchSizes(100), [512, 512]);
 });
 
 test.serial('a small frame that stands for 100 GB of plain entries is answered piece by piece', async (t) => {

@@ -1,6 +1,6 @@
 import { escapeControls } from '../../../proto/error.ts';
 import { detachBytes, type Bytes } from '../../../proto/bytes.ts';
-import { type Format, type FormatContext, valueAt } from './format.ts';
+import { type Format, type FormatContext, type Layout, valueAt } from './format.ts';
 
 /** Senders choose their host names, and a follower may run for months. */
 const maxHosts = 100_000;
@@ -15,6 +15,7 @@ interface Host {
 export function bootSeparators({ palette }: FormatContext): Format {
   const hosts = new Map<string, Host>();
   let announced: Bytes | undefined;
+  let latest: Layout | undefined;
   const findHost = (key: Bytes): Host => {
     if (hosts.size >= maxHosts) hosts.clear();
     if (!hosts.has(key)) hosts.set(detachBytes(key), {});
@@ -26,16 +27,19 @@ export function bootSeparators({ palette }: FormatContext): Format {
     const hostOf = layout.derive(hostNames, (entry) =>
       findHost(places.map((at) => valueAt(entry, at)).join() as Bytes),
     );
-    return (entry) => {
+    const isFixed = layout.shares([...hostNames, '_BOOT_ID']);
+    return (entry, output) => {
+      if (isFixed && layout === latest) return;
+      latest = layout;
       const bootId = valueAt(entry, bootAt);
       const host = hostOf(entry);
-      if (bootId === undefined || bootId === host.bootId) return '';
+      if (bootId === undefined || bootId === host.bootId) return;
       // One machine may log under several names: its containers', or localhost early in a boot.
       const isNews = host.bootId !== undefined && bootId !== announced;
       host.bootId = detachBytes(bootId);
-      if (!isNews) return '';
+      if (!isNews) return;
       announced = host.bootId;
-      return `${palette.bold}-- Boot ${escapeControls(bootId)} --${palette.normal}\n`;
+      output.text(`${palette.bold}-- Boot ${escapeControls(bootId)} --${palette.normal}\n`);
     };
   };
 }

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../proto/bytes.ts';
 import { priorityPaint } from './colours.ts';
-import { concatenate, type Format, type FormatContext, type Part, valueAt } from './format.ts';
+import { concatenate, type Format, type FormatContext, type Part, valueAt, written } from './format.ts';
 
 /** Values as they are, with no guard: this is the mode for getting the bytes back. */
 export function catFormat({ options, appearance, palette, find }: FormatContext): Format {
@@ -16,7 +16,7 @@ export function catFormat({ options, appearance, palette, find }: FormatContext)
         const [at, priorityAt] = [layout.first(name), layout.first('PRIORITY')];
         if (at < 0) return '';
         if (!appearance.colours) return layout.part(at, (value) => `${value}\n`);
-        return (entry) => painted(name, valueAt(entry, at)!, valueAt(entry, priorityAt));
+        return written((entry) => painted(name, valueAt(entry, at)!, valueAt(entry, priorityAt)));
       }),
     );
 }

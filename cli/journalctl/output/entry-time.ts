@@ -1,6 +1,6 @@
-import type { Bytes } from '../../../proto/bytes.ts';
+import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
-import { type Format, type Layout, valueAt } from './format.ts';
+import { type Format, type Layout, valueAt, written } from './format.ts';
 import type { OutputOptions } from './options.ts';
 import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle, timeFormatter } from './time-format.ts';
 
@@ -10,19 +10,19 @@ export function entryTime(options: OutputOptions): Format {
   if (options.mode === 'short-monotonic') {
     return (layout) => {
       const at = layout.last('_SOURCE_MONOTONIC_TIMESTAMP');
-      return (entry) => `[${formatSeconds(readTime(valueAt(entry, at)) ?? entry.monotonicUs, 5)}]`;
+      return written((entry) => `[${formatSeconds(readTime(valueAt(entry, at)) ?? entry.monotonicUs, 5)}]`);
     };
   }
   const format = realtimeFormatter(options);
   return (layout) => {
     const realtimeOf = sourceRealtime(layout);
-    return (entry) => format(realtimeOf(entry));
+    return (entry, output) => output.bytes(format(realtimeOf(entry)));
   };
 }
 
-function realtimeFormatter(options: OutputOptions): (realtimeUs: number) => string {
+function realtimeFormatter(options: OutputOptions): (realtimeUs: number) => Uint8Array {
   const { mode } = options;
-  if (mode === 'short-unix') return (realtimeUs) => formatSeconds(realtimeUs, 10);
+  if (mode === 'short-unix') return (realtimeUs) => bytesToBuffer(formatSeconds(realtimeUs, 10) as Bytes);
   const isFull = mode === 'short-full' || mode === 'with-unit' || mode === 'verbose';
   const style = isFull ? fullStyle : mode.startsWith('short-iso') ? isoStyle : syslogStyle;
   const microseconds = mode.endsWith('-precise') || mode === 'verbose';
@@ -32,7 +32,7 @@ function realtimeFormatter(options: OutputOptions): (realtimeUs: number) => stri
 /** The writer's own time, where it gave one. */
 function sourceRealtime(layout: Layout): (entry: StoredEntry) => number {
   const at = layout.last('_SOURCE_REALTIME_TIMESTAMP');
-  return (entry) => readTime(valueAt(entry, at)) || entry.realtimeUs;
+  return (entry) => (at >= 0 && readTime(valueAt(entry, at))) || entry.realtimeUs;
 }
 
 function readTime(value: Bytes | undefined): number | undefined {
@@ -45,7 +45,7 @@ function deltaTime(): Format {
   return (layout) => {
     const [monotonicAt, bootAt] = [layout.last('_SOURCE_MONOTONIC_TIMESTAMP'), layout.last('_BOOT_ID')];
     const realtimeOf = sourceRealtime(layout);
-    return (entry) => {
+    return written((entry) => {
       const [before, realtimeUs, bootId] = [previous, realtimeOf(entry), valueAt(entry, bootAt)];
       const monotonicUs = readTime(valueAt(entry, monotonicAt)) ?? entry.monotonicUs;
       previous = { realtimeUs, monotonicUs, bootId };
@@ -53,6 +53,6 @@ function deltaTime(): Format {
       const sameBoot = bootId !== undefined && bootId === before.bootId;
       const deltaUs = Math.max(0, sameBoot ? monotonicUs - before.monotonicUs : realtimeUs - before.realtimeUs);
       return `[${formatSeconds(monotonicUs, 5)} <${formatSeconds(deltaUs, 5)}${sameBoot ? ' ' : '*'}>]`;
-    };
+    });
   };
 }

@@ -1,17 +1,16 @@
 import { Buffer } from 'node:buffer';
 import { type Bytes, bytesFromBuffer } from '../../../proto/bytes.ts';
-import { formatCursor } from '../../../proto/cursor.ts';
+import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part } from './format.ts';
-import { decimal } from './numbers.ts';
 import { isPlain, isPrintable } from './text.ts';
 
 const header: readonly Part[] = [
   '__CURSOR=',
-  formatCursor,
+  writeCursor,
   '\n__REALTIME_TIMESTAMP=',
-  (entry) => decimal(entry.realtimeUs),
+  writeRealtime,
   '\n__MONOTONIC_TIMESTAMP=',
-  (entry) => decimal(entry.monotonicUs),
+  writeMonotonic,
   '\n',
 ];
 

@@ -1,9 +1,11 @@
-import type { Bytes } from '../../../proto/bytes.ts';
+import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
+import { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import type { Template } from '../../../proto/frame/frame.ts';
 import type { Appearance } from './appearance.ts';
 import type { Palette } from './colours.ts';
 import type { OutputOptions } from './options.ts';
+import type { OutputBuffer } from './output-buffer.ts';
 
 /** A range of bytes. */
 export type Span = readonly [start: number, end: number];
@@ -19,10 +21,17 @@ export interface FormatContext {
 /** Gives bytes, as latin1. */
 export type Render = (entry: StoredEntry) => string;
 
-/** An output mode. It does once for each template all the work that does not depend on a slot or a time. */
-export type Format = (layout: Layout) => Render;
+export type Write = (entry: StoredEntry, output: OutputBuffer) => void;
 
-export type Part = string | Render;
+/** An output mode. It does once for each template all the work that does not depend on a slot or a time. */
+export type Format = (layout: Layout) => Write;
+
+/** Fixed bytes as latin1, or what writes those that differ from entry to entry. */
+export type Part = string | Write;
+
+export function written(render: Render): Write {
+  return (entry, output) => output.text(render(entry));
+}
 
 /** A template, and where each name stands in it. */
 export class Layout {
@@ -43,9 +52,20 @@ export class Layout {
     return this.template.findIndex((field) => field.name === name);
   }
 
+  /** How many slots come before the one at `at`; -1 if there is no slot. */
+  slotNumber(at: number): number {
+    if (at < 0 || this.template[at]!.value !== undefined) return -1;
+    return this.template.slice(0, at).filter(({ value }) => value === undefined).length;
+  }
+
+  /** Whether all entries of the template agree in these fields. */
+  shares(names: readonly string[]): boolean {
+    return !names.some((name) => this.#isSlot(name));
+  }
+
   /** `compute` may read only the fields `names`. It runs once where the template shares them all. */
   derive<T>(names: readonly string[], compute: (entry: StoredEntry) => T): (entry: StoredEntry) => T {
-    if (names.some((name) => this.#isSlot(name))) return compute;
+    if (!this.shares(names)) return compute;
     let result: T | undefined;
     return (entry) => (result ??= compute(entry));
   }
@@ -53,7 +73,7 @@ export class Layout {
   /** The text for the field at one place. */
   part(at: number, render: (value: Bytes) => string): Part {
     const { value } = this.template[at]!;
-    return value === undefined ? (entry) => render(valueAt(entry, at)!) : render(value);
+    return value === undefined ? (entry, output) => output.text(render(valueAt(entry, at)!)) : render(value);
   }
 
   #isSlot(name: string): boolean {
@@ -64,7 +84,7 @@ export class Layout {
 
 export function valueAt(entry: StoredEntry, at: number): Bytes | undefined {
   if (at < 0) return undefined;
-  return entry.valueAt ? entry.valueAt(at) : entry.fields[at]!.value;
+  return entry instanceof FrameEntry ? entry.valueAt(at) : entry.fields[at]!.value;
 }
 
 export function isSelected({ fields }: OutputOptions, name: string): boolean {
@@ -72,17 +92,19 @@ export function isSelected({ fields }: OutputOptions, name: string): boolean {
 }
 
 /** Joins each run of fixed text ahead of time. */
-export function concatenate(parts: readonly Part[]): Render {
-  const renders: Render[] = [];
-  const runs: string[][] = [[]];
+export function concatenate(parts: readonly Part[]): Write {
+  const writes: Write[] = [];
+  const runs = [''];
   for (const part of parts) {
-    if (typeof part === 'string') runs[renders.length]!.push(part);
-    else runs[renders.push(part)] = [];
+    if (typeof part === 'string') runs[writes.length] += part;
+    else runs[writes.push(part)] = '';
   }
-  const texts = runs.map((run) => run.join(''));
-  return (entry) => {
-    let text = texts[0]!;
-    for (let at = 0; at < renders.length; at++) text += renders[at]!(entry) + texts[at + 1]!;
-    return text;
+  const fixed = runs.map((run) => bytesToBuffer(run as Bytes));
+  return (entry, output) => {
+    output.bytes(fixed[0]!);
+    for (let at = 0; at < writes.length; at++) {
+      writes[at]!(entry, output);
+      output.bytes(fixed[at + 1]!);
+    }
   };
 }

@@ -1,8 +1,8 @@
 import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
-import { formatCursor } from '../../../proto/cursor.ts';
+import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
+import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
 import type { Palette } from './colours.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Layout, type Part } from './format.ts';
-import { decimal } from './numbers.ts';
 import type { OutputMode } from './options.ts';
 import { isPrintable } from './text.ts';
 
@@ -17,9 +17,9 @@ const envelopes: Partial<Record<OutputMode, [string, string]>> = {
 };
 
 const addressFields: readonly [string, Part][] = [
-  ['__CURSOR', formatCursor],
-  ['__REALTIME_TIMESTAMP', (entry) => decimal(entry.realtimeUs)],
-  ['__MONOTONIC_TIMESTAMP', (entry) => decimal(entry.monotonicUs)],
+  ['__CURSOR', writeCursor],
+  ['__REALTIME_TIMESTAMP', writeRealtime],
+  ['__MONOTONIC_TIMESTAMP', writeMonotonic],
 ];
 
 /** The punctuation of one mode, with or without colours. */
@@ -57,7 +57,7 @@ export function jsonFormat({ options, palette }: FormatContext): Format {
     const parts = [...address];
     for (const [name, places] of placesByName(layout)) {
       if (name !== '_BOOT_ID' && !isSelected(options, name)) continue;
-      parts.push(`,${key(name)}`, ...valueParts(layout, name, places, syntax));
+      parts.push(`,${key(name)}`, ...valueParts(layout, places, syntax));
     }
     parts.push(`${line(0)}}${after}`);
     return concatenate(parts);
@@ -71,10 +71,28 @@ function placesByName({ template }: Layout): Map<string, number[]> {
 }
 
 /** A repeated field is an array of its values. */
-function valueParts(layout: Layout, name: string, places: readonly number[], syntax: Syntax): Part[] {
-  const part = (at: number, depth: number): Part => layout.part(at, (value) => encode(name, value, depth, syntax));
+function valueParts(layout: Layout, places: readonly number[], syntax: Syntax): Part[] {
+  const part = (at: number, depth: number): Part => valuePart(layout, at, depth, syntax);
   if (places.length === 1) return [part(places[0]!, 1)];
   return [...places.flatMap((at, index) => [index ? ',' : '[', syntax.line(2), part(at, 2)]), `${syntax.line(1)}]`];
+}
+
+function valuePart(layout: Layout, at: number, depth: number, syntax: Syntax): Part {
+  const { name } = layout.template[at]!;
+  const general = layout.part(at, (value) => encode(name, value, depth, syntax));
+  if (typeof general === 'string') return general;
+  const { open, close, all } = syntax;
+  const slot = layout.slotNumber(at);
+  const tooLong = all ? Infinity : nullFieldBytes - name.length - 1;
+  return (entry, output) => {
+    const before = output.length;
+    output.text(open);
+    const start = output.length;
+    const isCopied = output.plainSlot(entry as FrameEntry, slot) && output.length - start < tooLong;
+    if (isCopied && !output.needsEscapes(start)) return output.text(close);
+    output.length = before;
+    general(entry, output);
+  };
 }
 
 function encode(name: string, value: Bytes, depth: number, { open, close, line, palette, all }: Syntax): string {

@@ -7,7 +7,17 @@ export function sixDigits(number: number): string {
   return triples[thousands]! + triples[(number | 0) - thousands * 1000]!;
 }
 
-export function decimal(number: number): string {
-  const millions = Math.floor(number / 1e6);
-  return millions === 0 ? `${number}` : `${millions}${sixDigits(number - millions * 1e6)}`;
+export function digitCount(number: number): number {
+  let count = 1;
+  for (let bound = 10; bound <= number; bound *= 10) count++;
+  return count;
+}
+
+/** Puts the last `count` digits of a number below 2^31 at `start`. */
+export function putDigits(bytes: Uint8Array, start: number, count: number, number: number): void {
+  for (let at = start + count - 1, left = number | 0; at >= start; at--) {
+    const higher = (left / 10) | 0;
+    bytes[at] = 0x30 + left - higher * 10;
+    left = higher;
+  }
 }

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../proto/bytes.ts';
+import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
 import type { OutputOptions } from './options.ts';
 import { beforeNul, isPrintable, longValueBytes } from './text.ts';
 
@@ -15,7 +15,7 @@ export const originNames = [
 type OriginName = (typeof originNames)[number];
 
 export interface Origin {
-  readonly text: string;
+  readonly bytes: Uint8Array;
   /** What later lines are indented by. journalctl skips `unknown`, and counts a user unit as long as its system unit. */
   readonly width: number;
 }
@@ -43,5 +43,6 @@ export function describeOrigin(valueOf: (name: OriginName) => Bytes | undefined,
   const text = pieces.join('');
   const skipped = writer === undefined ? ' unknown'.length : 0;
   const miscounted = userUnit === undefined ? 0 : userUnit.length - (unit?.length ?? 0);
-  return { text: options.all ? pieces.map(beforeNul).join('') : text, width: text.length - skipped - miscounted };
+  const bytes = bytesToBuffer((options.all ? pieces.map(beforeNul).join('') : text) as Bytes);
+  return { bytes, width: text.length - skipped - miscounted };
 }

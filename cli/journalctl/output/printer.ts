@@ -1,15 +1,17 @@
 import type { Bytes } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
-import type { Template } from '../../../proto/frame/frame.ts';
+import { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import type { Appearance } from './appearance.ts';
 import { bootSeparators } from './boots.ts';
 import { catFormat } from './cat.ts';
 import { paletteFor } from './colours.ts';
 import { exportFormat } from './export.ts';
-import { type Format, type FormatContext, Layout, type Render, type Span } from './format.ts';
+import { type Format, type FormatContext, Layout, type Span, type Write } from './format.ts';
 import { jsonFormat } from './json.ts';
 import type { OutputOptions } from './options.ts';
+import { OutputBuffer } from './output-buffer.ts';
 import { shortFormat } from './short.ts';
+import { TemplateCache } from './template-cache.ts';
 import { verboseFormat } from './verbose.ts';
 
 export interface PrinterExtras {
@@ -21,7 +23,8 @@ export interface PrinterExtras {
 
 /** It remembers what it has formatted, for boot separators and short-delta. */
 export interface Printer {
-  format(entries: readonly StoredEntry[]): Bytes;
+  /** The bytes are valid until the next call. */
+  format(entries: readonly StoredEntry[]): Uint8Array;
 }
 
 const nowhere: Span = [0, 0];
@@ -31,14 +34,33 @@ export function createPrinter(options: OutputOptions, appearance: Appearance, ex
   const find = (message: Bytes): Span => highlight?.(message) ?? nowhere;
   const context = { options, appearance, palette: paletteFor(appearance), find };
   const mode = modeFormat(context);
-  const render = byTemplate(options.quiet || extras.merge ? mode : inTurn(bootSeparators(context), mode));
+  const format = options.quiet || extras.merge ? mode : inTurn(bootSeparators(context), mode);
+  const writes = new TemplateCache((template) => format(new Layout(template)));
+  const output = new OutputBuffer();
   return {
     format(entries) {
-      let text = '';
-      for (const entry of entries) text += render(entry);
-      return text as Bytes;
+      for (let at = 0; at < entries.length;) {
+        const entry = entries[at]!;
+        if (entry instanceof FrameEntry) {
+          at = writeRun(entries, at, writes.get(entry.frame, entry.frame.templateOf[entry.index]!), output);
+        } else format(new Layout(entries[at++]!.fields))(entry, output);
+      }
+      return output.take();
     },
   };
+}
+
+/** Writes the entry at `start` and those after it that have its template. Returns where it stopped. */
+function writeRun(entries: readonly StoredEntry[], start: number, write: Write, output: OutputBuffer): number {
+  const { frame, index } = entries[start] as FrameEntry;
+  const template = frame.templateOf[index];
+  let at = start;
+  for (; at < entries.length; at++) {
+    const entry = entries[at] as FrameEntry;
+    if (entry.frame !== frame || frame.templateOf[entry.index] !== template) break;
+    write(entry, output);
+  }
+  return at;
 }
 
 function modeFormat(context: FormatContext): Format {
@@ -51,22 +73,10 @@ function modeFormat(context: FormatContext): Format {
 
 function inTurn(first: Format, second: Format): Format {
   return (layout) => {
-    const [renderFirst, renderSecond] = [first(layout), second(layout)];
-    return (entry) => renderFirst(entry) + renderSecond(entry);
-  };
-}
-
-/** A WeakMap would carry every frame's renderers into V8's old heap, which doubles the time spent collecting garbage. */
-const maxRememberedTemplates = 256;
-
-function byTemplate(format: Format): Render {
-  let renders = new Map<Template, Render>();
-  return (entry) => {
-    const { template } = entry;
-    if (!template) return format(new Layout(entry.fields))(entry);
-    let render = renders.get(template);
-    if (!render && renders.size >= maxRememberedTemplates) renders = new Map();
-    if (!render) renders.set(template, (render = format(new Layout(template))));
-    return render(entry);
+    const [writeFirst, writeSecond] = [first(layout), second(layout)];
+    return (entry, output) => {
+      writeFirst(entry, output);
+      writeSecond(entry, output);
+    };
   };
 }

@@ -1,5 +1,6 @@
 import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
+import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { documentationAddress, explanation } from '../catalog/explain.ts';
 import { type Paint, priorityPaint } from './colours.ts';
 import { entryTime } from './entry-time.ts';
@@ -7,7 +8,9 @@ import { type Format, type FormatContext, type Layout, type Span, valueAt } from
 import { formatLines } from './lines.ts';
 import { fileLink, link, linkEnd } from './links.ts';
 import { describeOrigin, originNames } from './origin.ts';
-import { blobNote, isPlain, isPrintable, stripDecoration, tabSpaces } from './text.ts';
+import { blobNote, isPrintable, stripDecoration, tabSpaces } from './text.ts';
+
+const newline = 0x0a;
 
 type Lookup = (name: string) => Bytes | undefined;
 
@@ -22,18 +25,21 @@ export function shortFormat(context: FormatContext): Format {
   const timeFormat = entryTime(options);
   const isUnadorned = options.full && !options.catalog && !appearance.colours && !appearance.links;
   return (layout) => {
-    const timeOf = timeFormat(layout);
+    const writeTime = timeFormat(layout);
     const originOf = layout.derive(originNames, (entry) => describeOrigin(lookup(layout, entry), options));
     const messageAt = layout.last('MESSAGE');
-    return (entry) => {
-      const time = timeOf(entry);
-      const message = valueAt(entry, messageAt);
-      if (message === undefined) return '';
+    const copiedSlot = isUnadorned ? layout.slotNumber(messageAt) : -1;
+    return (entry, output) => {
+      const start = output.length;
+      // short-delta counts from an entry without a message too.
+      writeTime(entry, output);
+      if (messageAt < 0) return void (output.length = start);
+      const timeWidth = output.length - start;
       const origin = originOf(entry);
-      const prefix = time + origin.text;
-      if (isUnadorned && isPlain(message)) return `${prefix}${message}\n`;
-      const text = prefix + formatMessage(lookup(layout, entry), time.length + origin.width, context);
-      return options.catalog ? text + explanation(entry, context) : text;
+      output.bytes(origin.bytes);
+      if (copiedSlot >= 0 && output.plainSlot(entry as FrameEntry, copiedSlot)) return output.byte(newline);
+      output.text(formatMessage(lookup(layout, entry), timeWidth + origin.width, context));
+      if (options.catalog) output.text(explanation(entry, context));
     };
   };
 }

@@ -9,8 +9,8 @@ import type { OutputOptions } from './options.ts';
 export interface Terminal extends Appearance {
   /** Aborted once the reader has closed the pipe or quit the pager: stop, and say nothing. */
   readonly gone: AbortSignal;
-  /** Resolves when the reader has room for more. Does nothing once the reader is gone. */
-  write(bytes: Bytes): Promise<void>;
+  /** Resolves when the bytes are handed over and may be reused. Does nothing once the reader is gone. */
+  write(bytes: Bytes | Uint8Array): Promise<void>;
   /** Waits for the user to leave the pager. Call it before reporting an error, too. */
   close(): Promise<void>;
 }
@@ -33,7 +33,7 @@ export async function openTerminal(
     ...detectAppearance(pager !== undefined),
     gone: reader.signal,
     async write(bytes) {
-      if (bytes !== '' && !reader.signal.aborted && !(await deliver(stream, bytes))) reader.abort();
+      if (bytes.length > 0 && !reader.signal.aborted && !(await deliver(stream, bytes))) reader.abort();
     },
     async close() {
       pager?.input.end();
@@ -48,7 +48,7 @@ function standardOutput(): Writable {
 }
 
 /** Resolves to whether anyone still reads. */
-function deliver(stream: Writable, bytes: Bytes): Promise<boolean> {
+function deliver(stream: Writable, bytes: Bytes | Uint8Array): Promise<boolean> {
   return new Promise((resolve, reject) => {
     stream.write(bytes, 'latin1', (error) => {
       if (!error) resolve(true);

@@ -41,9 +41,3 @@ export function beforeNul(text: string): string {
   const end = text.indexOf('\0');
   return end < 0 ? text : text.slice(0, end);
 }
-
-/** V8 keeps a joined string as a tree until it is read. Text that is printed often should be one piece. */
-export function flatten(text: string): string {
-  Number(text);
-  return text;
-}

@@ -1,6 +1,6 @@
-import { sixDigits } from './numbers.ts';
+import { type Bytes, bytesFromBuffer, bytesToBuffer, emptyBytes } from '../../../proto/bytes.ts';
+import { putDigits, sixDigits } from './numbers.ts';
 import type { OutputOptions } from './options.ts';
-import { flatten } from './text.ts';
 import { localZone, type TimeZone, toWallTime, utcZone, type ZonedTime } from './time-zone.ts';
 
 type TimePart = (time: ZonedTime) => string;
@@ -42,22 +42,28 @@ export function displayZone({ utc }: Pick<OutputOptions, 'utc'>): TimeZone {
 
 /** `Mon 2026-01-05 10:00:00 CET` */
 export function formatTimestamp(realtimeUs: number, zone: TimeZone): string {
-  return timeFormatter(fullStyle, zone)(realtimeUs);
+  return bytesFromBuffer(timeFormatter(fullStyle, zone)(realtimeUs));
 }
 
-/** It remembers the last minute, so that the calendar is rarely consulted. */
-export function timeFormatter(style: TimeStyle, zone: TimeZone): (realtimeUs: number) => string {
-  let [minuteStart, before, after] = [-Infinity, '', ''];
-  let [lastSeconds, upToSeconds] = [NaN, ''];
+/** It keeps the last minute's bytes and changes only their digits, so each result is valid until the next call. */
+export function timeFormatter(style: TimeStyle, zone: TimeZone): (realtimeUs: number) => Uint8Array {
+  const minute = { startSeconds: -Infinity, bytes: bytesToBuffer(emptyBytes), secondsAt: 0 };
+  const beginMinute = (seconds: number): void => {
+    const time = toWallTime(seconds, zone);
+    const before = style.before(time);
+    minute.startSeconds = seconds - time.second;
+    minute.bytes = bytesToBuffer(
+      `${before}00${style.microseconds ? '.000000' : ''}${style.after?.(time) ?? ''}` as Bytes,
+    );
+    minute.secondsAt = before.length;
+  };
   return (realtimeUs) => {
     const seconds = Math.floor(realtimeUs / 1e6);
-    if (seconds < minuteStart || seconds >= minuteStart + 60) {
-      const time = toWallTime(seconds, zone);
-      [minuteStart, before, after] = [seconds - time.second, flatten(style.before(time)), style.after?.(time) ?? ''];
-    }
-    if (seconds !== lastSeconds) upToSeconds = before + two(seconds - minuteStart);
-    lastSeconds = seconds;
-    return style.microseconds ? `${upToSeconds}.${sixDigits(realtimeUs - seconds * 1e6)}${after}` : upToSeconds + after;
+    if (seconds < minute.startSeconds || seconds >= minute.startSeconds + 60) beginMinute(seconds);
+    const { bytes, secondsAt } = minute;
+    putDigits(bytes, secondsAt, 2, seconds - minute.startSeconds);
+    if (style.microseconds) putDigits(bytes, secondsAt + 3, 6, realtimeUs - seconds * 1e6);
+    return bytes;
   };
 }
 

@@ -1,8 +1,8 @@
 import type { Bytes } from '../../../proto/bytes.ts';
-import { formatCursor } from '../../../proto/cursor.ts';
 import { explanation } from '../catalog/explain.ts';
+import { writeCursor } from './address.ts';
 import { entryTime } from './entry-time.ts';
-import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt } from './format.ts';
+import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt, written } from './format.ts';
 import { formatLines } from './lines.ts';
 import { fileLink } from './links.ts';
 import { blobNote, isPrintable, longValueBytes } from './text.ts';
@@ -15,13 +15,13 @@ export function verboseFormat(context: FormatContext): Format {
       if (!isSelected(options, name)) return '';
       if (name !== 'CONFIG_FILE' || !appearance.links)
         return layout.part(at, (value) => fieldLines(name, value, context));
-      return (entry) => {
+      return written((entry) => {
         const path = valueAt(entry, at)!;
         return fieldLines(name, path, context, fileLink(path, valueAt(entry, layout.last('_HOSTNAME'))));
-      };
+      });
     });
-    const catalog: Part = options.catalog ? (entry) => explanation(entry, context) : '';
-    return concatenate([timeFormat(layout), ' [', formatCursor, ']\n', ...fields, catalog]);
+    const catalog: Part = options.catalog ? written((entry) => explanation(entry, context)) : '';
+    return concatenate([timeFormat(layout), ' [', writeCursor, ']\n', ...fields, catalog]);
   };
 }
 

@@ -16,6 +16,8 @@ const queries = [
   { order: 'time', pattern: { text: 'gamma', ignoreCase: false } },
 ];
 
+const plainEntry = ({ sequence, realtimeUs, monotonicUs, fields }) => [sequence, realtimeUs, monotonicUs, fields];
+
 async function answers(database) {
   const state = await loadState(database);
   const reader = readerOver(
@@ -26,7 +28,7 @@ async function answers(database) {
   const found = [headsBySegment(state).map(({ length }) => length), await reader.boots(), await reader.fieldNames()];
   for (const query of queries) {
     // Where a batch ends depends on the clock.
-    for await (const event of reader.query(query)) found.push(...(event.entries ?? [event]));
+    for await (const event of reader.query(query)) found.push(...(event.entries?.map(plainEntry) ?? [event]));
     found.push('end');
   }
   return JSON.stringify(found);

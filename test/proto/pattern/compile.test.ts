@@ -137,6 +137,25 @@ test('every matching message holds every literal', (t) => {
   t.true(checks > 1000);
 });
 
+test('every matching message passes the sieve, and many others do not', (t) => {
+  const random = seededRandom(4);
+  const messages = randomMessages(random);
+  const views = messages.map((message) => new DataView(Uint8Array.from(Buffer.from(`a${message}b`, 'latin1')).buffer));
+  const sampled = Array.from({ length: 1500 * rounds }, () => randomPattern(random));
+  const counts = { matches: 0, ruledOut: 0 };
+  for (const text of [...typed, ...sampled, 'a{40}|(ab){20}c', `${'(a|b)'.repeat(6)}a`, `${'a?'.repeat(300)}b`]) {
+    const ignoreCase = random.chance(0.4);
+    const found = ourAnswer(messages, text, ignoreCase);
+    const sieve = Array.isArray(found) && compile(text, ignoreCase).sieve();
+    if (!sieve) continue;
+    const passes = views.map((view) => sieve(view, 1, view.byteLength - 1));
+    for (const at of found) if (!passes[at]) t.fail(`seed ${random.seed}: ${text} on ${messages[at]}`);
+    counts.matches += found.length;
+    counts.ruledOut += passes.filter((passed) => !passed).length;
+  }
+  t.true(counts.matches > 1000 && counts.ruledOut > counts.matches);
+});
+
 test('literals are as long as the pattern allows', (t) => {
   t.deepEqual(compile('Disk (full|failed) on sd[a-z]\\d+$').literals, ['disk f', ' on sd']);
   t.deepEqual(compile('time(d )?out', true).literals, ['time', 'out']);
@@ -171,5 +190,6 @@ test('outsized patterns are refused or work, and never crash', (t) => {
   t.throws(() => compile('('.repeat(4000) + ')'.repeat(4000)), { message: /nested/ });
   t.false(compile('(?:'.repeat(200) + 'ab' + '){3}'.repeat(200)).test('ab'));
   t.true(compile(Array.from({ length: 1000 }, (_, at) => `id${at}x`).join('|')).test('id999x'));
+  t.truthy(compile('(?:'.repeat(200) + 'ab' + '){3,}'.repeat(200) + 'a{99}'.repeat(1000)).sieve());
   t.true(compile('a'.repeat(8000), true).test('A'.repeat(8000)));
 });

@@ -1,9 +1,10 @@
 import { parseArguments } from '../../../../cli/options.ts';
 import { outputOptionSpecs, readOutputOptions } from '../../../../cli/journalctl/output/options.ts';
 import { createPrinter } from '../../../../cli/journalctl/output/printer.ts';
+import { bytesFromBuffer } from '../../../../proto/bytes.ts';
 import { FrameBuilder } from '../../../../proto/frame/builder.ts';
 import { decodeFrame } from '../../../../proto/frame/decode.ts';
-import { entryAt } from '../../../../proto/frame/frame.ts';
+import { FrameEntry } from '../../../../proto/frame/frame-entry.ts';
 
 const journalId = 'ab'.repeat(16);
 
@@ -16,7 +17,7 @@ export function throughFrame(entries) {
   const builder = new FrameBuilder();
   for (const entry of entries) builder.addEntry(entry);
   const frame = decodeFrame(builder.finish());
-  return stored(entries.map((_, at) => ({ ...entryAt(frame, at), template: frame.templates[frame.templateOf[at]] })));
+  return entries.map((_, at) => new FrameEntry(frame, at, journalId, at + 1));
 }
 
 /** Takes `NAME=value` strings of bytes. */
@@ -27,7 +28,7 @@ export function entryOf(pairs: string[], realtimeUs = 1_767_603_600_000_000, mon
 
 export function print(entries, words: string[], appearance = plainScreen, extras = {}) {
   const options = readOutputOptions(parseArguments(words, outputOptionSpecs));
-  return createPrinter(options, appearance, extras).format(entries);
+  return bytesFromBuffer(createPrinter(options, appearance, extras).format(entries));
 }
 
 /** Runs `action` with these variables set, or unset where they are undefined. */
