@@ -1,4 +1,5 @@
-import type { Arguments, OptionSpec } from './options.ts';
+import { quote } from '../proto/error.ts';
+import { type Arguments, type OptionSpec, usageError } from './options.ts';
 
 export interface Command {
   /** What follows `waxlog NAME` in the usage line. */
@@ -46,4 +47,21 @@ export function helpText(name: string, command: Command): string {
 function optionSyntax({ name, short, value, optional }: OptionSpec): string {
   const valueSyntax = !value ? '' : optional ? `[=${value}]` : ` ${value}`;
   return `${short ? `-${short},` : '   '} --${name}${valueSyntax}`;
+}
+
+export type Actions = ReadonlyMap<
+  string,
+  { run(parsed: Arguments): Promise<void>; readonly options: readonly string[] }
+>;
+
+/** For a command whose first operand names what to do. */
+export async function runAction(actions: Actions, parsed: Arguments): Promise<number> {
+  const [name, ...operands] = parsed.operands;
+  const action = actions.get(name ?? '');
+  const choices = [...actions.keys()].join(', ').replace(/, (?!.*,)/, ' or ');
+  if (!action) throw usageError(name ? `unknown action ${quote(name)}` : `give an action: ${choices}`);
+  const stray = parsed.options.find((option) => !action.options.includes(option.name));
+  if (stray) throw usageError(`${name} takes no --${stray.name}`);
+  await action.run({ ...parsed, operands });
+  return 0;
 }

@@ -18,6 +18,7 @@ const commands: CommandTable = new Map([
   ['collector', ['Run the collector', () => import('./commands/collector.ts')]],
   ['agent', ['Run the agent', () => import('./commands/agent.ts')]],
   ['agents', ['List the agents, or revoke a member', () => import('./commands/agents.ts')]],
+  ['cluster', ['Set up or list collectors on ClickHouse', () => import('./commands/cluster.ts')]],
   ['token', ['Create, list or revoke join tokens', () => import('./commands/token.ts')]],
   ['login', ["Enrol an operator's machine", () => import('./commands/login.ts')]],
   ['context', ['Switch between collectors', () => import('./commands/context.ts')]],

@@ -9,21 +9,24 @@ import { report } from '../platform/report.ts';
 import { messageOf } from '../proto/error.ts';
 import { formatVerificationKey } from '../proto/seal/seal.ts';
 import type { Role } from '../proto/token.ts';
+import { installAuthority } from './access/authority-file.ts';
 import { openAuthority } from './access/authority.ts';
 import { Members } from './access/members.ts';
 import { keepLoginCurrent } from './access/own-login.ts';
 import { Revocations } from './access/revocations.ts';
 import { startChores } from './chores.ts';
+import { openCluster, requireSharedAuthority } from './cluster/open.ts';
 import { Fleet } from './fleet/fleet.ts';
+import type { Journal } from './journal.ts';
 import { collectorMetrics } from './metrics.ts';
 import { SealSchedule } from './seal/schedule.ts';
 import { Sealer } from './seal/sealer.ts';
 import { accessRoutes } from './services/access.ts';
-import { auditRoutes } from './services/audit.ts';
 import { fleetRoutes } from './services/fleet.ts';
 import { healthRoutes } from './services/health.ts';
 import { ingestRoutes } from './services/ingest.ts';
 import { queryRoutes } from './services/query.ts';
+import { recordRoutes } from './services/records.ts';
 import { reflectionRoutes } from './services/reflection.ts';
 import { sealRoutes } from './services/seal.ts';
 import { serve } from './services/server.ts';
@@ -54,17 +57,29 @@ export async function startCollector(
   readSearch: ReadSearch,
   disk: Disk = realDisk,
 ): Promise<Collector> {
+  if (options.authorityFile !== undefined) await installAuthority(disk, home.keys, options.authorityFile);
+  if (options.cluster) requireSharedAuthority(home.keys);
   const { store, keyFile, isNew } = await openStore(disk, home);
   const authority = await openAuthority(disk, home.keys);
   const members = await Members.open(store, authority, await Revocations.open(store, disk, home.keys));
-  const journal = new LevelJournal(store);
+  const buffer = new LevelJournal(store, { sharesStreams: options.cluster !== undefined });
+  const sealer = new Sealer(store, keyFile);
+  const ownAlarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
+  const cluster = await openCluster(options.cluster, {
+    store,
+    sealer,
+    authority,
+    buffer,
+    bounds: options.retention,
+    alarms: ownAlarms,
+  });
+  const journal: Journal = cluster?.journal ?? buffer;
   const trail = new Trail((fields) => journal.note(fields));
   const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));
-  const sealer = new Sealer(store, keyFile);
   const schedule = new SealSchedule(store, sealer, journal);
   const packer = new Packer(store);
-  const retention = new Retention(store, sealer, options.retention);
-  const alarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
+  const retention: Retention = cluster?.retention ?? new Retention(store, sealer, options.retention);
+  const alarms = (): string[] => [...ownAlarms(), ...(cluster?.alarms ?? [])];
   const ingest = { writers: 0, refusedFrames: 0, onBatch: fleet.wrote.bind(fleet) };
   const names = ['localhost', '127.0.0.1', '::1', hostname(), options.listen.host, ...options.tlsNames];
   const web = new Web(options.web, {
@@ -72,7 +87,7 @@ export async function startCollector(
     readSearch,
     isGood: (member) => !members.objection(member),
     agents: () => fleet.agents(),
-    health: () => healthOf(store, sealer, alarms()),
+    health: () => healthOf(store, sealer, alarms(), cluster?.ledger.snapshot),
     issueCertificate: (host) => authority.issueServer([...names, host]).then((own) => own.keyPem + own.chainPem),
   });
   const routes = [
@@ -81,19 +96,22 @@ export async function startCollector(
     ...fleetRoutes(fleet, members),
     ...ingestRoutes(journal, sealer, ingest),
     ...queryRoutes(journal),
-    ...sealRoutes(store, sealer),
-    ...auditRoutes(store, sealer),
-    ...upkeepRoutes({ store, sealer, packer, retention, alarms }),
+    ...sealRoutes(store, sealer, cluster),
+    ...recordRoutes(store, sealer, cluster),
+    ...upkeepRoutes({ store, sealer, packer, retention, alarms, cluster }),
   ];
   routes.push(...healthRoutes(routes, () => store.trouble.current === undefined));
   routes.push(...reflectionRoutes(routes));
 
+  await cluster?.join();
   await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
   const stopChores = await startChores({ store, schedule, packer, retention, fleet });
+  cluster?.start();
   const stopStore = async (): Promise<void> => {
-    await Promise.all([web.stop(), stopChores(), trail.stop(), journal.stop()]);
+    await Promise.all([web.stop(), stopChores(), trail.stop(), buffer.stop(), cluster?.pause()]);
     await fleet.save().catch((error) => report(`the last contacts are not saved: ${messageOf(error)}`));
     await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));
+    await cluster?.close();
     await store.close();
   };
   const serverIdentity = await authority.issueServer(names);
@@ -145,7 +163,7 @@ export async function startCollector(
     address: server.address,
     web,
     admit,
-    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms, fleet, trail }),
+    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms, fleet, trail, cluster }),
     stop: () => server.stop().then(stopRenewing).then(stopStore),
   };
 }

@@ -32,16 +32,22 @@ export interface Batch extends BatchPlace {
 /** Resolves when the batch is durable, or was so before. After one rejection it rejects every later batch. */
 export type Append = (batch: Batch) => Promise<void>;
 
-export type AnswerFrame = Omit<Result, 'frame'> & { readonly kind: 'frame'; readonly payload: Compressed };
+export interface AnswerFrame extends Omit<Result, 'frame'> {
+  readonly kind: 'frame';
+  readonly payload: Compressed;
+  /** The s= part of its entries' cursors, where that is not the journal's id. */
+  readonly journalId?: string;
+}
 
 export async function answerBatches(answer: AnswerFrame, journalId: string): Promise<Iterable<StoredEntry[]>> {
-  return resultBatches({ ...answer, frame: await decompress(answer.payload) }, journalId);
+  return resultBatches({ ...answer, frame: await decompress(answer.payload) }, answer.journalId ?? journalId);
 }
 
 export type Answer =
   | AnswerFrame
   | { readonly kind: 'caught-up'; readonly cursor: string }
-  | { readonly kind: 'warning'; readonly message: string };
+  /** With `isWaiting`, a follower gets nothing more until the cause is gone. */
+  | { readonly kind: 'warning'; readonly message: string; readonly isWaiting?: boolean };
 
 /** All that ingest and query ask of a store. */
 export interface Journal {

@@ -1,6 +1,7 @@
 import { statfsSync } from 'node:fs';
 import { counter, gauge, type Metric, timestamp } from '../platform/metrics.ts';
 import type { Authority } from './access/authority.ts';
+import type { Cluster } from './cluster/cluster.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import { fleetMetrics } from './fleet/metrics.ts';
 import type { Sealer } from './seal/sealer.ts';
@@ -17,10 +18,11 @@ interface Parts {
   readonly fleet: Fleet;
   readonly trail: Trail;
   readonly alarms: () => string[];
+  readonly cluster?: Cluster;
 }
 
 /** Dashboards depend on these names. docs/monitoring.md lists them. */
-export function collectorMetrics({ store, sealer, authority, ingest, fleet, trail, alarms }: Parts): Metric[] {
+export function collectorMetrics({ store, sealer, authority, ingest, fleet, trail, alarms, cluster }: Parts): Metric[] {
   const { entryCount, windowEndUs } = sealer.published.body;
   const unsealedEntries = Math.max(0, store.state.entryCount - Number(entryCount));
   const hasTrouble = store.trouble.current !== undefined;
@@ -36,11 +38,21 @@ export function collectorMetrics({ store, sealer, authority, ingest, fleet, trai
     counter('waxlog_collector_refusals_total', 'Calls and connections turned away.', trail.refusalCount),
     ...fleetMetrics(fleet),
     ...diskMetrics(store.folder),
+    ...(cluster ? clusterMetrics(store, cluster) : []),
     timestamp(
       'waxlog_collector_authority_expiry_timestamp_seconds',
       "When the authority's certificate expires.",
       authority.expiresAtUs,
     ),
+  ];
+}
+
+function clusterMetrics(store: Store, { mover, ledger }: Cluster): Metric[] {
+  const silentCount = ledger.snapshot.chains.filter(({ state }) => state === 'silent').length;
+  const unmovedEntries = store.state.entryCount - Number(mover.state.entryCount);
+  return [
+    gauge('waxlog_collector_unmoved_entries', 'Stored entries that are not in ClickHouse yet.', unmovedEntries),
+    gauge('waxlog_collector_silent_collectors', 'Collectors of the cluster that have fallen silent.', silentCount),
   ];
 }
 

@@ -2,10 +2,18 @@ import { isIP } from 'node:net';
 import { type Address, defaultPort, parseAddress } from '../platform/address.ts';
 import type { Settings, SettingSpec } from '../platform/settings.ts';
 import { quote } from '../proto/error.ts';
+import { clickhouseSetting, readClickHouseAddress } from './cluster/clickhouse/address.ts';
+import type { ClusterOptions } from './cluster/cluster.ts';
 import type { RetentionBounds } from './store/retention.ts';
 import { readWebOptions, type WebOptions, webSettings } from './web/settings.ts';
 
 const defaultListen = `127.0.0.1:${defaultPort}`;
+
+export const authoritySetting: SettingSpec = {
+  name: 'authority',
+  value: 'FILE',
+  help: "A copy of another collector's keys/authority.pem, to share its authority",
+};
 
 export const collectorSettings: readonly SettingSpec[] = [
   { name: 'listen', value: 'ADDR', help: `Where to serve (default ${defaultListen}; 0.0.0.0 for other machines)` },
@@ -18,6 +26,8 @@ export const collectorSettings: readonly SettingSpec[] = [
   { name: 'max-size', value: 'SIZE', help: 'Remove the oldest segments beyond this size (default: keep all)' },
   { name: 'max-age', value: 'SPAN', help: 'Remove segments older than this (default: keep all)' },
   ...webSettings,
+  clickhouseSetting,
+  authoritySetting,
 ];
 
 export interface CollectorOptions {
@@ -25,6 +35,8 @@ export interface CollectorOptions {
   readonly tlsNames: readonly string[];
   readonly retention: RetentionBounds;
   readonly web: WebOptions;
+  readonly cluster?: ClusterOptions;
+  readonly authorityFile?: string;
 }
 
 export function readCollectorOptions(settings: Settings): CollectorOptions {
@@ -40,5 +52,7 @@ export function readCollectorOptions(settings: Settings): CollectorOptions {
     tlsNames,
     retention,
     web: readWebOptions(settings),
+    cluster: readClickHouseAddress(settings),
+    authorityFile: settings.text('authority'),
   };
 }

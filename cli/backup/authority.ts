@@ -1,6 +1,4 @@
-import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { join } from 'node:path';
-import { readTextFile, realDisk } from '../../platform/disk.ts';
+import { authorityPathIn, compareAuthorities } from '../../collector/access/authority-file.ts';
 import type { Home } from '../../platform/home.ts';
 import { WaxlogError } from '../../proto/error.ts';
 
@@ -23,13 +21,8 @@ export async function chooseAuthority(
   backupCertificatePem: string,
   { authorityPath, acceptsNewAuthority }: AuthorityChoice,
 ): Promise<ChosenAuthority> {
-  const path = join(home.keys, 'authority.pem');
-  const own = await readAuthority(path);
-  const given = authorityPath === undefined ? undefined : await readAuthority(authorityPath);
-  if (authorityPath !== undefined && !given) throw new WaxlogError('unknown', `there is no file ${authorityPath}`);
-  if (own && given && own.certificate !== given.certificate) {
-    throw new WaxlogError('failed', `${path} holds another authority, and is never overwritten; move it away`);
-  }
+  const path = authorityPathIn(home.keys);
+  const { own, given } = await compareAuthorities(home.keys, authorityPath);
   const isSame = (given ?? own)?.certificate === backupCertificatePem.trim();
   if (!isSame && !acceptsNewAuthority) {
     const cause = (given ?? own) ? `${authorityPath ?? path} is not the backup's authority` : `there is no ${path}`;
@@ -37,19 +30,4 @@ export async function chooseAuthority(
     throw new WaxlogError('failed', `${cause}, and a backup holds no private key; ${remedy}`);
   }
   return { isSame, install: given && !own ? { path, text: given.text } : undefined };
-}
-
-async function readAuthority(path: string): Promise<{ text: string; certificate: string } | undefined> {
-  const text = await readTextFile(realDisk, path);
-  if (text === undefined) return undefined;
-  try {
-    const certificate = new X509Certificate(text);
-    if (certificate.ca && certificate.checkPrivateKey(createPrivateKey(text))) {
-      return { text, certificate: certificate.toString().trim() };
-    }
-  } catch {
-    // Reported below, like a key that does not fit.
-  }
-  const remedy = "it must be a copy of the collector's keys/authority.pem, not of a member's";
-  throw new WaxlogError('invalid', `${path} does not hold an authority's key and certificate; ${remedy}`);
 }

@@ -85,6 +85,9 @@ async function fetchInto(draft: string, previous: Generation | undefined, progre
   let source: RecordSource | undefined;
   try {
     source = await openCollectorSource();
+    if (source.cluster) {
+      throw new WaxlogError('failed', "a cluster's journal lies in ClickHouse; back it up with ClickHouse's own tools");
+    }
     const mirror = new Mirror(source, database);
     await mirror.update((share) => progress.show(share, 'fetching'));
     await source.close();

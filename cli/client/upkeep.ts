@@ -19,6 +19,8 @@ export async function pack(): Promise<void> {
 export async function vacuum(bounds: RetentionBounds): Promise<VacuumResult> {
   const [maxBytes, maxAgeUs, maxSegments] = [bounds.maxBytes, bounds.maxAgeUs, bounds.maxSegments].map(optionalBigInt);
   const request = { maxBytes, maxAgeUs, maxSegments };
-  const response = await withCollector((connection) => connection.call(UpkeepService.method.prune, request, patiently));
+  const response = await withCollector((connection) =>
+    connection.call(UpkeepService.method.vacuum, request, patiently),
+  );
   return { ...toNumbers(response), heldUntilUs: optionalNumber(response.heldUntilUs) };
 }

@@ -5,7 +5,7 @@ import { parseToken, roleNumber, roleOfNumber, roles } from '../../proto/token.t
 import { hashToken, isTokenId, tokenId } from '../../proto/token-id.ts';
 import { formatTime, parseSpanUs, secondUs } from '../../proto/units.ts';
 import { withCollector } from '../client/session.ts';
-import type { Command } from '../command.ts';
+import { type Command, runAction } from '../command.ts';
 import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
 import { type Arguments, optionValue, refuseOperands, usageError } from '../options.ts';
 
@@ -32,15 +32,7 @@ export const command: Command = {
     'waxlog token list',
     'waxlog token revoke 3fa85f64c2d1',
   ],
-  async run(parsed) {
-    const [name, ...operands] = parsed.operands;
-    const action = actions.get(name ?? '');
-    if (!action) throw usageError(name ? `unknown action ${quote(name)}` : 'give an action: create, list or revoke');
-    const stray = parsed.options.find((option) => !action.options.includes(option.name));
-    if (stray) throw usageError(`${name} takes no --${stray.name}`);
-    await action.run({ ...parsed, operands });
-    return 0;
-  },
+  run: (parsed) => runAction(actions, parsed),
 };
 
 async function create(parsed: Arguments): Promise<void> {

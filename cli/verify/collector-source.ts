@@ -5,22 +5,23 @@ import { unreachable } from '../../platform/grpc/status.ts';
 import { within } from '../../platform/waiting.ts';
 import { bytesFromBuffer, viewAsBuffer } from '../../proto/bytes.ts';
 import {
-  AuditService,
+  RecordService,
   type ReadRecordsRequestSchema,
   type ReadRecordsResponse,
-} from '../../proto/gen/waxlog/v1/store_pb.ts';
+} from '../../proto/gen/waxlog/v1/records_pb.ts';
+import { toBigInts } from '../../proto/numbers.ts';
 import { connectToCollector } from '../client/session.ts';
-import type { RecordSource } from './records.ts';
+import type { ClusterSource, RecordSource } from './records.ts';
 
 const nonceBytes = 32;
-/** Time for a largest block on a slow link. */
-const answerTimeoutMs = 120_000;
+/** Time for a largest block on a slow link, and for a cluster to count its rows. */
+const answerTimeoutMs = 600_000;
 
 /** Challenges the collector that this WAXLOG_HOME is logged in to, and reads its store from then on. */
 export async function openCollectorSource(): Promise<RecordSource> {
   const connection = await connectToCollector();
   const ended = new AbortController();
-  const call = connection.duplex(AuditService.method.readRecords, ended.signal);
+  const call = connection.duplex(RecordService.method.readRecords, ended.signal);
   const responses: AsyncIterator<ReadRecordsResponse, unknown> = call.responses[Symbol.asyncIterator]();
   const close = (): Promise<void> => Promise.resolve().then(() => (ended.abort(), connection.close()));
   let failure: Error | undefined;
@@ -35,19 +36,23 @@ export async function openCollectorSource(): Promise<RecordSource> {
   };
 
   const nonce = randomBytes(nonceBytes);
-  const { sealFailure, keyIsMissing } = await ask({ kind: { case: 'nonce', value: nonce } }).catch(
-    async (error: unknown) => {
-      await close();
-      throw error;
-    },
-  );
-  return {
+  const opening = await ask({ kind: { case: 'nonce', value: nonce } }).catch(async (error: unknown) => {
+    await close();
+    throw error;
+  });
+  const recordsOf = ({ journalId, sealFailure, keyIsMissing }: Challenged): RecordSource => ({
     challenge: { nonce, sealFailure, keyIsMissing },
     async readPage({ from, before, withAccess }): Promise<StoreRecord[]> {
       const value = { from: Buffer.from(from, 'latin1'), before: Buffer.from(before, 'latin1') };
-      const { records } = await ask({ kind: { case: 'range', value }, withAccess });
+      const { records } = await ask({ kind: { case: 'range', value }, withAccess, journalId });
       return records.map((record) => ({ key: bytesFromBuffer(record.key), value: viewAsBuffer(record.value) }));
     },
     close,
-  };
+  });
+  const readRows: ClusterSource['readRows'] = ({ journalId }, first, last) =>
+    ask({ kind: { case: 'rows', value: toBigInts({ first, last }) }, journalId });
+  const { chains, repeats } = opening;
+  return { ...recordsOf(opening), cluster: chains.length > 0 ? { chains, repeats, recordsOf, readRows } : undefined };
 }
+
+type Challenged = Pick<ReadRecordsResponse, 'sealFailure' | 'keyIsMissing'> & { readonly journalId?: Uint8Array };

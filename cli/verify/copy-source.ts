@@ -2,6 +2,7 @@ import { droppedWrites } from '../../collector/store/database.ts';
 import { findStore, openDatabaseCopy } from '../../collector/store/offline.ts';
 import { readPage } from '../../collector/store/record-pages.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { clusterKey } from '../../proto/store/records.ts';
 import type { RecordSource } from './records.ts';
 import { isDamagedBeforeLastWrite } from './write-log.ts';
 
@@ -15,6 +16,13 @@ export async function openCopySource(directory: string): Promise<RecordSource> {
   const { database, close } = await openDatabaseCopy(folder).catch((error: unknown) => {
     throw messageOf(error).includes('Corruption: ') ? new WaxlogError('corrupt', messageOf(error)) : error;
   });
+  if (await database.has(clusterKey).catch(() => false)) {
+    await close();
+    throw new WaxlogError(
+      'failed',
+      `${folder} is only the buffer of a cluster; verify through a collector, without -D`,
+    );
+  }
   const doubt = await droppedWrites(database.location);
   const isDamaged = doubt !== undefined && (await isDamagedBeforeLastWrite(folder));
   const loss = isDamaged ? { damage: "LevelDB's write log is damaged, and what was stored there is lost" } : { doubt };

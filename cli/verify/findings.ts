@@ -11,6 +11,7 @@ export type FailureKind =
   | 'missing'
   | 'block'
   | 'index'
+  | 'row'
   | 'record'
   | 'seal'
   | 'key'
@@ -21,12 +22,15 @@ export type FailureKind =
 
 export interface Failure extends Partial<Extent> {
   readonly kind: FailureKind;
+  /** On a cluster, whose chain it is about. */
+  readonly journalId?: string;
   readonly message: string;
 }
 
 /** Something that an auditor should know of, and that is no fault. */
 export interface JournalEvent extends Partial<Extent> {
-  readonly kind: 'chain' | 'recovery' | 'restore' | 'clock-step' | 'vacuum' | 'gap' | 'alarm';
+  readonly kind: 'chain' | 'recovery' | 'restore' | 'clock-step' | 'vacuum' | 'retirement' | 'gap' | 'alarm';
+  readonly journalId?: string;
   readonly timeUs: number;
   readonly message: string;
   readonly seal?: number;
@@ -43,6 +47,18 @@ export class Findings {
 
   constructor(note: (event: JournalEvent) => void) {
     this.note = note;
+  }
+
+  /** Runs the check of one chain of a cluster. All that it finds, even if it then fails, names that chain. */
+  async within<Result>(journalId: string, check: (findings: Findings) => Promise<Result>): Promise<Result> {
+    const own = new Findings((event) => this.note({ ...event, journalId }));
+    try {
+      return await check(own);
+    } finally {
+      const listed = own.failures.slice(0, maxListedFailures - this.failures.length);
+      this.failures.push(...listed.map((failure) => ({ ...failure, journalId })));
+      this.unlistedCount += own.unlistedCount + own.failures.length - listed.length;
+    }
   }
 
   /** The same fault in neighbouring entries is listed once. */

@@ -1,3 +1,4 @@
+import { toHex } from '../../proto/bytes.ts';
 import type { ChainState, Segment } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { closedSegment, findEvent, formatVerificationKey, type OpenedSeal } from '../../proto/seal/seal.ts';
 import { formatSpan, formatTime, minuteUs } from '../../proto/units.ts';
@@ -29,6 +30,11 @@ export class History {
     if (findEvent(seal.body, 'rotation')) this.segments.push(closedSegment(seal, chain));
   }
 
+  /** For a retired chain, which another collector vacuums. */
+  vacuumThrough(entryCount: number, chain: ChainState | undefined): void {
+    if (entryCount > this.vacuumed.entryCount) this.#remove({ entryCount }, chain?.keepUntilUs ?? 0n);
+  }
+
   #vacuum(throughSeal: bigint): Told | undefined {
     const count = this.segments.findIndex(({ sealNumber }) => sealNumber === throughSeal) + 1;
     if (count === 0) {
@@ -38,13 +44,17 @@ export class History {
     const start = this.vacuumed;
     for (const { lastSequence, closedAtUs, keepUntilUs } of this.segments.splice(0, count)) {
       const end = { entryCount: Number(lastSequence), timeUs: Number(closedAtUs) };
-      if (keepUntilUs > this.#nowUs + clockSkewUs) {
-        const message = `they were vacuumed, but the minimum retention keeps them until ${formatTime(Number(keepUntilUs))}`;
-        this.#findings.fail('retention', message, between(this.vacuumed, end));
-      }
-      this.vacuumed = end;
+      this.#remove(end, keepUntilUs);
     }
     return { kind: 'vacuum', message: 'removed', ...between(start, this.vacuumed) };
+  }
+
+  #remove(end: Mark, keepUntilUs: bigint): void {
+    if (keepUntilUs > this.#nowUs + clockSkewUs) {
+      const message = `they were vacuumed, but the minimum retention keeps them until ${formatTime(Number(keepUntilUs))}`;
+      this.#findings.fail('retention', message, between(this.vacuumed, end));
+    }
+    this.vacuumed = end;
   }
 }
 
@@ -55,6 +65,11 @@ function describe({ kind }: OpenedSeal['body']['events'][number], { body, hash }
   if (kind.case === 'restore') {
     const end = `seal ${body.number - 1n} of ${formatTime(Number(body.windowStartUs))}`;
     return { kind: 'restore', message: `the store was restored from a backup that ends with ${end}` };
+  }
+  if (kind.case === 'retirement') {
+    const { journalId, lastSeal, vacuumedCount } = kind.value;
+    const removal = vacuumedCount > 0n ? `, and its entries through ${vacuumedCount} are vacuumed` : '';
+    return { kind: 'retirement', message: `journal ${toHex(journalId)} ends with seal ${lastSeal}${removal}` };
   }
   if (kind.case === 'clockStep') {
     const stepUs = Number(kind.value.stepUs);

@@ -1,5 +1,6 @@
 import type { KeyRange, StoreRecord } from '../../collector/store/record-pages.ts';
 import { codeOf, messageOf } from '../../proto/error.ts';
+import type { ChainInfo, ReadRecordsResponse } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import type { Findings } from './findings.ts';
 
 /** One unchanging state of a store. Nothing that it gives is trusted. */
@@ -12,7 +13,14 @@ export interface RecordSource {
   readonly damage?: string;
   /** Why the records may not be all that the store held. */
   readonly doubt?: string;
+  /** Set for a cluster, whose records are read by chain. */
+  readonly cluster?: ClusterSource;
   close(): Promise<void>;
+}
+
+export interface ClusterSource extends Pick<ReadRecordsResponse, 'chains' | 'repeats'> {
+  recordsOf(chain: ChainInfo): RecordSource;
+  readRows(chain: ChainInfo, first: number, last: number): Promise<Pick<ReadRecordsResponse, 'places' | 'rowHashes'>>;
 }
 
 export function kindRange(kind: string): KeyRange {

@@ -1,11 +1,12 @@
 import { escapeControls } from '../../proto/error.ts';
 import { formatTime } from '../../proto/units.ts';
+import type { ClusterCoverage } from './cluster/cluster.ts';
 import type { Extent, Failure, JournalEvent } from './findings.ts';
 import type { Coverage } from './verify.ts';
 
 export type Verdict = 'intact' | 'consistent' | 'mismatch' | 'unchecked';
 
-export interface Outcome extends Partial<Coverage> {
+export interface Outcome extends Partial<Coverage>, Partial<ClusterCoverage> {
   readonly verdict: Verdict;
   readonly key?: string;
   readonly keyOrigin: 'given' | 'pinned' | 'none';
@@ -39,7 +40,11 @@ export function textReport(quiet: boolean): Report {
   return {
     event(event) {
       const extent = describeExtent(event);
-      return quiet ? '' : line(`${formatTime(event.timeUs)}  ${event.kind}: ${event.message}${extent && ` ${extent}`}`);
+      return quiet
+        ? ''
+        : line(
+            `${formatTime(event.timeUs)}  ${chainLabel(event)}${event.kind}: ${event.message}${extent && ` ${extent}`}`,
+          );
     },
     end(outcome) {
       const facts = quiet ? [] : factLines(outcome).map(([label, text]) => `${`${label}:`.padEnd(10)}${text}`);
@@ -54,25 +59,37 @@ function line(text: string): string {
 }
 
 function factLines(outcome: Outcome): [label: string, text: string][] {
-  const { journalId, key, keyOrigin, sealed, vacuumedEntries, unsealed, isFresh, witness } = outcome;
+  const { journalId, key, keyOrigin, chains = [], witness } = outcome;
   const lines: [string, string][] = [];
   if (journalId) lines.push(['Journal', journalId]);
   lines.push(['Key', key ? `${key} (${keyOrigin === 'pinned' ? 'pinned at login' : 'given'})` : 'none']);
-  if (sealed) {
-    const kept = describeExtent({ firstEntry: (vacuumedEntries ?? 0) + 1, lastEntry: sealed.entryCount });
-    lines.push(['Sealed', `${kept || 'no entries'}, through ${formatTime(sealed.timeUs)} (seal ${sealed.seal})`]);
-    lines.push(['Unsealed', unsealed ? describeExtent(unsealed) : 'no entries']);
-    lines.push([
-      'Fresh',
-      isFresh ? "yes, a seal holds this check's nonce" : 'not shown; later seals may have been cut',
-    ]);
-  }
+  lines.push(...sealLines(outcome));
+  for (const chain of chains)
+    lines.push(['Journal', `${chain.journalId} of ${chain.name}`], ...sealLines(chain, chain.end));
   if (witness) lines.push(['Witness', `file ${witness}`]);
   return lines;
 }
 
+function sealLines(
+  { sealed, vacuumedEntries, unsealed, isFresh }: Partial<Coverage>,
+  end?: string,
+): [string, string][] {
+  if (!sealed) return [];
+  const kept = describeExtent({ firstEntry: (vacuumedEntries ?? 0) + 1, lastEntry: sealed.entryCount });
+  const staleness = end ? `no, its collector is ${end}` : 'not shown; later seals may have been cut';
+  return [
+    ['Sealed', `${kept || 'no entries'}, through ${formatTime(sealed.timeUs)} (seal ${sealed.seal})`],
+    ['Unsealed', unsealed ? describeExtent(unsealed) : 'no entries'],
+    ['Fresh', isFresh ? "yes, a seal holds this check's nonce" : staleness],
+  ];
+}
+
+function chainLabel({ journalId }: { readonly journalId?: string }): string {
+  return journalId === undefined ? '' : `journal ${journalId.slice(0, 12)}: `;
+}
+
 export function failureLine(failure: Failure): string {
-  return [describeExtent(failure), failure.message].filter(Boolean).join(': ');
+  return chainLabel(failure) + [describeExtent(failure), failure.message].filter(Boolean).join(': ');
 }
 
 function failureLines({ failures, unlistedFailures }: Outcome): string[] {
@@ -80,7 +97,8 @@ function failureLines({ failures, unlistedFailures }: Outcome): string[] {
   return unlistedFailures > 0 ? [...lines, `FAIL: ${unlistedFailures} more faults are not listed`] : lines;
 }
 
-function verdictLine({ verdict, doubt, unsealed }: Outcome): string {
+function verdictLine({ verdict, doubt, chains, ...own }: Outcome): string {
+  const unsealed = own.unsealed ?? chains?.find((chain) => chain.unsealed);
   return {
     intact: `PASS: the journal is intact${unsealed ? ' through its last seal; the unsealed entries have no guarantee' : ''}`,
     consistent: 'PASS: only consistency was checked, which a forger can achieve; give --verify-key, or log in',

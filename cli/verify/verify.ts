@@ -3,13 +3,13 @@ import { WaxlogError } from '../../proto/error.ts';
 import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { findEvent, type OpenedSeal } from '../../proto/seal/seal.ts';
 import { formatKey, storeVersion, treeKey } from '../../proto/store/records.ts';
-import { readLeaves } from './blocks.ts';
+import { type LeafOptions, readLeaves } from './blocks.ts';
 import { checkBookkeeping, decodeIfSound, expectedRecords } from './bookkeeping.ts';
 import { ChainCheck } from './chain.ts';
 import type { Extent, Findings } from './findings.ts';
 import { History } from './history.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
-import { missingKeyFault, WindowCheck } from './windows.ts';
+import { missingKeyFault, type Tail, WindowCheck } from './windows.ts';
 import { type Sighting, sightingOf, witnessFault } from './witness-file.ts';
 
 /** All that the verifier trusts. */
@@ -36,7 +36,7 @@ export interface Coverage {
 /** Checks every record of a store in one pass. What fails goes to `findings`; an error means that it could not check. */
 export async function verifyStore(
   source: RecordSource,
-  { key, witnessed, nowUs }: Trust,
+  trust: Trust,
   findings: Findings,
   onProgress: (share: number) => void = () => undefined,
 ): Promise<Coverage> {
@@ -45,15 +45,37 @@ export async function verifyStore(
   const claimedCount = Number(
     decodeIfSound(TreeStateSchema, await readOne(source, treeKey, findings))?.entryCount ?? 0,
   );
-  const leaves = await Lookahead.open(readLeaves(source, findings));
-  const windows = new WindowCheck(leaves, findings, (entryCount) => onProgress(entryCount / (claimedCount || 1)));
+  const onEntries = (entryCount: number): void => onProgress(entryCount / (claimedCount || 1));
+  const { coverage, chain, history, tail } = await checkChain(source, trust, findings, { onEntries });
+  await checkBookkeeping(source, expectedRecords(chain, history.segments, tail), findings);
+  return { ...coverage, doubt: coverage.isFresh ? source.doubt : judgeStaleness(source, findings) };
+}
+
+export interface ChainHooks extends LeafOptions {
+  onEntries(entryCount: number): void;
+  /** Hears of every seal that can be read. */
+  onSeal?(seal: OpenedSeal): void;
+  /** The entries that another chain's seals have vacuumed. */
+  readonly vacuumedElsewhere?: number;
+}
+
+/** Holds one chain's blocks against its seals. */
+export async function checkChain(
+  source: RecordSource,
+  { key, witnessed, nowUs }: Trust,
+  findings: Findings,
+  hooks: ChainHooks,
+): Promise<{ coverage: Coverage; chain: ChainCheck; history: History; tail: Tail }> {
+  const leaves = await Lookahead.open(readLeaves(source, findings, hooks));
+  const windows = new WindowCheck(leaves, findings, (entryCount) => hooks.onEntries(entryCount));
   const chain = new ChainCheck(key, findings);
   const history = new History(nowUs, findings);
   let isFresh = false;
   let atWitnessed: OpenedSeal | undefined;
 
   for await (const record of readRange(source, kindRange('seal'), findings)) {
-    const seal = chain.take(record);
+    const [before, seal] = [chain.last, chain.take(record)];
+    if (chain.last && chain.last !== before) hooks.onSeal?.(chain.last);
     if (chain.last && Number(chain.last.body.number) === witnessed?.seal) atWitnessed = chain.last;
     if (!seal) continue;
     await windows.take(seal);
@@ -61,19 +83,19 @@ export async function verifyStore(
     isFresh ||= holdsNonce(seal, source) && seal === chain.lastVouched;
   }
 
+  history.vacuumThrough(hooks.vacuumedElsewhere ?? 0, chain.state);
   const tail = await windows.finish(history.vacuumed);
   chain.finish(tail.end);
-  await checkBookkeeping(source, expectedRecords(chain, history.segments, tail), findings);
   const rollback = witnessed && witnessFault(witnessed, atWitnessed, chain.last);
   if (rollback) findings.fail('witness', rollback);
-  return {
+  const coverage = {
     journalId: chain.first && toHex(chain.first.body.journalId),
     sealed: chain.lastVouched && sightingOf(chain.lastVouched),
     vacuumedEntries: history.vacuumed.entryCount,
     unsealed: tail.unsealed,
     isFresh,
-    doubt: isFresh ? source.doubt : judgeStaleness(source, findings),
   };
+  return { coverage, chain, history, tail };
 }
 
 async function refuseNewerFormat(source: RecordSource, findings: Findings): Promise<void> {
@@ -88,7 +110,7 @@ function holdsNonce({ body }: OpenedSeal, { challenge }: RecordSource): boolean 
 }
 
 /** A collector's excuse, such as a full disk, cannot be checked. It never earns more than "could not check". */
-function judgeStaleness({ challenge, doubt }: RecordSource, findings: Findings): string | undefined {
+export function judgeStaleness({ challenge, doubt }: RecordSource, findings: Findings): string | undefined {
   if (!challenge) return doubt;
   if (challenge.keyIsMissing) findings.fail('tail', missingKeyFault);
   else if (challenge.sealFailure)

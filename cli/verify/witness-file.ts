@@ -13,6 +13,9 @@ export interface Sighting {
   readonly timeUs: number;
 }
 
+/** A single collector's seal, or on a cluster one for each journal id. */
+export type Witnessed = Sighting | { readonly chains: Readonly<Record<string, Sighting>> };
+
 export function sightingOf({ body, hash }: OpenedSeal): Sighting {
   const [seal, entryCount, timeUs] = [Number(body.number), Number(body.entryCount), Number(body.windowEndUs)];
   return { seal, hash: toHex(hash), entryCount, timeUs };
@@ -28,23 +31,27 @@ export function witnessFault(witnessed: Sighting, found?: OpenedSeal, last?: Ope
 }
 
 /** Resolves to undefined if there is no such file yet, or it is as empty as mktemp leaves it. */
-export async function readWitnessFile(path: string): Promise<Sighting | undefined> {
+export async function readWitnessFile(path: string): Promise<Witnessed | undefined> {
   const text = await readTextFile(realDisk, path).catch((error: unknown) => {
     throw new WaxlogError('failed', `cannot read the witness file ${path}: ${messageOf(error)}`);
   });
   if (!text?.trim()) return undefined;
   try {
-    const sighting = JSON.parse(text.trim()) as Sighting;
-    const numbers = [sighting.seal, sighting.entryCount, sighting.timeUs];
-    if (numbers.every(Number.isSafeInteger) && /^[0-9a-f]{64}$/.test(sighting.hash)) return sighting;
+    const witnessed = JSON.parse(text.trim()) as Witnessed;
+    const sightings = 'chains' in witnessed ? Object.values(witnessed.chains) : [witnessed];
+    if (sightings.length > 0 && sightings.every(isSighting)) return witnessed;
   } catch {
     // Reported below, like JSON of the wrong shape.
   }
   throw new WaxlogError('invalid', `${path} is not a witness file; restore it, or name a file that does not exist yet`);
 }
 
-export async function writeWitnessFile(path: string, sighting: Sighting): Promise<void> {
-  await replaceFile(realDisk, resolve(path), `${JSON.stringify(sighting)}\n`).catch((error: unknown) => {
+function isSighting({ seal, entryCount, timeUs, hash }: Sighting): boolean {
+  return [seal, entryCount, timeUs].every(Number.isSafeInteger) && /^[0-9a-f]{64}$/.test(hash);
+}
+
+export async function writeWitnessFile(path: string, witnessed: Witnessed): Promise<void> {
+  await replaceFile(realDisk, resolve(path), `${JSON.stringify(witnessed)}\n`).catch((error: unknown) => {
     throw new WaxlogError(
       'failed',
       `nothing failed, but cannot write the witness file ${path} (${messageOf(error).split(',')[0]})`,

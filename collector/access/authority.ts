@@ -1,12 +1,12 @@
 import 'reflect-metadata';
-import { createPrivateKey, randomBytes, webcrypto } from 'node:crypto';
+import { createPrivateKey, hkdfSync, randomBytes, webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
-import { join } from 'node:path';
 import * as x509 from '@peculiar/x509';
 import { type Disk, readTextFile, replaceFile } from '../../platform/disk.ts';
 import { certificateHash, collectorTlsName, memberLifeUs, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { Role } from '../../proto/token.ts';
+import { authorityPathIn } from './authority-file.ts';
 
 const dayMs = 86_400_000;
 const authorityLifeMs = 30 * 365 * dayMs;
@@ -28,13 +28,16 @@ export interface Authority {
   readonly certificatePem: string;
   readonly hash: Buffer;
   readonly expiresAtUs: number;
+  /** A key that only the holders of this authority can work out, and that tells nothing of the authority's own. */
+  deriveKey(purpose: string): Buffer;
   issueMember(name: string, role: Role, publicKey: Uint8Array): Promise<string>;
   /** A key that exists only in memory, and its certificate chain. */
   issueServer(hostNames: readonly string[]): Promise<{ keyPem: string; chainPem: string }>;
 }
 
+/** Makes a new authority if the folder has none. */
 export async function openAuthority(disk: Disk, keysFolder: string): Promise<Authority> {
-  const { keyPem, certificatePem } = await loadOrCreate(disk, join(keysFolder, 'authority.pem'));
+  const { keyPem, certificatePem } = await loadOrCreate(disk, authorityPathIn(keysFolder));
   const issuer = await x509.AuthorityKeyIdentifierExtension.create(new x509.PublicKey(publicKeyOf(keyPem)));
   const leafExtensions = (usage: x509.ExtendedKeyUsage): x509.Extension[] => [
     issuer,
@@ -46,6 +49,10 @@ export async function openAuthority(disk: Disk, keysFolder: string): Promise<Aut
     certificatePem,
     hash: certificateHash(certificatePem),
     expiresAtUs: new x509.X509Certificate(certificatePem).notAfter.getTime() * 1000,
+    deriveKey(purpose) {
+      const secret = Buffer.from(createPrivateKey(keyPem).export({ format: 'jwk' }).d!, 'base64url');
+      return Buffer.from(hkdfSync('sha256', secret, '', purpose, 32));
+    },
     issueMember: (name, role, publicKey) =>
       sign(keyPem, {
         name: [{ OU: [role] }, { CN: [name] }],

@@ -89,13 +89,13 @@ async function* answerQuery(
   request: QueryRequest,
   { signal, address }: CallContext,
 ): AsyncGenerator<Response> {
-  const journalId = Buffer.from(journal.journalId, 'hex');
   const isLoopback = /^(::ffff:)?127\.|^::1$/.test(address);
   for await (const answer of journal.query(queryFromWire(request), signal)) {
     if (answer.kind === 'caught-up') yield { result: { case: 'caughtUpCursor', value: answer.cursor } };
     else if (answer.kind === 'warning') yield { result: { case: 'warning', value: answer.message } };
     else if (request.frames) {
       const { payload } = answer;
+      const journalId = Buffer.from(answer.journalId ?? journal.journalId, 'hex');
       const frame = isLoopback || payload.codec !== Codec.NONE ? payload : await compress(payload.data, 'quick');
       yield {
         result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences, sender: answer.sender } },

@@ -1,13 +1,17 @@
+import { toHex } from '../../proto/bytes.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { type StartChainRequest, UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { optionalBigInt, optionalNumber, toBigInts } from '../../proto/numbers.ts';
+import { toBigInts } from '../../proto/numbers.ts';
 import { formatVerificationKey } from '../../proto/seal/seal.ts';
 import { dayUs, formatSpan, hourUs } from '../../proto/units.ts';
+import type { Cluster } from '../cluster/cluster.ts';
+import { describeCluster, rotateAll, vacuumAll } from '../cluster/upkeep.ts';
 import { minIntervalUs } from '../seal/schedule.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Packer } from '../store/packer.ts';
 import type { Retention } from '../store/retention.ts';
+import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
 import { describeStore } from '../store/segments.ts';
 import type { Store } from '../store/store.ts';
 import { admins, readers, type Route, unary } from './routes.ts';
@@ -21,41 +25,53 @@ export interface Upkeep {
   readonly packer: Packer;
   readonly retention: Retention;
   readonly alarms: () => string[];
+  readonly cluster?: Cluster;
 }
 
-export function upkeepRoutes({ store, sealer, packer, retention, alarms }: Upkeep): Route[] {
-  const { rotate, pack, prune, startChain } = UpkeepService.method;
+export function upkeepRoutes({ store, sealer, packer, retention, alarms, cluster }: Upkeep): Route[] {
+  const { rotate, pack, vacuum, startChain, retireCollector } = UpkeepService.method;
   return [
-    unary(rotate, admins, () => retention.rotate().then(() => ({}))),
+    unary(rotate, admins, (_, { signal }) =>
+      (cluster ? rotateAll(cluster, signal) : retention.rotate()).then(() => ({})),
+    ),
     unary(pack, admins, (_, { signal }) =>
       packer
         .pack({ everything: true, signal })
         .then(() => packer.reclaim())
         .then(() => ({})),
     ),
-    unary(prune, admins, async (request) => {
-      const [maxBytes, maxAgeUs, maxSegments] = [request.maxBytes, request.maxAgeUs, request.maxSegments].map(
-        optionalNumber,
-      );
-      const { heldUntilUs, ...counts } = await retention.vacuum({ maxBytes, maxAgeUs, maxSegments });
-      return { ...toBigInts(counts), heldUntilUs: optionalBigInt(heldUntilUs) };
-    }),
+    unary(vacuum, admins, (request, { signal }) =>
+      (cluster ? vacuumAll(cluster, request, signal) : retention.vacuum(boundsFromWire(request))).then(vacuumToWire),
+    ),
     unary(startChain, admins, async (policy) => {
       checkPolicy(policy);
       const linked = await sealer.startChain(policy);
-      return { linked, verificationKey: formatVerificationKey(store.state.chain.chainHash) };
+      await cluster?.policy.announce();
+      return { linked, verificationKey: formatVerificationKey(store.state.chain.chainHash), inCluster: !!cluster };
     }),
-    unary(QueryService.method.describe, readers, () => {
+    unary(
+      retireCollector,
+      admins,
+      async ({ journalId }, { signal }) => {
+        if (!cluster) throw new WaxlogError('failed', 'this collector is not one of a cluster');
+        await cluster.peers.retire(journalId).then(() => cluster.flush(signal));
+        return {};
+      },
+      ({ journalId }) => `retired the collector of journal ${toHex(journalId)}`,
+    ),
+    unary(QueryService.method.describe, readers, async () => {
       const { journalId, segments, diskBytes } = describeStore(store.folder, store.state);
       const { number, entryCount, windowEndUs } = sealer.published.body;
+      const whole = cluster && (await describeCluster(cluster));
       return {
         journalId: Buffer.from(journalId, 'hex'),
         segments: segments.map(toBigInts),
         diskBytes: BigInt(diskBytes),
+        ...whole?.facts,
         unsealedEntries: BigInt(Math.max(0, store.state.entryCount - Number(entryCount))),
         sealNumber: number,
         sealedAtUs: windowEndUs,
-        alarms: alarms(),
+        alarms: [...alarms(), ...(whole?.alarms ?? [])],
       };
     }),
   ];

@@ -2,11 +2,11 @@ import { monotonicUs, nowUs } from '../../platform/clock.ts';
 import { Trouble } from '../../platform/report.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { numberedKey } from '../../proto/store/records.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import { dayUs, formatTime } from '../../proto/units.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
-import { headsBySegment, storedBytesOf } from './segments.ts';
+import { headsBySegment, movedHeadKey, storedBytesOf } from './segments.ts';
 import type { StoreState } from './state.ts';
 import type { Store } from './store.ts';
 
@@ -25,7 +25,14 @@ export interface VacuumResult {
   readonly heldUntilUs?: number;
 }
 
-const maxSegmentBytes = 128 * mebibyte;
+/** What a cluster changes. */
+export interface RetentionTerms {
+  readonly maxSegmentBytes: number;
+  /** No later entry may be removed yet. */
+  lastRemovable(): number;
+}
+
+const singleTerms: RetentionTerms = { maxSegmentBytes: 128 * mebibyte, lastRemovable: () => Infinity };
 const maxSegmentAgeUs = dayUs;
 /** Standing retention removes whole segments, so it overshoots by at most this share of its bound. */
 const segmentShare = 1 / 8;
@@ -36,12 +43,14 @@ export class Retention {
   readonly #store: Store;
   readonly #sealer: Sealer;
   readonly #standing: RetentionBounds;
+  readonly #terms: RetentionTerms;
   readonly #bootUs = nowUs() - monotonicUs();
 
-  constructor(store: Store, sealer: Sealer, standing: RetentionBounds) {
+  constructor(store: Store, sealer: Sealer, standing: RetentionBounds, terms = singleTerms) {
     this.#store = store;
     this.#sealer = sealer;
     this.#standing = standing;
+    this.#terms = terms;
   }
 
   rotate(): Promise<void> {
@@ -56,16 +65,21 @@ export class Retention {
       const groups = headsBySegment(state);
       // A clock that is stepped forward must not release what an auditor's clock still holds.
       const cautiousNowUs = Math.min(nowUs(), this.#bootUs + monotonicUs());
-      const unwanted = state.segments.slice(0, countUnwanted(groups, bounds));
+      const unwanted = state.segments
+        .slice(0, countUnwanted(groups, bounds))
+        .filter(({ lastSequence }) => lastSequence <= this.#terms.lastRemovable());
       const held = unwanted.find(({ keepUntilUs }) => keepUntilUs > cautiousNowUs);
       const segments = held ? unwanted.slice(0, unwanted.indexOf(held)) : unwanted;
       const heads = groups.slice(0, segments.length).flat();
       if (segments.length > 0) {
         const removals = segments.map(({ sealNumber }) => ({ key: numberedKey('segment', sealNumber) }));
         const event = { case: 'vacuum', value: { throughSeal: segments.at(-1)!.sealNumber } } as const;
-        await this.#sealer.sealInTurn([event], [...removals, ...heads.flatMap(blockRemoval)], () => {
+        const [moved, stored] = [heads.slice(0, state.movedHeads.length), heads.slice(state.movedHeads.length)];
+        const changes = [...removals, ...moved.map(({ firstSequence }) => ({ key: movedHeadKey(firstSequence) }))];
+        await this.#sealer.sealInTurn([event], changes.concat(stored.flatMap(blockRemoval)), () => {
           state.segments.splice(0, segments.length);
-          state.heads.splice(0, heads.length);
+          state.movedHeads.splice(0, moved.length);
+          state.heads.splice(0, stored.length);
         });
       }
       return { removed: heads, removedSegments: segments.length, heldUntilUs: held && Number(held.keepUntilUs) };
@@ -79,7 +93,7 @@ export class Retention {
   async enforce(): Promise<void> {
     const { maxBytes = Infinity, maxAgeUs = Infinity } = this.#standing;
     const open = openHeads(this.#store.state);
-    const isLarge = storedBytesOf(open) >= Math.min(maxSegmentBytes, maxBytes * segmentShare);
+    const isLarge = storedBytesOf(open) >= Math.min(this.#terms.maxSegmentBytes, maxBytes * segmentShare);
     const isOld = open[0] && nowUs() - open[0].maxReceivedUs >= Math.min(maxSegmentAgeUs, maxAgeUs * segmentShare);
     if (isLarge || isOld) await this.rotate();
     if (maxBytes === Infinity && maxAgeUs === Infinity) return;
@@ -96,8 +110,8 @@ export class Retention {
   }
 }
 
-function openHeads({ heads, segments }: StoreState): BlockHead[] {
-  return heads.slice(firstBlockAfter(heads, Number(segments.at(-1)?.lastSequence ?? 0)));
+function openHeads(state: StoreState): BlockHead[] {
+  return headsBySegment(state).at(-1)!;
 }
 
 /** How many of the oldest closed segments the bounds rule out. */

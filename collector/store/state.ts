@@ -12,6 +12,7 @@ import {
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Tree } from '../../proto/seal/merkle.ts';
 import { type OpenedSeal, openSeal } from '../../proto/seal/seal.ts';
+import { decodeHead } from '../../proto/store/block.ts';
 import {
   chainKey,
   decodeRecord,
@@ -33,6 +34,8 @@ export interface StoreState {
   entryCount: number;
   /** In order of arrival. */
   readonly heads: BlockHead[];
+  /** Before those: stand-ins for the blocks that only ClickHouse holds now, at most two for each segment. */
+  readonly movedHeads: BlockHead[];
   readonly segments: Segment[];
   chain: ChainState;
   lastSeal: OpenedSeal;
@@ -69,6 +72,7 @@ async function readState(database: Database): Promise<StoreState> {
     tree: { size: Number(treeSize), frontier, runningHash },
     entryCount: Number(entryCount),
     heads: await loadHeads(database, Number(entryCount)),
+    movedHeads: (await database.values(keyRange('cluster/head')).all()).map(decodeHead),
     segments: (await database.values(keyRange('segment')).all()).map((value) => required(SegmentSchema, value)),
     chain: required(ChainStateSchema, await database.get(chainKey)),
     lastSeal: openSeal(required(SealSchema, lastSeal)),

@@ -1,13 +1,16 @@
+import type { Snapshot } from '../cluster/ledger.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { describeStore } from '../store/segments.ts';
 import type { Store } from '../store/store.ts';
 import type { Health } from './api.ts';
 
-export function healthOf(store: Store, sealer: Sealer, alarms: readonly string[]): Health {
+export function healthOf(store: Store, sealer: Sealer, alarms: readonly string[], cluster?: Snapshot): Health {
   const { segments, diskBytes } = describeStore(store.folder, store.state);
   const { number, entryCount, windowEndUs } = sealer.published.body;
+  const counts =
+    cluster?.chains.map(({ moved, vacuumed }) => moved - vacuumed) ?? segments.map((segment) => segment.entryCount);
   return {
-    entries: segments.reduce((sum, segment) => sum + segment.entryCount, 0),
+    entries: counts.reduce((sum, count) => sum + count, 0),
     diskBytes,
     sealNumber: Number(number),
     sealedAtUs: Number(windowEndUs),

@@ -1,6 +1,7 @@
 import { detachBytes, sliceBytes } from '../../proto/bytes.ts';
 import { formatCursor } from '../../proto/cursor.ts';
 import type { StoredEntry } from '../../proto/entry.ts';
+import { WaxlogError } from '../../proto/error.ts';
 import { kibibyte, mebibyte } from '../../proto/limits.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
 import type { Query } from '../../proto/query.ts';
@@ -41,7 +42,10 @@ export async function newsAfter(
 
 async function endCursor(journal: Journal, signal: AbortSignal): Promise<string> {
   const nothing: Query = { order: 'arrival', follow: true, limit: { keep: 'head', count: 0 } };
-  for await (const answer of journal.query(nothing, signal)) if (answer.kind === 'caught-up') return answer.cursor;
+  for await (const answer of journal.query(nothing, signal)) {
+    if (answer.kind === 'caught-up') return answer.cursor;
+    if (answer.kind === 'warning' && answer.isWaiting) break;
+  }
   return '';
 }
 
@@ -54,6 +58,7 @@ async function readRows(
   const [found, warnings] = [[] as Row[], [] as string[]];
   let newsCursor = '';
   for await (const answer of journal.query({ ...query, limit: { keep, count: pageRows + 1 } }, signal)) {
+    if (answer.kind === 'warning' && answer.isWaiting) throw new WaxlogError('unavailable', answer.message);
     if (answer.kind === 'warning') warnings.push(answer.message);
     else if (answer.kind === 'frame')
       found.push(...[...(await answerBatches(answer, journal.journalId))].flat().map(rowOf));

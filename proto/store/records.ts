@@ -14,11 +14,13 @@ import { WaxlogError } from '../error.ts';
 export const storeVersion = 1;
 
 /** The kinds of record whose keys end in a number. A block's records take its last entry's. */
-export type NumberedKind = 'block' | 'head' | 'summary' | 'errors' | 'seal' | 'segment';
+export type NumberedKind = 'block' | 'head' | 'summary' | 'errors' | 'seal' | 'segment' | `cluster/${string}`;
 
 export const formatKey = 'format';
 export const treeKey = 'tree';
 export const chainKey = 'chain';
+/** A store that has this record is one collector's buffer, and the rest of its journal is in ClickHouse. */
+export const clusterKey = 'cluster/state';
 
 export function numberedKey(kind: NumberedKind, number: number | bigint): string {
   return `${kind}/${number.toString(16).padStart(16, '0')}`;

@@ -5,70 +5,15 @@ import { readerOver } from '../../collector/query/reader.ts';
 import { search } from '../../collector/query/search.ts';
 import { Packer } from '../../collector/store/packer.ts';
 import { collect } from '../../proto/batches.ts';
-import { formatCursor } from '../../proto/cursor.ts';
 import { entryAt } from '../../proto/frame/frame.ts';
 import { numberedKey } from '../../proto/store/records.ts';
-import { fieldsOf, randomEntries, words } from '../support/entries.ts';
+import { fieldsOf, randomEntries } from '../support/entries.ts';
+import { naiveAnswer, randomQuery } from '../support/queries.ts';
 import { type Random, seededRandom } from '../support/random.ts';
 import { openTestStore } from '../support/store.ts';
 
 const startUs = 1_700_000_000_000_000;
 const packEverything = (store) => new Packer(store).pack({ everything: true, signal: new AbortController().signal });
-
-function randomFilter(random: Random, depth = 0) {
-  if (depth < 2 && random.chance(0.4)) {
-    const filters = Array.from({ length: random.below(4) }, () => randomFilter(random, depth + 1));
-    return { kind: random.pick(['all', 'any']), filters };
-  }
-  const [name, value] = random.pick([
-    ['_HOSTNAME', () => `host${random.below(4)}`],
-    ['PRIORITY', () => `${random.below(8)}`],
-    ['TAG', () => random.pick(words)],
-    ['REQUEST', () => `${random.below(2000)}`],
-    ['MESSAGE', () => `${random.pick(words)} ${random.pick(words)}`],
-    ['_WAXLOG_AGENT', () => random.pick(['tester', 'other'])],
-    ['ABSENT', () => ''],
-  ] as const);
-  return { kind: 'match', name, values: Array.from({ length: 1 + random.below(3) }, value) };
-}
-
-function randomQuery(random: Random, all) {
-  const maybe = (make: () => unknown, probability = 0.35) => (random.chance(probability) ? make() : undefined);
-  return {
-    filter: maybe(() => randomFilter(random), 0.7),
-    pattern: maybe(() => ({
-      text: random.pick(['error', 'beta', 'disk f', '^a.*a$', 'nowhere']),
-      ignoreCase: random.chance(0.5),
-    })),
-    sinceUs: maybe(() => random.pick(all).realtimeUs),
-    untilUs: maybe(() => random.pick(all).realtimeUs),
-    order: random.pick(['time', 'arrival']),
-    reverse: random.chance(0.5),
-    start: maybe(() => ({ cursor: formatCursor(random.pick(all)), inclusive: random.chance(0.5) })),
-    limit: maybe(() => ({ keep: random.pick(['head', 'tail']), count: random.pick([0, 1, 10, 300, 5000]) }), 0.5),
-  };
-}
-
-function passes(filter, fields) {
-  if (filter.kind === 'match')
-    return fields.some(({ name, value }) => name === filter.name && filter.values.includes(value));
-  return filter.filters[filter.kind === 'all' ? 'every' : 'some']((part) => passes(part, fields));
-}
-
-function naiveAnswer(all, { filter, pattern, sinceUs = 0, untilUs = Infinity, order, reverse, start, limit }) {
-  let list = order === 'time' ? all.toSorted((left, right) => left.realtimeUs - right.realtimeUs) : [...all];
-  if (reverse) list.reverse();
-  if (start)
-    list = list.slice(list.findIndex((entry) => formatCursor(entry) === start.cursor) + (start.inclusive ? 0 : 1));
-  const regex = pattern && new RegExp(pattern.text.replace('$', '\n?$'), pattern.ignoreCase ? 'i' : '');
-  list = list.filter(({ fields, realtimeUs }) => {
-    const message = fields.find(({ name }) => name === 'MESSAGE');
-    const isFound = !regex || (message && regex.test(message.value));
-    return isFound && (!filter || passes(filter, fields)) && realtimeUs >= sinceUs && realtimeUs <= untilUs;
-  });
-  if (!limit) return list;
-  return limit.keep === 'head' ? list.slice(0, limit.count) : list.slice(Math.max(0, list.length - limit.count));
-}
 
 async function answer(source, query, mergeBytes?: number) {
   const found = [];

@@ -38,7 +38,7 @@ test('refusals are recorded up to their allowances, the rest are counted, and th
 test('an action that cannot be stored does not fail, and is counted once the store works again', async (t) => {
   const { trail, journal } = openTrail(t);
   journal.isFull = true;
-  await trail.acted({ name: 'root', address: 'a' }, 'Prune', 'called Prune');
+  await trail.acted({ name: 'root', address: 'a' }, 'Vacuum', 'called Vacuum');
   await trail.endPeriod();
   journal.isFull = false;
   await trail.endPeriod();

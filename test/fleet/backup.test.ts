@@ -5,7 +5,7 @@ import test from 'ava';
 import { listGenerations } from '../../collector/store/generations.ts';
 import { Connection } from '../../platform/grpc/connection.ts';
 import { loadIdentity, memberOf } from '../../platform/identity.ts';
-import { AuditService } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { RecordService } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import { keyRange } from '../../proto/store/records.ts';
 import { createToken, loginAs, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
@@ -202,7 +202,7 @@ test.serial('what is interrupted never looks whole, and a restore overwrites not
 test.serial('a reader is given no tokens or members', async (t) => {
   const connection = new Connection(await loadIdentity(join(await loginAs(await started(t), 'reader'), 'client')));
   t.teardown(() => connection.close());
-  const call = connection.duplex(AuditService.method.readRecords, new AbortController().signal);
+  const call = connection.duplex(RecordService.method.readRecords, new AbortController().signal);
   call.send({ kind: { case: 'nonce', value: randomBytes(16) } });
   call.send({ kind: { case: 'range', value: {} }, withAccess: true });
   const responses = call.responses[Symbol.asyncIterator]();

@@ -42,7 +42,8 @@ const audiences = {
   RevokeMember: admins,
   Rotate: admins,
   Pack: admins,
-  Prune: admins,
+  Vacuum: admins,
+  RetireCollector: admins,
   StartChain: admins,
 };
 
@@ -237,7 +238,7 @@ test.serial('actions and refusals are sealed entries, listed when asked for', as
   t.regex(text, /^\S+ at 127\.0\.0\.1 created the token [\da-f]{12}: role reader, uses 3, until 20/m);
   t.regex(text, /^careful at 127\.0\.0\.1 enrolled as reader with the token [\da-f]{12}$/m);
   t.regex(text, / revoked the admin stolen$/m);
-  t.regex(text, / called Prune with \{"max_bytes":"1073741824"\}$/m);
+  t.regex(text, / called Vacuum with \{"max_bytes":"1073741824"\}$/m);
   t.regex(text, /^Refused Query from an-agent at 127\.0\.0\.1: an-agent has the role agent, /m);
   t.regex(text, /^Refused \w+ from 127\.0\.0\.1: the caller has no current certificate/m);
   t.regex(text, /^Further refusals were not recorded, \d+ in all: \d+ for 127\.0\.0\.1, /m);

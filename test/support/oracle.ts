@@ -99,7 +99,7 @@ const isShared = (member: string) => !/^\s*"_WAXLOG_/.test(member);
 /** Cuts a cursor down to its time, drops `_WAXLOG_` fields and sorts JSON keys. Every other byte stays. */
 export function withoutKnownDifferences(output: string) {
   return output
-    .replace(/s=[0-9a-f]{32};i=[0-9a-f]+;(?:b=\w+;m=\w+;)?(t=[0-9a-f]+)(?:;x=[0-9a-f]+)?/g, '$1')
+    .replace(/s=[0-9a-f]{32,};i=[0-9a-f]+;(?:b=\w+;m=\w+;)?(t=[0-9a-f]+)(?:;x=[0-9a-f]+)?/g, '$1')
     .replace(/^(?: {4})?_WAXLOG_\w+(?:=.*)?\n/gm, '')
     .replace(/(?<=^(?:data: |\x1e)?\{)(?=[^\n]*"__CURSOR":)[^\n]*(?=\}$)/gm, (members) => {
       const between = members.replace(jsonMember, '').replaceAll(',', '');

@@ -2,7 +2,11 @@ import { type Arguments, hasOption, type OptionSpec, refuseOperands, usageError 
 
 export const sealOptionSpecs: readonly OptionSpec[] = [
   { name: 'verify', help: 'Check the journal against its seals: status 0 intact, 1 does not match, 2 could not check' },
-  { name: 'verify-key', value: 'KEY', help: 'Verify with this key, not the one pinned at login' },
+  {
+    name: 'verify-key',
+    value: 'KEY',
+    help: 'Verify with this key, not the one pinned at login; a cluster may take several',
+  },
   { name: 'witness', value: 'FILE', help: 'Verify that the journal extends the one noted in FILE, then update FILE' },
   { name: 'setup-keys', help: 'Print the verification key' },
   { name: 'force', help: 'With --setup-keys: start a new chain of seals, linked from the old' },

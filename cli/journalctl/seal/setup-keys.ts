@@ -33,9 +33,15 @@ function readSpanUs(parsed: Arguments, name: string): bigint | undefined {
 function startChain(policy: { intervalUs?: bigint; minRetentionUs?: bigint }): Promise<string> {
   return withCollector(async (connection, { verificationKey: oldText }) => {
     const oldKey = parseVerificationKey(oldText);
-    const key = parseVerificationKey((await connection.call(UpkeepService.method.startChain, policy)).verificationKey);
+    const started = await connection.call(UpkeepService.method.startChain, policy);
+    const key = parseVerificationKey(started.verificationKey);
     const descent = await traceDescent(connection, oldKey, key);
     const verificationKey = formatVerificationKey(key);
+    if (descent === 'none' && started.inCluster) {
+      const use = started.linked ? 'goes on vouching for it' : 'stays; give --verify-key once for each of the two';
+      note(`this key is for one collector's chain. The pinned key is another's, and ${use}`);
+      return verificationKey;
+    }
     if (descent === 'none') {
       const cause = `the new chain, ${verificationKey}, does not descend from the pinned key, which stays pinned`;
       throw new WaxlogError('failed', `${cause}; see why with --verify, then log in again to accept it`);

@@ -3,12 +3,13 @@ import { loadIdentity } from '../../../platform/identity.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
 import { formatVerificationKey, parseVerificationKey } from '../../../proto/seal/seal.ts';
 import { currentContext, defaultContext, loginFolder, unknownContext } from '../../client/contexts.ts';
-import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
+import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../options.ts';
+import { type ClusterCoverage, type ClusterTrust, sightingsOf, verifyCluster } from '../../verify/cluster/cluster.ts';
 import { Findings } from '../../verify/findings.ts';
 import { ProgressBar } from '../../progress.ts';
 import type { RecordSource } from '../../verify/records.ts';
 import { jsonReport, type Outcome, type Report, textReport, type Verdict } from '../../verify/report.ts';
-import { type Coverage, type Trust, verifyStore } from '../../verify/verify.ts';
+import { type Coverage, verifyStore } from '../../verify/verify.ts';
 import { readWitnessFile, writeWitnessFile } from '../../verify/witness-file.ts';
 import { note } from '../session.ts';
 
@@ -16,24 +17,25 @@ const statusOf: Record<Verdict, number> = { intact: 0, consistent: 0, mismatch: 
 
 export async function runVerify(parsed: Arguments): Promise<number> {
   const report = chooseReport(parsed);
-  const { key, keyOrigin } = await chooseKey(parsed);
+  const { keys, keyOrigin } = await chooseKey(parsed);
   const witnessPath = optionValue(parsed, 'witness');
   const witnessed = witnessPath === undefined ? undefined : await readWitnessFile(witnessPath);
   const progress = new ProgressBar(hasOption(parsed, 'quiet'));
   const print = (text: string): void => void (progress.clear(), process.stdout.write(text));
   const findings = new Findings((event) => print(report.event(event)));
 
-  const coverage = await check(parsed, { key, witnessed, nowUs: nowUs() }, findings, progress);
+  const coverage = await check(parsed, { keys, witnessed, nowUs: nowUs() }, findings, progress);
   let witness: Outcome['witness'] = witnessPath === undefined ? undefined : 'unchanged';
   let { doubt } = coverage;
-  if (witnessPath !== undefined && coverage.sealed && findings.failures.length === 0 && !doubt) {
-    doubt = await writeWitnessFile(witnessPath, coverage.sealed).then(() => undefined, messageOf);
+  const seen = coverage.chains ? sightingsOf(coverage.chains) : coverage.sealed;
+  if (witnessPath !== undefined && seen && findings.failures.length === 0 && !doubt) {
+    doubt = await writeWitnessFile(witnessPath, seen).then(() => undefined, messageOf);
     if (!doubt) witness = witnessed ? 'updated' : 'created';
   }
 
   const { failures, unlistedCount: unlistedFailures } = findings;
-  const verdict = failures.length > 0 ? 'mismatch' : doubt ? 'unchecked' : key ? 'intact' : 'consistent';
-  const trusted = { key: key && formatVerificationKey(key), keyOrigin };
+  const verdict = failures.length > 0 ? 'mismatch' : doubt ? 'unchecked' : keys.length > 0 ? 'intact' : 'consistent';
+  const trusted = { key: keys.map(formatVerificationKey).join(' ') || undefined, keyOrigin };
   print(report.end({ verdict, ...trusted, ...coverage, doubt, witness, failures, unlistedFailures }));
   if (verdict === 'unchecked' && !process.stdout.isTTY) note(doubt!);
   return statusOf[verdict];
@@ -42,14 +44,21 @@ export async function runVerify(parsed: Arguments): Promise<number> {
 /** What was found before an error still counts. */
 async function check(
   parsed: Arguments,
-  trust: Trust,
+  trust: ClusterTrust,
   findings: Findings,
   progress: ProgressBar,
-): Promise<Partial<Coverage>> {
+): Promise<Partial<Coverage & ClusterCoverage>> {
   let source: RecordSource | undefined;
   try {
     source = await openSource(optionValue(parsed, 'directory'));
-    return await verifyStore(source, trust, findings, (share) => progress.show(share));
+    const show = (share: number): void => progress.show(share);
+    if (source.cluster) return await verifyCluster(source.cluster, trust, findings, show);
+    const { keys, witnessed, nowUs } = trust;
+    if (keys.length > 1) return { doubt: 'a single collector has one chain; give --verify-key once' };
+    if (!witnessed || !('chains' in witnessed))
+      return await verifyStore(source, { key: keys[0], witnessed, nowUs }, findings, show);
+    findings.fail('witness', 'the witness file holds the chains of a cluster, but this is a single collector');
+    return {};
   } catch (error) {
     if (codeOf(error) !== 'corrupt') return { doubt: messageOf(error) };
     findings.fail('record', messageOf(error));
@@ -72,10 +81,12 @@ function chooseReport(parsed: Arguments): Report {
 }
 
 /** Never a key from the store or from the folder of -D: a forger would supply that too. */
-async function chooseKey(parsed: Arguments): Promise<{ key?: Uint8Array; keyOrigin: Outcome['keyOrigin'] }> {
-  const given = optionValue(parsed, 'verify-key');
-  if (given !== undefined) return { key: parseVerificationKey(given), keyOrigin: 'given' };
+async function chooseKey(parsed: Arguments): Promise<{ keys: Uint8Array[]; keyOrigin: Outcome['keyOrigin'] }> {
+  const given = [...new Set(optionValues(parsed, 'verify-key'))];
+  if (given.length > 0) return { keys: given.map(parseVerificationKey), keyOrigin: 'given' };
   const pinned = (await loadIdentity(loginFolder()))?.verificationKey;
   if (pinned === undefined && currentContext() !== defaultContext) throw unknownContext(currentContext());
-  return pinned === undefined ? { keyOrigin: 'none' } : { key: parseVerificationKey(pinned), keyOrigin: 'pinned' };
+  return pinned === undefined
+    ? { keys: [], keyOrigin: 'none' }
+    : { keys: [parseVerificationKey(pinned)], keyOrigin: 'pinned' };
 }

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { isatty } from 'node:tty';
 import { bytesFromText } from '../../../proto/bytes.ts';
+import { arrivedAfter } from '../../../proto/cluster/cursor.ts';
 import { formatCursor, parseCursor } from '../../../proto/cursor.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
 import type { JournalReader, Query, QueryEvent } from '../../../proto/query.ts';
@@ -125,5 +126,5 @@ function finalCursor({ query: { start, limit, reverse }, newest }: Listing, { cu
 }
 
 function isPast(entry: StoredEntry | undefined, cursor: string): boolean {
-  return entry !== undefined && entry.sequence > parseCursor(cursor).sequence;
+  return entry !== undefined && arrivedAfter(entry, parseCursor(cursor));
 }

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
+import { create } from '@bufbuild/protobuf';
 import test from 'ava';
-import { auditRoutes } from '../../../collector/services/audit.ts';
+import { recordRoutes } from '../../../collector/services/records.ts';
+import { ReadRecordsRequestSchema } from '../../../proto/gen/waxlog/v1/records_pb.ts';
 import { openSealed } from '../../support/sealed.ts';
 
 const nonce = (length = 16) => ({ kind: { case: 'nonce', value: randomBytes(length) } });
@@ -11,10 +13,10 @@ const range = (from = '', before = '') => ({
 async function openAudits(t) {
   const journal = await openSealed();
   t.teardown(() => journal.store.close());
-  const [{ handle }] = auditRoutes(journal.store, journal.sealer);
+  const [{ handle }] = recordRoutes(journal.store, journal.sealer);
   const stopping = new AbortController();
   const stream = async function* (requests) {
-    yield* requests;
+    yield* requests.map((request) => create(ReadRecordsRequestSchema, request));
   };
   return { journal, stopping, audit: (...requests) => handle(stream(requests), { signal: stopping.signal }) };
 }

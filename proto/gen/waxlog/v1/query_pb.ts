@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/query.proto.
  */
 export const file_waxlog_v1_query: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvcXVlcnkucHJvdG8SCXdheGxvZy52MSJ5CgZGaWx0ZXISIQoFbWF0Y2gYASABKAsyEC53YXhsb2cudjEuTWF0Y2hIABIhCgNhbGwYAiABKAsyEi53YXhsb2cudjEuRmlsdGVyc0gAEiEKA2FueRgDIAEoCzISLndheGxvZy52MS5GaWx0ZXJzSABCBgoEa2luZCItCgdGaWx0ZXJzEiIKB2ZpbHRlcnMYASADKAsyES53YXhsb2cudjEuRmlsdGVyIiUKBU1hdGNoEgwKBG5hbWUYASABKAkSDgoGdmFsdWVzGAIgAygMIiwKB1BhdHRlcm4SDAoEdGV4dBgBIAEoCRITCgtpZ25vcmVfY2FzZRgCIAEoCCLPAgoMUXVlcnlSZXF1ZXN0EiEKBmZpbHRlchgBIAEoCzIRLndheGxvZy52MS5GaWx0ZXISIwoHcGF0dGVybhgCIAEoCzISLndheGxvZy52MS5QYXR0ZXJuEhUKCHNpbmNlX3VzGAMgASgESAKIAQESFQoIdW50aWxfdXMYBCABKARIA4gBARIfCgVvcmRlchgFIAEoDjIQLndheGxvZy52MS5PcmRlchIPCgdyZXZlcnNlGAYgASgIEhMKCWF0X2N1cnNvchgHIAEoCUgAEhYKDGFmdGVyX2N1cnNvchgIIAEoCUgAEg4KBGhlYWQYCSABKARIARIOCgR0YWlsGAogASgESAESDgoGZm9sbG93GAsgASgIEg4KBmZyYW1lcxgMIAEoCEIHCgVzdGFydEIHCgVsaW1pdEILCglfc2luY2VfdXNCCwoJX3VudGlsX3VzIpgBCg1RdWVyeVJlc3BvbnNlEiUKB2VudHJpZXMYASABKAsyEi53YXhsb2cudjEuRW50cmllc0gAEicKBWZyYW1lGAIgASgLMhYud2F4bG9nLnYxLlJlc3VsdEZyYW1lSAASGgoQY2F1Z2h0X3VwX2N1cnNvchgDIAEoCUgAEhEKB3dhcm5pbmcYBCABKAlIAEIICgZyZXN1bHQiegoLUmVzdWx0RnJhbWUSJAoFZnJhbWUYASABKAsyFS53YXhsb2cudjEuQ29tcHJlc3NlZBISCgpqb3VybmFsX2lkGAIgASgMEhEKCXNlcXVlbmNlcxgDIAEoDBITCgZzZW5kZXIYBCABKAlIAIgBAUIJCgdfc2VuZGVyIhcKFUxpc3RGaWVsZE5hbWVzUmVxdWVzdCInChZMaXN0RmllbGROYW1lc1Jlc3BvbnNlEg0KBW5hbWVzGAEgAygJIiYKFkxpc3RGaWVsZFZhbHVlc1JlcXVlc3QSDAoEbmFtZRgBIAEoCSIpChdMaXN0RmllbGRWYWx1ZXNSZXNwb25zZRIOCgZ2YWx1ZXMYASADKAwiEgoQTGlzdEJvb3RzUmVxdWVzdCIzChFMaXN0Qm9vdHNSZXNwb25zZRIeCgVib290cxgBIAMoCzIPLndheGxvZy52MS5Cb290ImAKBEJvb3QSDwoHYm9vdF9pZBgBIAEoDBISCgptYWNoaW5lX2lkGAIgASgMEhAKCGhvc3RuYW1lGAMgASgMEhAKCGZpcnN0X3VzGAQgASgEEg8KB2xhc3RfdXMYBSABKAQi4AEKDFN0YXRzUmVxdWVzdBIhCgZmaWx0ZXIYASABKAsyES53YXhsb2cudjEuRmlsdGVyEiMKB3BhdHRlcm4YAiABKAsyEi53YXhsb2cudjEuUGF0dGVybhIVCghzaW5jZV91cxgDIAEoBEgAiAEBEhUKCHVudGlsX3VzGAQgASgESAGIAQESCgoCYnkYBSADKAkSCwoDdG9wGAYgASgNEicKCWhpc3RvZ3JhbRgHIAEoCzIULndheGxvZy52MS5IaXN0b2dyYW1CCwoJX3NpbmNlX3VzQgsKCV91bnRpbF91cyJFCglIaXN0b2dyYW0SEAoIZXZlcnlfdXMYASABKAQSEwoLbWF4X2J1Y2tldHMYAiABKA0SEQoJb3JpZ2luX3VzGAMgASgEIn4KDVN0YXRzUmVzcG9uc2USHwoFdG90YWwYASABKAsyEC53YXhsb2cudjEuQ291bnQSKAoKYnJlYWtkb3ducxgCIAMoCzIULndheGxvZy52MS5CcmVha2Rvd24SEAoIZXZlcnlfdXMYAyABKAQSEAoId2FybmluZ3MYBCADKAkinAEKCUJyZWFrZG93bhIlCgZ2YWx1ZXMYASADKAsyFS53YXhsb2cudjEuVmFsdWVDb3VudBIfCgVvdGhlchgCIAEoCzIQLndheGxvZy52MS5Db3VudBIhCgdtaXNzaW5nGAMgASgLMhAud2F4bG9nLnYxLkNvdW50EhMKC3ZhbHVlX2NvdW50GAQgASgNEg8KB3BhcnRpYWwYBSABKAgiPAoKVmFsdWVDb3VudBINCgV2YWx1ZRgBIAEoDBIfCgVjb3VudBgCIAEoCzIQLndheGxvZy52MS5Db3VudCJrCgVDb3VudBIPCgdlbnRyaWVzGAEgASgEEhAKCGZpcnN0X3VzGAIgASgEEg8KB2xhc3RfdXMYAyABKAQSFgoOYnVja2V0X251bWJlcnMYBCADKBISFgoOYnVja2V0X2VudHJpZXMYBSADKAQiEQoPRGVzY3JpYmVSZXF1ZXN0IrkBChBEZXNjcmliZVJlc3BvbnNlEhIKCmpvdXJuYWxfaWQYASABKAwSKAoIc2VnbWVudHMYAiADKAsyFi53YXhsb2cudjEuU2VnbWVudEluZm8SEgoKZGlza19ieXRlcxgDIAEoBBIYChB1bnNlYWxlZF9lbnRyaWVzGAQgASgEEhMKC3NlYWxfbnVtYmVyGAUgASgEEhQKDHNlYWxlZF9hdF91cxgGIAEoBBIOCgZhbGFybXMYByADKAkimAEKC1NlZ21lbnRJbmZvEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSFAoMc3RvcmVkX2J5dGVzGAUgASgEEhQKDGNsb3NlZF9hdF91cxgGIAEoBCpBCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX1RJTUUQARIRCg1PUkRFUl9BUlJJVkFMEAIyzAMKDFF1ZXJ5U2VydmljZRI8CgVRdWVyeRIXLndheGxvZy52MS5RdWVyeVJlcXVlc3QaGC53YXhsb2cudjEuUXVlcnlSZXNwb25zZTABElcKDkxpc3RGaWVsZE5hbWVzEiAud2F4bG9nLnYxLkxpc3RGaWVsZE5hbWVzUmVxdWVzdBohLndheGxvZy52MS5MaXN0RmllbGROYW1lc1Jlc3BvbnNlMAESWgoPTGlzdEZpZWxkVmFsdWVzEiEud2F4bG9nLnYxLkxpc3RGaWVsZFZhbHVlc1JlcXVlc3QaIi53YXhsb2cudjEuTGlzdEZpZWxkVmFsdWVzUmVzcG9uc2UwARJICglMaXN0Qm9vdHMSGy53YXhsb2cudjEuTGlzdEJvb3RzUmVxdWVzdBocLndheGxvZy52MS5MaXN0Qm9vdHNSZXNwb25zZTABEjoKBVN0YXRzEhcud2F4bG9nLnYxLlN0YXRzUmVxdWVzdBoYLndheGxvZy52MS5TdGF0c1Jlc3BvbnNlEkMKCERlc2NyaWJlEhoud2F4bG9nLnYxLkRlc2NyaWJlUmVxdWVzdBobLndheGxvZy52MS5EZXNjcmliZVJlc3BvbnNlYgZwcm90bzM", [file_waxlog_v1_entry]);
+  fileDesc("ChV3YXhsb2cvdjEvcXVlcnkucHJvdG8SCXdheGxvZy52MSJ5CgZGaWx0ZXISIQoFbWF0Y2gYASABKAsyEC53YXhsb2cudjEuTWF0Y2hIABIhCgNhbGwYAiABKAsyEi53YXhsb2cudjEuRmlsdGVyc0gAEiEKA2FueRgDIAEoCzISLndheGxvZy52MS5GaWx0ZXJzSABCBgoEa2luZCItCgdGaWx0ZXJzEiIKB2ZpbHRlcnMYASADKAsyES53YXhsb2cudjEuRmlsdGVyIiUKBU1hdGNoEgwKBG5hbWUYASABKAkSDgoGdmFsdWVzGAIgAygMIiwKB1BhdHRlcm4SDAoEdGV4dBgBIAEoCRITCgtpZ25vcmVfY2FzZRgCIAEoCCLPAgoMUXVlcnlSZXF1ZXN0EiEKBmZpbHRlchgBIAEoCzIRLndheGxvZy52MS5GaWx0ZXISIwoHcGF0dGVybhgCIAEoCzISLndheGxvZy52MS5QYXR0ZXJuEhUKCHNpbmNlX3VzGAMgASgESAKIAQESFQoIdW50aWxfdXMYBCABKARIA4gBARIfCgVvcmRlchgFIAEoDjIQLndheGxvZy52MS5PcmRlchIPCgdyZXZlcnNlGAYgASgIEhMKCWF0X2N1cnNvchgHIAEoCUgAEhYKDGFmdGVyX2N1cnNvchgIIAEoCUgAEg4KBGhlYWQYCSABKARIARIOCgR0YWlsGAogASgESAESDgoGZm9sbG93GAsgASgIEg4KBmZyYW1lcxgMIAEoCEIHCgVzdGFydEIHCgVsaW1pdEILCglfc2luY2VfdXNCCwoJX3VudGlsX3VzIpgBCg1RdWVyeVJlc3BvbnNlEiUKB2VudHJpZXMYASABKAsyEi53YXhsb2cudjEuRW50cmllc0gAEicKBWZyYW1lGAIgASgLMhYud2F4bG9nLnYxLlJlc3VsdEZyYW1lSAASGgoQY2F1Z2h0X3VwX2N1cnNvchgDIAEoCUgAEhEKB3dhcm5pbmcYBCABKAlIAEIICgZyZXN1bHQiegoLUmVzdWx0RnJhbWUSJAoFZnJhbWUYASABKAsyFS53YXhsb2cudjEuQ29tcHJlc3NlZBISCgpqb3VybmFsX2lkGAIgASgMEhEKCXNlcXVlbmNlcxgDIAEoDBITCgZzZW5kZXIYBCABKAlIAIgBAUIJCgdfc2VuZGVyIhcKFUxpc3RGaWVsZE5hbWVzUmVxdWVzdCInChZMaXN0RmllbGROYW1lc1Jlc3BvbnNlEg0KBW5hbWVzGAEgAygJIiYKFkxpc3RGaWVsZFZhbHVlc1JlcXVlc3QSDAoEbmFtZRgBIAEoCSIpChdMaXN0RmllbGRWYWx1ZXNSZXNwb25zZRIOCgZ2YWx1ZXMYASADKAwiEgoQTGlzdEJvb3RzUmVxdWVzdCIzChFMaXN0Qm9vdHNSZXNwb25zZRIeCgVib290cxgBIAMoCzIPLndheGxvZy52MS5Cb290ImAKBEJvb3QSDwoHYm9vdF9pZBgBIAEoDBISCgptYWNoaW5lX2lkGAIgASgMEhAKCGhvc3RuYW1lGAMgASgMEhAKCGZpcnN0X3VzGAQgASgEEg8KB2xhc3RfdXMYBSABKAQi4AEKDFN0YXRzUmVxdWVzdBIhCgZmaWx0ZXIYASABKAsyES53YXhsb2cudjEuRmlsdGVyEiMKB3BhdHRlcm4YAiABKAsyEi53YXhsb2cudjEuUGF0dGVybhIVCghzaW5jZV91cxgDIAEoBEgAiAEBEhUKCHVudGlsX3VzGAQgASgESAGIAQESCgoCYnkYBSADKAkSCwoDdG9wGAYgASgNEicKCWhpc3RvZ3JhbRgHIAEoCzIULndheGxvZy52MS5IaXN0b2dyYW1CCwoJX3NpbmNlX3VzQgsKCV91bnRpbF91cyJFCglIaXN0b2dyYW0SEAoIZXZlcnlfdXMYASABKAQSEwoLbWF4X2J1Y2tldHMYAiABKA0SEQoJb3JpZ2luX3VzGAMgASgEIn4KDVN0YXRzUmVzcG9uc2USHwoFdG90YWwYASABKAsyEC53YXhsb2cudjEuQ291bnQSKAoKYnJlYWtkb3ducxgCIAMoCzIULndheGxvZy52MS5CcmVha2Rvd24SEAoIZXZlcnlfdXMYAyABKAQSEAoId2FybmluZ3MYBCADKAkinAEKCUJyZWFrZG93bhIlCgZ2YWx1ZXMYASADKAsyFS53YXhsb2cudjEuVmFsdWVDb3VudBIfCgVvdGhlchgCIAEoCzIQLndheGxvZy52MS5Db3VudBIhCgdtaXNzaW5nGAMgASgLMhAud2F4bG9nLnYxLkNvdW50EhMKC3ZhbHVlX2NvdW50GAQgASgNEg8KB3BhcnRpYWwYBSABKAgiPAoKVmFsdWVDb3VudBINCgV2YWx1ZRgBIAEoDBIfCgVjb3VudBgCIAEoCzIQLndheGxvZy52MS5Db3VudCJrCgVDb3VudBIPCgdlbnRyaWVzGAEgASgEEhAKCGZpcnN0X3VzGAIgASgEEg8KB2xhc3RfdXMYAyABKAQSFgoOYnVja2V0X251bWJlcnMYBCADKBISFgoOYnVja2V0X2VudHJpZXMYBSADKAQiEQoPRGVzY3JpYmVSZXF1ZXN0IucBChBEZXNjcmliZVJlc3BvbnNlEhIKCmpvdXJuYWxfaWQYASABKAwSKAoIc2VnbWVudHMYAiADKAsyFi53YXhsb2cudjEuU2VnbWVudEluZm8SEgoKZGlza19ieXRlcxgDIAEoBBIYChB1bnNlYWxlZF9lbnRyaWVzGAQgASgEEhMKC3NlYWxfbnVtYmVyGAUgASgEEhQKDHNlYWxlZF9hdF91cxgGIAEoBBIOCgZhbGFybXMYByADKAkSLAoKY29sbGVjdG9ycxgIIAMoCzIYLndheGxvZy52MS5Db2xsZWN0b3JJbmZvIpwBCg1Db2xsZWN0b3JJbmZvEhIKCmpvdXJuYWxfaWQYASABKAwSDAoEbmFtZRgCIAEoCRIoCgVzdGF0ZRgDIAEoDjIZLndheGxvZy52MS5Db2xsZWN0b3JTdGF0ZRITCgtlbnRyeV9jb3VudBgEIAEoBBIVCg13YWl0aW5nX2NvdW50GAUgASgEEhMKC2hlYXJkX2F0X3VzGAYgASgEIqwBCgtTZWdtZW50SW5mbxIWCg5maXJzdF9zZXF1ZW5jZRgBIAEoBBITCgtlbnRyeV9jb3VudBgCIAEoBBIXCg9taW5fcmVhbHRpbWVfdXMYAyABKAQSFwoPbWF4X3JlYWx0aW1lX3VzGAQgASgEEhQKDHN0b3JlZF9ieXRlcxgFIAEoBBIUCgxjbG9zZWRfYXRfdXMYBiABKAQSEgoKam91cm5hbF9pZBgHIAEoDCpBCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX1RJTUUQARIRCg1PUkRFUl9BUlJJVkFMEAIqpAEKDkNvbGxlY3RvclN0YXRlEh8KG0NPTExFQ1RPUl9TVEFURV9VTlNQRUNJRklFRBAAEhsKF0NPTExFQ1RPUl9TVEFURV9SVU5OSU5HEAESGwoXQ09MTEVDVE9SX1NUQVRFX1NUT1BQRUQQAhIaChZDT0xMRUNUT1JfU1RBVEVfU0lMRU5UEAMSGwoXQ09MTEVDVE9SX1NUQVRFX1JFVElSRUQQBDLMAwoMUXVlcnlTZXJ2aWNlEjwKBVF1ZXJ5Ehcud2F4bG9nLnYxLlF1ZXJ5UmVxdWVzdBoYLndheGxvZy52MS5RdWVyeVJlc3BvbnNlMAESVwoOTGlzdEZpZWxkTmFtZXMSIC53YXhsb2cudjEuTGlzdEZpZWxkTmFtZXNSZXF1ZXN0GiEud2F4bG9nLnYxLkxpc3RGaWVsZE5hbWVzUmVzcG9uc2UwARJaCg9MaXN0RmllbGRWYWx1ZXMSIS53YXhsb2cudjEuTGlzdEZpZWxkVmFsdWVzUmVxdWVzdBoiLndheGxvZy52MS5MaXN0RmllbGRWYWx1ZXNSZXNwb25zZTABEkgKCUxpc3RCb290cxIbLndheGxvZy52MS5MaXN0Qm9vdHNSZXF1ZXN0Ghwud2F4bG9nLnYxLkxpc3RCb290c1Jlc3BvbnNlMAESOgoFU3RhdHMSFy53YXhsb2cudjEuU3RhdHNSZXF1ZXN0Ghgud2F4bG9nLnYxLlN0YXRzUmVzcG9uc2USQwoIRGVzY3JpYmUSGi53YXhsb2cudjEuRGVzY3JpYmVSZXF1ZXN0Ghsud2F4bG9nLnYxLkRlc2NyaWJlUmVzcG9uc2ViBnByb3RvMw", [file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.Filter
@@ -271,6 +271,8 @@ export type ResultFrame = Message<"waxlog.v1.ResultFrame"> & {
   frame?: Compressed;
 
   /**
+   * The s= part of the entries' cursors, in hex there. On a cluster it is longer than an id, and varies.
+   *
    * @generated from field: bytes journal_id = 2;
    */
   journalId: Uint8Array;
@@ -725,6 +727,13 @@ export type DescribeResponse = Message<"waxlog.v1.DescribeResponse"> & {
    * @generated from field: repeated string alarms = 7;
    */
   alarms: string[];
+
+  /**
+   * Empty unless this collector is one of a cluster. The segments are then those of all.
+   *
+   * @generated from field: repeated waxlog.v1.CollectorInfo collectors = 8;
+   */
+  collectors: CollectorInfo[];
 };
 
 /**
@@ -733,6 +742,54 @@ export type DescribeResponse = Message<"waxlog.v1.DescribeResponse"> & {
  */
 export const DescribeResponseSchema: GenMessage<DescribeResponse> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_query, 21);
+
+/**
+ * @generated from message waxlog.v1.CollectorInfo
+ */
+export type CollectorInfo = Message<"waxlog.v1.CollectorInfo"> & {
+  /**
+   * @generated from field: bytes journal_id = 1;
+   */
+  journalId: Uint8Array;
+
+  /**
+   * Its host name.
+   *
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * @generated from field: waxlog.v1.CollectorState state = 3;
+   */
+  state: CollectorState;
+
+  /**
+   * Its entries in ClickHouse, and those that it last said were still to move.
+   *
+   * @generated from field: uint64 entry_count = 4;
+   */
+  entryCount: bigint;
+
+  /**
+   * @generated from field: uint64 waiting_count = 5;
+   */
+  waitingCount: bigint;
+
+  /**
+   * When it last reported, by ClickHouse's clock.
+   *
+   * @generated from field: uint64 heard_at_us = 6;
+   */
+  heardAtUs: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.CollectorInfo.
+ * Use `create(CollectorInfoSchema)` to create a new message.
+ */
+export const CollectorInfoSchema: GenMessage<CollectorInfo> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_query, 22);
 
 /**
  * @generated from message waxlog.v1.SegmentInfo
@@ -771,6 +828,13 @@ export type SegmentInfo = Message<"waxlog.v1.SegmentInfo"> & {
    * @generated from field: uint64 closed_at_us = 6;
    */
   closedAtUs: bigint;
+
+  /**
+   * On a cluster: whose segment it is.
+   *
+   * @generated from field: bytes journal_id = 7;
+   */
+  journalId: Uint8Array;
 };
 
 /**
@@ -778,7 +842,7 @@ export type SegmentInfo = Message<"waxlog.v1.SegmentInfo"> & {
  * Use `create(SegmentInfoSchema)` to create a new message.
  */
 export const SegmentInfoSchema: GenMessage<SegmentInfo> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_query, 22);
+  messageDesc(file_waxlog_v1_query, 23);
 
 /**
  * @generated from enum waxlog.v1.Order
@@ -809,6 +873,44 @@ export enum Order {
  */
 export const OrderSchema: GenEnum<Order> = /*@__PURE__*/
   enumDesc(file_waxlog_v1_query, 0);
+
+/**
+ * @generated from enum waxlog.v1.CollectorState
+ */
+export enum CollectorState {
+  /**
+   * @generated from enum value: COLLECTOR_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: COLLECTOR_STATE_RUNNING = 1;
+   */
+  RUNNING = 1,
+
+  /**
+   * It moved all that it held, and ended.
+   *
+   * @generated from enum value: COLLECTOR_STATE_STOPPED = 2;
+   */
+  STOPPED = 2,
+
+  /**
+   * @generated from enum value: COLLECTOR_STATE_SILENT = 3;
+   */
+  SILENT = 3,
+
+  /**
+   * @generated from enum value: COLLECTOR_STATE_RETIRED = 4;
+   */
+  RETIRED = 4,
+}
+
+/**
+ * Describes the enum waxlog.v1.CollectorState.
+ */
+export const CollectorStateSchema: GenEnum<CollectorState> = /*@__PURE__*/
+  enumDesc(file_waxlog_v1_query, 1);
 
 /**
  * For the roles reader and admin.

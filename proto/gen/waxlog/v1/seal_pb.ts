@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/seal.proto.
  */
 export const file_waxlog_v1_seal: GenFile = /*@__PURE__*/
-  fileDesc("ChR3YXhsb2cvdjEvc2VhbC5wcm90bxIJd2F4bG9nLnYxIg0KC1N5bmNSZXF1ZXN0Ii0KDFN5bmNSZXNwb25zZRIdCgRzZWFsGAEgASgLMg8ud2F4bG9nLnYxLlNlYWwiOwoQTGlzdFNlYWxzUmVxdWVzdBITCgtmcm9tX251bWJlchgBIAEoBBISCgpqb3VybmFsX2lkGAIgASgMIjMKEUxpc3RTZWFsc1Jlc3BvbnNlEh4KBXNlYWxzGAEgAygLMg8ud2F4bG9nLnYxLlNlYWwiJwoEU2VhbBIMCgRib2R5GAEgASgMEhEKCXNpZ25hdHVyZRgCIAEoDCKWAgoIU2VhbEJvZHkSDwoHdmVyc2lvbhgBIAEoDRISCgpqb3VybmFsX2lkGAIgASgMEg4KBm51bWJlchgDIAEoBBIVCg1wcmV2aW91c19oYXNoGAQgASgMEhEKCXRyZWVfc2l6ZRgFIAEoBBIRCgl0cmVlX3Jvb3QYBiABKAwSEwoLZW50cnlfY291bnQYByABKAQSFwoPd2luZG93X3N0YXJ0X3VzGAggASgEEhUKDXdpbmRvd19lbmRfdXMYCSABKAQSFwoPbmV4dF9wdWJsaWNfa2V5GAogASgMEiQKBmV2ZW50cxgLIAMoCzIULndheGxvZy52MS5TZWFsRXZlbnQSFAoMcnVubmluZ19oYXNoGAwgASgMIvoCCglTZWFsRXZlbnQSLAoLY2hhaW5fc3RhcnQYASABKAsyFS53YXhsb2cudjEuQ2hhaW5TdGFydEgAEiEKBXN0YXJ0GAIgASgLMhAud2F4bG9nLnYxLlN0YXJ0SAASHwoEc3RvcBgDIAEoCzIPLndheGxvZy52MS5TdG9wSAASJwoIcmVjb3ZlcnkYBCABKAsyEy53YXhsb2cudjEuUmVjb3ZlcnlIABIqCgpjbG9ja19zdGVwGAUgASgLMhQud2F4bG9nLnYxLkNsb2NrU3RlcEgAEicKCHJvdGF0aW9uGAYgASgLMhMud2F4bG9nLnYxLlJvdGF0aW9uSAASIwoGdmFjdXVtGAcgASgLMhEud2F4bG9nLnYxLlZhY3V1bUgAEikKCWNoYWxsZW5nZRgIIAEoCzIULndheGxvZy52MS5DaGFsbGVuZ2VIABIlCgdyZXN0b3JlGAkgASgLMhIud2F4bG9nLnYxLlJlc3RvcmVIAEIGCgRraW5kIk0KCkNoYWluU3RhcnQSEwoLaW50ZXJ2YWxfdXMYASABKAQSGAoQbWluX3JldGVudGlvbl91cxgCIAEoBBIQCghpc19icmVhaxgDIAEoCCIHCgVTdGFydCIGCgRTdG9wIgoKCFJlY292ZXJ5IgkKB1Jlc3RvcmUiHAoJQ2xvY2tTdGVwEg8KB3N0ZXBfdXMYASABKBIiHAoIUm90YXRpb24SEAoIZnJvbnRpZXIYASADKAwiHgoGVmFjdXVtEhQKDHRocm91Z2hfc2VhbBgBIAEoBCIaCglDaGFsbGVuZ2USDQoFbm9uY2UYASABKAwykAEKC1NlYWxTZXJ2aWNlEjcKBFN5bmMSFi53YXhsb2cudjEuU3luY1JlcXVlc3QaFy53YXhsb2cudjEuU3luY1Jlc3BvbnNlEkgKCUxpc3RTZWFscxIbLndheGxvZy52MS5MaXN0U2VhbHNSZXF1ZXN0Ghwud2F4bG9nLnYxLkxpc3RTZWFsc1Jlc3BvbnNlMAFiBnByb3RvMw");
+  fileDesc("ChR3YXhsb2cvdjEvc2VhbC5wcm90bxIJd2F4bG9nLnYxIg0KC1N5bmNSZXF1ZXN0Ii0KDFN5bmNSZXNwb25zZRIdCgRzZWFsGAEgASgLMg8ud2F4bG9nLnYxLlNlYWwiOwoQTGlzdFNlYWxzUmVxdWVzdBITCgtmcm9tX251bWJlchgBIAEoBBISCgpqb3VybmFsX2lkGAIgASgMIjMKEUxpc3RTZWFsc1Jlc3BvbnNlEh4KBXNlYWxzGAEgAygLMg8ud2F4bG9nLnYxLlNlYWwiJwoEU2VhbBIMCgRib2R5GAEgASgMEhEKCXNpZ25hdHVyZRgCIAEoDCKWAgoIU2VhbEJvZHkSDwoHdmVyc2lvbhgBIAEoDRISCgpqb3VybmFsX2lkGAIgASgMEg4KBm51bWJlchgDIAEoBBIVCg1wcmV2aW91c19oYXNoGAQgASgMEhEKCXRyZWVfc2l6ZRgFIAEoBBIRCgl0cmVlX3Jvb3QYBiABKAwSEwoLZW50cnlfY291bnQYByABKAQSFwoPd2luZG93X3N0YXJ0X3VzGAggASgEEhUKDXdpbmRvd19lbmRfdXMYCSABKAQSFwoPbmV4dF9wdWJsaWNfa2V5GAogASgMEiQKBmV2ZW50cxgLIAMoCzIULndheGxvZy52MS5TZWFsRXZlbnQSFAoMcnVubmluZ19oYXNoGAwgASgMIsgDCglTZWFsRXZlbnQSLAoLY2hhaW5fc3RhcnQYASABKAsyFS53YXhsb2cudjEuQ2hhaW5TdGFydEgAEiEKBXN0YXJ0GAIgASgLMhAud2F4bG9nLnYxLlN0YXJ0SAASHwoEc3RvcBgDIAEoCzIPLndheGxvZy52MS5TdG9wSAASJwoIcmVjb3ZlcnkYBCABKAsyEy53YXhsb2cudjEuUmVjb3ZlcnlIABIqCgpjbG9ja19zdGVwGAUgASgLMhQud2F4bG9nLnYxLkNsb2NrU3RlcEgAEicKCHJvdGF0aW9uGAYgASgLMhMud2F4bG9nLnYxLlJvdGF0aW9uSAASIwoGdmFjdXVtGAcgASgLMhEud2F4bG9nLnYxLlZhY3V1bUgAEikKCWNoYWxsZW5nZRgIIAEoCzIULndheGxvZy52MS5DaGFsbGVuZ2VIABIlCgdyZXN0b3JlGAkgASgLMhIud2F4bG9nLnYxLlJlc3RvcmVIABIfCgRwZWVyGAogASgLMg8ud2F4bG9nLnYxLlBlZXJIABIrCgpyZXRpcmVtZW50GAsgASgLMhUud2F4bG9nLnYxLlJldGlyZW1lbnRIAEIGCgRraW5kIk0KCkNoYWluU3RhcnQSEwoLaW50ZXJ2YWxfdXMYASABKAQSGAoQbWluX3JldGVudGlvbl91cxgCIAEoBBIQCghpc19icmVhaxgDIAEoCCIHCgVTdGFydCIGCgRTdG9wIgoKCFJlY292ZXJ5IgkKB1Jlc3RvcmUiHAoJQ2xvY2tTdGVwEg8KB3N0ZXBfdXMYASABKBIiHAoIUm90YXRpb24SEAoIZnJvbnRpZXIYASADKAwiHgoGVmFjdXVtEhQKDHRocm91Z2hfc2VhbBgBIAEoBCIaCglDaGFsbGVuZ2USDQoFbm9uY2UYASABKAwiWwoEUGVlchISCgpqb3VybmFsX2lkGAEgASgMEhcKD2ZpcnN0X3NlYWxfaGFzaBgCIAEoDBITCgtzZWFsX251bWJlchgDIAEoBBIRCglzZWFsX2hhc2gYBCABKAwiSwoKUmV0aXJlbWVudBISCgpqb3VybmFsX2lkGAEgASgMEhEKCWxhc3Rfc2VhbBgCIAEoBBIWCg52YWN1dW1lZF9jb3VudBgDIAEoBDKQAQoLU2VhbFNlcnZpY2USNwoEU3luYxIWLndheGxvZy52MS5TeW5jUmVxdWVzdBoXLndheGxvZy52MS5TeW5jUmVzcG9uc2USSAoJTGlzdFNlYWxzEhsud2F4bG9nLnYxLkxpc3RTZWFsc1JlcXVlc3QaHC53YXhsb2cudjEuTGlzdFNlYWxzUmVzcG9uc2UwAWIGcHJvdG8z");
 
 /**
  * @generated from message waxlog.v1.SyncRequest
@@ -251,6 +251,18 @@ export type SealEvent = Message<"waxlog.v1.SealEvent"> & {
      */
     value: Restore;
     case: "restore";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.Peer peer = 10;
+     */
+    value: Peer;
+    case: "peer";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.Retirement retirement = 11;
+     */
+    value: Retirement;
+    case: "retirement";
   } | { case: undefined; value?: undefined };
 };
 
@@ -425,6 +437,73 @@ export type Challenge = Message<"waxlog.v1.Challenge"> & {
  */
 export const ChallengeSchema: GenMessage<Challenge> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_seal, 15);
+
+/**
+ * Another collector of the cluster, and the newest seal of its chain that this one has seen.
+ *
+ * @generated from message waxlog.v1.Peer
+ */
+export type Peer = Message<"waxlog.v1.Peer"> & {
+  /**
+   * @generated from field: bytes journal_id = 1;
+   */
+  journalId: Uint8Array;
+
+  /**
+   * The hash of its seal 0, which is its first verification key.
+   *
+   * @generated from field: bytes first_seal_hash = 2;
+   */
+  firstSealHash: Uint8Array;
+
+  /**
+   * @generated from field: uint64 seal_number = 3;
+   */
+  sealNumber: bigint;
+
+  /**
+   * @generated from field: bytes seal_hash = 4;
+   */
+  sealHash: Uint8Array;
+};
+
+/**
+ * Describes the message waxlog.v1.Peer.
+ * Use `create(PeerSchema)` to create a new message.
+ */
+export const PeerSchema: GenMessage<Peer> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_seal, 16);
+
+/**
+ * Another collector of the cluster is gone, and its chain ends with this seal. A later seal of its own voids that.
+ *
+ * @generated from message waxlog.v1.Retirement
+ */
+export type Retirement = Message<"waxlog.v1.Retirement"> & {
+  /**
+   * @generated from field: bytes journal_id = 1;
+   */
+  journalId: Uint8Array;
+
+  /**
+   * @generated from field: uint64 last_seal = 2;
+   */
+  lastSeal: bigint;
+
+  /**
+   * Its entries through this one are vacuumed.
+   *
+   * @generated from field: uint64 vacuumed_count = 3;
+   */
+  vacuumedCount: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.Retirement.
+ * Use `create(RetirementSchema)` to create a new message.
+ */
+export const RetirementSchema: GenMessage<Retirement> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_seal, 17);
 
 /**
  * For every role: seals tell nothing of what entries hold.

@@ -2,8 +2,8 @@
 // @generated from file waxlog/v1/store.proto (package waxlog.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Role } from "./access_pb.ts";
 import { file_waxlog_v1_access } from "./access_pb.ts";
 import type { Compressed } from "./entry_pb.ts";
@@ -14,122 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/store.proto.
  */
 export const file_waxlog_v1_store: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSJoChJSZWFkUmVjb3Jkc1JlcXVlc3QSDwoFbm9uY2UYASABKAxIABIkCgVyYW5nZRgCIAEoCzITLndheGxvZy52MS5LZXlSYW5nZUgAEhMKC3dpdGhfYWNjZXNzGAMgASgIQgYKBGtpbmQiKAoIS2V5UmFuZ2USDAoEZnJvbRgBIAEoDBIOCgZiZWZvcmUYAiABKAwiZwoTUmVhZFJlY29yZHNSZXNwb25zZRIiCgdyZWNvcmRzGAEgAygLMhEud2F4bG9nLnYxLlJlY29yZBIUCgxzZWFsX2ZhaWx1cmUYAiABKAkSFgoOa2V5X2lzX21pc3NpbmcYAyABKAgiJAoGUmVjb3JkEgsKA2tleRgBIAEoDBINCgV2YWx1ZRgCIAEoDCIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSLFAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQSFwoPaXNfc29ydGVkX2ZyYW1lGAggASgIIpcBCgxCbG9ja1N1bW1hcnkSDwoHdmVyc2lvbhgBIAEoDRInCgZmaWVsZHMYAiADKAsyFy53YXhsb2cudjEuRmllbGRTdW1tYXJ5EhQKDHZhbHVlX2ZpbHRlchgDIAEoDBITCgt0ZXh0X2ZpbHRlchgEIAEoDBIiCgVib290cxgFIAMoCzITLndheGxvZy52MS5Cb290U3BhbiIsCgxGaWVsZFN1bW1hcnkSDAoEbmFtZRgBIAEoCRIOCgZ2YWx1ZXMYAiADKAwibAoIQm9vdFNwYW4SDwoHYm9vdF9pZBgBIAEoDRISCgptYWNoaW5lX2lkGAIgASgNEhAKCGhvc3RuYW1lGAMgASgNEhYKDmZpcnN0X2RlbHRhX3VzGAQgASgEEhEKCWxlbmd0aF91cxgFIAEoBCJXCgtCbG9ja0Vycm9ycxIPCgd2ZXJzaW9uGAEgASgNEiQKBWZyYW1lGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSEQoJc2VxdWVuY2VzGAMgASgMIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIksKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQSGAoLZW50cnlfY291bnQYAiABKARIAIgBAUIOCgxfZW50cnlfY291bnQijgEKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhYKCXVzZXNfbGVmdBgDIAEoDUgAiAEBEhIKCmNyZWF0ZWRfYnkYBCABKAkSDwoHcmV2b2tlZBgFIAEoCEIMCgpfdXNlc19sZWZ0IlUKDE1lbWJlclJlY29yZBISCgpwdWJsaWNfa2V5GAEgASgMEh0KBHJvbGUYAiABKA4yDy53YXhsb2cudjEuUm9sZRISCgp0b2tlbl9oYXNoGAMgASgMIiAKEFJldm9jYXRpb25SZWNvcmQSDAoEbGluZRgBIAEoCTJgCgxBdWRpdFNlcnZpY2USUAoLUmVhZFJlY29yZHMSHS53YXhsb2cudjEuUmVhZFJlY29yZHNSZXF1ZXN0Gh4ud2F4bG9nLnYxLlJlYWRSZWNvcmRzUmVzcG9uc2UoATABYgZwcm90bzM", [file_waxlog_v1_access, file_waxlog_v1_entry]);
-
-/**
- * @generated from message waxlog.v1.ReadRecordsRequest
- */
-export type ReadRecordsRequest = Message<"waxlog.v1.ReadRecordsRequest"> & {
-  /**
-   * @generated from oneof waxlog.v1.ReadRecordsRequest.kind
-   */
-  kind: {
-    /**
-     * 16 to 64 random bytes.
-     *
-     * @generated from field: bytes nonce = 1;
-     */
-    value: Uint8Array;
-    case: "nonce";
-  } | {
-    /**
-     * @generated from field: waxlog.v1.KeyRange range = 2;
-     */
-    value: KeyRange;
-    case: "range";
-  } | { case: undefined; value?: undefined };
-
-  /**
-   * With a range, for the role admin: also gives the tokens and members under access/, as a backup needs.
-   *
-   * @generated from field: bool with_access = 3;
-   */
-  withAccess: boolean;
-};
-
-/**
- * Describes the message waxlog.v1.ReadRecordsRequest.
- * Use `create(ReadRecordsRequestSchema)` to create a new message.
- */
-export const ReadRecordsRequestSchema: GenMessage<ReadRecordsRequest> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 0);
-
-/**
- * @generated from message waxlog.v1.KeyRange
- */
-export type KeyRange = Message<"waxlog.v1.KeyRange"> & {
-  /**
-   * @generated from field: bytes from = 1;
-   */
-  from: Uint8Array;
-
-  /**
-   * Empty if the range has no end.
-   *
-   * @generated from field: bytes before = 2;
-   */
-  before: Uint8Array;
-};
-
-/**
- * Describes the message waxlog.v1.KeyRange.
- * Use `create(KeyRangeSchema)` to create a new message.
- */
-export const KeyRangeSchema: GenMessage<KeyRange> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 1);
-
-/**
- * @generated from message waxlog.v1.ReadRecordsResponse
- */
-export type ReadRecordsResponse = Message<"waxlog.v1.ReadRecordsResponse"> & {
-  /**
-   * The first records of the range, in key order; none if it is empty.
-   *
-   * @generated from field: repeated waxlog.v1.Record records = 1;
-   */
-  records: Record[];
-
-  /**
-   * In answer to a nonce: why no seal holds it, if none does.
-   *
-   * @generated from field: string seal_failure = 2;
-   */
-  sealFailure: string;
-
-  /**
-   * @generated from field: bool key_is_missing = 3;
-   */
-  keyIsMissing: boolean;
-};
-
-/**
- * Describes the message waxlog.v1.ReadRecordsResponse.
- * Use `create(ReadRecordsResponseSchema)` to create a new message.
- */
-export const ReadRecordsResponseSchema: GenMessage<ReadRecordsResponse> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 2);
-
-/**
- * @generated from message waxlog.v1.Record
- */
-export type Record = Message<"waxlog.v1.Record"> & {
-  /**
-   * @generated from field: bytes key = 1;
-   */
-  key: Uint8Array;
-
-  /**
-   * @generated from field: bytes value = 2;
-   */
-  value: Uint8Array;
-};
-
-/**
- * Describes the message waxlog.v1.Record.
- * Use `create(RecordSchema)` to create a new message.
- */
-export const RecordSchema: GenMessage<Record> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 3);
+  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSLFAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQSFwoPaXNfc29ydGVkX2ZyYW1lGAggASgIIpcBCgxCbG9ja1N1bW1hcnkSDwoHdmVyc2lvbhgBIAEoDRInCgZmaWVsZHMYAiADKAsyFy53YXhsb2cudjEuRmllbGRTdW1tYXJ5EhQKDHZhbHVlX2ZpbHRlchgDIAEoDBITCgt0ZXh0X2ZpbHRlchgEIAEoDBIiCgVib290cxgFIAMoCzITLndheGxvZy52MS5Cb290U3BhbiIsCgxGaWVsZFN1bW1hcnkSDAoEbmFtZRgBIAEoCRIOCgZ2YWx1ZXMYAiADKAwibAoIQm9vdFNwYW4SDwoHYm9vdF9pZBgBIAEoDRISCgptYWNoaW5lX2lkGAIgASgNEhAKCGhvc3RuYW1lGAMgASgNEhYKDmZpcnN0X2RlbHRhX3VzGAQgASgEEhEKCWxlbmd0aF91cxgFIAEoBCJXCgtCbG9ja0Vycm9ycxIPCgd2ZXJzaW9uGAEgASgNEiQKBWZyYW1lGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSEQoJc2VxdWVuY2VzGAMgASgMIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIksKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQSGAoLZW50cnlfY291bnQYAiABKARIAIgBAUIOCgxfZW50cnlfY291bnQijgEKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhYKCXVzZXNfbGVmdBgDIAEoDUgAiAEBEhIKCmNyZWF0ZWRfYnkYBCABKAkSDwoHcmV2b2tlZBgFIAEoCEIMCgpfdXNlc19sZWZ0IlUKDE1lbWJlclJlY29yZBISCgpwdWJsaWNfa2V5GAEgASgMEh0KBHJvbGUYAiABKA4yDy53YXhsb2cudjEuUm9sZRISCgp0b2tlbl9oYXNoGAMgASgMIiAKEFJldm9jYXRpb25SZWNvcmQSDAoEbGluZRgBIAEoCWIGcHJvdG8z", [file_waxlog_v1_access, file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.StoreFormat
@@ -151,7 +36,7 @@ export type StoreFormat = Message<"waxlog.v1.StoreFormat"> & {
  * Use `create(StoreFormatSchema)` to create a new message.
  */
 export const StoreFormatSchema: GenMessage<StoreFormat> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 4);
+  messageDesc(file_waxlog_v1_store, 0);
 
 /**
  * Frames that arrived one after another.
@@ -184,7 +69,7 @@ export type Block = Message<"waxlog.v1.Block"> & {
  * Use `create(BlockSchema)` to create a new message.
  */
 export const BlockSchema: GenMessage<Block> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 5);
+  messageDesc(file_waxlog_v1_store, 1);
 
 /**
  * @generated from message waxlog.v1.Receipts
@@ -211,7 +96,7 @@ export type Receipts = Message<"waxlog.v1.Receipts"> & {
  * Use `create(ReceiptsSchema)` to create a new message.
  */
 export const ReceiptsSchema: GenMessage<Receipts> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 6);
+  messageDesc(file_waxlog_v1_store, 2);
 
 /**
  * @generated from message waxlog.v1.Receipt
@@ -242,7 +127,7 @@ export type Receipt = Message<"waxlog.v1.Receipt"> & {
  * Use `create(ReceiptSchema)` to create a new message.
  */
 export const ReceiptSchema: GenMessage<Receipt> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 7);
+  messageDesc(file_waxlog_v1_store, 3);
 
 /**
  * What a query needs to plan its reading. Derived from the block alone.
@@ -298,7 +183,7 @@ export type BlockHead = Message<"waxlog.v1.BlockHead"> & {
  * Use `create(BlockHeadSchema)` to create a new message.
  */
 export const BlockHeadSchema: GenMessage<BlockHead> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 8);
+  messageDesc(file_waxlog_v1_store, 4);
 
 /**
  * What a query needs to pass over a block. Derived from the block alone.
@@ -345,7 +230,7 @@ export type BlockSummary = Message<"waxlog.v1.BlockSummary"> & {
  * Use `create(BlockSummarySchema)` to create a new message.
  */
 export const BlockSummarySchema: GenMessage<BlockSummary> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 9);
+  messageDesc(file_waxlog_v1_store, 5);
 
 /**
  * @generated from message waxlog.v1.FieldSummary
@@ -369,7 +254,7 @@ export type FieldSummary = Message<"waxlog.v1.FieldSummary"> & {
  * Use `create(FieldSummarySchema)` to create a new message.
  */
 export const FieldSummarySchema: GenMessage<FieldSummary> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 10);
+  messageDesc(file_waxlog_v1_store, 6);
 
 /**
  * A boot's entries in one block. It names the earliest entry's values by their place in FieldSummary.values.
@@ -412,7 +297,7 @@ export type BootSpan = Message<"waxlog.v1.BootSpan"> & {
  * Use `create(BootSpanSchema)` to create a new message.
  */
 export const BootSpanSchema: GenMessage<BootSpan> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 11);
+  messageDesc(file_waxlog_v1_store, 7);
 
 /**
  * A copy of a block's entries that have a PRIORITY of 0 to 3. A block need not have one.
@@ -445,7 +330,7 @@ export type BlockErrors = Message<"waxlog.v1.BlockErrors"> & {
  * Use `create(BlockErrorsSchema)` to create a new message.
  */
 export const BlockErrorsSchema: GenMessage<BlockErrors> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 12);
+  messageDesc(file_waxlog_v1_store, 8);
 
 /**
  * Where the next frame goes.
@@ -479,7 +364,7 @@ export type TreeState = Message<"waxlog.v1.TreeState"> & {
  * Use `create(TreeStateSchema)` to create a new message.
  */
 export const TreeStateSchema: GenMessage<TreeState> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 13);
+  messageDesc(file_waxlog_v1_store, 9);
 
 /**
  * What the seals so far imply, kept so that a start need not read them all.
@@ -517,7 +402,7 @@ export type ChainState = Message<"waxlog.v1.ChainState"> & {
  * Use `create(ChainStateSchema)` to create a new message.
  */
 export const ChainStateSchema: GenMessage<ChainState> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 14);
+  messageDesc(file_waxlog_v1_store, 10);
 
 /**
  * A closed segment that has not been vacuumed. Derived from the seal that closed it.
@@ -551,7 +436,7 @@ export type Segment = Message<"waxlog.v1.Segment"> & {
  * Use `create(SegmentSchema)` to create a new message.
  */
 export const SegmentSchema: GenMessage<Segment> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 15);
+  messageDesc(file_waxlog_v1_store, 11);
 
 /**
  * @generated from message waxlog.v1.StreamMark
@@ -575,7 +460,7 @@ export type StreamMark = Message<"waxlog.v1.StreamMark"> & {
  * Use `create(StreamMarkSchema)` to create a new message.
  */
 export const StreamMarkSchema: GenMessage<StreamMark> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 16);
+  messageDesc(file_waxlog_v1_store, 12);
 
 /**
  * Stored under the SHA-256 of the authority's hash followed by its secret.
@@ -616,7 +501,7 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
  * Use `create(TokenRecordSchema)` to create a new message.
  */
 export const TokenRecordSchema: GenMessage<TokenRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 17);
+  messageDesc(file_waxlog_v1_store, 13);
 
 /**
  * Stored under the name in its certificate.
@@ -647,7 +532,7 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
  * Use `create(MemberRecordSchema)` to create a new message.
  */
 export const MemberRecordSchema: GenMessage<MemberRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 18);
+  messageDesc(file_waxlog_v1_store, 14);
 
 /**
  * Stored under the hash of the revoked key.
@@ -668,25 +553,5 @@ export type RevocationRecord = Message<"waxlog.v1.RevocationRecord"> & {
  * Use `create(RevocationRecordSchema)` to create a new message.
  */
 export const RevocationRecordSchema: GenMessage<RevocationRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 19);
-
-/**
- * For the roles reader and admin.
- *
- * @generated from service waxlog.v1.AuditService
- */
-export const AuditService: GenService<{
-  /**
-   * Reads the store's records, all from one snapshot. Each request gets one response, in order.
-   * The first request holds a nonce, which goes into a new seal before the snapshot is taken. The others hold ranges.
-   *
-   * @generated from rpc waxlog.v1.AuditService.ReadRecords
-   */
-  readRecords: {
-    methodKind: "bidi_streaming";
-    input: typeof ReadRecordsRequestSchema;
-    output: typeof ReadRecordsResponseSchema;
-  },
-}> = /*@__PURE__*/
-  serviceDesc(file_waxlog_v1_store, 0);
+  messageDesc(file_waxlog_v1_store, 15);
 

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/upkeep.proto.
  */
 export const file_waxlog_v1_upkeep: GenFile = /*@__PURE__*/
-  fileDesc("ChZ3YXhsb2cvdjEvdXBrZWVwLnByb3RvEgl3YXhsb2cudjEiDwoNUm90YXRlUmVxdWVzdCIQCg5Sb3RhdGVSZXNwb25zZSINCgtQYWNrUmVxdWVzdCIOCgxQYWNrUmVzcG9uc2UiiAEKDFBydW5lUmVxdWVzdBIWCgltYXhfYnl0ZXMYASABKARIAIgBARIXCgptYXhfYWdlX3VzGAIgASgESAGIAQESGQoMbWF4X3NlZ21lbnRzGAMgASgESAKIAQFCDAoKX21heF9ieXRlc0INCgtfbWF4X2FnZV91c0IPCg1fbWF4X3NlZ21lbnRzIoUBCg1QcnVuZVJlc3BvbnNlEhgKEHJlbW92ZWRfc2VnbWVudHMYASABKAQSFwoPcmVtb3ZlZF9lbnRyaWVzGAIgASgEEhMKC2ZyZWVkX2J5dGVzGAMgASgEEhoKDWhlbGRfdW50aWxfdXMYBCABKARIAIgBAUIQCg5faGVsZF91bnRpbF91cyJxChFTdGFydENoYWluUmVxdWVzdBIYCgtpbnRlcnZhbF91cxgBIAEoBEgAiAEBEh0KEG1pbl9yZXRlbnRpb25fdXMYAiABKARIAYgBAUIOCgxfaW50ZXJ2YWxfdXNCEwoRX21pbl9yZXRlbnRpb25fdXMiPgoSU3RhcnRDaGFpblJlc3BvbnNlEhgKEHZlcmlmaWNhdGlvbl9rZXkYASABKAkSDgoGbGlua2VkGAIgASgIMo4CCg1VcGtlZXBTZXJ2aWNlEj0KBlJvdGF0ZRIYLndheGxvZy52MS5Sb3RhdGVSZXF1ZXN0Ghkud2F4bG9nLnYxLlJvdGF0ZVJlc3BvbnNlEjcKBFBhY2sSFi53YXhsb2cudjEuUGFja1JlcXVlc3QaFy53YXhsb2cudjEuUGFja1Jlc3BvbnNlEjoKBVBydW5lEhcud2F4bG9nLnYxLlBydW5lUmVxdWVzdBoYLndheGxvZy52MS5QcnVuZVJlc3BvbnNlEkkKClN0YXJ0Q2hhaW4SHC53YXhsb2cudjEuU3RhcnRDaGFpblJlcXVlc3QaHS53YXhsb2cudjEuU3RhcnRDaGFpblJlc3BvbnNlYgZwcm90bzM");
+  fileDesc("ChZ3YXhsb2cvdjEvdXBrZWVwLnByb3RvEgl3YXhsb2cudjEiDwoNUm90YXRlUmVxdWVzdCIQCg5Sb3RhdGVSZXNwb25zZSINCgtQYWNrUmVxdWVzdCIOCgxQYWNrUmVzcG9uc2UiiQEKDVZhY3V1bVJlcXVlc3QSFgoJbWF4X2J5dGVzGAEgASgESACIAQESFwoKbWF4X2FnZV91cxgCIAEoBEgBiAEBEhkKDG1heF9zZWdtZW50cxgDIAEoBEgCiAEBQgwKCl9tYXhfYnl0ZXNCDQoLX21heF9hZ2VfdXNCDwoNX21heF9zZWdtZW50cyKGAQoOVmFjdXVtUmVzcG9uc2USGAoQcmVtb3ZlZF9zZWdtZW50cxgBIAEoBBIXCg9yZW1vdmVkX2VudHJpZXMYAiABKAQSEwoLZnJlZWRfYnl0ZXMYAyABKAQSGgoNaGVsZF91bnRpbF91cxgEIAEoBEgAiAEBQhAKDl9oZWxkX3VudGlsX3VzInEKEVN0YXJ0Q2hhaW5SZXF1ZXN0EhgKC2ludGVydmFsX3VzGAEgASgESACIAQESHQoQbWluX3JldGVudGlvbl91cxgCIAEoBEgBiAEBQg4KDF9pbnRlcnZhbF91c0ITChFfbWluX3JldGVudGlvbl91cyJSChJTdGFydENoYWluUmVzcG9uc2USGAoQdmVyaWZpY2F0aW9uX2tleRgBIAEoCRIOCgZsaW5rZWQYAiABKAgSEgoKaW5fY2x1c3RlchgDIAEoCCIsChZSZXRpcmVDb2xsZWN0b3JSZXF1ZXN0EhIKCmpvdXJuYWxfaWQYASABKAwiGQoXUmV0aXJlQ29sbGVjdG9yUmVzcG9uc2Uy6wIKDVVwa2VlcFNlcnZpY2USPQoGUm90YXRlEhgud2F4bG9nLnYxLlJvdGF0ZVJlcXVlc3QaGS53YXhsb2cudjEuUm90YXRlUmVzcG9uc2USNwoEUGFjaxIWLndheGxvZy52MS5QYWNrUmVxdWVzdBoXLndheGxvZy52MS5QYWNrUmVzcG9uc2USPQoGVmFjdXVtEhgud2F4bG9nLnYxLlZhY3V1bVJlcXVlc3QaGS53YXhsb2cudjEuVmFjdXVtUmVzcG9uc2USSQoKU3RhcnRDaGFpbhIcLndheGxvZy52MS5TdGFydENoYWluUmVxdWVzdBodLndheGxvZy52MS5TdGFydENoYWluUmVzcG9uc2USWAoPUmV0aXJlQ29sbGVjdG9yEiEud2F4bG9nLnYxLlJldGlyZUNvbGxlY3RvclJlcXVlc3QaIi53YXhsb2cudjEuUmV0aXJlQ29sbGVjdG9yUmVzcG9uc2ViBnByb3RvMw");
 
 /**
  * @generated from message waxlog.v1.RotateRequest
@@ -65,9 +65,9 @@ export const PackResponseSchema: GenMessage<PackResponse> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_upkeep, 3);
 
 /**
- * @generated from message waxlog.v1.PruneRequest
+ * @generated from message waxlog.v1.VacuumRequest
  */
-export type PruneRequest = Message<"waxlog.v1.PruneRequest"> & {
+export type VacuumRequest = Message<"waxlog.v1.VacuumRequest"> & {
   /**
    * @generated from field: optional uint64 max_bytes = 1;
    */
@@ -89,16 +89,16 @@ export type PruneRequest = Message<"waxlog.v1.PruneRequest"> & {
 };
 
 /**
- * Describes the message waxlog.v1.PruneRequest.
- * Use `create(PruneRequestSchema)` to create a new message.
+ * Describes the message waxlog.v1.VacuumRequest.
+ * Use `create(VacuumRequestSchema)` to create a new message.
  */
-export const PruneRequestSchema: GenMessage<PruneRequest> = /*@__PURE__*/
+export const VacuumRequestSchema: GenMessage<VacuumRequest> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_upkeep, 4);
 
 /**
- * @generated from message waxlog.v1.PruneResponse
+ * @generated from message waxlog.v1.VacuumResponse
  */
-export type PruneResponse = Message<"waxlog.v1.PruneResponse"> & {
+export type VacuumResponse = Message<"waxlog.v1.VacuumResponse"> & {
   /**
    * @generated from field: uint64 removed_segments = 1;
    */
@@ -123,10 +123,10 @@ export type PruneResponse = Message<"waxlog.v1.PruneResponse"> & {
 };
 
 /**
- * Describes the message waxlog.v1.PruneResponse.
- * Use `create(PruneResponseSchema)` to create a new message.
+ * Describes the message waxlog.v1.VacuumResponse.
+ * Use `create(VacuumResponseSchema)` to create a new message.
  */
-export const PruneResponseSchema: GenMessage<PruneResponse> = /*@__PURE__*/
+export const VacuumResponseSchema: GenMessage<VacuumResponse> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_upkeep, 5);
 
 /**
@@ -168,6 +168,13 @@ export type StartChainResponse = Message<"waxlog.v1.StartChainResponse"> & {
    * @generated from field: bool linked = 2;
    */
   linked: boolean;
+
+  /**
+   * The key is then that of one chain among several. The others follow with the same interval and retention.
+   *
+   * @generated from field: bool in_cluster = 3;
+   */
+  inCluster: boolean;
 };
 
 /**
@@ -176,6 +183,36 @@ export type StartChainResponse = Message<"waxlog.v1.StartChainResponse"> & {
  */
 export const StartChainResponseSchema: GenMessage<StartChainResponse> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_upkeep, 7);
+
+/**
+ * @generated from message waxlog.v1.RetireCollectorRequest
+ */
+export type RetireCollectorRequest = Message<"waxlog.v1.RetireCollectorRequest"> & {
+  /**
+   * @generated from field: bytes journal_id = 1;
+   */
+  journalId: Uint8Array;
+};
+
+/**
+ * Describes the message waxlog.v1.RetireCollectorRequest.
+ * Use `create(RetireCollectorRequestSchema)` to create a new message.
+ */
+export const RetireCollectorRequestSchema: GenMessage<RetireCollectorRequest> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_upkeep, 8);
+
+/**
+ * @generated from message waxlog.v1.RetireCollectorResponse
+ */
+export type RetireCollectorResponse = Message<"waxlog.v1.RetireCollectorResponse"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.RetireCollectorResponse.
+ * Use `create(RetireCollectorResponseSchema)` to create a new message.
+ */
+export const RetireCollectorResponseSchema: GenMessage<RetireCollectorResponse> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_upkeep, 9);
 
 /**
  * For the role admin.
@@ -206,12 +243,12 @@ export const UpkeepService: GenService<{
   /**
    * Removes the oldest closed segments until every given bound holds or the minimum retention stops it.
    *
-   * @generated from rpc waxlog.v1.UpkeepService.Prune
+   * @generated from rpc waxlog.v1.UpkeepService.Vacuum
    */
-  prune: {
+  vacuum: {
     methodKind: "unary";
-    input: typeof PruneRequestSchema;
-    output: typeof PruneResponseSchema;
+    input: typeof VacuumRequestSchema;
+    output: typeof VacuumResponseSchema;
   },
   /**
    * Starts a new seal chain, linked from the old one.
@@ -222,6 +259,16 @@ export const UpkeepService: GenService<{
     methodKind: "unary";
     input: typeof StartChainRequestSchema;
     output: typeof StartChainResponseSchema;
+  },
+  /**
+   * On a cluster: seals that another collector is gone for good, so that queries and audits stop waiting for it.
+   *
+   * @generated from rpc waxlog.v1.UpkeepService.RetireCollector
+   */
+  retireCollector: {
+    methodKind: "unary";
+    input: typeof RetireCollectorRequestSchema;
+    output: typeof RetireCollectorResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_waxlog_v1_upkeep, 0);

@@ -3,12 +3,15 @@ import { pause, raceAbort, Serial, within } from '../../platform/waiting.ts';
 import { bytesFromBuffer } from '../../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import {
-  AuditService,
+  RecordService,
   type ReadRecordsRequest,
   type ReadRecordsResponseSchema,
-} from '../../proto/gen/waxlog/v1/store_pb.ts';
+  type SequenceRange,
+} from '../../proto/gen/waxlog/v1/records_pb.ts';
+import type { Cluster } from '../cluster/cluster.ts';
+import { ClusterRecords } from '../cluster/records.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { readPage } from '../store/record-pages.ts';
+import { type KeyRange, readPage, type StoreRecord } from '../store/record-pages.ts';
 import type { Store } from '../store/store.ts';
 import { type CallContext, duplex, readers, type Route } from './routes.ts';
 
@@ -21,22 +24,28 @@ const [minNonceBytes, maxNonceBytes] = [16, 64];
 
 type Response = MessageInitShape<typeof ReadRecordsResponseSchema>;
 
-export function auditRoutes(store: Store, sealer: Sealer): Route[] {
+/** One unchanging state of the journal, from the moment that the nonce was sealed. */
+interface View {
+  readonly opening: Response;
+  page(range: KeyRange, journalId: Uint8Array): Promise<StoreRecord[]>;
+  rows?(range: SequenceRange, journalId: Uint8Array): Promise<Response>;
+  close?(): Promise<void>;
+}
+
+export function recordRoutes(store: Store, sealer: Sealer, cluster?: Cluster): Route[] {
   const challenges = new Serial();
   let nextChallengeAtMs = 0;
   let auditCount = 0;
 
   /** A store that cannot be sealed is still shown: that is when an auditor most needs to see it. */
-  function challenge(nonce: Uint8Array, signal: AbortSignal): Promise<Response> {
-    return challenges.run(async () => {
-      await pause(Math.max(0, nextChallengeAtMs - performance.now()), signal);
-      signal.throwIfAborted();
-      nextChallengeAtMs = performance.now() + minChallengeGapMs;
-      return sealer.seal([{ case: 'challenge', value: { nonce } }]).then(
-        () => ({}),
-        (error) => ({ sealFailure: messageOf(error), keyIsMissing: sealer.alarm !== undefined }),
-      );
-    });
+  async function viewStore(nonce: Uint8Array): Promise<View> {
+    const opening = await sealer.seal([{ case: 'challenge', value: { nonce } }]).then(
+      () => ({}),
+      (error) => ({ sealFailure: messageOf(error), keyIsMissing: sealer.alarm !== undefined }),
+    );
+    const { database } = store;
+    const snapshot = database.snapshot();
+    return { opening, page: (range) => readPage(database, range, snapshot), close: () => snapshot.close() };
   }
 
   async function* audit(stream: AsyncIterable<ReadRecordsRequest>, context: CallContext): AsyncGenerator<Response> {
@@ -46,27 +55,34 @@ export function auditRoutes(store: Store, sealer: Sealer): Route[] {
     if (first?.case !== 'nonce' || first.value.length < minNonceBytes || first.value.length > maxNonceBytes) {
       throw new WaxlogError('invalid', `an audit begins with a nonce of ${minNonceBytes} to ${maxNonceBytes} bytes`);
     }
-    const answer = await challenge(first.value, signal);
-    const { database } = store;
-    const snapshot = database.snapshot();
+    await challenges.run(async () => {
+      await pause(Math.max(0, nextChallengeAtMs - performance.now()), signal);
+      signal.throwIfAborted();
+      nextChallengeAtMs = performance.now() + minChallengeGapMs;
+    });
+    const view: View = await (cluster ? ClusterRecords.open(cluster, first.value, signal) : viewStore(first.value));
     try {
-      yield answer;
+      yield view.opening;
       for (let request; (request = await nextRequest(requests, signal));) {
-        const { kind, withAccess } = request;
+        const { kind, withAccess, journalId } = request;
         if (withAccess && caller.role !== 'admin') {
           throw new WaxlogError('denied', 'only an admin may read tokens and members; log in with an admin token');
         }
-        if (kind.case !== 'range') throw new WaxlogError('invalid', 'after the nonce, each request needs a range');
-        const range = {
-          from: bytesFromBuffer(kind.value.from),
-          before: bytesFromBuffer(kind.value.before),
-          withAccess,
-        };
-        const page = await readPage(database, range, snapshot);
-        yield { records: page.map(({ key, value }) => ({ key: Buffer.from(key, 'latin1'), value })) };
+        if (!cluster && journalId.length > 0) throw new WaxlogError('invalid', 'only a cluster has chains to name');
+        if (kind.case === 'rows' && view.rows) yield await view.rows(kind.value, journalId);
+        else if (kind.case !== 'range') throw new WaxlogError('invalid', 'after the nonce, each request needs a range');
+        else {
+          const range = {
+            from: bytesFromBuffer(kind.value.from),
+            before: bytesFromBuffer(kind.value.before),
+            withAccess,
+          };
+          const page = await view.page(range, journalId);
+          yield { records: page.map(({ key, value }) => ({ key: Buffer.from(key, 'latin1'), value })) };
+        }
       }
     } finally {
-      await snapshot.close();
+      await view.close?.();
     }
   }
 
@@ -80,7 +96,7 @@ export function auditRoutes(store: Store, sealer: Sealer): Route[] {
     }
   }
 
-  return [duplex(AuditService.method.readRecords, readers, admit)];
+  return [duplex(RecordService.method.readRecords, readers, admit)];
 }
 
 async function nextRequest(

@@ -1,0 +1,102 @@
+import { authorityPathIn, installAuthority } from '../../collector/access/authority-file.ts';
+import { clickhouseSetting, readClickHouseAddress } from '../../collector/cluster/clickhouse/address.ts';
+import { isIdentifier } from '../../collector/cluster/clickhouse/sql.ts';
+import { authoritySetting, collectorSettings } from '../../collector/settings.ts';
+import { ensureFolder, realDisk } from '../../platform/disk.ts';
+import { findHome } from '../../platform/home.ts';
+import { toHex } from '../../proto/bytes.ts';
+import { quote, WaxlogError } from '../../proto/error.ts';
+import { type CollectorInfo, CollectorState, QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
+import { formatTime } from '../../proto/units.ts';
+import { patiently, withCollector } from '../client/session.ts';
+import { type Command, runAction } from '../command.ts';
+import { readSettings } from '../daemon.ts';
+import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
+import { type Arguments, hasOption, optionValue, refuseOperands, usageError } from '../options.ts';
+
+const actions = new Map([
+  ['init', { run: init, options: ['clickhouse', 'on-cluster', 'single-server', 'authority'] }],
+  ['list', { run: list, options: ['output'] }],
+  ['retire', { run: retire, options: [] }],
+]);
+
+export const command: Command = {
+  usage: 'init --clickhouse URL --on-cluster NAME | list [-o json] | retire JOURNAL',
+  description: 'Create the tables for several collectors in ClickHouse, list the collectors, or give one up for good.',
+  options: [
+    clickhouseSetting,
+    { name: 'on-cluster', value: 'NAME', help: "The cluster in ClickHouse's remote_servers" },
+    { name: 'single-server', help: 'Instead, plain tables on one server, without replicas' },
+    authoritySetting,
+    outputOption,
+  ],
+  examples: [
+    'waxlog cluster init --clickhouse http://clickhouse:8123 --on-cluster logs',
+    'waxlog cluster list',
+    'waxlog cluster retire 5f1c0e7a9b3d4c62a8e0f4d17b29c6e3',
+  ],
+  run: (parsed) => runAction(actions, parsed),
+};
+
+async function init(parsed: Arguments): Promise<void> {
+  refuseOperands(parsed);
+  const home = findHome();
+  const settings = readSettings('collector', collectorSettings, parsed, home);
+  const [address, authorityFile] = [readClickHouseAddress(settings), settings.text('authority')];
+  const clusterName = optionValue(parsed, 'on-cluster');
+  if (!address) throw usageError('init needs --clickhouse');
+  if (hasOption(parsed, 'single-server') === (clusterName !== undefined)) {
+    throw usageError('give either --on-cluster or --single-server');
+  }
+  if (clusterName !== undefined && !isIdentifier(clusterName)) {
+    throw usageError(`${quote(clusterName)} cannot name a cluster; use letters, digits, _ and -`);
+  }
+  if (authorityFile !== undefined) await installAuthority(realDisk, home.keys, authorityFile);
+  await ensureFolder(realDisk, home.keys);
+  const { initialise } = await import('../../collector/cluster/format.ts');
+  const isNew = await initialise(address, home.keys, clusterName ?? '');
+  console.log(`The tables in the database ${address.database} are ${isNew ? 'created' : 'complete'}.`);
+  console.log(
+    `Start each collector with --clickhouse, and on other homes with --authority and a copy of this secret file:`,
+  );
+  console.log(authorityPathIn(home.keys));
+}
+
+const stateOf = ({ state }: CollectorInfo): string => (CollectorState[state] ?? 'unknown').toLowerCase();
+
+const listing: Listing<CollectorInfo> = {
+  columns: {
+    JOURNAL: ({ journalId }) => toHex(journalId),
+    HOST: ({ name }) => name,
+    STATE: stateOf,
+    ENTRIES: ({ entryCount }) => String(entryCount),
+    WAITING: ({ waitingCount }) => String(waitingCount),
+    HEARD: ({ heardAtUs }) => formatTime(Number(heardAtUs)),
+  },
+  json: (collector) => ({
+    journalId: toHex(collector.journalId),
+    host: collector.name,
+    state: stateOf(collector),
+    entryCount: Number(collector.entryCount),
+    waitingCount: Number(collector.waitingCount),
+    heardAtUs: Number(collector.heardAtUs),
+  }),
+};
+
+async function list(parsed: Arguments): Promise<void> {
+  refuseOperands(parsed);
+  const mode = readOutputMode(parsed);
+  const { collectors, alarms } = await withCollector((connection) => connection.call(QueryService.method.describe, {}));
+  if (collectors.length === 0)
+    throw new WaxlogError('failed', alarms.at(-1) ?? 'the collector is not one of a cluster');
+  printListing(collectors, listing, mode);
+}
+
+async function retire({ operands }: Arguments): Promise<void> {
+  if (operands.length !== 1 || !/^[0-9a-f]{32}$/.test(operands[0]!)) {
+    throw usageError("retire takes one journal's id, as 'waxlog cluster list' shows it");
+  }
+  const request = { journalId: Buffer.from(operands[0]!, 'hex') };
+  await withCollector((connection) => connection.call(UpkeepService.method.retireCollector, request, patiently));
+}

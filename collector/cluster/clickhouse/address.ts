@@ -1,0 +1,31 @@
+import type { Settings, SettingSpec } from '../../../platform/settings.ts';
+import { isIdentifier } from './sql.ts';
+
+export const clickhouseSetting: SettingSpec = {
+  name: 'clickhouse',
+  value: 'URL',
+  repeatable: true,
+  help: 'A server of the ClickHouse cluster, as http[s]://[USER:PASSWORD@]HOST:PORT[/DATABASE]',
+};
+
+export interface ClickHouseAddress {
+  /** Any of them will do. */
+  readonly servers: readonly URL[];
+  readonly database: string;
+}
+
+const defaultDatabase = 'waxlog';
+
+/** No message repeats a URL, since it may hold a password. */
+export function readClickHouseAddress(settings: Settings): ClickHouseAddress | undefined {
+  const servers = settings.texts('clickhouse').map((text) => {
+    const url = URL.canParse(text) ? new URL(text) : undefined;
+    if (url && /^https?:$/.test(url.protocol) && !url.search && !url.hash) return url;
+    throw settings.error('clickhouse', 'must have the form http[s]://[USER:PASSWORD@]HOST:PORT[/DATABASE]');
+  });
+  const [database, other] = new Set(servers.map(({ pathname }) => pathname.replace(/^\/|\/$/g, '') || defaultDatabase));
+  if (database === undefined) return undefined;
+  if (other !== undefined) throw settings.error('clickhouse', 'names two databases; give every server the same one');
+  if (!isIdentifier(database)) throw settings.error('clickhouse', 'has an odd database; use letters, digits, _ and -');
+  return { servers, database };
+}

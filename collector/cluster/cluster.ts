@@ -1,0 +1,206 @@
+import { report, Trouble } from '../../platform/report.ts';
+import { repeat } from '../../platform/waiting.ts';
+import { toHex } from '../../proto/bytes.ts';
+import { chainOf } from '../../proto/cluster/cursor.ts';
+import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
+import type { Errand } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { type Seal, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { gibibyte } from '../../proto/limits.ts';
+import { decodeRecord } from '../../proto/store/records.ts';
+import type { Authority } from '../access/authority.ts';
+import type { Journal } from '../journal.ts';
+import type { Sealer } from '../seal/sealer.ts';
+import { Retention, type RetentionBounds } from '../store/retention.ts';
+import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
+import type { Store } from '../store/store.ts';
+import type { Board } from './board.ts';
+import type { ClickHouseAddress } from './clickhouse/address.ts';
+import { ClickHouse } from './clickhouse/client.ts';
+import { dropVacuumed } from './disk.ts';
+import { Errands, type ResultInit } from './errands.ts';
+import { Exchange } from './exchange.ts';
+import { openBoard } from './format.ts';
+import { ClusterJournal } from './journal.ts';
+import { Ledger } from './ledger.ts';
+import { Delivery } from './move/delivery.ts';
+import { defaultTiming, Mover, type MoveTiming } from './move/mover.ts';
+import { vacuumedCountOf } from './move/progress.ts';
+import { Notices } from './notices.ts';
+import { Peers } from './peers.ts';
+import { SharedPolicy } from './policy.ts';
+import { readSealRecords } from './records.ts';
+
+/** A segment is a partition, and ClickHouse is slow with thousands of those. */
+const maxSegmentBytes = 64 * gibibyte;
+/** How long a start waits for ClickHouse before it goes on without, and a stop for the last move. */
+const [joinTimeoutMs, lastMoveTimeoutMs] = [5000, 15_000];
+
+export interface ClusterOptions extends ClickHouseAddress {
+  readonly timing?: MoveTiming;
+}
+
+export interface Host {
+  readonly store: Store;
+  readonly sealer: Sealer;
+  readonly authority: Authority;
+  /** The journal in the store. */
+  readonly buffer: Journal;
+  readonly bounds: RetentionBounds;
+  /** The collector's own, without the cluster's. */
+  readonly alarms: () => string[];
+}
+
+/** One collector's part in a cluster. */
+export class Cluster {
+  readonly clickhouse: ClickHouse;
+  readonly board: Board;
+  readonly notices: Notices;
+  readonly ledger: Ledger;
+  readonly journal: Journal;
+  readonly retention: Retention;
+  readonly errands: Errands;
+  readonly peers: Peers;
+  readonly policy: SharedPolicy;
+  readonly mover: Mover;
+  readonly exchange: Exchange;
+  readonly #host: Host;
+  readonly #timing: MoveTiming;
+  readonly #stopping = new AbortController();
+  readonly #upkeepTrouble = new Trouble();
+  readonly #dropped = new Map<number, number>();
+  #loops: Promise<void>[] = [];
+
+  /** Fails if ClickHouse answers and this collector cannot be one of its cluster. */
+  static async open(options: ClusterOptions, host: Host): Promise<Cluster> {
+    const { store, authority } = host;
+    const clickhouse = new ClickHouse(options);
+    const board = openBoard(clickhouse, authority, chainOf(store.state.journalId));
+    const notices = await Notices.open(store, board);
+    const ledger = new Ledger(board, notices);
+    const timing = options.timing ?? defaultTiming;
+    const mover = await Mover.open(
+      store,
+      new Delivery(clickhouse, store, board.chain, ledger, notices),
+      authority.hash,
+      timing,
+    );
+    return new Cluster(host, timing, { clickhouse, board, notices, ledger, mover });
+  }
+
+  private constructor(
+    host: Host,
+    timing: MoveTiming,
+    parts: Pick<Cluster, 'clickhouse' | 'board' | 'notices' | 'ledger' | 'mover'>,
+  ) {
+    const { store, sealer, authority, buffer, bounds, alarms } = host;
+    ({
+      clickhouse: this.clickhouse,
+      board: this.board,
+      notices: this.notices,
+      ledger: this.ledger,
+      mover: this.mover,
+    } = parts);
+    this.#host = host;
+    this.#timing = timing;
+    this.journal = new ClusterJournal(toHex(authority.hash.subarray(0, 16)), buffer, this.clickhouse, this.ledger);
+    const lastRemovable = (): number => Number(this.mover.state.entryCount);
+    this.retention = new Retention(store, sealer, bounds, { maxSegmentBytes, lastRemovable });
+    this.peers = new Peers(this.ledger, sealer, store.state.journalId);
+    this.policy = new SharedPolicy(store, sealer, this.notices);
+    this.errands = new Errands(this.ledger, {
+      perform: (errand) => this.#perform(errand),
+      lastSeal: () => sealer.published.body.number,
+      wake: () => this.exchange.wake(),
+    });
+    this.exchange = new Exchange({ ...parts, store, sealer, errands: this.errands, alarms });
+  }
+
+  get alarms(): string[] {
+    return [this.exchange.trouble.current ?? this.#upkeepTrouble.current ?? []].flat();
+  }
+
+  /** Add the listeners of `notices` first. Rejects if ClickHouse answers and this collector cannot be one of its cluster. */
+  async join(): Promise<void> {
+    await this.exchange.join({ signal: AbortSignal.timeout(joinTimeoutMs) }).catch((error: unknown) => {
+      if (error instanceof WaxlogError && codeOf(error) !== 'unavailable') throw error;
+    });
+  }
+
+  start(): void {
+    const { signal } = this.#stopping;
+    const keepUp = (): Promise<void> =>
+      this.#keepUp(signal).then(
+        () => this.#upkeepTrouble.clear('the upkeep of ClickHouse works again'),
+        (error) =>
+          void (
+            signal.aborted || this.#upkeepTrouble.raise(`the upkeep of ClickHouse is held up: ${messageOf(error)}`)
+          ),
+      );
+    this.#loops = [this.exchange.run(signal), repeat(this.#timing.checkAfterMs, signal, keepUp)];
+  }
+
+  flush(signal: AbortSignal): Promise<void> {
+    return this.exchange.flush(signal);
+  }
+
+  async *seals(journalId: string, fromNumber: bigint, signal: AbortSignal): AsyncGenerator<Seal[]> {
+    const chain = (await this.ledger.refresh()).chains.find((known) => known.journalId === journalId);
+    for (let first = Number(fromNumber); chain && first < chain.progress.sealCount;) {
+      const rows = await readSealRecords(this.clickhouse, chain.number, first, Number(chain.progress.sealCount) - 1, {
+        signal,
+      });
+      if (rows.length === 0) return;
+      yield rows.map(({ record }) => decodeRecord(SealSchema, record));
+      first = rows.at(-1)!.number + 1;
+    }
+  }
+
+  /** Ends the work in the background, which may seal. */
+  async pause(): Promise<void> {
+    this.#stopping.abort();
+    await Promise.all(this.#loops);
+  }
+
+  /** Call it after the last seal. */
+  async close(): Promise<void> {
+    if (this.#loops.length > 0) {
+      await this.exchange
+        .finish({ signal: AbortSignal.timeout(lastMoveTimeoutMs) })
+        .catch((error) =>
+          report(`the last entries and seals stay in the store until the next start: ${messageOf(error)}`),
+        );
+    }
+    await this.clickhouse.close();
+  }
+
+  async #keepUp(signal: AbortSignal): Promise<void> {
+    const { layout, trouble } = this.exchange;
+    const { own, snapshot } = this.ledger;
+    if (!layout || !own || trouble.current !== undefined) return;
+    await this.peers.watch();
+    await this.policy.apply();
+    await this.mover.check(Math.max(own.vacuumed, vacuumedCountOf(this.#host.store)), { signal });
+    await this.notices.audit({ signal });
+    const isFirst = snapshot.chains.find(({ state }) => state === 'running')?.number === own.number;
+    if (isFirst) await this.peers.vacuumRetired(this.#host.bounds);
+    for (const { number, vacuumed, state } of snapshot.chains) {
+      if (vacuumed <= (this.#dropped.get(number) ?? 0) || !(number === own.number || (isFirst && state !== 'running')))
+        continue;
+      await dropVacuumed(this.clickhouse, layout, number, vacuumed, { signal });
+      this.#dropped.set(number, vacuumed);
+    }
+  }
+
+  async #perform({ kind }: Errand): Promise<ResultInit> {
+    if (kind.case === 'challenge') {
+      return this.peers.sealWithSightings({ case: 'challenge', value: { nonce: kind.value } }).then(
+        () => ({}),
+        (error) => ({ failure: messageOf(error), keyIsMissing: this.#host.sealer.alarm !== undefined }),
+      );
+    }
+    if (kind.case === 'rotate') return this.retention.rotate().then(() => ({}));
+    if (kind.case !== 'vacuum') return { failure: 'it does not know this request; upgrade it' };
+    await this.flush(this.#stopping.signal);
+    return { vacuum: vacuumToWire(await this.retention.vacuum(boundsFromWire(kind.value))) };
+  }
+}

@@ -1,0 +1,188 @@
+import { hostname } from 'node:os';
+import { create, toBinary } from '@bufbuild/protobuf';
+import { nowUs } from '../../platform/clock.ts';
+import { Trouble } from '../../platform/report.ts';
+import { Condition, pause, retryDelayMs } from '../../platform/waiting.ts';
+import { sameBytes } from '../../proto/bytes.ts';
+import { maxChains } from '../../proto/cluster/cursor.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { CollectorStatusSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { toBigInts } from '../../proto/numbers.ts';
+import { firstBlockAfter } from '../../proto/store/stored-frame.ts';
+import type { Sealer } from '../seal/sealer.ts';
+import { describeSegments } from '../store/segments.ts';
+import type { Store } from '../store/store.ts';
+import type { Board } from './board.ts';
+import type { Call, ClickHouse } from './clickhouse/client.ts';
+import type { Layout } from './clickhouse/schema.ts';
+import type { Errands } from './errands.ts';
+import { readLayout } from './format.ts';
+import { type Ledger, statusTopic } from './ledger.ts';
+import type { Mover } from './move/mover.ts';
+import type { Notices } from './notices.ts';
+
+/** How often the board is read while nothing is due, and while an answer to an errand is awaited. */
+const [idlePauseMs, errandPauseMs] = [500, 100];
+/** ClickHouse wants few, large inserts, so the more collectors there are, the longer each gathers entries. */
+const [minMoveGapMs, moveGapMsPerCollector] = [1000, 250];
+const heartbeatMs = 5000;
+const maxRetryMs = 3000;
+
+export interface ExchangeParts {
+  readonly clickhouse: ClickHouse;
+  readonly store: Store;
+  readonly sealer: Sealer;
+  readonly board: Board;
+  readonly notices: Notices;
+  readonly ledger: Ledger;
+  readonly mover: Mover;
+  readonly errands: Errands;
+  readonly alarms: () => string[];
+}
+
+/** The collector's round with ClickHouse: read the others' statuses, move what is due, and post its own. */
+export class Exchange {
+  readonly trouble = new Trouble();
+  /** Known once the cluster has been checked. */
+  layout?: Layout;
+  readonly #parts: ExchangeParts;
+  readonly #roundEnded = new Condition();
+  #nudge = new AbortController();
+  #failedRounds = 0;
+  #nextMoveAtMs = 0;
+  #posted = { word: '', atMs: 0 };
+
+  constructor(parts: ExchangeParts) {
+    this.#parts = parts;
+  }
+
+  /** Starts the next round now, with a move. */
+  wake(): void {
+    this.#nextMoveAtMs = 0;
+    this.#nudge.abort();
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    signal.addEventListener('abort', () => this.#nudge.abort());
+    for (let failures = 0; !signal.aborted; this.#roundEnded.notify()) {
+      this.#nudge = new AbortController();
+      try {
+        await this.round({ signal });
+        failures = 0;
+        this.trouble.clear('entries move to ClickHouse again');
+        this.#roundEnded.notify();
+        const pauseMs = this.#parts.errands.asked.size > 0 ? errandPauseMs : idlePauseMs;
+        await pause(
+          this.#hasNews() ? Math.min(pauseMs, Math.max(0, this.#nextMoveAtMs - performance.now())) : pauseMs,
+          this.#nudge.signal,
+        );
+      } catch (error) {
+        if (signal.aborted) return;
+        // Each server fails in other words, and the first is as good as any.
+        if (failures === 0 || error instanceof Conflict)
+          this.trouble.raise(`entries wait in the store: ${messageOf(error)}`);
+        this.#failedRounds++;
+        this.#roundEnded.notify();
+        await pause(retryDelayMs(failures++, maxRetryMs), signal);
+      }
+    }
+  }
+
+  /** Resolves when queries show all that is stored and sealed now. Rejects if ClickHouse fails twice meanwhile. */
+  async flush(signal: AbortSignal): Promise<void> {
+    const { store, sealer, ledger, notices } = this.#parts;
+    const [entryCount, lastSeal, noticeCount] = [
+      store.state.entryCount,
+      sealer.published.body.number,
+      notices.storedCount,
+    ];
+    const isShown = ({ own } = ledger): boolean =>
+      own !== undefined &&
+      own.moved >= entryCount &&
+      own.progress.sealCount > lastSeal &&
+      own.status.noticeCount >= noticeCount;
+    for (const failedBefore = this.#failedRounds; !isShown(); await this.#roundEnded.next(signal)) {
+      signal.throwIfAborted();
+      if (this.#failedRounds >= failedBefore + 2)
+        throw new WaxlogError('failed', `all is stored, but ${this.trouble.current}`);
+      this.wake();
+    }
+  }
+
+  /** Checks that this collector may be one of the cluster. */
+  async join(call: Call): Promise<void> {
+    const { clickhouse, board, ledger, notices, mover, store } = this.#parts;
+    const layout = this.layout ?? (await readLayout(clickhouse, board, call));
+    if (!this.layout) await notices.audit(call);
+    const { chains } = await ledger.refresh(call.signal);
+    const { own } = ledger;
+    if (!own && chains.length >= maxChains)
+      throw new Conflict('limit', `the cluster has had ${maxChains} collectors, its limit`);
+    const isSame =
+      own?.progress.sealCount !== mover.state.sealCount ||
+      sameBytes(own.progress.lastSealHash, mover.state.lastSealHash);
+    if (own && (own.journalId !== store.state.journalId || own.progress.moveCount > mover.state.moveCount || !isSame)) {
+      const cause = `ClickHouse has more of journal ${own.journalId} than this store, which is a copy or was rolled back`;
+      throw new Conflict('failed', `${cause}; start a collector with an empty home in its place`);
+    }
+    this.layout = layout;
+  }
+
+  async round(call: Call, isLast = false): Promise<void> {
+    const { ledger, mover, errands, notices, sealer, store } = this.#parts;
+    await this.join(call);
+    errands.review(ledger.snapshot);
+    if (this.#hasNews() && (isLast || performance.now() >= this.#nextMoveAtMs)) {
+      const runningCount = ledger.snapshot.chains.filter(({ state }) => state === 'running').length;
+      const storedCount = store.state.entryCount;
+      this.#nextMoveAtMs = performance.now() + Math.max(minMoveGapMs, runningCount * moveGapMsPerCollector);
+      await mover.move(sealer.published.body.number, call);
+      if (mover.state.entryCount < storedCount) this.#nextMoveAtMs = 0;
+    }
+    await notices.post(call);
+    if (await this.#post(call, isLast && !this.#hasNews())) await ledger.refresh(call.signal);
+  }
+
+  /** Moves all that is left, and says that this collector has stopped. */
+  async finish(call: Call): Promise<void> {
+    do await this.round(call, true);
+    while (this.#hasNews());
+  }
+
+  #hasNews(): boolean {
+    const { store, sealer, mover } = this.#parts;
+    return store.state.entryCount > mover.state.entryCount || sealer.published.body.number >= mover.state.sealCount;
+  }
+
+  /** Resolves to false if there was nothing new to say. */
+  async #post(call: Call, isStopped: boolean): Promise<boolean> {
+    const { store, board, mover, notices, errands, alarms } = this.#parts;
+    const { journalId, entryCount, heads, chain } = store.state;
+    const { state: moved, hasHole } = mover;
+    const [asked, results] = [[...errands.asked], errands.results(moved.sealCount)];
+    const ids = [asked, results].map((items) => items.map(({ id }) => id).join());
+    const word = [moved.moveCount, hasHole, isStopped, notices.postedCount, ...ids].join(' ');
+    if (word === this.#posted.word && performance.now() - this.#posted.atMs < heartbeatMs) return false;
+    const waiting = heads[firstBlockAfter(heads, Number(moved.entryCount))];
+    const status = create(CollectorStatusSchema, {
+      journalId: Buffer.from(journalId, 'hex'),
+      name: hostname(),
+      moved,
+      ...toBigInts({ storedCount: entryCount, noticeCount: notices.postedCount }),
+      lagUs: BigInt(waiting ? Math.max(0, nowUs() - waiting.maxReceivedUs) : 0),
+      keepUntilUs: chain.keepUntilUs,
+      hasHole,
+      isStopped,
+      errands: asked,
+      results,
+      alarms: alarms(),
+      segments: describeSegments(store.state).map(toBigInts),
+    });
+    await board.post(statusTopic, [{ number: 0, body: toBinary(CollectorStatusSchema, status) }], call);
+    this.#posted = { word, atMs: performance.now() };
+    return true;
+  }
+}
+
+/** No retry mends it. */
+class Conflict extends WaxlogError {}

@@ -1,0 +1,100 @@
+import type { Bytes } from '../../proto/bytes.ts';
+import type { Field } from '../../proto/entry.ts';
+import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
+import type { Boot, Query } from '../../proto/query.ts';
+import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
+import type { Answer, Append, Journal } from '../journal.ts';
+import type { ClickHouse } from './clickhouse/client.ts';
+import type { Ledger, Snapshot } from './ledger.ts';
+import { answerQuery, doubtsOf } from './query/answers.ts';
+import { listBoots, listFieldNames, listFieldValues, type Source } from './query/listings.ts';
+import { incomplete, Search } from './query/search.ts';
+import { countEntries } from './query/stats.ts';
+
+const onlyBuffer = "only this collector's newest entries are in it";
+
+/** The journal of a cluster: entries go into this collector's store, and queries read ClickHouse. */
+export class ClusterJournal implements Journal {
+  readonly journalId: string;
+  readonly #buffer: Journal;
+  readonly #clickhouse: ClickHouse;
+  readonly #ledger: Ledger;
+
+  constructor(clusterId: string, buffer: Journal, clickhouse: ClickHouse, ledger: Ledger) {
+    this.journalId = clusterId;
+    this.#buffer = buffer;
+    this.#clickhouse = clickhouse;
+    this.#ledger = ledger;
+  }
+
+  appender(): Append {
+    return this.#buffer.appender();
+  }
+
+  note(fields: readonly Field[]): Promise<void> {
+    return this.#buffer.note(fields);
+  }
+
+  async *query(query: Query, signal: AbortSignal): AsyncGenerator<Answer> {
+    const search = new Search(this.#clickhouse, this.#ledger, query, signal);
+    let snapshot: Snapshot | undefined;
+    try {
+      snapshot = yield* search.persist(() => this.#ledger.refresh(signal));
+      yield* answerQuery(search, snapshot, this.journalId);
+    } catch (error) {
+      if (!isOutage(error)) throw error;
+      // A listing by arrival may end in a cursor, and one from the store alone would repeat every other chain.
+      const usesBuffer = !snapshot && query.order === 'time' && !query.start;
+      yield incomplete(usesBuffer ? `${onlyBuffer}: ${messageOf(error)}` : messageOf(error));
+      for await (const answer of usesBuffer ? this.#buffer.query(query, signal) : []) {
+        yield answer.kind === 'frame' ? { ...answer, journalId: this.#buffer.journalId } : answer;
+      }
+    } finally {
+      await search.close();
+    }
+  }
+
+  async stats(query: StatsQuery, signal: AbortSignal): Promise<Stats> {
+    const search = new Search(this.#clickhouse, this.#ledger, { ...query, order: 'time' }, signal);
+    try {
+      const snapshot = await this.#ledger.refresh(signal);
+      return await countEntries(
+        search,
+        snapshot,
+        query,
+        doubtsOf(snapshot).map((doubt) => incomplete(doubt).message),
+      );
+    } catch (error) {
+      if (!isOutage(error)) throw error;
+      const stats = await this.#buffer.stats(query, signal);
+      return { ...stats, warnings: [incomplete(`${onlyBuffer}: ${messageOf(error)}`).message, ...stats.warnings] };
+    } finally {
+      await search.close();
+    }
+  }
+
+  fieldNames(signal: AbortSignal): AsyncIterable<readonly string[]> {
+    return this.#list(listFieldNames, signal);
+  }
+
+  fieldValues(name: string, signal: AbortSignal): AsyncIterable<readonly Bytes[]> {
+    return this.#list((source) => listFieldValues(source, name), signal);
+  }
+
+  boots(signal: AbortSignal): AsyncIterable<readonly Boot[]> {
+    return this.#list(listBoots, signal);
+  }
+
+  /** These answers have no room for a warning. */
+  async *#list<Item>(list: (source: Source) => Promise<Item[]>, signal: AbortSignal): AsyncGenerator<Item[]> {
+    try {
+      yield await list({ clickhouse: this.#clickhouse, snapshot: await this.#ledger.refresh(signal), signal });
+    } catch (error) {
+      throw isOutage(error) ? new WaxlogError('failed', `any answer would be incomplete: ${messageOf(error)}`) : error;
+    }
+  }
+}
+
+function isOutage(error: unknown): boolean {
+  return codeOf(error) === 'unavailable';
+}

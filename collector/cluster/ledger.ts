@@ -1,0 +1,115 @@
+import { create, fromBinary } from '@bufbuild/protobuf';
+import { Condition, raceAbort, Serial } from '../../platform/waiting.ts';
+import { toHex } from '../../proto/bytes.ts';
+import { chainOf } from '../../proto/cluster/cursor.ts';
+import {
+  type CollectorStatus,
+  CollectorStatusSchema,
+  type MoveState,
+  MoveStateSchema,
+} from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import type { Repeat } from '../../proto/gen/waxlog/v1/records_pb.ts';
+import { toNumbers } from '../../proto/numbers.ts';
+import type { Board } from './board.ts';
+import type { Notices } from './notices.ts';
+
+export const statusTopic = 'status';
+/** A collector posts its status every few seconds. */
+const silentAfterMs = 30_000;
+
+export type ChainState = 'running' | 'stopped' | 'silent' | 'retired';
+
+/** One collector's chain, as far as ClickHouse holds it. Queries read its entries after `vacuumed` through `moved`. */
+export interface Chain {
+  readonly number: number;
+  readonly journalId: string;
+  readonly state: ChainState;
+  readonly vacuumed: number;
+  readonly moved: number;
+  readonly progress: MoveState;
+  readonly status: CollectorStatus;
+  /** The collector's clock, in microseconds, when it posted that. */
+  readonly version: number;
+  readonly heardAtMs: number;
+}
+
+export type RepeatedFrame = ReturnType<typeof toNumbers<Repeat>>;
+
+/** What every collector has committed, at one moment. */
+export interface Snapshot {
+  /** By number, as the order of arrival ranks them. */
+  readonly chains: readonly Chain[];
+  readonly repeats: readonly RepeatedFrame[];
+}
+
+type Heard = Pick<Chain, 'status' | 'version' | 'heardAtMs'>;
+
+/** This collector's view of all chains. It never goes back, whichever replica answers. */
+export class Ledger {
+  snapshot: Snapshot = { chains: [], repeats: [] };
+  /** Notified after each reading of the board. */
+  readonly refreshed = new Condition();
+  readonly #board: Board;
+  readonly #notices: Notices;
+  readonly #heard = new Map<number, Heard>();
+  readonly #readings = new Serial();
+  #repeats: readonly RepeatedFrame[] = [];
+  #next?: Promise<Snapshot>;
+
+  constructor(board: Board, notices: Notices) {
+    this.#board = board;
+    this.#notices = notices;
+    notices.listeners.push(({ repeats }) => {
+      if (repeats.length > 0) this.#repeats = this.#repeats.concat(repeats.map(toNumbers));
+    });
+  }
+
+  get own(): Chain | undefined {
+    return this.snapshot.chains.find(({ number }) => number === this.#board.chain);
+  }
+
+  /** Resolves to a snapshot that was read after the call. Callers that wait together share one reading. */
+  refresh(signal?: AbortSignal): Promise<Snapshot> {
+    const reading = (this.#next ??= this.#readings.run(() => {
+      this.#next = undefined;
+      return this.#read();
+    }));
+    return signal ? raceAbort(reading, signal) : reading;
+  }
+
+  async #read(): Promise<Snapshot> {
+    for (const { chain, version, body, ageSeconds } of await this.#board.read(statusTopic)) {
+      if (version <= (this.#heard.get(chain)?.version ?? 0)) continue;
+      const status = fromBinary(CollectorStatusSchema, body);
+      // Its notices say which of its entries are repeats, so no entry is shown before them.
+      if (!(await this.#notices.readThrough(chain, Number(status.noticeCount)))) continue;
+      this.#heard.set(chain, { status, version, heardAtMs: Date.now() - ageSeconds * 1000 });
+    }
+    const chains = [...this.#heard].map(([number, heard]) => this.#chainOf(number, heard));
+    this.snapshot = { chains: chains.sort((left, right) => left.number - right.number), repeats: this.#repeats };
+    this.refreshed.notify();
+    return this.snapshot;
+  }
+
+  #chainOf(number: number, heard: Heard): Chain {
+    const progress = heard.status.moved ?? create(MoveStateSchema);
+    const retirements = [...this.#heard.values()]
+      .flatMap(({ status }) => status.moved?.retirements ?? [])
+      .filter(({ journalId }) => chainOf(toHex(journalId)) === number);
+    const isRetired = retirements.some(({ lastSeal }) => lastSeal + 1n === progress.sealCount);
+    const isSilent = Date.now() - heard.heardAtMs > silentAfterMs;
+    return {
+      ...heard,
+      number,
+      journalId: toHex(heard.status.journalId),
+      state: isRetired ? 'retired' : heard.status.isStopped ? 'stopped' : isSilent ? 'silent' : 'running',
+      vacuumed: Math.max(...[progress, ...retirements].map(({ vacuumedCount }) => Number(vacuumedCount))),
+      moved: Number(progress.entryCount),
+      progress,
+    };
+  }
+}
+
+export function nameOf({ status, journalId }: Chain): string {
+  return `the collector ${status.name} (journal ${journalId})`;
+}

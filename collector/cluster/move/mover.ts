@@ -1,0 +1,169 @@
+import { create } from '@bufbuild/protobuf';
+import { report } from '../../../platform/report.ts';
+import { Serial } from '../../../platform/waiting.ts';
+import { sameBytes } from '../../../proto/bytes.ts';
+import { WaxlogError } from '../../../proto/error.ts';
+import { type Move, MoveSchema, type MoveState, MoveStateSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { clusterKey, decodeRecord, encodeRecord, keyRange, numberedKey } from '../../../proto/store/records.ts';
+import type { Change } from '../../store/database.ts';
+import type { Store } from '../../store/store.ts';
+import type { Call } from '../clickhouse/client.ts';
+import { type Delivery, isPresent, nothingPresent, type Presence } from './delivery.ts';
+import { advance, hull, planMove, vacuumedCountOf } from './progress.ts';
+import { type Claim, claimsOf } from './repeats.ts';
+import { trimStore } from './trim.ts';
+
+const moveKind = 'cluster/move';
+const movesPerCheck = 64;
+
+export interface MoveTiming {
+  /** When a move is first looked for. By then it has usually reached every replica. */
+  readonly checkAfterMs: number;
+  /** How long a move may be missing, as on a replica that died before passing it on, until it is made again. */
+  readonly repairAfterMs: number;
+  /** How long its entries stay in the store. ClickHouse does not sync an insert, so this outlasts its page cache. */
+  readonly keepMs: number;
+}
+
+export const defaultTiming: MoveTiming = { checkAfterMs: 5000, repairAfterMs: 30_000, keepMs: 600_000 };
+
+/** A move that is made, and whose entries are still in the store. */
+interface Kept {
+  readonly move: Move;
+  madeAtMs: number;
+  isChecked: boolean;
+  missingSinceMs?: number;
+  claims?: readonly Claim[];
+}
+
+/** Moves the store's entries and seals to ClickHouse in order, and lets go of the entries once they are safe there. */
+export class Mover {
+  state: MoveState;
+  readonly #store: Store;
+  readonly #delivery: Delivery;
+  readonly #timing: MoveTiming;
+  readonly #kept: Kept[];
+  readonly #turns = new Serial();
+  /** It may be in ClickHouse in part. */
+  #unfinished?: Move;
+
+  static async open(store: Store, delivery: Delivery, authorityHash: Uint8Array, timing: MoveTiming): Promise<Mover> {
+    const record = await store.database.get(clusterKey);
+    const vacuumedCount = BigInt(vacuumedCountOf(store));
+    const first = { authorityHash, entryCount: vacuumedCount, vacuumedCount, settledCount: vacuumedCount };
+    const state = record ? decodeRecord(MoveStateSchema, record) : create(MoveStateSchema, first);
+    if (!sameBytes(state.authorityHash, authorityHash)) {
+      throw new WaxlogError('failed', "this store joined a cluster under another authority; give it that cluster's");
+    }
+    const moves = (await store.database.values(keyRange(moveKind)).all()).map((move) => decodeRecord(MoveSchema, move));
+    return new Mover(store, delivery, timing, state, moves);
+  }
+
+  private constructor(store: Store, delivery: Delivery, timing: MoveTiming, state: MoveState, moves: Move[]) {
+    this.state = state;
+    this.#store = store;
+    this.#delivery = delivery;
+    this.#timing = timing;
+    if (moves.length > 0 && moves.at(-1)!.number > state.moveCount) this.#unfinished = moves.pop();
+    this.#kept = moves.map((move) => ({ move, madeAtMs: performance.now(), isChecked: false }));
+  }
+
+  get hasHole(): boolean {
+    return this.#kept.some(({ missingSinceMs }) => missingSinceMs !== undefined);
+  }
+
+  /** Makes one move, if there is anything to move. `lastSeal` is the newest that may be shown. */
+  move(lastSeal: bigint, call: Call): Promise<void> {
+    return this.#turns.run(async () => {
+      const [again, targetCount] = [this.#unfinished, this.#store.state.entryCount];
+      const plan = again
+        ? { move: again, blocks: await this.#delivery.blocksOf(again) }
+        : await planMove(this.#store, this.state, lastSeal);
+      if (!plan) return;
+      const { move, blocks } = plan;
+      if (!again)
+        await this.#save(this.state, {
+          key: numberedKey(moveKind, move.number),
+          value: encodeRecord(MoveSchema, move),
+        });
+      this.#unfinished = move;
+      const present = again ? await this.#delivery.presence([move], call) : nothingPresent;
+      const claims = await this.#delivery.deliver(move, blocks, present, call);
+      const state = await advance(this.#store, this.state, move, blocks);
+      state.hasJoined ||= state.entryCount >= targetCount || state.sealCount > lastSeal;
+      await this.#save(state);
+      this.#unfinished = undefined;
+      this.#kept.push({ move, madeAtMs: performance.now(), isChecked: false, claims });
+    });
+  }
+
+  /** Looks for each move soon after it is made, and again before its entries leave the store. */
+  check(vacuumed: number, call: Call): Promise<void> {
+    return this.#turns.run(async () => {
+      const ageOf = ({ madeAtMs }: Kept): number => performance.now() - madeAtMs;
+      const isOld = (kept: Kept): boolean => kept.isChecked && ageOf(kept) >= this.#timing.keepMs;
+      const unchecked = this.#kept.filter((kept) => !kept.isChecked && ageOf(kept) >= this.#timing.checkAfterMs);
+      await this.#look(unchecked.slice(0, movesPerCheck), vacuumed, call);
+      const old = takeWhile(this.#kept.slice(0, movesPerCheck), isOld);
+      await this.#look(old, vacuumed, call);
+      await this.#release(takeWhile(old, isOld));
+    });
+  }
+
+  async #look(group: readonly Kept[], vacuumed: number, call: Call): Promise<void> {
+    if (group.length === 0) return;
+    const present = await this.#delivery.presence(
+      group.map(({ move }) => move),
+      call,
+    );
+    const claims: (readonly Claim[])[] = [];
+    const found: Kept[] = [];
+    for (const kept of group) {
+      const move = (kept.move.blockEnds.at(-1) ?? 0) <= vacuumed ? { ...kept.move, blockEnds: [] } : kept.move;
+      if (!isPresent(move, present)) await this.#miss(kept, move, present, call);
+      else if (!kept.isChecked) {
+        claims.push(kept.claims ?? claimsOf(await this.#delivery.blocksOf(move)));
+        found.push(kept);
+      }
+    }
+    // A second look, for a claim that had not reached this replica at the first.
+    await this.#delivery.noteRepeats(claims.flat(), call);
+    for (const kept of found) Object.assign(kept, { isChecked: true, missingSinceMs: undefined, claims: undefined });
+  }
+
+  async #miss(kept: Kept, move: Move, present: Presence, call: Call): Promise<void> {
+    kept.isChecked = false;
+    kept.missingSinceMs ??= performance.now();
+    if (performance.now() - kept.missingSinceMs < this.#timing.repairAfterMs) return;
+    report(`ClickHouse lacks part of move ${move.number}, which is made again from the store`);
+    await this.#save({ ...this.state, doubledTimes: hull(this.state.doubledTimes, move.times) });
+    // ClickHouse remembers the lost insert, and would take this one for a repeat.
+    const forced = { ...call, settings: { insert_deduplicate: 0 as const } };
+    kept.claims = await this.#delivery.deliver(move, await this.#delivery.blocksOf(move), present, forced);
+    [kept.madeAtMs, kept.missingSinceMs] = [performance.now(), undefined];
+  }
+
+  async #release(settled: readonly Kept[]): Promise<void> {
+    const last = settled.at(-1)?.move;
+    if (!last) return;
+    const state = { ...this.state, settledCount: last.blockEnds.at(-1) ?? last.afterSequence };
+    const removals = settled.map(({ move }) => ({ key: numberedKey(moveKind, move.number) }));
+    await trimStore(this.#store, Number(state.settledCount), [stateChange(state), ...removals]);
+    this.state = state;
+    this.#kept.splice(0, settled.length);
+  }
+
+  async #save(state: MoveState, ...changes: Change[]): Promise<void> {
+    await this.#store.exclusive(() => this.#store.commit([stateChange(state), ...changes]));
+    this.state = state;
+  }
+}
+
+function stateChange(state: MoveState): Change {
+  return { key: clusterKey, value: encodeRecord(MoveStateSchema, state) };
+}
+
+function takeWhile<Item>(items: readonly Item[], holds: (item: Item) => boolean): Item[] {
+  const end = items.findIndex((item) => !holds(item));
+  return items.slice(0, end < 0 ? items.length : end);
+}

@@ -1,0 +1,86 @@
+import { nowUs } from '../../platform/clock.ts';
+import { toHex } from '../../proto/bytes.ts';
+import { WaxlogError } from '../../proto/error.ts';
+import type { EventInit } from '../seal/next-seal.ts';
+import type { Sealer } from '../seal/sealer.ts';
+import type { RetentionBounds, VacuumResult } from '../store/retention.ts';
+import { type Chain, type Ledger, nameOf } from './ledger.ts';
+
+/** Each sighting costs about 100 bytes for ever, and bounds how far back the other chain could be cut unseen. */
+const sightingGapMs = 600_000;
+
+/** Seals what this collector knows of the others, so that no chain can vanish while another that names it stays. */
+export class Peers {
+  readonly #ledger: Ledger;
+  readonly #sealer: Sealer;
+  readonly #journalId: string;
+  readonly #sighted = new Map<number, { readonly moved: number; readonly atMs: number }>();
+
+  constructor(ledger: Ledger, sealer: Sealer, journalId: string) {
+    this.#ledger = ledger;
+    this.#sealer = sealer;
+    this.#journalId = journalId;
+  }
+
+  /** Seals a sighting of each chain that is new or has grown for a while. */
+  async watch(): Promise<void> {
+    const due = this.#others().filter(({ number, moved }) => {
+      const last = this.#sighted.get(number);
+      return !last || (moved > last.moved && performance.now() - last.atMs >= sightingGapMs);
+    });
+    if (due.length > 0 && this.#sealer.alarm === undefined) await this.#seal(due, []);
+  }
+
+  /** Seals an event with a sighting of every other chain, for a verifier who trusts this one alone. */
+  sealWithSightings(event: EventInit): Promise<void> {
+    return this.#seal(this.#others(), [event]);
+  }
+
+  async retire(journalId: Uint8Array): Promise<void> {
+    await this.#ledger.refresh();
+    const chain = this.#ledger.snapshot.chains.find((known) => known.journalId === toHex(journalId));
+    if (!chain)
+      throw new WaxlogError('unknown', "no collector has that journal; 'waxlog cluster list' shows their ids");
+    if (chain.state === 'running') throw new WaxlogError('failed', `${nameOf(chain)} is running; stop it first`);
+    if (chain.state !== 'retired') await this.#seal([chain], [retirement(chain, chain.vacuumed)]);
+  }
+
+  /** Nobody is left to vacuum a retired chain by segments, so all its entries go at once, when all are too old. */
+  async vacuumRetired({ maxAgeUs = Infinity }: RetentionBounds): Promise<VacuumResult> {
+    const due = this.#others().filter(({ state, moved, vacuumed, progress, status }) => {
+      const newestUs = Math.min(Number(progress.arrivalUs), Number(progress.times?.maxUs ?? 0));
+      return state === 'retired' && moved > vacuumed && newestUs < nowUs() - maxAgeUs && status.keepUntilUs <= nowUs();
+    });
+    if (due.length > 0)
+      await this.#seal(
+        due,
+        due.map((chain) => retirement(chain, chain.moved)),
+      );
+    const segments = due.flatMap(({ status }) => status.segments.filter(({ entryCount }) => entryCount > 0));
+    return {
+      removedSegments: segments.length,
+      removedEntries: due.reduce((sum, { moved, vacuumed }) => sum + moved - vacuumed, 0),
+      freedBytes: segments.reduce((sum, { storedBytes }) => sum + Number(storedBytes), 0),
+    };
+  }
+
+  #others(): Chain[] {
+    return this.#ledger.snapshot.chains.filter(
+      ({ journalId, progress }) => journalId !== this.#journalId && progress.verificationKeys.length > 0,
+    );
+  }
+
+  async #seal(chains: readonly Chain[], events: readonly EventInit[]): Promise<void> {
+    const sightings = chains.map(({ status: { journalId }, progress }): EventInit => {
+      const [firstSealHash, sealNumber] = [progress.verificationKeys[0], progress.sealCount - 1n];
+      return { case: 'peer', value: { journalId, firstSealHash, sealNumber, sealHash: progress.lastSealHash } };
+    });
+    await this.#sealer.seal([...sightings, ...events]);
+    for (const { number, moved } of chains) this.#sighted.set(number, { moved, atMs: performance.now() });
+  }
+}
+
+function retirement({ status, progress }: Chain, vacuumed: number): EventInit {
+  const value = { journalId: status.journalId, lastSeal: progress.sealCount - 1n, vacuumedCount: BigInt(vacuumed) };
+  return { case: 'retirement', value };
+}

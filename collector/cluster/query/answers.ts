@@ -1,0 +1,80 @@
+import { pause } from '../../../platform/waiting.ts';
+import { formatScope, type Positions, sequenceIn } from '../../../proto/cluster/cursor.ts';
+import { uncompressed } from '../../../proto/codec.ts';
+import { formatCursor } from '../../../proto/cursor.ts';
+import { FrameBuilder } from '../../../proto/frame/builder.ts';
+import { encodeSequences } from '../../../proto/result-frame.ts';
+import { formatSpan, formatTime, secondUs } from '../../../proto/units.ts';
+import type { Answer, AnswerFrame } from '../../journal.ts';
+import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
+import { listEntries } from './listing.ts';
+import { incomplete, type Run, type Search } from './search.ts';
+import { readStart, type Start } from './start.ts';
+
+/** How often a follower looks for news. Followers that look together share one reading of the board. */
+const followPauseMs = 250;
+/** Entries usually wait a second or two for their move. */
+const maxQuietLagUs = 30 * secondUs;
+
+/** Answers a query from ClickHouse, beginning with what `snapshot` holds. */
+export async function* answerQuery(search: Search, first: Snapshot, clusterId: string): AsyncGenerator<Answer> {
+  const { query, signal } = search;
+  let start = query.start && readStart(query.start.cursor, query.start.inclusive, clusterId, first);
+  let [snapshot, told] = [first, new Set<string>()];
+  for (;;) {
+    const telling = new Set<string>();
+    const isNews = (message: string): boolean => telling.size < telling.add(message).size && !told.has(message);
+    for (const { message } of doubtsOf(snapshot).map(incomplete))
+      if (isNews(message)) yield { kind: 'warning', message };
+    const listing = listEntries(search, snapshot, start);
+    let step = await listing.next();
+    for (; !step.done; step = await listing.next()) {
+      if (step.value.kind === 'rows') yield* framesOf(step.value, clusterId, search.query.order === 'time');
+      else if (isNews(step.value.message)) yield step.value;
+    }
+    if (!query.follow) return;
+    const positions = step.value;
+    const journalId = formatScope({ clusterId, positions, isBound: false });
+    yield { kind: 'caught-up', cursor: formatCursor({ journalId, sequence: 0, realtimeUs: 0 }) };
+    told = telling;
+    search.query = { ...query, order: 'arrival', limit: undefined };
+    start = { clusterId, positions, isBound: false, inclusive: false } satisfies Start;
+    do {
+      await pause(followPauseMs - (Date.now() % followPauseMs), signal);
+      if (signal.aborted) return;
+      snapshot = yield* search.persist(() => search.ledger.refresh());
+    } while (!hasNews(snapshot, positions) && doubtsOf(snapshot).every((doubt) => told.has(incomplete(doubt).message)));
+  }
+}
+
+function hasNews({ chains }: Snapshot, positions: Positions): boolean {
+  return chains.some(({ number, moved }) => moved > (positions.get(number) ?? 0));
+}
+
+/** Why ClickHouse may lack entries that a collector has accepted. */
+export function doubtsOf({ chains }: Snapshot): string[] {
+  return chains.flatMap((chain) => doubtOf(chain) ?? []);
+}
+
+function doubtOf(chain: Chain): string | undefined {
+  const { state, status, heardAtMs } = chain;
+  if (state === 'retired') return undefined;
+  if (state === 'silent') {
+    const remedy = "start it, or run 'waxlog cluster retire' if it is gone";
+    return `${nameOf(chain)} has been silent since ${formatTime(heardAtMs * 1000)} and may hold entries; ${remedy}`;
+  }
+  if (status.hasHole) return `some entries of ${nameOf(chain)} are on no replica that answers`;
+  if (status.lagUs < maxQuietLagUs) return undefined;
+  return `${nameOf(chain)} holds entries that have waited over ${formatSpan(maxQuietLagUs)} for ClickHouse`;
+}
+
+function* framesOf({ rows, positions }: Run, clusterId: string, isBound: boolean): Generator<AnswerFrame> {
+  const scope = { clusterId, positions, isBound };
+  const [journalId, numberOf] = [formatScope(scope), sequenceIn(scope)];
+  for (let at = 0; at < rows.length;) {
+    const [builder, start] = [new FrameBuilder(), at];
+    while (at < rows.length && !builder.isFull) builder.addEntry(rows[at++]!);
+    const numbers = rows.slice(start, at).map(({ chain, sequence }) => ({ sequence: numberOf(chain, sequence) }));
+    yield { kind: 'frame', payload: uncompressed(builder.finish()), sequences: encodeSequences(numbers), journalId };
+  }
+}

@@ -1,0 +1,229 @@
+import { pause } from '../../../platform/waiting.ts';
+import { furthest, type Positions } from '../../../proto/cluster/cursor.ts';
+import { maxBlockEntries } from '../../../proto/cluster/row.ts';
+import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
+import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
+import { inChain, isNoRepeat } from './conditions.ts';
+import type { Row } from './page.ts';
+import { type BlockPlace, readPlaces, type Stretch } from './places.ts';
+import { type Finding, findingsOf, incomplete, type Search } from './search.ts';
+
+const blocksPerPlan = 1024;
+/** How far along each chain one plan looks, so that planning never reads the whole table of blocks. */
+const planEntries = 64 * maxBlockEntries;
+const growth = 16;
+/** A replica that lags has usually caught up after these pauses. */
+const lagPausesMs = [100, 400];
+
+const order = [sql`arrival_us`, sql`chain`, sql`sequence`];
+
+export interface Span {
+  readonly after: Positions;
+  readonly through: Positions;
+  /** What the reader has been given before. */
+  readonly seen: Positions;
+}
+
+/**
+ * Lists the entries after one set of positions through another, by arrival, and narrows the two as it goes.
+ * It reads one row of every block whether it matches or not, so that a replica which lacks a block cannot go unnoticed.
+ */
+export class ArrivalWalk {
+  readonly after: Map<number, number>;
+  readonly through: Map<number, number>;
+  readonly #search: Search;
+  readonly #snapshot: Snapshot;
+  readonly #reverse: boolean;
+  readonly #seen: Positions;
+  #room = 0;
+  #groupEntries = 0;
+
+  constructor(search: Search, snapshot: Snapshot, { after, through, seen }: Span, reverse: boolean) {
+    const { chains } = snapshot;
+    this.after = furthest(after, new Map(chains.map(({ number, vacuumed }) => [number, vacuumed])));
+    this.through = new Map(chains.map(({ number, moved }) => [number, Math.min(moved, through.get(number) ?? 0)]));
+    this.#search = search;
+    this.#snapshot = snapshot;
+    this.#reverse = reverse;
+    this.#seen = seen;
+  }
+
+  async *run(limit: number): AsyncGenerator<Finding> {
+    this.#room = limit;
+    this.#groupEntries = this.#search.pageRows;
+    for (let misses = 0; this.#room > 0 && this.#stretches().length > 0;) {
+      const { pieces, gap } = yield* this.#search.persist(() => this.#plan());
+      const hole = (yield* this.#read(pieces)) ?? gap;
+      if (!hole || this.#room === 0) misses = 0;
+      else if (misses < lagPausesMs.length) await pause(lagPausesMs[misses++]!, this.#search.signal);
+      else yield* this.#giveUp(hole);
+    }
+  }
+
+  /** What is left of each chain, as far as one plan looks. */
+  #stretches(): Stretch[] {
+    return [...this.through].flatMap(([chain, last]) => {
+      const first = this.after.get(chain)! + 1;
+      if (first > last) return [];
+      return this.#reverse
+        ? { chain, first: Math.max(first, last - planEntries), last }
+        : { chain, first, last: Math.min(last, first + planEntries) };
+    });
+  }
+
+  /** The next blocks, cut to what is left of them, up to the first that is missing. */
+  async #plan(): Promise<{ pieces: BlockPlace[]; gap?: Stretch }> {
+    const [reverse, { clickhouse, signal }] = [this.#reverse, this.#search];
+    const left = new Map(this.#stretches().map((stretch) => [stretch.chain, stretch]));
+    const places = await readPlaces(clickhouse, [...left.values()], { reverse, limit: blocksPerPlan }, { signal });
+    const pieces: BlockPlace[] = [];
+    for (const place of places) {
+      const { chain, first, last } = left.get(place.chain)!;
+      if (!reverse && place.firstSequence > first)
+        return { pieces, gap: { chain, first, last: place.firstSequence - 1 } };
+      if (reverse && place.lastSequence < last) return { pieces, gap: { chain, first: place.lastSequence + 1, last } };
+      const piece = {
+        ...place,
+        firstSequence: Math.max(first, place.firstSequence),
+        lastSequence: Math.min(last, place.lastSequence),
+      };
+      if (piece.firstSequence > piece.lastSequence) continue;
+      pieces.push(piece);
+      const rest = reverse
+        ? { chain, first, last: piece.firstSequence - 1 }
+        : { chain, first: piece.lastSequence + 1, last };
+      left.set(chain, rest);
+      const goesOn = reverse ? first > this.after.get(chain)! + 1 : last < this.through.get(chain)!;
+      // The chain's next block, which this plan does not know, may come before the others' next.
+      if (rest.first > rest.last && goesOn) break;
+    }
+    return { pieces, gap: pieces.length === 0 ? [...left.values()][0] : undefined };
+  }
+
+  /** Resolves to the first piece whose rows are missing. */
+  async *#read(all: readonly BlockPlace[]): AsyncGenerator<Finding, Stretch | undefined> {
+    for (let at = 0; at < all.length && this.#room > 0;) {
+      const pieces = this.#nextGroup(all, at);
+      const { rows, isFull } = yield* this.#search.persist(() =>
+        this.#page(pieces.filter((piece) => this.#isWanted(piece))),
+      );
+      let next = 0;
+      for (const piece of pieces) {
+        const start = next;
+        while (next < rows.length && holds(piece, rows[next]!)) next++;
+        if (piece.recordBytes === 0)
+          yield incomplete(`${this.#name(stretchOf(piece))} were lost before they were moved`);
+        if (next === start && this.#isWanted(piece)) return stretchOf(piece);
+        this.#room -= yield* findingsOf(
+          rows.slice(start, next),
+          new Map(this.#reverse ? this.through : this.after),
+          this.#room,
+        );
+        if (isFull && next === rows.length) {
+          const { chain, sequence } = rows.at(-1)!;
+          this.#pass({ chain, first: sequence, last: sequence });
+          break;
+        }
+        this.#pass(stretchOf(piece));
+      }
+      while (at < all.length && !this.#leftOf(all[at]!)) at++;
+      const matchCount = rows.filter(({ isMatch }) => isMatch).length;
+      this.#groupEntries = Math.min(
+        planEntries,
+        this.#groupEntries * (isFull ? 0.5 : Math.min(growth, this.#search.pageRows / matchCount)),
+      );
+    }
+    return undefined;
+  }
+
+  #nextGroup(all: readonly BlockPlace[], start: number): BlockPlace[] {
+    const pieces: BlockPlace[] = [];
+    for (let entries = 0; start + pieces.length < all.length && (entries === 0 || entries < this.#groupEntries);) {
+      const piece = this.#leftOf(all[start + pieces.length]!)!;
+      pieces.push(piece);
+      entries += piece.lastSequence - piece.firstSequence + 1;
+    }
+    return pieces;
+  }
+
+  async #page(pieces: readonly BlockPlace[]): Promise<{ rows: Row[]; isFull: boolean }> {
+    if (pieces.length === 0) return { rows: [], isFull: false };
+    const chains = [...new Set(pieces.map(({ chain }) => chain))].map((chain) => ({
+      chain,
+      own: pieces.filter((piece) => piece.chain === chain),
+    }));
+    const inPieces = chains.map(({ chain, own }) => {
+      const ends = own.flatMap(({ firstSequence, lastSequence }) => [firstSequence, lastSequence]);
+      return inChain(chain, isBetween(sql`sequence`, Math.min(...ends), Math.max(...ends)));
+    });
+    const isWitness = chains.map(({ chain, own }) =>
+      inChain(
+        chain,
+        isIn(
+          sql`sequence`,
+          own.map(({ lastSequence }) => lastSequence),
+        ),
+      ),
+    );
+    const times = pieces.flatMap(({ minRealtimeUs, maxRealtimeUs }) => [minRealtimeUs, maxRealtimeUs]);
+    const isMatch = allOf([
+      isNoRepeat(this.#snapshot, furthest(this.after, this.through), this.#seen),
+      this.#search.condition,
+    ]);
+    const where = allOf([
+      isBetween(sql`realtime_us`, Math.min(...times), Math.max(...times)),
+      anyOf(inPieces),
+      anyOf([...isWitness, isMatch]),
+    ]);
+    const rowCount = this.#search.rowsFor(this.#room) + pieces.length;
+    return this.#search.page({ where, isMatch, order, reverse: this.#reverse, rowCount });
+  }
+
+  #isWanted({ minRealtimeUs, maxRealtimeUs, recordBytes }: BlockPlace): boolean {
+    const { sinceUs = 0, untilUs = Infinity } = this.#search.query;
+    return recordBytes > 0 && maxRealtimeUs >= sinceUs && minRealtimeUs <= untilUs;
+  }
+
+  #leftOf(piece: BlockPlace): BlockPlace | undefined {
+    const firstSequence = Math.max(piece.firstSequence, this.after.get(piece.chain)! + 1);
+    const lastSequence = Math.min(piece.lastSequence, this.through.get(piece.chain)!);
+    return firstSequence <= lastSequence ? { ...piece, firstSequence, lastSequence } : undefined;
+  }
+
+  #pass({ chain, first, last }: Stretch): void {
+    if (this.#reverse) this.through.set(chain, first - 1);
+    else this.after.set(chain, last);
+  }
+
+  /** While the entries may still turn up, the chain waits for them, so that no cursor passes over them. */
+  async *#giveUp(hole: Stretch): AsyncGenerator<Finding> {
+    const chain = chainIn(yield* this.#search.persist(() => this.#search.ledger.refresh()), hole);
+    const settled = this.#reverse || chain.state === 'retired' ? Infinity : Number(chain.progress.settledCount);
+    if (hole.first <= chain.vacuumed) {
+      this.after.set(hole.chain, Math.min(chain.vacuumed, this.through.get(hole.chain)!));
+    } else if (hole.first <= settled) {
+      const lost = { ...hole, last: Math.min(hole.last, settled) };
+      this.#pass(lost);
+      yield incomplete(`${this.#name(lost)} are missing from ClickHouse; run journalctl --verify`);
+    } else {
+      this.through.set(hole.chain, hole.first - 1);
+      yield incomplete(`entry ${hole.first} of ${nameOf(chain)} is on no replica that answers, so its later ones wait`);
+    }
+  }
+
+  #name(stretch: Stretch): string {
+    return `entries ${stretch.first} to ${stretch.last} of ${nameOf(chainIn(this.#snapshot, stretch))}`;
+  }
+}
+
+function chainIn({ chains }: Snapshot, { chain }: Stretch): Chain {
+  return chains.find(({ number }) => number === chain)!;
+}
+
+function holds({ chain, firstSequence, lastSequence }: BlockPlace, row: Row): boolean {
+  return row.chain === chain && row.sequence >= firstSequence && row.sequence <= lastSequence;
+}
+
+function stretchOf({ chain, firstSequence, lastSequence }: BlockPlace): Stretch {
+  return { chain, first: firstSequence, last: lastSequence };
+}

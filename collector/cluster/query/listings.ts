@@ -1,0 +1,65 @@
+import { type Bytes, bytesFromBuffer, bytesToText, emptyBytes } from '../../../proto/bytes.ts';
+import { senderFieldName } from '../../../proto/entry.ts';
+import { mebibyte } from '../../../proto/limits.ts';
+import type { Boot } from '../../../proto/query.ts';
+import { asBuffer, asNumber, type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
+import { type Sql, sql } from '../clickhouse/sql.ts';
+import type { Snapshot } from '../ledger.ts';
+import { allItems, firstItem, isCommitted } from './conditions.ts';
+
+/** As on a single collector. */
+const maxListingBytes = 128 * mebibyte;
+
+export interface Source {
+  readonly clickhouse: ClickHouse;
+  readonly snapshot: Snapshot;
+  readonly signal: AbortSignal;
+}
+
+export async function listFieldNames(source: Source): Promise<string[]> {
+  const names = await distinct(
+    source,
+    sql`arrayMap(item -> substring(item, 1, position(concat(item, '='), '=') - 1), fields)`,
+  );
+  return names.length === 0 ? [] : [...names.map(bytesToText), senderFieldName];
+}
+
+export async function listFieldValues(source: Source, name: string): Promise<Bytes[]> {
+  return (await distinct(source, allItems(name))).map(valueOf);
+}
+
+export async function listBoots({ clickhouse, snapshot, signal }: Source): Promise<Boot[]> {
+  const [bootId, time] = [firstItem('_BOOT_ID'), sql`realtime_us`];
+  const columns = {
+    bootId: asBuffer(bootId),
+    machineId: asBuffer(sql`argMin(${firstItem('_MACHINE_ID')}, ${time})`),
+    hostname: asBuffer(sql`argMin(${firstItem('_HOSTNAME')}, ${time})`),
+    firstUs: asNumber(sql`min(${time})`),
+    lastUs: asNumber(sql`max(${time})`),
+  };
+  const from = sql`FROM ${clickhouse.table('entries')} WHERE ${isCommitted(snapshot)} AND ${bootId} != '' GROUP BY ${bootId}`;
+  const rows = await clickhouse.select(columns, from, scanning(signal));
+  return rows
+    .map(({ bootId, machineId, hostname, ...times }) => ({
+      bootId: valueOf(bytesFromBuffer(bootId)),
+      machineId: valueOf(bytesFromBuffer(machineId)),
+      hostname: valueOf(bytesFromBuffer(hostname)),
+      ...times,
+    }))
+    .sort((left, right) => left.firstUs - right.firstUs);
+}
+
+/** The value in NAME=value. */
+export function valueOf(item: Bytes): Bytes {
+  return item === '' ? emptyBytes : (item.slice(item.indexOf('=') + 1) as Bytes);
+}
+
+export function scanning(signal: AbortSignal): Call {
+  return { signal, timeoutMs: scanTimeoutMs, maxBytes: maxListingBytes };
+}
+
+async function distinct({ clickhouse, snapshot, signal }: Source, items: Sql): Promise<Bytes[]> {
+  const from = sql`FROM ${clickhouse.table('entries')} ARRAY JOIN ${items} AS listed WHERE ${isCommitted(snapshot)} GROUP BY listed`;
+  const rows = await clickhouse.select({ item: asBuffer(sql`listed`) }, from, scanning(signal));
+  return rows.map(({ item }) => bytesFromBuffer(item));
+}

@@ -1,0 +1,65 @@
+import type { Positions } from '../../../proto/cluster/cursor.ts';
+import { maxBlockEntries } from '../../../proto/cluster/row.ts';
+import { asNumber, type Call, type ClickHouse, type RowOf } from '../clickhouse/client.ts';
+import { allOf, anyOf, isBetween, list, type Sql, sql } from '../clickhouse/sql.ts';
+import { inChain } from './conditions.ts';
+
+// The table of blocks says where a run of a chain lies in the order of arrival, and in which range of times.
+
+const columns = {
+  chain: asNumber(sql`chain`),
+  firstSequence: asNumber(sql`first_sequence`),
+  lastSequence: asNumber(sql`last_sequence`),
+  arrivalUs: asNumber(sql`arrival_us`),
+  minRealtimeUs: asNumber(sql`min_realtime_us`),
+  maxRealtimeUs: asNumber(sql`max_realtime_us`),
+  /** 0 if its collector had lost the entries. */
+  recordBytes: asNumber(sql`record_bytes`),
+};
+
+export type BlockPlace = RowOf<typeof columns>;
+
+export interface Stretch {
+  readonly chain: number;
+  readonly first: number;
+  readonly last: number;
+}
+
+/** The blocks that hold any entry of the stretches, in order of arrival. */
+export async function readPlaces(
+  clickhouse: ClickHouse,
+  stretches: readonly Stretch[],
+  { reverse, limit }: { readonly reverse: boolean; readonly limit: number },
+  call: Call,
+): Promise<BlockPlace[]> {
+  const keys = [sql`arrival_us`, sql`chain`, sql`last_sequence`].map((key) => (reverse ? sql`${key} DESC` : key));
+  const where = anyOf(stretches.map(holdsAnyOf));
+  const from = sql`FROM ${clickhouse.table('blocks')} WHERE ${where} ORDER BY ${list(keys)} LIMIT ${limit} `;
+  const places = await clickhouse.select(columns, from, call);
+  return places.filter(
+    ({ chain, lastSequence }, at) => chain !== places[at - 1]?.chain || lastSequence !== places[at - 1]!.lastSequence,
+  );
+}
+
+function holdsAnyOf({ chain, first, last }: Stretch): Sql {
+  return inChain(
+    chain,
+    allOf([isBetween(sql`last_sequence`, first, last + maxBlockEntries), sql`first_sequence <= ${last}`]),
+  );
+}
+
+/** For each chain, the entries before its first block of which `isLater` is true; at most those in `ends`. */
+export async function positionsBefore(
+  clickhouse: ClickHouse,
+  ends: Positions,
+  isLater: Sql,
+  call: Call,
+): Promise<Map<number, number>> {
+  const firsts = await clickhouse.select(
+    { chain: columns.chain, first: asNumber(sql`min(first_sequence)`) },
+    sql`FROM ${clickhouse.table('blocks')} WHERE ${isLater} GROUP BY chain`,
+    call,
+  );
+  const firstOf = new Map(firsts.map(({ chain, first }) => [chain, first]));
+  return new Map([...ends].map(([chain, end]) => [chain, Math.min(end, (firstOf.get(chain) ?? Infinity) - 1)]));
+}

@@ -1,0 +1,138 @@
+import { pause, retryDelayMs } from '../../../platform/waiting.ts';
+import { emptyBytes } from '../../../proto/bytes.ts';
+import type { Positions } from '../../../proto/cluster/cursor.ts';
+import { messageName } from '../../../proto/cluster/row.ts';
+import { fieldValue } from '../../../proto/entry.ts';
+import { codeOf, messageOf } from '../../../proto/error.ts';
+import { mebibyte } from '../../../proto/limits.ts';
+import type { Query } from '../../../proto/query.ts';
+import type { Answer } from '../../journal.ts';
+import { type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
+import { list, type Sql, sql } from '../clickhouse/sql.ts';
+import type { Ledger } from '../ledger.ts';
+import { selectionCondition } from './conditions.ts';
+import { decodePage, pageColumns, type Row } from './page.ts';
+import { PatternThread } from './pattern-thread.ts';
+
+/** A page is decoded on the thread that ingests, so it stays short. Pages begin small, since rows may be large. */
+const [firstPageRows, maxPageRows] = [1024, 16_384];
+const targetPageBytes = 8 * mebibyte;
+const maxRetryMs = 2000;
+
+export type Warning = Extract<Answer, { kind: 'warning' }>;
+
+/** Rows in the order of the listing, and where the other chains stand at each of them. */
+export interface Run {
+  readonly kind: 'rows';
+  readonly rows: readonly Row[];
+  readonly positions: Positions;
+}
+
+export type Finding = Run | Warning;
+
+export interface PageRequest {
+  readonly where: Sql;
+  /** Tells the rows that are asked for from those that `where` admits for another reason. */
+  readonly isMatch: Sql;
+  readonly order: readonly Sql[];
+  readonly reverse: boolean;
+  readonly rowCount: number;
+  readonly settings?: Call['settings'];
+}
+
+export function incomplete(cause: string): Warning {
+  return { kind: 'warning', message: `this answer is incomplete: ${cause}` };
+}
+
+/** One query's way to the rows. It holds nothing of ClickHouse between pages, so a reader may stall for ever. */
+export class Search {
+  readonly clickhouse: ClickHouse;
+  readonly ledger: Ledger;
+  /** A follower changes its order and limit once it has caught up. */
+  query: Query;
+  readonly signal: AbortSignal;
+  readonly condition: Sql;
+  pageRows = firstPageRows;
+  readonly #thread?: PatternThread;
+
+  constructor(clickhouse: ClickHouse, ledger: Ledger, query: Query, signal: AbortSignal) {
+    const { condition, isExact } = selectionCondition(query);
+    this.clickhouse = clickhouse;
+    this.ledger = ledger;
+    this.query = query;
+    this.signal = signal;
+    this.condition = condition;
+    if (!isExact) this.#thread = new PatternThread(query.pattern!);
+  }
+
+  /** Whether ClickHouse alone decides which rows match. */
+  get isExact(): boolean {
+    return this.#thread === undefined;
+  }
+
+  /** How many rows to ask for if `room` more are wanted. */
+  rowsFor(room: number): number {
+    return this.isExact ? Math.min(room, this.pageRows) : this.pageRows;
+  }
+
+  /** A follower waits for ClickHouse to come back. Any other reader gets the error. */
+  async *persist<Result>(task: () => Promise<Result>): AsyncGenerator<Warning, Result> {
+    for (let failures = 0; ; failures++) {
+      try {
+        return await task();
+      } catch (error) {
+        if (!this.query.follow || codeOf(error) !== 'unavailable') throw error;
+        if (failures === 0)
+          yield { kind: 'warning', message: `entries are held up: ${messageOf(error)}`, isWaiting: true };
+        await pause(retryDelayMs(failures, maxRetryMs), this.signal);
+        this.signal.throwIfAborted();
+      }
+    }
+  }
+
+  /** `isFull` says that more rows may follow the last. */
+  async page({
+    where,
+    isMatch,
+    order,
+    reverse,
+    rowCount,
+    settings,
+  }: PageRequest): Promise<{ rows: Row[]; isFull: boolean }> {
+    const keys = list(order.map((column) => (reverse ? sql`${column} DESC` : column)));
+    const from = sql`FROM ${this.clickhouse.table('entries')} WHERE ${where} ORDER BY ${keys} LIMIT ${rowCount}`;
+    const call = { signal: this.signal, timeoutMs: scanTimeoutMs, settings };
+    const { body, isCut } = await this.clickhouse.read(sql`SELECT ${pageColumns(isMatch)} ${from}`, call);
+    const all = decodePage(body, isCut);
+    // A move that was made again may have left two rows for an entry, until ClickHouse merges them.
+    const rows = all.filter((row, at) => row.sequence !== all[at - 1]?.sequence || row.chain !== all[at - 1]!.chain);
+    if (all.length > 0) {
+      this.pageRows = Math.max(1, Math.min(maxPageRows, Math.floor((targetPageBytes * all.length) / body.length)));
+    }
+    if (this.#thread)
+      await this.#testPattern(
+        this.#thread,
+        rows.filter((row) => row.isMatch),
+      );
+    return { rows, isFull: isCut || all.length >= rowCount };
+  }
+
+  async close(): Promise<void> {
+    await this.#thread?.stop();
+  }
+
+  async #testPattern(thread: PatternThread, rows: readonly Row[]): Promise<void> {
+    const messages = rows.map(({ fields }) => fieldValue(fields, messageName) ?? emptyBytes);
+    (await thread.test(messages, this.signal)).forEach((isMatch, at) => (rows[at]!.isMatch = isMatch));
+  }
+}
+
+/** The rows to show, at most `room` of them, and a warning for any that cannot be shown. */
+export function* findingsOf(rows: readonly Row[], positions: Positions, room: number): Generator<Finding, number> {
+  const matches = rows.filter(({ isMatch }) => isMatch);
+  const unsound = matches.find(({ isSound }) => !isSound);
+  if (unsound) yield incomplete(`ClickHouse has a damaged row for entry ${unsound.sequence}; run journalctl --verify`);
+  const shown = matches.filter(({ isSound }) => isSound).slice(0, room);
+  if (shown.length > 0) yield { kind: 'rows', rows: shown, positions };
+  return shown.length;
+}

@@ -1,0 +1,90 @@
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { WaxlogError } from '../../proto/error.ts';
+import type { ErrandResult } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { CollectorState, type DescribeResponseSchema } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import type { VacuumRequest } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
+import { optionalNumber, toBigInts } from '../../proto/numbers.ts';
+import type { VacuumResult } from '../store/retention.ts';
+import { boundsFromWire } from '../store/retention-wire.ts';
+import type { Cluster } from './cluster.ts';
+import { tableBytes } from './disk.ts';
+import type { ErrandInit } from './errands.ts';
+import { type ChainState, nameOf } from './ledger.ts';
+import { doubtsOf } from './query/answers.ts';
+
+/** `status` waits five seconds for its answer, and is needed most while ClickHouse is down. */
+const describeTimeoutMs = 3000;
+
+const stateNumbers: Record<ChainState, CollectorState> = {
+  running: CollectorState.RUNNING,
+  stopped: CollectorState.STOPPED,
+  silent: CollectorState.SILENT,
+  retired: CollectorState.RETIRED,
+};
+
+export async function rotateAll(cluster: Cluster, signal: AbortSignal): Promise<void> {
+  await askAll(cluster, { case: 'rotate', value: {} }, signal);
+}
+
+/** Each collector holds its own chain to the bounds. */
+export async function vacuumAll(cluster: Cluster, request: VacuumRequest, signal: AbortSignal): Promise<VacuumResult> {
+  await cluster.ledger.refresh();
+  const retired = await cluster.peers.vacuumRetired(boundsFromWire(request));
+  const results = (await askAll(cluster, { case: 'vacuum', value: request }, signal)).flatMap(
+    ({ vacuum }) => vacuum ?? [],
+  );
+  const total = (name: 'removedSegments' | 'removedEntries' | 'freedBytes'): number =>
+    results.reduce((sum, result) => sum + Number(result[name]), retired[name]);
+  const holds = results.flatMap(({ heldUntilUs }) => optionalNumber(heldUntilUs) ?? []);
+  return {
+    removedSegments: total('removedSegments'),
+    removedEntries: total('removedEntries'),
+    freedBytes: total('freedBytes'),
+    heldUntilUs: holds.length > 0 ? Math.min(...holds) : undefined,
+  };
+}
+
+async function askAll({ errands }: Cluster, errand: ErrandInit, signal: AbortSignal): Promise<ErrandResult[]> {
+  const { outcomes } = await errands.ask(errand, signal);
+  const failed = outcomes.find(({ chain, result }) =>
+    result ? result.failure : ['running', 'silent'].includes(chain.state),
+  );
+  if (!failed) return outcomes.flatMap(({ result }) => result ?? []);
+  const cause = failed.result?.failure ?? 'it did not answer';
+  throw new WaxlogError('failed', `${nameOf(failed.chain)} has not done its part, though others may have: ${cause}`);
+}
+
+type Description = Pick<
+  MessageInitShape<typeof DescribeResponseSchema>,
+  'journalId' | 'segments' | 'diskBytes' | 'collectors'
+>;
+
+/** What was last known, if ClickHouse does not answer. */
+export async function describeCluster(cluster: Cluster): Promise<{ facts: Description; alarms: string[] }> {
+  const { clickhouse, ledger, journal, exchange } = cluster;
+  const call = { signal: AbortSignal.timeout(describeTimeoutMs) };
+  const bytes = exchange.layout && (await tableBytes(clickhouse, exchange.layout, call).catch(() => undefined));
+  if (bytes !== undefined) await ledger.refresh(call.signal).catch(() => undefined);
+  const { chains } = ledger.snapshot;
+  const segments = chains.flatMap(({ status: { journalId, segments }, vacuumed }) =>
+    segments.filter(({ firstSequence }) => firstSequence > vacuumed).map((segment) => ({ ...segment, journalId })),
+  );
+  const collectors = chains.map(({ status, state, moved, vacuumed, heardAtMs }) => ({
+    journalId: status.journalId,
+    name: status.name,
+    state: stateNumbers[state],
+    ...toBigInts({
+      entryCount: moved - vacuumed,
+      waitingCount: Number(status.storedCount) - moved,
+      heardAtUs: heardAtMs * 1000,
+    }),
+  }));
+  const others = chains.filter((chain) => chain !== ledger.own && chain.state === 'running');
+  return {
+    facts: { journalId: Buffer.from(journal.journalId, 'hex'), segments, diskBytes: BigInt(bytes ?? 0), collectors },
+    alarms: [
+      ...(bytes === undefined ? [] : doubtsOf(ledger.snapshot)),
+      ...others.flatMap((chain) => chain.status.alarms.map((alarm) => `${nameOf(chain)}: ${alarm}`)),
+    ],
+  };
+}
