@@ -32,7 +32,7 @@ def connect(login):
         ("grpc.max_receive_message_length", 24 << 20),
         ("grpc.enable_http_proxy", 0),
     ]
-    return grpc.secure_channel((login / "collector-address").read_text().strip(), credentials, options)
+    return grpc.secure_channel((login / "collector-address").read_text().split()[0], credentials, options)
 
 
 def entry(message):

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { cpSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { Connection } from '../../platform/grpc/connection.ts';
@@ -102,6 +102,24 @@ onSmallDisk("a collector's full disk stops acks, says so, can be vacuumed, and r
   t.is((await waxlog(['journalctl', '--verify'], collector)).status, 0);
 });
 
+onSmallDisk('an agent leaves a collector whose disk fills for one that can store', async (t) => {
+  const disk = await smallDisk(t, '32m');
+  const { collector, proxy, agent } = await fleet(t, { collectorHome: disk.home });
+  const home = scratchFolder();
+  cpSync(join(collector.home, 'keys', 'authority.pem'), join(home, 'keys', 'authority.pem'));
+  const [other] = await Promise.all([startCollector({ home }), agent.stop()]);
+  other.child.kill('SIGSTOP');
+  const moving = await startAgent(proxy, { home: agent.home, args: ['--collector', other.address] });
+  t.teardown(() => Promise.all([other.stop('SIGKILL'), moving.stop('SIGKILL')]));
+  await moving.waitFor(/agent connected/);
+  other.child.kill('SIGCONT');
+  disk.leave(0);
+  await tee(agent.home, 'moved', ['one']).finished;
+  await sync(agent.home);
+  t.regex(moving.stderr(), new RegExp(`no entries are taken.*\\n.*agent connected to ${other.address}`));
+  t.deepEqual(await queryMessages(home, '-t', 'moved'), ['one']);
+});
+
 onSmallDisk("an agent's full disk holds writers back, even through a restart, and loses nothing", async (t) => {
   const disk = await smallDisk(t, '8m');
   const { collector, agent, start, stored } = await fleet(t, { agentHome: disk.home });
@@ -143,7 +161,8 @@ onSmallDisk('with drop-oldest, a full disk costs the oldest entries, and they ar
 test.serial('a stop while the spool is full is clean, and the waiting writer goes on after the restart', async (t) => {
   const { proxy, agent, start, stored } = await fleet(t, { args: ['--spool-size', '64K'] });
   proxy.partition();
-  const lines = linesOf(4000);
+  // More than the two writes of 3 MiB by which the spool may pass its size.
+  const lines = linesOf(6000);
   const writer = tee(agent.home, 'held', lines);
   await writer.waitFor(/the spool is full/);
   const { status, stderr } = await agent.stop();

@@ -73,3 +73,9 @@ test('the example file is valid, with its commented settings too', (t) => {
   t.like(readCollectorOptions(settingsFrom(example)), { listen: { host: '0.0.0.0', port: 7514 } });
   t.like(readAgentOptions(settingsFrom(example, {}, 'agent')), { collectorAddresses: ['logs.example.com:7514'] });
 });
+
+test("an agent's collectors may be an array, and each is checked", (t) => {
+  const read = (list: string) => readAgentOptions(settingsFrom(`[agent]\ncollector = ${list}\n`, {}, 'agent'));
+  t.deepEqual(read('["a", "[::1]:9"]').collectorAddresses, ['a:7514', '[::1]:9']);
+  t.throws(() => read('["a,b", "c"]'), { message: /^collector in \S+ is 'a,b'; give an address/ });
+});
