@@ -13,6 +13,7 @@ export interface SpoolStream extends StreamTally {
   readonly serial: number;
   readonly tallyPath: string;
   readNumber: number;
+  /** In this run. Whatever is still in a file is sent again in the next, for a collector that was restored. */
   answeredNumber: number;
 }
 
@@ -36,7 +37,8 @@ function pathOf(folder: string, serial: number, streamId: Buffer, kind: 'spool' 
 
 export function spoolStream(folder: string, serial: number, id: Buffer): SpoolStream {
   const tallyPath = pathOf(folder, serial, id, 'tally');
-  return { id, serial, tallyPath, lastNumber: 0, entryCount: 0, hasDropped: false, readNumber: 0, answeredNumber: 0 };
+  const tally = { lastNumber: 0, entryCount: 0, hasDropped: false, acknowledged: { number: 0, entriesThrough: 0 } };
+  return { id, serial, tallyPath, ...tally, readNumber: 0, answeredNumber: 0 };
 }
 
 export function spoolFile(folder: string, serial: number, stream: SpoolStream): SpoolFile {

@@ -103,9 +103,9 @@ export class SpoolReader {
         this.totals.entries += entryCount;
         file.unsettled--;
         if (index === record.frames.length - 1) file.settledBytes = Math.max(file.settledBytes, end);
-        this.#answered(stream, number);
+        this.#answered(stream, number, tally.entriesThrough);
       };
-      return { streamId: stream.id, number, payload, tally, lossCause, settle };
+      return { streamId: stream.id, number, payload, tally, lossCause, acknowledged: stream.acknowledged, settle };
     });
   }
 
@@ -117,7 +117,8 @@ export class SpoolReader {
     Object.assign(progress, { entriesRead: entryCount, damagedPath: undefined });
     stream.readNumber = number;
     const tally = entryCount === undefined ? undefined : { entriesBefore: entryCount, entriesThrough: entryCount };
-    return { streamId: stream.id, number, tally, lossCause, settle: () => this.#answered(stream, number) };
+    const settle = (): void => this.#answered(stream, number, entryCount);
+    return { streamId: stream.id, number, tally, lossCause, acknowledged: stream.acknowledged, settle };
   }
 
   #explainSkip({ stream, entriesRead, damagedPath }: Progress, entriesAfter: number | undefined): LossCause {
@@ -133,7 +134,8 @@ export class SpoolReader {
     return LossCause.SPOOL_DAMAGED;
   }
 
-  #answered(stream: SpoolStream, number: number): void {
+  #answered(stream: SpoolStream, number: number, entriesThrough: number | undefined): void {
+    if (number > stream.acknowledged.number) stream.acknowledged = { number, entriesThrough };
     stream.answeredNumber = Math.max(stream.answeredNumber, number);
     this.#spool.sweep();
   }

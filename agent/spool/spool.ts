@@ -7,10 +7,12 @@ import { mebibyte } from '../../proto/limits.ts';
 import { applyPositions, readSpoolFile, type SpoolFile, spoolFile, type SpoolStream, spoolStream } from './files.ts';
 import { encodeSpoolRecord, entriesIn, type SpoolRecord } from './record.ts';
 import { type Recovered, recoverSpool } from './recovery.ts';
-import { saveTally, writeTally } from './tally.ts';
+import { TallyKeeper } from './tally-keeper.ts';
 
 /** A file is read whole, and a restart sends its answered frames again, so files stay small. */
 const maxFileBytes = 4 * mebibyte;
+/** How long an acknowledgement may stay unwritten. After a kill, a cluster is then offered few frames twice. */
+const acknowledgedLagMs = 1000;
 
 export type Commit = Pick<SpoolRecord, 'frames' | 'positions'>;
 
@@ -41,8 +43,9 @@ export class Spool {
   readonly #folder: string;
   readonly #dropsOldest: boolean;
   readonly #removals = new Serial();
+  readonly #tallies: TallyKeeper;
   #open?: OpenFile;
-  #tallyFile?: DiskFile;
+  #tallyTimer?: NodeJS.Timeout;
   #nextSerial: number;
   /** This file and later ones hold the positions, so they stay even when they are settled. */
   #checkpointSerial: number;
@@ -54,6 +57,7 @@ export class Spool {
   private constructor(disk: Disk, folder: string, maxBytes: number, dropsOldest: boolean, found: Recovered) {
     this.disk = disk;
     this.#folder = folder;
+    this.#tallies = new TallyKeeper(disk);
     this.maxBytes = maxBytes;
     this.#dropsOldest = dropsOldest;
     this.files = found.files;
@@ -86,8 +90,7 @@ export class Spool {
         if (!lacksRoom || !(await this.#dropOldest())) throw error;
       }
     }
-    // A tally that lags is caught up at the next start, so this needs neither a sync nor success.
-    await writeTally(this.#tallyFile!, this.#stream).catch(() => undefined);
+    await this.#tallies.write(this.#stream);
     while (this.backlogBytes > this.maxBytes && (await this.#dropOldest()));
   }
 
@@ -100,16 +103,27 @@ export class Spool {
     for (const stream of this.streams.slice(0, -1)) {
       if (stream.answeredNumber < stream.lastNumber || this.files.some((file) => file.stream === stream)) continue;
       this.streams.splice(this.streams.indexOf(stream), 1);
+      void this.#tidy(() => this.#tallies.saveAcknowledged(stream));
       // A file that came back after a power cut, without its tally, would have its torn end taken for a loss.
       void this.#tidy(() => this.disk.syncFolder(this.#folder).then(() => this.disk.remove(stream.tallyPath)));
     }
+    this.#tallyTimer ??= setTimeout(() => void this.#writeAcknowledged(), acknowledgedLagMs).unref();
     if (this.trouble.current && this.backlogBytes < this.maxBytes / 8) this.trouble.clear('the spool has room again');
     this.changed.notify();
   }
 
   async close(): Promise<void> {
     await this.#closeFile();
-    await this.#tidy(async () => this.#tallyFile?.close());
+    await this.#writeAcknowledged();
+    await this.#tallies.close();
+  }
+
+  #writeAcknowledged(): Promise<void> {
+    clearTimeout(this.#tallyTimer);
+    this.#tallyTimer = undefined;
+    return this.#tidy(async () => {
+      for (const stream of [...this.streams]) await this.#tallies.writeAcknowledged(stream);
+    });
   }
 
   async #write(commit: Commit): Promise<void> {
@@ -139,11 +153,7 @@ export class Spool {
   }
 
   async #create(): Promise<OpenFile> {
-    if (!this.#tallyFile) {
-      await saveTally(this.disk, this.#stream.tallyPath, this.#stream);
-      await this.disk.syncFolder(this.#folder);
-      this.#tallyFile = await this.disk.open(this.#stream.tallyPath, 'update');
-    }
+    if (!this.#tallies.hasBegun) await this.#tallies.begin(this.#stream, this.#folder);
     const file = spoolFile(this.#folder, this.#nextSerial++, this.#stream);
     const handle = await this.disk.open(file.path, 'create');
     this.files.push(file);
@@ -163,7 +173,7 @@ export class Spool {
     const readings = await readSpoolFile(this.disk, file).catch(() => []);
     if (!file.stream.hasDropped) {
       file.stream.hasDropped = true;
-      await saveTally(this.disk, file.stream.tallyPath, file.stream).catch(() => undefined);
+      await this.#tallies.save(file.stream);
     }
     const unread = readings.flatMap(({ start, record }) => (record && start >= file.readBytes ? record.frames : []));
     if (unread.length > 0) {
@@ -178,7 +188,8 @@ export class Spool {
   async #remove(file: SpoolFile): Promise<void> {
     if (!this.files.includes(file)) return;
     this.files.splice(this.files.indexOf(file), 1);
-    await this.#tidy(() => this.disk.remove(file.path));
+    // Once the file is gone, only the tally can tell the next collector that its frames were not lost.
+    await this.#tidy(() => this.#tallies.saveAcknowledged(file.stream).then(() => this.disk.remove(file.path)));
     this.changed.notify();
   }
 

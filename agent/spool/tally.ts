@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { type Disk, type DiskFile, withFile } from '../../platform/disk.ts';
+import type { Acknowledged } from '../../platform/forwarder.ts';
 import { codeOf } from '../../proto/error.ts';
 
 /**
@@ -12,27 +13,38 @@ export interface StreamTally {
   entryCount: number | undefined;
   /** Whether a full spool has given up any of its files. */
   hasDropped: boolean;
+  /** It tells a collector that has not seen the stream's earlier frames that another has. */
+  acknowledged: Acknowledged;
 }
 
-const [entryCountAt, flagsAt, checksumAt, tallyBytes] = [6, 12, 13, 17];
-const [droppedFlag, uncountedFlag] = [1, 2];
+const [entryCountAt, acknowledgedAt, acknowledgedCountAt, flagsAt, checksumAt, tallyBytes] = [6, 12, 18, 24, 25, 29];
+const [droppedFlag, uncountedFlag, uncountedAcknowledgedFlag] = [1, 2, 4];
 
 /** It lies within one sector and is overwritten in place, which a full disk allows. */
-export function writeTally(file: DiskFile, { lastNumber, entryCount, hasDropped }: StreamTally): Promise<void> {
+export function writeTally(file: DiskFile, tally: StreamTally): Promise<void> {
+  const { lastNumber, entryCount, hasDropped, acknowledged } = tally;
   const bytes = Buffer.alloc(tallyBytes);
   bytes.writeUIntLE(lastNumber, 0, 6);
   bytes.writeUIntLE(entryCount ?? 0, entryCountAt, 6);
-  bytes[flagsAt] = (hasDropped ? droppedFlag : 0) | (entryCount === undefined ? uncountedFlag : 0);
+  bytes.writeUIntLE(acknowledged.number, acknowledgedAt, 6);
+  bytes.writeUIntLE(acknowledged.entriesThrough ?? 0, acknowledgedCountAt, 6);
+  bytes[flagsAt] =
+    (hasDropped ? droppedFlag : 0) |
+    (entryCount === undefined ? uncountedFlag : 0) |
+    (acknowledged.entriesThrough === undefined ? uncountedAcknowledgedFlag : 0);
   bytes.writeUInt32LE(crc32(bytes.subarray(0, checksumAt)), checksumAt);
   return file.write(0, bytes);
 }
 
-export async function saveTally(disk: Disk, path: string, tally: StreamTally): Promise<void> {
-  const opening = disk.open(path, 'update').catch((error: unknown) => {
+export function openTally(disk: Disk, path: string): Promise<DiskFile> {
+  return disk.open(path, 'update').catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT') throw error;
     return disk.open(path, 'create');
   });
-  await withFile(opening, (file) => writeTally(file, tally).then(() => file.sync()));
+}
+
+export async function saveTally(disk: Disk, path: string, tally: StreamTally): Promise<void> {
+  await withFile(openTally(disk, path), (file) => writeTally(file, tally).then(() => file.sync()));
 }
 
 /** Resolves to undefined if the file is missing or damaged. */
@@ -47,5 +59,10 @@ export async function readTally(disk: Disk, path: string): Promise<StreamTally |
     lastNumber: bytes.readUIntLE(0, 6),
     entryCount: bytes[flagsAt]! & uncountedFlag ? undefined : bytes.readUIntLE(entryCountAt, 6),
     hasDropped: (bytes[flagsAt]! & droppedFlag) !== 0,
+    acknowledged: {
+      number: bytes.readUIntLE(acknowledgedAt, 6),
+      entriesThrough:
+        bytes[flagsAt]! & uncountedAcknowledgedFlag ? undefined : bytes.readUIntLE(acknowledgedCountAt, 6),
+    },
   };
 }

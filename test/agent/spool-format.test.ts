@@ -1,7 +1,12 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { encodeSpoolRecord, readSpoolRecords } from '../../agent/spool/record.ts';
+import { readTally, saveTally } from '../../agent/spool/tally.ts';
+import { realDisk } from '../../platform/disk.ts';
 import { uncompressed } from '../../proto/codec.ts';
+import { scratchFolder } from '../support/processes.ts';
 
 test('the bytes of a spool record are as docs/formats.md describes them', (t) => {
   const streamId = Buffer.from('000102030405060708090a0b0c0d0e0f', 'hex');
@@ -23,4 +28,29 @@ test('the bytes of a spool record are as docs/formats.md describes them', (t) =>
   const bytes = Buffer.concat([streamId.subarray(0, 8), checksum, checked]);
   t.deepEqual(encodeSpoolRecord(streamId, record), bytes);
   t.deepEqual([...readSpoolRecords(streamId, bytes)], [{ start: 0, end: bytes.length, record }]);
+});
+
+test('the bytes of a tally are as docs/formats.md describes them', async (t) => {
+  const path = join(scratchFolder(), 'tally');
+  const tallies = {
+    '07000000000000010000000005000000000009000000000001': {
+      lastNumber: 7,
+      entryCount: 256,
+      hasDropped: true,
+      acknowledged: { number: 5, entriesThrough: 9 },
+    },
+    '07000000000000000000000007000000000000000000000006': {
+      lastNumber: 7,
+      entryCount: undefined,
+      hasDropped: false,
+      acknowledged: { number: 7, entriesThrough: undefined },
+    },
+  };
+  for (const [hex, tally] of Object.entries(tallies)) {
+    const checksum = Buffer.alloc(4);
+    checksum.writeUInt32LE(crc32(Buffer.from(hex, 'hex')));
+    await saveTally(realDisk, path, tally);
+    t.is(readFileSync(path, 'hex'), hex + checksum.toString('hex'));
+    t.deepEqual(await readTally(realDisk, path), tally);
+  }
 });

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { SpoolReader } from '../../agent/spool/reader.ts';
 import { Spool } from '../../agent/spool/spool.ts';
-import { advanceMark, decodeMark } from '../../collector/store/stream-marks.ts';
+import { advanceMark, decodeMark, sharedMark } from '../../collector/store/stream-marks.ts';
 import { realDisk } from '../../platform/disk.ts';
 import { uncompressed } from '../../proto/codec.ts';
 import { fieldValue } from '../../proto/entry.ts';
@@ -10,14 +10,16 @@ import { fieldValue } from '../../proto/entry.ts';
 export const entriesPerItem = 3;
 
 /** Keeps the collector's marks, and lists items and gaps in order of arrival. */
-export function modelCollector() {
+export function modelCollector({ sharesStreams = false } = {}) {
   const marks = new Map();
   const collector = {
     items: [] as number[],
     gaps: [] as { lost: number; reason: string }[],
-    take({ payload, ...frame }) {
+    take({ payload, acknowledged: { number: lastNumber, entriesThrough: entryCount }, ...frame }) {
       const key = frame.streamId.toString('hex');
-      const step = advanceMark(marks.get(key) ?? decodeMark(undefined), { ...frame, sender: 'a', isLost: !payload });
+      const batch = { ...frame, sender: 'a', isLost: !payload, acknowledged: { lastNumber, entryCount } };
+      const own = marks.get(key) ?? decodeMark(undefined);
+      const step = advanceMark(sharesStreams ? sharedMark(own, batch) : own, batch);
       if (!step) return;
       marks.set(key, step.mark);
       const [lost, reason] = ['WAXLOG_LOST', 'WAXLOG_REASON'].map((name) => fieldValue(step.gap ?? [], name));
@@ -40,10 +42,9 @@ export async function runSpool(home: string, { collector, maxBytes = 500, dropsO
     }
   };
   const forwarding = collector && forward();
-  const stop = async () => {
+  const disconnect = async () => {
     stopping.abort();
     await forwarding;
-    await spool.close();
   };
   return {
     spool,
@@ -55,7 +56,8 @@ export async function runSpool(home: string, { collector, maxBytes = 500, dropsO
         positions: new Map([['item', `${item}`]]),
       }),
     delivered: (signal = stopping.signal) => reader.delivered(signal),
-    stop,
+    disconnect,
+    stop: () => disconnect().then(() => spool.close()),
   };
 }
 

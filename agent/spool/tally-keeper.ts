@@ -1,0 +1,74 @@
+import { type Disk, type DiskFile, withFile } from '../../platform/disk.ts';
+import { Serial } from '../../platform/waiting.ts';
+import type { SpoolStream } from './files.ts';
+import { openTally, writeTally } from './tally.ts';
+
+/** Writes the tallies of a running spool. None of its methods but `begin` rejects: a tally may lag. */
+export class TallyKeeper {
+  readonly #disk: Disk;
+  /** An older state must not land on a newer one. */
+  readonly #writes = new Serial();
+  /** The acknowledged number that each stream's file is known to hold. */
+  readonly #written = new WeakMap<SpoolStream, number>();
+  readonly #synced = new WeakMap<SpoolStream, number>();
+  #own?: { readonly stream: SpoolStream; readonly file: DiskFile };
+
+  constructor(disk: Disk) {
+    this.#disk = disk;
+  }
+
+  get hasBegun(): boolean {
+    return this.#own !== undefined;
+  }
+
+  /** Makes the tally of this run's stream, and keeps it open. */
+  async begin(stream: SpoolStream, folder: string): Promise<void> {
+    await this.#save(stream);
+    await this.#disk.syncFolder(folder);
+    this.#own = { stream, file: await this.#disk.open(stream.tallyPath, 'update') };
+  }
+
+  /** Without a sync. What a tally lacks of the accepted frames is caught up at the next start. */
+  async write(stream: SpoolStream): Promise<void> {
+    const write = (file: DiskFile): Promise<unknown> => this.#write(file, stream);
+    const writing = stream === this.#own?.stream ? write(this.#own.file) : withFile(this.#open(stream), write);
+    await writing.catch(() => undefined);
+  }
+
+  save(stream: SpoolStream): Promise<void> {
+    return this.#save(stream).catch(() => undefined);
+  }
+
+  async writeAcknowledged(stream: SpoolStream): Promise<void> {
+    if (stream.acknowledged.number > (this.#written.get(stream) ?? 0)) await this.write(stream);
+  }
+
+  async saveAcknowledged(stream: SpoolStream): Promise<void> {
+    if (stream.acknowledged.number > (this.#synced.get(stream) ?? 0)) await this.save(stream);
+  }
+
+  async close(): Promise<void> {
+    await this.#own?.file.close().catch(() => undefined);
+  }
+
+  #open(stream: SpoolStream): Promise<DiskFile> {
+    return openTally(this.#disk, stream.tallyPath);
+  }
+
+  #write(file: DiskFile, stream: SpoolStream): Promise<number> {
+    return this.#writes.run(async () => {
+      const { number } = stream.acknowledged;
+      await writeTally(file, stream);
+      this.#written.set(stream, number);
+      return number;
+    });
+  }
+
+  #save(stream: SpoolStream): Promise<void> {
+    return withFile(this.#open(stream), async (file) => {
+      const number = await this.#write(file, stream);
+      await file.sync();
+      this.#synced.set(stream, number);
+    });
+  }
+}
