@@ -69,6 +69,7 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
     backlogBytes: spool.backlogBytes,
     problems: [
       ...(spool.isFull ? ['the spool is full; reach the collector, or raise --spool-size'] : []),
+      ...(witness.doubt ? [witness.doubt] : []),
       ...[intake, spool, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
     ],
     alarms: witness.alarms,

@@ -14,6 +14,8 @@ export interface Memory {
   /** The hash of the authority whose collector showed the seals. Enrolling with another begins afresh. */
   readonly authority: string;
   readonly seals: readonly OpenedSeal[];
+  /** The ids of the journals that the agent has still to ask about. */
+  readonly inDoubt: readonly string[];
 }
 
 /** What a witness keeps in the agent's folder: the seals it has seen, and its alarms, one to a line. */
@@ -22,6 +24,7 @@ export class WitnessFiles {
   readonly #memoryPath: string;
   readonly #disk: Disk;
   #savedMemory?: string;
+  #hasMemory = false;
   #alarms: string[] = [];
   #areAlarmsSaved = true;
 
@@ -44,10 +47,12 @@ export class WitnessFiles {
 
   async load(): Promise<Memory | undefined> {
     this.#alarms = (await this.#readLines(this.alarmPath)).slice(0, maxAlarms);
-    const [authority, ...records] = await this.#readLines(this.#memoryPath);
+    const [head, ...records] = await this.#readLines(this.#memoryPath);
+    const [authority, ...inDoubt] = head?.split(' ') ?? [];
+    this.#hasMemory = head !== undefined;
     try {
       const seals = records.map((line) => openSeal(decodeRecord(SealSchema, Buffer.from(line, 'base64'))));
-      return authority === undefined ? undefined : { authority, seals };
+      return authority === undefined ? undefined : { authority, seals, inDoubt };
     } catch (error) {
       report(`${this.#memoryPath} is damaged (${messageOf(error)}), so the agent witnesses seals from now on only`);
       return undefined;
@@ -55,15 +60,15 @@ export class WitnessFiles {
   }
 
   /** Writes only what has changed. Alarms go first: a crash may repeat one, but not lose it. */
-  async save({ authority, seals }: Memory): Promise<void> {
+  async save({ authority, seals, inDoubt }: Memory): Promise<void> {
     if (!this.#areAlarmsSaved) await replaceFile(this.#disk, this.alarmPath, `${this.#alarms.join('\n')}\n`);
     this.#areAlarmsSaved = true;
-    const text = [authority, ...seals.map(({ seal }) => encodeRecord(SealSchema, seal).toString('base64')), ''].join(
-      '\n',
-    );
-    if (seals.length === 0 || text === this.#savedMemory) return;
+    const records = seals.map(({ seal }) => encodeRecord(SealSchema, seal).toString('base64'));
+    const text = [[authority, ...inDoubt].join(' '), ...records, ''].join('\n');
+    if (text === this.#savedMemory || (seals.length === 0 && !this.#hasMemory)) return;
     await replaceFile(this.#disk, this.#memoryPath, text);
     this.#savedMemory = text;
+    this.#hasMemory = true;
   }
 
   async #readLines(path: string): Promise<string[]> {

@@ -10,6 +10,18 @@ const maxClaims = 8;
 /** The collector's seals from a number on, through its newest. It must throw rather than end early. */
 export type ListSeals = (fromNumber: bigint) => AsyncIterable<Seal>;
 
+interface Walk {
+  readonly fault?: string;
+  /** The last seal that was listed, and the newest that was seen and not listed. */
+  readonly last?: OpenedSeal;
+  readonly lost?: OpenedSeal;
+}
+
+export async function firstOf(seals: AsyncIterable<Seal>): Promise<Seal | undefined> {
+  for await (const seal of seals) return seal;
+  return undefined;
+}
+
 /**
  * Holds every seal that the collector has shown to one history. An old seal in a late answer is no fault by itself,
  * so the order in which claims come never matters: only a list that is asked for afterwards can contradict them.
@@ -35,29 +47,45 @@ export class Trail {
     return fault;
   }
 
+  /**
+   * Checks the chain in another collector's copy, which may lack any of its seals but not all. Resolves to the fault,
+   * if any. Claims stay, for the day when the agent returns to the chain's own collector.
+   */
+  async checkCopy(list: ListSeals): Promise<string | undefined> {
+    const { known } = this;
+    if (!known) return undefined;
+    const { fault, last } = await this.#follow(list, [known, ...this.claims], true);
+    if (fault || last) return fault;
+    return (await firstOf(list(0n))) ? undefined : `${describe(known)} is gone, with all of its journal`;
+  }
+
   async #walk(list: ListSeals): Promise<string | undefined> {
-    const unmet = new Set(
-      [this.known!, ...this.claims.slice(0, 1)].sort((a, b) => Number(a.body.number - b.body.number)),
-    );
+    const { fault, lost } = await this.#follow(list, [this.known!, ...this.claims.slice(0, 1)], false);
+    return fault ?? (lost && `${describe(lost)} is gone`);
+  }
+
+  async #follow(list: ListSeals, seen: OpenedSeal[], isCopy: boolean): Promise<Walk> {
+    const unmet = new Set(seen.sort((a, b) => Number(a.body.number - b.body.number)));
     let previous: OpenedSeal | undefined;
     try {
-      for await (const listed of list([...unmet][0]!.body.number)) {
+      for await (const listed of list(seen[0]!.body.number)) {
         const seal = openSeal(listed);
-        for (const seen of unmet) {
-          if (seen.body.number !== seal.body.number) continue;
-          if (!seen.hash.equals(seal.hash)) return `${describe(seen)} has been replaced by another`;
-          unmet.delete(seen);
+        for (const shown of unmet) {
+          if (shown.body.number !== seal.body.number) continue;
+          if (!shown.hash.equals(seal.hash)) return { fault: `${describe(shown)} has been replaced by another` };
+          unmet.delete(shown);
         }
-        const fault = previous && this.#step(previous, seal);
-        if (fault) return fault;
+        // A copy may have a hole, or hold a seal twice.
+        const isAdrift = previous && (seal.body.number > previous.body.number + 1n || seal.hash.equals(previous.hash));
+        const fault = previous && !(isCopy && isAdrift) ? this.#step(previous, seal) : undefined;
+        if (fault) return { fault };
         previous = seal;
       }
     } catch (error) {
-      if (codeOf(error) === 'corrupt') return messageOf(error);
+      if (codeOf(error) === 'corrupt') return { fault: messageOf(error) };
       throw error;
     }
-    const lost = [...unmet].at(-1);
-    return lost && `${describe(lost)} is gone`;
+    return { last: previous, lost: [...unmet].at(-1) };
   }
 
   #step(previous: OpenedSeal, next: OpenedSeal): string | undefined {

@@ -7,33 +7,35 @@ import { Condition, pause, retryDelayMs } from '../../platform/waiting.ts';
 import { sameBytes, toHex } from '../../proto/bytes.ts';
 import { messageOf } from '../../proto/error.ts';
 import { eventFields } from '../../proto/events.ts';
-import { type Seal, SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { type OpenedSeal, openSeal } from '../../proto/seal/seal.ts';
 import { formatTime } from '../../proto/units.ts';
 import type { Intake } from '../input.ts';
+import { Chains, journalIdOf } from './chains.ts';
 import { WitnessFiles } from './files.ts';
-import { Trail } from './trail.ts';
+import { SealSource } from './source.ts';
 
 /** However fast seals come, the witness syncs its file and raises an alarm at most this often. */
 const minRoundGapMs = 1000;
 /** An ack's seal is older than its batch. This long after the last ack, the default interval has sealed that too. */
 const followUpMs = 15_000;
-/** A list that takes longer is asked for again, from where it got to. */
-const listTimeoutMs = 60_000;
 const maxRetryMs = 30_000;
+/** A whole fleet may be asking about one chain while ClickHouse is down. */
+const maxDoubtRetryMs = 300_000;
 /** A restart of the collector fails a check or two, which is no news. */
 const failuresToReport = 5;
 
-/** Remembers the seals that the collector shows, and raises an alarm if it later goes back on one. */
+/** Remembers the seals that collectors show, and raises an alarm if one later goes back on any. */
 export class Witness {
   readonly trouble = new Trouble();
+  readonly #doubtTrouble = new Trouble();
   readonly #files: WitnessFiles;
   readonly #intake: Intake;
   readonly #changed = new Condition();
   readonly #followUp = setTimeout(() => this.#askForNews(), followUpMs).unref();
-  #trail = new Trail();
+  #chains = new Chains();
   #authority = '';
-  #connection?: Connection;
+  #source?: SealSource;
   #lastShown?: Seal;
   #wantsNews = false;
   #hasWork = false;
@@ -42,7 +44,7 @@ export class Witness {
     const witness = new Witness(new WitnessFiles(disk, agentFolder), intake);
     const memory = await witness.#files.load();
     witness.#authority = memory?.authority ?? '';
-    for (const seal of memory?.seals ?? []) witness.#trail.claim(seal);
+    witness.#chains = new Chains(memory?.seals, memory?.inDoubt);
     return witness;
   }
 
@@ -55,34 +57,49 @@ export class Witness {
     return this.#files.alarms.map((alarm) => `${alarm}; to clear this alarm, remove ${this.#files.alarmPath}`);
   }
 
+  /** Why an earlier collector's seals could not be checked yet, if that has lasted. */
+  get doubt(): string | undefined {
+    return this.#chains.inDoubt.size > 0 ? this.#doubtTrouble.current : undefined;
+  }
+
   onConnected(connection: Connection, authorityPem: string): void {
     const authority = toHex(certificateHash(authorityPem));
-    if (authority !== this.#authority) [this.#authority, this.#trail] = [authority, new Trail()];
-    this.#connection = connection;
+    if (authority !== this.#authority) [this.#authority, this.#chains] = [authority, new Chains()];
+    this.onDisconnected();
+    this.#source = new SealSource(connection);
     this.#askForNews();
   }
 
   onDisconnected(): void {
-    this.#connection = undefined;
+    this.#source?.close();
+    this.#source = this.#lastShown = undefined;
   }
 
-  /** For every ack, so a seal that is not new costs one comparison. */
+  /** For every ack on the present connection, so a seal that is not new costs one comparison. */
   onSeal(seal: Seal | undefined): void {
     this.#followUp.refresh();
     if (this.#lastShown && seal && sameBytes(this.#lastShown.body, seal.body)) return;
     const opened = openIfSound(seal);
     if (!opened) return this.#askForNews();
     this.#lastShown = seal;
-    this.#trail.claim(opened);
+    this.#meet(this.#source!, opened);
+    this.#chains.claim(opened);
     this.#wake();
   }
 
   /** Runs until `signal` aborts. It never rejects: forwarding goes on whatever the witness finds. */
   async run(signal: AbortSignal): Promise<void> {
+    signal.addEventListener('abort', () => this.#source?.close());
+    await Promise.all([this.#watchOwnChain(signal), this.#settleDoubts(signal)]);
+    clearTimeout(this.#followUp);
+    await this.#save().catch((error) => report(`cannot keep the last witnessed seal: ${messageOf(error)}`));
+  }
+
+  async #watchOwnChain(signal: AbortSignal): Promise<void> {
     for (let failures = 0; await this.#changed.until(() => this.#hasWork && !signal.aborted, signal);) {
       this.#hasWork = false;
       try {
-        await this.#check(signal).finally(() => this.#save());
+        await this.#check().finally(() => this.#save());
         failures = 0;
         this.trouble.clear('the agent witnesses seals again');
       } catch (error) {
@@ -91,21 +108,62 @@ export class Witness {
       }
       await pause(Math.max(minRoundGapMs, retryDelayMs(failures, maxRetryMs)), signal);
     }
-    clearTimeout(this.#followUp);
-    await this.#save().catch((error) => report(`cannot keep the last witnessed seal: ${messageOf(error)}`));
   }
 
-  async #check(signal: AbortSignal): Promise<void> {
-    const [trail, connection] = [this.#trail, this.#connection];
-    if (!connection) return;
+  async #check(): Promise<void> {
+    const [source, { lastKnown }] = [this.#source, this.#chains];
+    if (!source || !lastKnown) return;
+    if (source.journalId === undefined) {
+      const sample = await source.sample(lastKnown.body.number);
+      // One that can show no seal at all is held to the last chain, and so raises the alarm.
+      if (source.journalId === undefined) this.#meet(source, sample ?? lastKnown);
+    }
+    const trail = this.#chains.trailOf(source.journalId!);
+    if (!trail) return;
     const checkCount = trail.claims.length + Number(this.#wantsNews);
     this.#wantsNews = false;
     for (let done = 0; done < checkCount; done++) {
       const { known } = trail;
-      const fault = await trail.check((fromNumber) => listSeals(connection, fromNumber, signal));
+      const fault = await trail.check(source.lister());
       if (fault) return this.#raise(fault, known!);
     }
     if (trail.claims.length > 0) this.#wake();
+  }
+
+  #meet(source: SealSource, seal: OpenedSeal): void {
+    if (source.journalId === journalIdOf(seal)) return;
+    source.journalId = journalIdOf(seal);
+    this.#chains.meet(source.journalId);
+    this.#changed.notify();
+  }
+
+  /** Apart from the collector's own chain, which must not wait for the store that holds the others. */
+  async #settleDoubts(signal: AbortSignal): Promise<void> {
+    const canAsk = (): boolean => this.#chains.inDoubt.size > 0 && this.#source?.journalId !== undefined;
+    for (let failures = 0; await this.#changed.until(() => canAsk() && !signal.aborted, signal);) {
+      try {
+        for (const journalId of [...this.#chains.inDoubt]) if (canAsk()) await this.#checkCopy(journalId);
+        failures = 0;
+        this.#doubtTrouble.clear("the other collectors' seals are checked");
+      } catch (error) {
+        const trouble = `cannot check the seals of the collector before this one: ${messageOf(error)}`;
+        if (++failures >= failuresToReport) this.#doubtTrouble.raise(trouble);
+      }
+      await pause(Math.max(minRoundGapMs, retryDelayMs(failures, maxDoubtRetryMs)), signal);
+    }
+  }
+
+  async #checkCopy(journalId: string): Promise<void> {
+    const [chains, trail] = [this.#chains, this.#chains.trailOf(journalId)];
+    if (!trail || !chains.inDoubt.has(journalId)) return;
+    const { known } = trail;
+    const fault = await trail.checkCopy(this.#source!.lister(journalId));
+    chains.inDoubt.delete(journalId);
+    if (fault) {
+      chains.forget(journalId);
+      this.#raise(fault, known!);
+    }
+    this.#wake();
   }
 
   #raise(fault: string, { body, hash }: OpenedSeal): void {
@@ -118,8 +176,8 @@ export class Witness {
   }
 
   #save(): Promise<void> {
-    const { known, claims } = this.#trail;
-    return this.#files.save({ authority: this.#authority, seals: known ? [known, ...claims] : [] });
+    const { seals, inDoubt } = this.#chains;
+    return this.#files.save({ authority: this.#authority, seals, inDoubt: [...inDoubt] });
   }
 
   #askForNews(): void {
@@ -130,23 +188,6 @@ export class Witness {
   #wake(): void {
     this.#hasWork = true;
     this.#changed.notify();
-  }
-}
-
-async function* listSeals(connection: Connection, fromNumber: bigint, stop: AbortSignal): AsyncGenerator<Seal> {
-  const ended = new AbortController();
-  const end = (): void => ended.abort(new Error('the collector did not list its seals in time'));
-  const timer = setTimeout(end, stop.aborted ? 0 : listTimeoutMs);
-  stop.addEventListener('abort', end);
-  try {
-    for await (const { seals } of connection.stream(SealService.method.listSeals, { fromNumber }, ended.signal)) {
-      yield* seals;
-    }
-    // A cancelled stream just ends, which must not be taken for the end of the seals.
-    ended.signal.throwIfAborted();
-  } finally {
-    clearTimeout(timer);
-    stop.removeEventListener('abort', end);
   }
 }
 

@@ -88,3 +88,17 @@ test('a seal with an absurd time cannot keep its alarm from being told', async (
   const absurd = { ...honest[15], body: { ...honest[15].body, windowEndUs: 2n ** 63n } };
   t.regex(await trailAt(absurd).check(listing(trunk.seals)), /^seal 15 of a time after the year 9999, .* is gone/);
 });
+
+test('a copy may lag, have holes and repeat itself, but not differ or be empty', async (t) => {
+  const copy =
+    (...seals) =>
+    (fromNumber: bigint) =>
+      listing(seals.filter(({ body }) => body.number >= fromNumber))(0n);
+  const trail = trailAt(honest[11], honest[17]);
+  t.is(await trail.checkCopy(copy(honest[0])), undefined);
+  t.is(await trail.checkCopy(copy(honest[11], honest[12], honest[12], honest[15], honest[16])), undefined);
+  t.is(trail.known.body.number, 12n);
+  t.regex(await trail.checkCopy(copy(honest[12], forked[17])), /^seal 17 of .* has been replaced/);
+  t.regex(await trail.checkCopy(copy(honest[12], forked[13])), /does not hold the hash/);
+  t.regex(await trail.checkCopy(copy()), /is gone/);
+});
