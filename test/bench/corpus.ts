@@ -29,7 +29,7 @@ async function writeFile(path: string, produce: (write: (text: string) => void) 
 async function feed(path: string, parser, afterChunk?: () => unknown) {
   for await (const chunk of createReadStream(path, 'latin1')) {
     parser.push(chunk);
-    await afterChunk?.();
+    if ((await afterChunk?.()) === 'enough') return;
   }
   parser.end();
 }
@@ -37,6 +37,12 @@ async function feed(path: string, parser, afterChunk?: () => unknown) {
 export const eachLine = (path: string, onLine: (line: string) => void, afterChunk?: () => unknown) =>
   feed(path, new LineSplitter(onLine), afterChunk);
 export const eachEntry = (path: string, onEntry) => feed(path, new ExportParser(onEntry, 0));
+
+export async function firstEntries(path: string, count: number) {
+  const entries = [];
+  await feed(path, new ExportParser((entry) => entries.push(entry), 0), () => entries.length >= count && 'enough');
+  return entries.slice(0, count);
+}
 
 function isExport(path: string) {
   const [fd, start] = [openSync(path, 'r'), Buffer.alloc(32)];
@@ -49,12 +55,12 @@ function isExport(path: string) {
 function exportFromLines(path: string, linesPath: string, lineCount: number) {
   const random = seededRandom(11);
   const id = (text: string) => createHash('sha256').update(text).digest('hex').slice(0, 32);
-  let [number, burstLeft, origin] = [0, 0, ''];
+  let [number, burstLeft, origin, boot] = [0, 0, '', 0];
   return writeFile(path, (write) =>
     eachLine(linesPath, (line) => {
       const elapsedUs = Math.floor((number * weekUs) / lineCount) + random.below(1000);
-      const boot = Math.floor((number * 3) / lineCount);
       if (burstLeft-- === 0) {
+        boot = Math.floor((number * 3) / lineCount);
         const [host, unit] = [random.below(hostCount), random.below(8)];
         burstLeft = random.below(40);
         origin = `_BOOT_ID=${id(`${host}/${boot}`)}\n_MACHINE_ID=${id(`${host}`)}\n_HOSTNAME=host-${host}\n_TRANSPORT=stdout

@@ -1,130 +1,97 @@
-import { randomBytes } from 'node:crypto';
-import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setMaxListeners } from 'node:events';
-import { monotonicUs, nowUs } from '../../platform/clock.ts';
-import { Forwarder } from '../../platform/forwarder.ts';
-import { Connection } from '../../platform/grpc/connection.ts';
-import { loadIdentity, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
-import { compress } from '../../proto/codec.ts';
-import { encodeFrame } from '../../proto/frame/builder.ts';
-import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
-import { createToken, startCollector } from '../support/fleet.ts';
+import { nowUs } from '../../platform/clock.ts';
+import { startCollector } from '../support/fleet.ts';
 import { eventually, startWaxlog } from '../support/processes.ts';
-import { type Corpus, eachEntry } from './corpus.ts';
-import { settledBytes } from './journal.ts';
-import { cpuSeconds, type Figure, memoryMiB } from './measure.ts';
+import { seededRandom } from '../support/random.ts';
+import { type Corpus, firstEntries } from './corpus.ts';
+import { connectAgent, encodeRequests, enrol } from './crowd-agent.ts';
+import { settledBytes, smallQueries } from './journal.ts';
+import { cpuSeconds, memoryMiB, runWaxlog } from './measure.ts';
+import { atMost, beside, type Figure } from './table.ts';
 
 const agentCount = 1000;
 const entriesPerFrame = 5;
 const durationSeconds = 40;
-/** The load comes all at once on a collector that has just started, whose code V8 has yet to optimise. */
-const warmUpSeconds = 5;
+const frameCount = agentCount * durationSeconds;
+const frameGapUs = 1e6 / agentCount;
+const promptly = atMost(500, 'ms');
 
 const percentile99 = (values: number[]) =>
   values.toSorted((left, right) => left - right)[Math.floor(values.length * 0.99)];
 
-async function enrolAll(collector) {
-  const token = await createToken(collector, 'agent', '--uses', 'unlimited');
-  const admin = await loadIdentity(join(collector.home, 'client'));
-  const connection = new Connection(admin);
-  const identities = [];
-  for (let number = 0; number < agentCount; number++) {
-    const [keyPem, name] = [newKeyPem(), `machine-${number}`];
-    const { certificatePem } = await connection.call(AccessService.method.enrol, {
-      token,
-      name,
-      publicKey: publicKeyOf(keyPem),
+/** For each agent, its requests. An entry's time lies as far after `originUs` as its frame is due after the start. */
+async function planRequests(corpus: Corpus, identities, originUs: number) {
+  const samples = await firstEntries(await corpus.exportPath(), frameCount * entriesPerFrame);
+  const random = seededRandom(12);
+  const batchOf = (frame: number) =>
+    Array.from({ length: entriesPerFrame }, (_, at) => {
+      const elapsedUs = frame * frameGapUs - random.below(frameGapUs);
+      const { fields } = samples[(frame * entriesPerFrame + at) % samples.length];
+      return { realtimeUs: originUs + elapsedUs, monotonicUs: 9e6 + elapsedUs + random.below(3), fields };
     });
-    identities.push({ ...admin, keyPem, certificatePem, name });
+  const plans: Buffer[][] = [];
+  for (const [agent, { name }] of identities.entries()) {
+    const batches = Array.from({ length: durationSeconds }, (_, second) => batchOf(second * agentCount + agent));
+    plans.push(await encodeRequests(name, batches));
   }
-  connection.close();
-  return identities;
+  return plans;
 }
 
-/** An agent's forwarder, with its own certificate, connection and host fields, but no spool. */
-function simulateAgent(identity, signal: AbortSignal) {
-  const streamId = randomBytes(16);
-  const own = {
-    _HOSTNAME: identity.name,
-    _MACHINE_ID: randomBytes(16).toString('hex'),
-    _BOOT_ID: randomBytes(16).toString('hex'),
-  };
-  const agent = { sent: 0, answered: 0, send: undefined, forwarder: undefined };
-  agent.forwarder = new Forwarder({
-    connect: async () => new Connection(identity),
-    onAnswer: () => agent.answered++,
-    onFailure: () => undefined,
-  });
-  void agent.forwarder.run(signal);
-  agent.send = async (samples) => {
-    const entries = samples.map(({ fields }) => ({
-      realtimeUs: nowUs(),
-      monotonicUs: monotonicUs(),
-      fields: fields.map(({ name, value }) => ({ name, value: own[name] ?? value })),
-    }));
-    const payload = await compress(encodeFrame(entries), 'normal');
-    await agent.forwarder.send({ streamId, number: ++agent.sent, payload, entryCount: entries.length }, signal);
-  };
-  return agent;
-}
-
-function followDelays(collector) {
+/** For each entry that `-f` shows, how long after its own time that was. */
+function followAges(collector) {
   const follower = startWaxlog(['journalctl', '-f', '-n0', '-q', '-o', 'short-unix'], collector);
-  const delaysMs: number[] = [];
+  const agesMs: number[] = [];
   createInterface(follower.child.stdout.removeAllListeners('data')).on('line', (line) => {
-    if (/^\d+\.\d+ machine-/.test(line)) delaysMs.push(Date.now() - parseFloat(line) * 1000);
+    if (/^\d+\.\d+ machine-/.test(line)) agesMs.push(Date.now() - parseFloat(line) * 1000);
   });
-  return { follower, delaysMs };
+  return { follower, agesMs };
 }
 
-/** A thousand connected agents, each sending five entries once a second. */
+async function bulkBytesPerEntry(corpus: Corpus) {
+  const collector = await startCollector();
+  await runWaxlog(['import', await corpus.exportPath()], collector);
+  const { restarted, bytes } = await settledBytes(collector);
+  await restarted.stop();
+  return bytes / (await smallQueries(corpus)).entryCount;
+}
+
+/** A thousand connected agents, each sending five entries once a second to a collector that has just started. */
 export async function crowd(corpus: Corpus): Promise<Figure[]> {
-  const frameCount = agentCount * durationSeconds;
-  const samples = [];
-  await eachEntry(
-    await corpus.exportPath(),
-    (entry) => samples.length < frameCount * entriesPerFrame && samples.push(entry),
-  );
   const enrolling = await startCollector();
-  const identities = await enrolAll(enrolling);
+  const identities = await enrol(enrolling, agentCount);
+  const originUs = nowUs();
+  const plans = await planRequests(corpus, identities, originUs);
   const { restarted: collector, bytes: bytesBefore } = await settledBytes(enrolling);
-  const stopping = new AbortController();
-  setMaxListeners(0, stopping.signal);
-  const agents = identities.map((identity) => simulateAgent(identity, stopping.signal));
-  const { follower, delaysMs } = followDelays(collector);
-  await eventually(() => agents.every(({ forwarder }) => forwarder.connection), 'every agent to connect');
+  const { follower, agesMs } = followAges(collector);
+  const agents = await Promise.all(identities.map(connectAgent));
   await sleep(1000);
 
-  const [startMs, cpuBefore] = [performance.now(), cpuSeconds(collector.child.pid)];
+  const [startMs, cpuBefore] = [Date.now(), cpuSeconds(collector.child.pid)];
   for (let frame = 0; frame < frameCount; frame++) {
-    const earlyMs = startMs + (frame * 1000) / agentCount - performance.now();
+    const earlyMs = startMs + (frame * frameGapUs) / 1000 - Date.now();
     if (earlyMs > 0) await sleep(earlyMs);
-    const at = (frame * entriesPerFrame) % (samples.length - entriesPerFrame + 1);
-    void agents[frame % agentCount].send(samples.slice(at, at + entriesPerFrame));
+    agents[frame % agentCount].send(plans[frame % agentCount][Math.floor(frame / agentCount)]);
   }
   await eventually(() => agents.every(({ answered }) => answered === durationSeconds), 'every frame to be answered');
-  const backlogMs = performance.now() - startMs - durationSeconds * 1000;
+  const backlogMs = Date.now() - startMs - durationSeconds * 1000;
   const cpuShare = (cpuSeconds(collector.child.pid) - cpuBefore) / durationSeconds;
-  await eventually(() => delaysMs.length >= frameCount * entriesPerFrame, 'the follower to show every entry');
+  await eventually(() => agesMs.length >= frameCount * entriesPerFrame, 'the follower to show every entry');
+  // Counted from when a frame was due, so that a late sender hides nothing.
+  const delayMs = percentile99(agesMs) - (startMs - originUs / 1000);
   const residentMiB = memoryMiB(collector.child.pid, 'RssAnon');
-  stopping.abort();
+  for (const agent of agents) agent.close();
   await follower.stop();
   const { restarted, bytes } = await settledBytes(collector);
   await restarted.stop();
   return [
-    { work: '1,000 agents: backlog at the end', unit: 'ms', ours: backlogMs },
-    { work: '1,000 agents: delay to -f, 99th percentile', unit: 'ms', ours: percentile99(delaysMs) },
-    {
-      work: `1,000 agents: the same after the first ${warmUpSeconds} s`,
-      unit: 'ms',
-      ours: percentile99(delaysMs.slice(warmUpSeconds * agentCount * entriesPerFrame)),
-    },
+    { work: '1,000 agents: wait for the last answer', unit: 'ms', ours: backlogMs, target: promptly },
+    { work: '1,000 agents: delay to `-f`, 99th percentile', unit: 'ms', ours: delayMs, target: promptly },
     {
       work: '1,000 agents: disk for one entry',
       unit: 'B',
       ours: (bytes - bytesBefore) / (frameCount * entriesPerFrame),
+      ...beside('the corpus imported', await bulkBytesPerEntry(corpus), 1 / 2),
     },
     { work: '1,000 agents: collector memory', unit: 'MiB', ours: residentMiB },
     { work: '1,000 agents: collector CPU, of one core', unit: '%', ours: cpuShare * 100 },

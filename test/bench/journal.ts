@@ -3,7 +3,8 @@ import { fieldValue } from '../../proto/entry.ts';
 import { startCollector } from '../support/fleet.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { type Corpus, eachEntry } from './corpus.ts';
-import { diskBytes, type Figure, isInstalled, median, runQuietly, runWaxlog, seconds } from './measure.ts';
+import { diskBytes, isInstalled, runQuietly, runWaxlog, seconds } from './measure.ts';
+import { beside, type Figure, median } from './table.ts';
 
 const journalRemote = '/lib/systemd/systemd-journal-remote';
 /** A command that takes a fraction of a second is timed this often, and the median counts. */
@@ -20,12 +21,12 @@ export async function smallQueries(corpus: Corpus) {
   const second = Math.floor(sample.realtimeUs / 1e6);
   const value = (name: string) => fieldValue(sample.fields, name) ?? 'none';
   const queries = {
-    '-n 10': ['-n', '10'],
-    '-u X -n 100': ['-u', value('_SYSTEMD_UNIT'), '-n', '100'],
+    '`-n 10`': ['-n', '10'],
+    '`-u X -n 100`': ['-u', value('_SYSTEMD_UNIT'), '-n', '100'],
     "one host's errors": [`_HOSTNAME=${value('_HOSTNAME')}`, '-p', 'err'],
     'one hour': ['--since', `@${second}`, '--until', `@${second + 3600}`],
-    '-F _HOSTNAME': ['-F', '_HOSTNAME'],
-    '--list-boots': ['--list-boots'],
+    '`-F _HOSTNAME`': ['-F', '_HOSTNAME'],
+    '`--list-boots`': ['--list-boots'],
   };
   return { entryCount, firstUs, lastUs, queries };
 }
@@ -55,13 +56,12 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
   const peerArgs = ['--split-mode=none', '-o', join(peerFolder, 'bench.journal'), exportPath];
   const peerSeconds = await ifPeer(() => seconds(() => runQuietly(journalRemote, peerArgs)));
   const figures: Figure[] = [
-    { work: 'import', unit: 's', ours: importSeconds, against: 'systemd-journal-remote', theirs: peerSeconds },
+    { work: '`import`', unit: 's', ours: importSeconds, ...beside('systemd-journal-remote', peerSeconds, 10) },
     {
       work: 'disk for one entry',
       unit: 'B',
       ours: bytes / entryCount,
-      against: 'journald',
-      theirs: hasPeer ? diskBytes(peerFolder) / entryCount : undefined,
+      ...beside('journald', hasPeer ? diskBytes(peerFolder) / entryCount : undefined, 16),
     },
   ];
 
@@ -70,29 +70,24 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
   const theirs = (args: string[]) => () =>
     runQuietly('journalctl', ['-D', peerFolder, ...args], { mayFindNothing: args[0] === '-g' });
   const nodeMs = await quickMs(() => runQuietly(process.execPath, ['-e', '0']));
-  figures.push({ work: 'node -e 0', unit: 'ms', ours: nodeMs });
+  figures.push({ work: '`node -e 0`', unit: 'ms', ours: nodeMs });
   for (const [work, args] of Object.entries(queries)) {
-    figures.push({
-      work,
-      unit: 'ms',
-      ours: await quickMs(ours(args)),
-      against: 'journalctl',
-      theirs: await ifPeer(() => quickMs(theirs(args))),
-    });
+    const [oursMs, theirsMs] = [await quickMs(ours(args)), await ifPeer(() => quickMs(theirs(args)))];
+    const target = { text: '≤ 3 × Node + theirs', limit: theirsMs && 3 * nodeMs + theirsMs };
+    figures.push({ work, unit: 'ms', ours: oursMs, against: 'journalctl', theirs: theirsMs, target });
   }
-  for (const [work, args] of Object.entries({
-    '-g for a rare word': ['-g', rareWord],
-    '-g that no filter can help': ['-g', `[q-z][a-z]\\d[a-z]{5,6}$|\\d{3}\\s[^\\w\\s]{3}\\d`],
-    'everything, -o short': ['-o', 'short'],
-    'everything, -o json': ['-o', 'json'],
-    '--verify': ['--verify'],
+  for (const [work, [ratio, ...args]] of Object.entries({
+    '`-g` for a rare word': [10, '-g', rareWord],
+    '`-g` that no filter can help': [4, '-g', `[q-z][a-z]\\d[a-z]{5,6}$|\\d{3}\\s[^\\w\\s]{3}\\d`],
+    'everything, `-o short`': [5, '-o', 'short'],
+    'everything, `-o json`': [10, '-o', 'json'],
+    '`--verify`': [5, '--verify'],
   })) {
     figures.push({
       work,
       unit: 's',
       ours: await seconds(ours(args)),
-      against: 'journalctl',
-      theirs: await ifPeer(() => seconds(theirs(args))),
+      ...beside('journalctl', await ifPeer(() => seconds(theirs(args))), ratio),
     });
   }
   await collector.stop();

@@ -7,11 +7,13 @@ import { startAgent, startCollector } from '../support/fleet.ts';
 import { scratchFolder } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';
 import { quickMs } from './journal.ts';
-import { cpuSeconds, type Figure, memoryMiB, runQuietly, runWaxlog } from './measure.ts';
+import { cpuSeconds, memoryMiB, runQuietly, runWaxlog } from './measure.ts';
 import { shipWithTee } from './ship.ts';
+import { atMost, beside, type Figure } from './table.ts';
 
 const idleSeconds = 20;
 const backlogBytes = 5 * gibibyte;
+const busyAgentMemory = atMost(128, 'MiB');
 
 /** The agent at rest and at full rate, and shipping beside two full scans. */
 export async function load(corpus: Corpus): Promise<Figure[]> {
@@ -38,11 +40,11 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
   await agent.stop();
   await collector.stop();
   return [
-    { work: 'logger hello', unit: 'ms', ours: loggerMs, against: 'node -e 0', theirs: nodeMs },
-    { work: 'ship beside two full scans', unit: 's', ours: besideScans, against: 'shipping alone', theirs: alone },
-    { work: 'agent memory, idle', unit: 'MiB', ours: idleMiB },
-    { work: 'agent CPU, idle', unit: '%', ours: idleCpu * 100 },
-    { work: 'agent memory, peak at full rate', unit: 'MiB', ours: peakMiB },
+    { work: '`logger hello`', unit: 'ms', ours: loggerMs, against: '`node -e 0`', theirs: nodeMs },
+    { work: 'ship beside two full scans', unit: 's', ours: besideScans, ...beside('shipping alone', alone, 1 / 3) },
+    { work: 'agent memory, idle', unit: 'MiB', ours: idleMiB, target: atMost(80, 'MiB') },
+    { work: 'agent CPU, idle', unit: '%', ours: idleCpu * 100, target: atMost(1, '%') },
+    { work: 'agent memory, peak at full rate', unit: 'MiB', ours: peakMiB, target: busyAgentMemory },
   ];
 }
 
@@ -65,7 +67,7 @@ export async function backlog(): Promise<Figure[]> {
   await agent.stop();
   await collector.stop();
   return [
-    { work: 'agent memory, peak while a 5 GiB backlog builds', unit: 'MiB', ours: fillingMiB },
-    { work: 'agent memory, peak while it is delivered', unit: 'MiB', ours: deliveringMiB },
+    { work: 'agent memory, peak while a 5 GiB backlog builds', unit: 'MiB', ours: fillingMiB, target: busyAgentMemory },
+    { work: 'agent memory, peak while it is delivered', unit: 'MiB', ours: deliveringMiB, target: busyAgentMemory },
   ];
 }

@@ -6,9 +6,9 @@ import { plantedWord, prepareCorpus } from './corpus.ts';
 import { crowd } from './crowd.ts';
 import { journal } from './journal.ts';
 import { backlog, load } from './load.ts';
-import { type Figure, median } from './measure.ts';
 import { scale } from './scale.ts';
 import { ship } from './ship.ts';
+import { type Figure, tableHead, tableRow } from './table.ts';
 
 const groups = { ship, journal, scale, crowd, load, backlog };
 
@@ -17,7 +17,7 @@ const usage = `Usage: npm run bench -- [OPTION]...
   --corpus FILE   Lines, or Journal Export Format; may be given once for each (default: invented logs)
   --entries N     How many lines to invent (default 1000000)
   --word WORD     A rare word in the given export file
-  --only GROUPS   Some of ${Object.keys(groups).join(',')} (default ship,journal)
+  --only GROUPS   Some of ${Object.keys(groups).join(',')}, or all (default ship,journal)
   --runs N        Print the median of this many runs (default 1)`;
 
 function readOptions() {
@@ -31,21 +31,14 @@ function readOptions() {
       help: { type: 'boolean' },
     },
   });
-  const [entryCount, runs, chosen] = [Number(values.entries ?? 1e6), Number(values.runs), values.only.split(',')];
+  const [entryCount, runs] = [Number(values.entries ?? 1e6), Number(values.runs)];
+  const chosen = values.only === 'all' ? Object.keys(groups) : values.only.split(',');
   if (!(entryCount >= 1000 && runs >= 1)) throw new Error('--entries must be at least 1000, and --runs at least 1');
   if (values.entries && values.corpus.length > 0) throw new Error('--entries is for the invented corpus alone');
-  if (!chosen.every((name) => name in groups)) throw new Error(`--only takes ${Object.keys(groups).join(', ')}`);
+  if (!chosen.every((name) => name in groups)) throw new Error(`--only takes ${Object.keys(groups).join(', ')} or all`);
   // npm runs scripts in the package's folder, wherever it was called.
   const files = values.corpus.map((path) => resolve(process.env.INIT_CWD ?? '.', path));
   return { ...values, files, entryCount, runs, chosen };
-}
-
-function tableRow(runs: Figure[]) {
-  const { work, unit, against = '' } = runs[0];
-  const [ours, theirs] = [median(runs.map((run) => run.ours)), median(runs.map((run) => run.theirs))];
-  const show = (value) =>
-    value === undefined ? '' : `${value >= 100 ? Math.round(value) : value.toPrecision(3)} ${unit}`;
-  return `| ${work} | ${show(ours)} | ${against} | ${show(theirs)} | ${theirs ? `${(theirs / ours).toFixed(2)}×` : ''} |`;
 }
 
 async function main() {
@@ -56,15 +49,19 @@ async function main() {
   console.log(
     `${corpus.lineCount} lines; ${availableParallelism()} cores of ${cpus()[0].model}; Node ${process.version}\n`,
   );
-  console.log('| work | waxlog | against | theirs | theirs ÷ ours |\n| --- | --- | --- | --- | --- |');
+  console.log(tableHead);
+  const taken: string[] = [];
   for (const name of options.chosen) {
+    const startMs = performance.now();
     const runs: Figure[][] = [];
     while (runs.length < options.runs) {
       runs.push(await groups[name](corpus, options.word));
       emptyScratch(corpusFolder);
     }
     runs[0].forEach((_, row) => console.log(tableRow(runs.map((figures) => figures[row]))));
+    taken.push(`${name} ${Math.round((performance.now() - startMs) / 1000)} s`);
   }
+  console.log(`\nTime taken: ${taken.join(', ')}`);
 }
 
 await main().catch((error) => {

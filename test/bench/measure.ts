@@ -5,18 +5,6 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { environment, type RunOptions, waxlogPath } from '../support/processes.ts';
 
-/** One line of the table. Smaller is better in both columns. */
-export interface Figure {
-  work: string;
-  unit: 's' | 'ms' | 'B' | 'MiB' | '%';
-  ours: number;
-  /** What it is compared with: a peer, or waxlog under other conditions. */
-  against?: string;
-  theirs?: number;
-}
-
-export const median = (values: number[]) => values.toSorted((left, right) => left - right)[values.length >> 1];
-
 export async function seconds(work: () => Promise<unknown>) {
   const start = performance.now();
   await work();

@@ -3,7 +3,8 @@ import { startCollector } from '../support/fleet.ts';
 import { startWaxlog } from '../support/processes.ts';
 import { type Corpus, eachLine } from './corpus.ts';
 import { quickMs, smallQueries } from './journal.ts';
-import { type Figure, memoryMiB, runWaxlog, watchPeak } from './measure.ts';
+import { memoryMiB, runWaxlog, watchPeak } from './measure.ts';
+import { atMost, beside, type Figure } from './table.ts';
 
 const copies = 10;
 
@@ -34,7 +35,7 @@ export async function scale(corpus: Corpus): Promise<Figure[]> {
   const path = await corpus.exportPath();
   const { entryCount, firstUs, lastUs, queries } = await smallQueries(corpus);
   queries["one host's errors"].push('--until', `@${Math.ceil(lastUs / 1e6)}`);
-  queries['a rare REQUEST_ID'] = [`REQUEST_ID=${requestId(entryCount >> 1)}`];
+  queries['a rare `REQUEST_ID`'] = [`REQUEST_ID=${requestId(entryCount >> 1)}`];
   const collector = await startCollector();
   const timeAll = async () => {
     const times = [];
@@ -60,9 +61,13 @@ export async function scale(corpus: Corpus): Promise<Figure[]> {
       work: `${name}, at ${copies}× the entries`,
       unit: 'ms',
       ours: large[index],
-      against: 'the same at 1×',
-      theirs: small[index],
+      ...beside('the same at 1×', small[index], 1 / 1.5),
     })),
-    { work: `collector memory at ${copies}×, importing and scanning`, unit: 'MiB', ours: peakMiB },
+    {
+      work: `collector memory at ${copies}×, importing and scanning`,
+      unit: 'MiB',
+      ours: peakMiB,
+      target: atMost(400, 'MiB'),
+    },
   ];
 }

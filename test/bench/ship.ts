@@ -7,8 +7,9 @@ import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { startAgent, startCollector } from '../support/fleet.ts';
 import { eventually, scratchFolder } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';
-import { type Figure, isInstalled, runWaxlog, seconds } from './measure.ts';
+import { isInstalled, runWaxlog, seconds } from './measure.ts';
 import { shipWithRsyslog } from './rsyslog.ts';
+import { beside, type Figure } from './table.ts';
 
 /** Counts from now on, so that the audit entries of enrolment are left out. */
 async function storedCounter({ home }) {
@@ -54,12 +55,9 @@ export async function ship(corpus: Corpus): Promise<Figure[]> {
   const watched = join(scratchFolder(), 'app.log');
   const byTee = await withNewFleet(corpus, [], (agent) => shipWithTee(agent, corpus));
   const byFile = await withNewFleet(corpus, ['--file', watched], (_, stored) => shipFile(watched, stored, corpus));
-  const peer = {
-    against: 'rsyslog over RELP',
-    theirs: isInstalled('rsyslogd') ? await shipWithRsyslog(corpus) : undefined,
-  };
+  const peer = beside('rsyslog over RELP', isInstalled('rsyslogd') ? await shipWithRsyslog(corpus) : undefined, 5);
   return [
-    { work: 'ship through tee', unit: 's', ours: byTee, ...peer },
-    { work: 'ship through --file', unit: 's', ours: byFile, ...peer },
+    { work: 'ship through `tee`', unit: 's', ours: byTee, ...peer },
+    { work: 'ship through `--file`', unit: 's', ours: byFile, ...peer },
   ];
 }
