@@ -46,6 +46,8 @@ export interface SegmentInfo {
   readonly storedBytes: number;
   /** 0 while the segment is open. */
   readonly closedAtUs: number;
+  /** On a cluster: whose segment it is. */
+  readonly journalId?: string;
 }
 
 export interface JournalInfo {

@@ -41,7 +41,10 @@ export const command: Command = {
     if (failure ?? closeFailure) {
       throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome(sender.storedCount)}`);
     }
-    await sealNow();
+    // A failure here would invite a second import, and double the entries.
+    await sealNow().catch((error) =>
+      console.error(`waxlog import: queries may not show them yet: ${messageOf(error)}`),
+    );
     console.error(`Imported ${sender.storedCount} ${sender.storedCount === 1 ? 'entry' : 'entries'}.`);
     return 0;
   },

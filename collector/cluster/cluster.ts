@@ -30,8 +30,8 @@ import { Peers } from './peers.ts';
 import { SharedPolicy } from './policy.ts';
 import { readSealRecords } from './records.ts';
 
-/** A segment is a partition, and ClickHouse is slow with thousands of those. */
-const maxSegmentBytes = 64 * gibibyte;
+/** A segment is a partition of a few times its size. ClickHouse wants few of those, and drops none over 50 GB. */
+const maxSegmentBytes = 8 * gibibyte;
 /** How long a start waits for ClickHouse before it goes on without, and a stop for the last move. */
 const [joinTimeoutMs, lastMoveTimeoutMs] = [5000, 15_000];
 

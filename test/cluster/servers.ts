@@ -54,17 +54,19 @@ async function startServer(node, nodes, keeperPort: number) {
     running = startProgram(serverProgram, [`--config-file=${join(folder, 'config.xml')}`], { cwd: folder });
     await running.waitFor(/Ready for connections/);
   };
-  /** Runs a statement on this server, as an administrator of ClickHouse could. */
-  const execute = async (statement: string) => {
-    const response = await fetch(url, { method: 'POST', body: statement });
-    const text = await response.text();
-    if (!response.ok) throw new Error(`${statement}: ${text}`);
-    return text.trim();
-  };
+  const execute = executorAt(url);
   await start();
   await eventually(() => execute("SELECT count() FROM system.zookeeper WHERE path = '/'").catch(() => undefined));
   return { url, start, execute, kill: () => running.stop('SIGKILL') };
 }
+
+/** Runs statements on a server, as an administrator of ClickHouse could. */
+export const executorAt = (url: string) => async (statement: string) => {
+  const response = await fetch(url, { method: 'POST', body: statement });
+  const text = await response.text();
+  if (!response.ok) throw new Error(`${statement}: ${text}`);
+  return text.trim();
+};
 
 const users = `<yandex>
   <profiles><default/></profiles>

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startCollector } from '../support/fleet.ts';
-import { needing, scratchFolder, waxlogOutput } from '../support/processes.ts';
+import { eventually, needing, scratchFolder, waxlogOutput } from '../support/processes.ts';
 import { clusterName, serverProgram, startServers, zookeeperJar } from './servers.ts';
 
 let started: ReturnType<typeof startServers> | undefined;
@@ -13,8 +13,11 @@ let started: ReturnType<typeof startServers> | undefined;
  */
 export function onServers(test) {
   test.after.always(async () => (await started)?.stop());
-  return needing(test.serial, serverProgram, existsSync(zookeeperJar) ? 'java' : 'zookeeperd');
+  return needingZooKeeper(test.serial, serverProgram);
 }
+
+export const needingZooKeeper = (declare, ...others: string[]) =>
+  needing(declare, existsSync(zookeeperJar) ? 'java' : 'zookeeperd', ...others);
 
 /** Creates the tables in a new database, under the authority of `home`. */
 export async function newDatabase({
@@ -27,7 +30,7 @@ export async function newDatabase({
   const urls = servers.map(({ url }) => `${url}/${name}`);
   await waxlogOutput(['cluster', 'init', '--clickhouse', urls[0], ...layout], { home });
   const authorityFile = join(home, 'keys', 'authority.pem');
-  let collectorCount = 0;
+  let [collectorCount, mutationCount] = [0, 0];
   return {
     name,
     servers,
@@ -35,6 +38,15 @@ export async function newDatabase({
     authorityFile,
     /** Runs a statement, in which `DB` stands for the database. */
     execute: (statement: string, server = servers[0]) => server.execute(statement.replaceAll('DB.', `${name}.`)),
+    /** Alters a table's rows on every replica, and waits until that is done. */
+    async mutate(table: string, changes: string[]) {
+      for (const change of changes) {
+        await Promise.all([0, 2].map((at) => servers[at].execute(`ALTER TABLE ${name}.${table}_local ${change}`)));
+      }
+      const done = `SELECT countIf(is_done) FROM system.mutations WHERE database = '${name}'`;
+      mutationCount += changes.length;
+      for (const server of servers) await eventually(async () => Number(await server.execute(done)) === mutationCount);
+    },
     /** Each new collector begins with another server. Pass a stopped collector to start it again. */
     async startCollector({ args = [], ...options } = {}) {
       const first = (2 * collectorCount++) % urls.length;
@@ -53,6 +65,18 @@ export async function startCluster(t, collectorCount = 2, args: string[] = []) {
   t.teardown(() => Promise.all(collectors.map((collector) => collector.stop('SIGKILL'))));
   return { database, collectors };
 }
+
+export const journalIdOf = ({ home }) => readFileSync(join(home, 'keys', 'journal-id'), 'utf8').trim();
+
+let lastRealtimeUs = Date.now() * 1000;
+
+/** Entries with the identifier `test`, each later than all before it. */
+export const exportOfMessages = (...messages: string[]) =>
+  Buffer.from(
+    messages
+      .map((text) => `__REALTIME_TIMESTAMP=${++lastRealtimeUs}\nSYSLOG_IDENTIFIER=test\nMESSAGE=${text}\n\n`)
+      .join(''),
+  );
 
 /** Resolves when every collector's queries show the entries. */
 export async function importInto({ home }, exported: Buffer) {

@@ -1,24 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { startAgent, startCollector, sync } from '../support/fleet.ts';
-import { startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
+import { waxlog, waxlogOutput } from '../support/processes.ts';
 import { seededRandom } from '../support/random.ts';
+import { streamLines } from '../support/writers.ts';
 
 const killCount = 20;
-
-/** One long tee, which must outlive every agent. */
-async function stream(home: string, tag: string, isDone: () => boolean) {
-  const tee = startWaxlog(['tee', '-t', tag], { home });
-  tee.child.stdout.removeAllListeners('data').resume();
-  let text = '';
-  for (let number = 0; !isDone(); await sleep(15)) {
-    const lines = Array.from({ length: 60 }, () => `${tag} line ${number++}\n`).join('');
-    text += lines;
-    tee.child.stdin.write(lines);
-  }
-  tee.child.stdin.end();
-  return { tag, text, ...(await tee.finished) };
-}
 
 /** Short-lived loggers, some of which find no agent. */
 async function knock(home: string, isDone: () => boolean) {
@@ -36,7 +23,7 @@ test(`through ${killCount} kills under load, every accepted entry is stored once
   t.teardown(() => Promise.all([agent.stop(), collector.stop()]));
   const { home } = agent;
   let isDone = false;
-  const streams = ['a', 'b'].map((tag) => stream(home, tag, () => isDone));
+  const streams = ['a', 'b'].map((tag) => streamLines(home, tag, () => isDone));
   const knocks = knock(home, () => isDone);
   const hasWritten = async (tag: string) =>
     (await waxlogOutput(['journalctl', '-q', '-n1', '-t', tag], collector)) !== '';

@@ -95,8 +95,8 @@ export async function waxlogOutput(args: string[], options: RunOptions = {}) {
 }
 
 /** Polls until `probe` gives something truthy. The deadline only keeps a broken test from hanging. */
-export async function eventually<T>(probe: () => T | Promise<T>, what = String(probe)) {
-  for (const deadline = Date.now() + 90_000; Date.now() < deadline; await sleep(25)) {
+export async function eventually<T>(probe: () => T | Promise<T>, what = String(probe), pauseMs = 25) {
+  for (const deadline = Date.now() + 90_000; Date.now() < deadline; await sleep(pauseMs)) {
     const result = await probe();
     if (result) return result;
   }

@@ -15,11 +15,11 @@ export function formatDiskUsage({ diskBytes }: JournalInfo, { mode }: OutputOpti
 export function formatHeaders({ journalId, segments }: JournalInfo, output: OutputOptions): string {
   if (isJsonMode(output.mode))
     return formatJsonListing(
-      segments.map((segment) => headerObject(journalId, segment)),
+      segments.map((segment) => headerObject(segment.journalId ?? journalId, segment)),
       output.mode,
     );
   const zone = displayZone(output);
-  return segments.map((segment) => formatHeader(journalId, segment, zone)).join('\n');
+  return segments.map((segment) => formatHeader(segment.journalId ?? journalId, segment, zone)).join('\n');
 }
 
 function headerObject(journalId: string, segment: SegmentInfo): object {

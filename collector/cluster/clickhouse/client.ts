@@ -20,6 +20,8 @@ const settings: ClickHouseSettings = {
   // Errors then come as a status, never in the middle of binary rows.
   wait_end_of_query: 1,
   insert_distributed_sync: 1,
+  // A user's profile must not turn a missing shard into a short answer.
+  skip_unavailable_shards: 0,
   // All collectors then use the same replica of a shard while it lives, and so read each other's writes at once.
   load_balancing: 'in_order',
   prefer_localhost_replica: 0,

@@ -19,14 +19,16 @@ interface Table {
 const tables = {
   entries: {
     columns: sql`chain UInt64, segment UInt64, sequence UInt64, arrival_us UInt64, realtime_us UInt64,
-      monotonic_us UInt64, sender String, has_message UInt8, message String, fields Array(String)`,
+      monotonic_us UInt64, sender String, has_message UInt8, message String, fields Array(String),
+      remade_us UInt64`,
     order: sql`(realtime_us, chain, sequence)`,
     shardBy: sql`cityHash64(chain, arrival_us)`,
     isBySegment: true,
     granule: 4096,
   },
   frames: {
-    columns: sql`chain UInt64, segment UInt64, sequence UInt64, arrival_us UInt64, realtime_us UInt64, hash String`,
+    columns: sql`chain UInt64, segment UInt64, sequence UInt64, arrival_us UInt64, realtime_us UInt64, hash String,
+      remade_us UInt64`,
     order: sql`(realtime_us, chain, sequence)`,
     shardBy: sql`cityHash64(chain, arrival_us)`,
     isBySegment: true,
@@ -34,14 +36,14 @@ const tables = {
   },
   blocks: {
     columns: sql`chain UInt64, segment UInt64, first_sequence UInt64, last_sequence UInt64, arrival_us UInt64,
-      min_realtime_us UInt64, max_realtime_us UInt64, record_bytes UInt64, record String`,
+      min_realtime_us UInt64, max_realtime_us UInt64, record_bytes UInt64, record String, remade_us UInt64`,
     order: sql`(chain, last_sequence)`,
     shardBy: sql`cityHash64(chain, arrival_us)`,
     isBySegment: true,
     granule: 64,
   },
   seals: {
-    columns: sql`chain UInt64, number UInt64, record String`,
+    columns: sql`chain UInt64, number UInt64, record String, remade_us UInt64`,
     order: sql`(chain, number)`,
     shardBy: sql`cityHash64(chain)`,
     granule: 1024,

@@ -6,12 +6,12 @@ import { numberedKey } from '../../../proto/store/records.ts';
 import { lastSequenceOf } from '../../../proto/store/stored-frame.ts';
 import type { Store } from '../../store/store.ts';
 import { asNumber, type Call, type ClickHouse } from '../clickhouse/client.ts';
-import { blockOf } from '../clickhouse/native.ts';
+import { blockOf, type NativeBlock, numberColumn } from '../clickhouse/native.ts';
 import { allOf, isBetween, isIn, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Ledger } from '../ledger.ts';
 import type { Notices } from '../notices.ts';
 import { type OutgoingBlock, readOutgoing } from './blocks.ts';
-import { type Claim, claimsOf, findRepeats, insertClaims, repeatKey } from './repeats.ts';
+import { type Claim, claimRows, claimsOf, findRepeats, repeatKey } from './repeats.ts';
 import { entryRows } from './rows.ts';
 
 /** Time for a largest insert on a busy server. */
@@ -48,9 +48,16 @@ export class Delivery {
     return readOutgoing(this.#store, Number(afterSequence), through, Number(arrivalBeforeUs));
   }
 
-  /** Inserts what is not present. Resolves to the move's claims. */
-  async deliver(move: Move, blocks: readonly OutgoingBlock[], present: Presence, given: Call): Promise<Claim[]> {
+  /**
+   * Inserts what is not present. Resolves to the move's claims. ClickHouse remembers an insert whose rows it has lost
+   * and ignores a second like it, so a repair marks its rows with `remadeUs`.
+   */
+  async deliver(move: Move, blocks: readonly OutgoingBlock[], present: Presence, given: Call, remadeUs = 0): Promise<Claim[]> {
     const call = { ...given, timeoutMs: insertTimeoutMs };
+    const insert = (table: string, { rowCount, columns }: NativeBlock): Promise<void> => {
+      const mark = remadeUs > 0 ? { remade_us: numberColumn(new Array<number>(rowCount).fill(remadeUs)) } : undefined;
+      return this.#clickhouse.insert(table, { rowCount, columns: { ...columns, ...mark } }, call);
+    };
     const owner = { chain: this.#chain, segment: Number(move.segment) };
     const absentFrom = (table: 'entries' | 'blocks'): OutgoingBlock[] =>
       blocks.filter(({ head }) => !present[table].has(lastSequenceOf(head)));
@@ -58,7 +65,7 @@ export class Delivery {
     const claim = async (): Promise<void> => {
       const unclaimed = blocks.filter(({ firstSequence }) => !present.frames.has(firstSequence));
       const absent = unclaimed.length === blocks.length ? claims : claimsOf(unclaimed);
-      await insertClaims(this.#clickhouse, owner, absent, call);
+      if (absent.length > 0) await insert('frames', claimRows(owner, absent));
       await this.noteRepeats(claims, call);
     };
     const insertEntries = async (): Promise<void> => {
@@ -66,7 +73,7 @@ export class Delivery {
       // The next rows are built while ClickHouse takes these.
       for await (const rows of entryRows(owner, absentFrom('entries'))) {
         await inserting;
-        (inserting = this.#clickhouse.insert('entries', rows, call)).catch(() => undefined);
+        (inserting = insert('entries', rows)).catch(() => undefined);
       }
       await inserting;
     };
@@ -74,9 +81,13 @@ export class Delivery {
       const rows = await Promise.all(
         absentFrom('blocks').map(async (block) => ({ ...owner, ...(await blockRow(block)) })),
       );
-      if (rows.length > 0) await this.#clickhouse.insert('blocks', blockOf(rows), call);
+      if (rows.length > 0) await insert('blocks', blockOf(rows));
     };
-    const work = [claim(), insertEntries(), insertBlocks(), this.#insertSeals(move, present, call)];
+    const insertSeals = async (): Promise<void> => {
+      const rows = await this.#sealRows(sealNumbers(move).filter((number) => !present.seals.has(number)));
+      if (rows.length > 0) await insert('seals', blockOf(rows));
+    };
+    const work = [claim(), insertEntries(), insertBlocks(), insertSeals()];
     await Promise.allSettled(work);
     await Promise.all(work);
     return claims;
@@ -110,12 +121,10 @@ export class Delivery {
     };
   }
 
-  async #insertSeals(move: Move, present: Presence, call: Call): Promise<void> {
-    const numbers = sealNumbers(move).filter((number) => !present.seals.has(number));
+  async #sealRows(numbers: readonly number[]): Promise<Record<string, number | Uint8Array>[]> {
     const keys = numbers.map((number) => numberedKey('seal', number));
     const records = await this.#store.read(() => this.#store.database.getMany(keys));
-    const rows = numbers.map((number, at) => ({ chain: this.#chain, number, record: records[at] ?? new Uint8Array() }));
-    if (rows.length > 0) await this.#clickhouse.insert('seals', blockOf(rows), call);
+    return numbers.map((number, at) => ({ chain: this.#chain, number, record: records[at] ?? new Uint8Array() }));
   }
 }
 

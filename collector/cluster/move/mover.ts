@@ -1,4 +1,5 @@
 import { create } from '@bufbuild/protobuf';
+import { nowUs } from '../../../platform/clock.ts';
 import { report } from '../../../platform/report.ts';
 import { Serial } from '../../../platform/waiting.ts';
 import { sameBytes } from '../../../proto/bytes.ts';
@@ -137,9 +138,7 @@ export class Mover {
     if (performance.now() - kept.missingSinceMs < this.#timing.repairAfterMs) return;
     report(`ClickHouse lacks part of move ${move.number}, which is made again from the store`);
     await this.#save({ ...this.state, doubledTimes: hull(this.state.doubledTimes, move.times) });
-    // ClickHouse remembers the lost insert, and would take this one for a repeat.
-    const forced = { ...call, settings: { insert_deduplicate: 0 as const } };
-    kept.claims = await this.#delivery.deliver(move, await this.#delivery.blocksOf(move), present, forced);
+    kept.claims = await this.#delivery.deliver(move, await this.#delivery.blocksOf(move), present, call, nowUs());
     [kept.madeAtMs, kept.missingSinceMs] = [performance.now(), undefined];
   }
 

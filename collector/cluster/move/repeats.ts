@@ -2,7 +2,7 @@ import { splitBySize } from '../../../proto/batches.ts';
 import { bytesFromBuffer } from '../../../proto/bytes.ts';
 import { frameIdentity } from '../../../proto/cluster/row.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse } from '../clickhouse/client.ts';
-import { blockOf } from '../clickhouse/native.ts';
+import { blockOf, type NativeBlock } from '../clickhouse/native.ts';
 import { allOf, isIn, literal, sql } from '../clickhouse/sql.ts';
 import type { RepeatedFrame } from '../ledger.ts';
 import type { OutgoingBlock } from './blocks.ts';
@@ -33,12 +33,7 @@ export function claimsOf(blocks: readonly OutgoingBlock[]): Claim[] {
   });
 }
 
-export async function insertClaims(
-  clickhouse: ClickHouse,
-  owner: Owner,
-  claims: readonly Claim[],
-  call: Call,
-): Promise<void> {
+export function claimRows(owner: Owner, claims: readonly Claim[]): NativeBlock {
   const rows = claims.map(({ sequence, arrivalUs, realtimeUs, hash }) => ({
     ...owner,
     sequence,
@@ -46,7 +41,7 @@ export async function insertClaims(
     realtime_us: realtimeUs,
     hash,
   }));
-  if (rows.length > 0) await clickhouse.insert('frames', blockOf(rows), call);
+  return blockOf(rows);
 }
 
 export async function findRepeats(
