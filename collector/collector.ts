@@ -13,6 +13,7 @@ import { installAuthority } from './access/authority-file.ts';
 import { openAuthority } from './access/authority.ts';
 import { Members } from './access/members.ts';
 import { keepLoginCurrent } from './access/own-login.ts';
+import { Register } from './access/register.ts';
 import { Revocations } from './access/revocations.ts';
 import { startChores } from './chores.ts';
 import { openCluster, requireSharedAuthority } from './cluster/open.ts';
@@ -61,7 +62,10 @@ export async function startCollector(
   if (options.cluster) requireSharedAuthority(home.keys);
   const { store, keyFile, isNew } = await openStore(disk, home);
   const authority = await openAuthority(disk, home.keys);
-  const members = await Members.open(store, authority, await Revocations.open(store, disk, home.keys));
+  const register = await Register.open(store, await Revocations.open(store, disk, home.keys));
+  const members = new Members(register, authority);
+  const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));
+  register.onShutOut.push((names) => names.forEach((name) => fleet.forget(name)));
   const buffer = new LevelJournal(store, { sharesStreams: options.cluster !== undefined });
   const sealer = new Sealer(store, keyFile);
   const ownAlarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
@@ -69,13 +73,14 @@ export async function startCollector(
     store,
     sealer,
     authority,
+    register,
+    fleet,
     buffer,
     bounds: options.retention,
     alarms: ownAlarms,
   });
   const journal: Journal = cluster?.journal ?? buffer;
   const trail = new Trail((fields) => journal.note(fields));
-  const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));
   const schedule = new SealSchedule(store, sealer, journal);
   const packer = new Packer(store);
   const retention: Retention = cluster?.retention ?? new Retention(store, sealer, options.retention);
@@ -125,10 +130,7 @@ export async function startCollector(
     throw error;
   });
 
-  members.onRevoked = (name) => {
-    server.expel();
-    fleet.forget(name);
-  };
+  register.onShutOut.push(() => server.expel());
 
   await web.start().catch(async (error: unknown) => {
     await server.stop().then(stopStore);
@@ -139,7 +141,7 @@ export async function startCollector(
     const known = await loadIdentity(folder);
     const oldKeyPem = await ensureKey(folder);
     // Whoever can start the collector holds its authority, so its own logins come back after being revoked.
-    const keyPem = members.revocations.has(publicKeyOf(oldKeyPem)) ? newKeyPem() : oldKeyPem;
+    const keyPem = register.revocations.has(publicKeyOf(oldKeyPem)) ? newKeyPem() : oldKeyPem;
     if (keyPem !== oldKeyPem) await saveIdentity(folder, { keyPem });
     const { certificatePem } = await members.admit(name, role, publicKeyOf(keyPem));
     // A key once pinned stays, so that a store swapped under this home fails verification.

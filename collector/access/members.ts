@@ -1,20 +1,16 @@
 import { createPublicKey } from 'node:crypto';
-import { create } from '@bufbuild/protobuf';
+import { nowUs } from '../../platform/clock.ts';
 import type { Member } from '../../platform/identity.ts';
-import { sameBytes, toHex } from '../../proto/bytes.ts';
-import { quote, WaxlogError } from '../../proto/error.ts';
-import { type MemberRecord, MemberRecordSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { sha256 } from '../../proto/seal/merkle.ts';
-import { encodeRecord } from '../../proto/store/records.ts';
+import { sameBytes } from '../../proto/bytes.ts';
+import { codeOf, quote, WaxlogError } from '../../proto/error.ts';
+import type { MemberRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { isMemberName, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../proto/token.ts';
-import type { Change } from '../store/database.ts';
-import type { Store } from '../store/store.ts';
 import type { Authority } from './authority.ts';
-import { readRecords } from './records.ts';
-import type { Revocations } from './revocations.ts';
+import { factOf, Facts, type Register } from './register.ts';
+import { keyHashOf } from './revocations.ts';
+import { type Application, type Enrolment, spreadRevocation } from './sharing.ts';
 import { Tokens } from './tokens.ts';
 
-const kind = 'access/member';
 const suffixDigits = 12;
 const newKeyRemedy = 'remove key.pem and certificate.pem from agent/ or client/ in its home, and join with a new token';
 
@@ -26,49 +22,65 @@ export interface Admission {
   readonly tokenHash: Uint8Array;
 }
 
+interface Applicant {
+  /** It gets the first that is its own, or else the first that is free. */
+  readonly names: readonly string[];
+  readonly role: Role;
+  readonly publicKey: Uint8Array;
+  readonly tokenHash: Uint8Array;
+}
+
 /** Who may join, who has, and who is shut out. */
 export class Members {
   readonly tokens: Tokens;
-  readonly revocations: Revocations;
-  /** Hears of a member in the moment that it is shut out. */
-  onRevoked: (name: string) => void = () => undefined;
-  readonly #store: Store;
+  readonly #register: Register;
   readonly #authority: Authority;
-  readonly #records: Map<string, MemberRecord>;
 
-  static async open(store: Store, authority: Authority, revocations: Revocations): Promise<Members> {
-    return new Members(store, authority, revocations, await readRecords(store, kind, MemberRecordSchema));
-  }
-
-  private constructor(
-    store: Store,
-    authority: Authority,
-    revocations: Revocations,
-    records: Map<string, MemberRecord>,
-  ) {
-    this.tokens = new Tokens(store, authority.hash);
-    this.revocations = revocations;
-    this.#store = store;
+  constructor(register: Register, authority: Authority) {
+    this.tokens = new Tokens(register, authority.hash);
+    this.#register = register;
     this.#authority = authority;
-    this.#records = records;
   }
 
   list(): { name: string; role: Role }[] {
-    return [...this.#records].flatMap(([name, { role, publicKey }]) =>
-      this.revocations.has(publicKey) ? [] : { name, role: roleOfNumber(role)! },
+    const { known, revocations } = this.#register;
+    return [...known.members].flatMap(([name, { role, publicKey }]) =>
+      revocations.has(publicKey) ? [] : { name, role: roleOfNumber(role)! },
     );
   }
 
   async enrol(secret: Buffer, wantedName: string, publicKey: Uint8Array): Promise<Admission> {
+    const { sharing } = this.#register;
     const tokenHash = this.tokens.hash(secret);
-    // A stranger's guess is turned away before it can queue behind the writers.
-    const role = roleOfNumber((await this.tokens.check(tokenHash)).role)!;
-    return this.#admit(wantedName, role, publicKey, tokenHash, () => this.tokens.use(tokenHash));
+    // A stranger's guess is turned away before it can queue behind the writers. In a cluster, it may be a new token.
+    if (!sharing) this.tokens.check(tokenHash);
+    checkApplicant(wantedName, publicKey);
+    const names = namesFor(wantedName, publicKey);
+    const application: Application = (claims) =>
+      this.#decide({ names, role: roleOfNumber(this.tokens.check(tokenHash).role)!, publicKey, tokenHash }, claims);
+    return this.#certify(await (sharing?.enrol(application) ?? this.#write(application)), publicKey, tokenHash);
   }
 
-  /** For the collector's own WAXLOG_HOME, which needs no token. */
-  admit(wantedName: string, role: Role, publicKey: Uint8Array): Promise<Admission> {
-    return this.#admit(wantedName, role, publicKey, new Uint8Array(), () => Promise.resolve([]));
+  /** For the collector's own WAXLOG_HOME, which needs no token, and must not need ClickHouse. */
+  async admit(wantedName: string, role: Role, publicKey: Uint8Array): Promise<Admission> {
+    checkApplicant(wantedName, publicKey);
+    const { sharing } = this.#register;
+    const [names, tokenHash] = [namesFor(wantedName, publicKey), new Uint8Array()];
+    const applyFor =
+      (names: readonly string[]): Application =>
+      (claims) =>
+        this.#decide({ names, role, publicKey, tokenHash }, claims);
+    // No other collector can want a name that ends in this key's hash, even on a host of the same name.
+    const takeSuffixed = (): Promise<Enrolment> => this.#write(applyFor(names.slice(1)));
+    const enrol = (): Promise<Enrolment> => {
+      if (sharing && role === 'admin') return takeSuffixed();
+      if (!sharing || names.some((name) => this.#holds(publicKey, name))) return this.#write(applyFor(names));
+      return sharing.enrol(applyFor(names)).catch((error: unknown) => {
+        if (codeOf(error) !== 'unavailable') throw error;
+        return takeSuffixed();
+      });
+    };
+    return this.#certify(await enrol(), publicKey, tokenHash);
   }
 
   renew({ name, role, publicKey }: Member): Promise<string> {
@@ -78,8 +90,13 @@ export class Members {
   /** Why a certificate that is genuine and current is good no longer, if it is not. */
   objection(member: Member): WaxlogError | undefined {
     const { name, role, publicKey } = member;
-    if (this.revocations.has(publicKey)) return new WaxlogError('denied', `${name} was revoked; ${newKeyRemedy}`);
-    const record = this.#holderOf(name) ?? this.#adopt(member);
+    const { revocations, sharing } = this.#register;
+    if (revocations.has(publicKey)) return new WaxlogError('denied', `${name} was revoked; ${newKeyRemedy}`);
+    const holder = this.#register.holderOf(name);
+    if (!holder && sharing?.isInformed === false) {
+      return new WaxlogError('unavailable', 'this collector is new, and needs ClickHouse to learn who is revoked');
+    }
+    const record = holder ?? this.#adopt(member);
     if (!sameBytes(record.publicKey, publicKey)) {
       const remedy = 'remove certificate.pem and enrol again';
       return new WaxlogError('denied', `the name ${quote(name)} belongs to another key now; ${remedy}`);
@@ -89,71 +106,76 @@ export class Members {
   }
 
   async revoke(name: string): Promise<MemberRecord> {
-    const record = this.#records.get(name);
-    if (!record || this.revocations.isSaved(record.publicKey)) {
+    const { known, revocations, sharing } = this.#register;
+    await sharing?.trySync();
+    const record = known.members.get(name);
+    if (!record || revocations.isSaved(record.publicKey)) {
       const cause = record ? `${name} is revoked already` : `no member is called ${quote(name)}`;
       throw new WaxlogError('unknown', `${cause}; 'waxlog agents --all' lists the members`);
     }
-    const saved = this.revocations.add(record.publicKey, name);
-    this.onRevoked(name);
-    await saved;
+    await this.#register.revoke(record.publicKey, name);
+    await spreadRevocation(sharing, name);
     return record;
-  }
-
-  #holderOf(name: string): MemberRecord | undefined {
-    const record = this.#records.get(name);
-    return record && !this.revocations.has(record.publicKey) ? record : undefined;
   }
 
   /** A store that is older than the member has no record of it, and the certificate is then proof enough. */
   #adopt({ name, role, publicKey }: Member): MemberRecord {
-    const record = create(MemberRecordSchema, { publicKey, role: roleNumber(role) });
-    this.#records.set(name, record);
-    const save = (): Promise<void> => this.#store.commit([changeOf(name, this.#records.get(name)!)]);
-    // If this fails, the member is adopted again after the next start.
-    this.#store.exclusive(save).catch(() => undefined);
-    return record;
+    const { news } = this.#register.learn([
+      factOf(name, { case: 'member', value: { publicKey, role: roleNumber(role) } }),
+    ]);
+    this.#register.sharing?.tell(news);
+    return this.#register.holderOf(name)!;
   }
 
-  async #admit(
-    wantedName: string,
-    role: Role,
-    publicKey: Uint8Array,
-    tokenHash: Uint8Array,
-    pay: () => Promise<Change[]>,
-  ): Promise<Admission> {
-    checkApplicant(wantedName, publicKey);
-    if (this.revocations.has(publicKey))
-      throw new WaxlogError('unauthenticated', `this key was revoked; ${newKeyRemedy}`);
-    const name = await this.#store.exclusive(async () => {
-      const name = this.#freeName(wantedName, publicKey);
-      const known = this.#holderOf(name);
-      if (known && sameBytes(known.tokenHash, tokenHash) && roleOfNumber(known.role) === role) return name;
-      const record = create(MemberRecordSchema, {
-        publicKey: new Uint8Array(publicKey),
-        role: roleNumber(role),
-        tokenHash,
-      });
-      await this.#store.commit([...(await pay()), changeOf(name, record)]);
-      this.#records.set(name, record);
-      return name;
-    });
+  #write(application: Application): Promise<Enrolment> {
+    return this.#register.write(() => application(new Facts()));
+  }
+
+  async #certify({ name, role }: Enrolment, publicKey: Uint8Array, tokenHash: Uint8Array): Promise<Admission> {
     return { name, role, tokenHash, certificatePem: await this.#authority.issueMember(name, role, publicKey) };
   }
 
+  #decide({ names, role, publicKey, tokenHash }: Applicant, claims: Facts): Enrolment {
+    if (this.#register.revocations.has(publicKey))
+      throw new WaxlogError('unauthenticated', `this key was revoked; ${newKeyRemedy}`);
+    const name = this.#freeName(names, publicKey, claims);
+    const known = this.#register.holderOf(name);
+    if (known && sameBytes(known.tokenHash, tokenHash) && roleOfNumber(known.role) === role) {
+      return { name, role, facts: [] };
+    }
+    const value = {
+      publicKey: new Uint8Array(publicKey),
+      role: roleNumber(role),
+      tokenHash,
+      sinceUs: known?.sinceUs || BigInt(nowUs()),
+      revision: (known?.revision ?? 0) + 1,
+    };
+    const useId = `${name}/${keyHashOf(publicKey)}/${value.revision}`;
+    const uses = tokenHash.length > 0 ? this.tokens.use(tokenHash, useId, claims) : [];
+    return { name, role, facts: [...uses, factOf(name, { case: 'member', value })] };
+  }
+
   /** A name belongs to the first key that takes it, until that is revoked, so no member can write as another. */
-  #freeName(wanted: string, publicKey: Uint8Array): string {
-    const suffix = toHex(sha256(publicKey)).slice(0, suffixDigits);
-    const names = [wanted, `${wanted.slice(0, maxMemberNameLength - suffixDigits - 1)}-${suffix}`];
-    const isOwn = (name: string): boolean => sameBytes(this.#holderOf(name)?.publicKey ?? new Uint8Array(), publicKey);
-    const name = names.find(isOwn) ?? names.find((candidate) => !this.#holderOf(candidate));
+  #freeName(names: readonly string[], publicKey: Uint8Array, claims: Facts): string {
+    const isFree = (name: string): boolean =>
+      !this.#register.holderOf(name) &&
+      (!this.#register.holderOf(name, claims) || this.#holds(publicKey, name, claims));
+    const name =
+      names.find((name) => this.#holds(publicKey, name)) ??
+      names.find((name) => isFree(name) && this.#holds(publicKey, name, claims)) ??
+      names.find(isFree);
     if (name) return name;
-    throw new WaxlogError('invalid', `the name ${quote(wanted)} is taken; choose another with --name`);
+    throw new WaxlogError('invalid', `the name ${quote(names[0]!)} is taken; choose another with --name`);
+  }
+
+  #holds(publicKey: Uint8Array, name: string, facts?: Facts): boolean {
+    return sameBytes(this.#register.holderOf(name, facts)?.publicKey ?? new Uint8Array(), publicKey);
   }
 }
 
-function changeOf(name: string, record: MemberRecord): Change {
-  return { key: `${kind}/${name}`, value: encodeRecord(MemberRecordSchema, record) };
+function namesFor(wanted: string, publicKey: Uint8Array): string[] {
+  const suffix = keyHashOf(publicKey).slice(0, suffixDigits);
+  return [wanted, `${wanted.slice(0, maxMemberNameLength - suffixDigits - 1)}-${suffix}`];
 }
 
 function checkApplicant(name: string, publicKey: Uint8Array): void {

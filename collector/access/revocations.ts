@@ -39,20 +39,28 @@ export class Revocations {
   }
 
   has(publicKey: Uint8Array): boolean {
-    return this.#lines.size > 0 && this.#lines.has(hashOf(publicKey));
+    return this.#lines.size > 0 && this.#lines.has(keyHashOf(publicKey));
   }
 
   isSaved(publicKey: Uint8Array): boolean {
-    return this.has(publicKey) && !this.#unsaved.has(hashOf(publicKey));
+    return this.has(publicKey) && !this.#unsaved.has(keyHashOf(publicKey));
+  }
+
+  get lines(): ReadonlyMap<string, string> {
+    return this.#lines;
   }
 
   /** It holds from the moment of the call, even on a disk that then fails. */
-  async add(publicKey: Uint8Array, name: string): Promise<void> {
-    const hash = hashOf(publicKey);
-    this.#lines.set(hash, `${hash} ${new Date().toISOString()} ${name}`);
-    this.#unsaved.add(hash);
-    const saved = await Promise.all([this.#saveFile(), this.#saveRecords([hash])]);
-    if (saved.includes(true)) return void this.#unsaved.delete(hash);
+  add(line: string): void {
+    this.#lines.set(line.slice(0, hashDigits), line);
+    this.#unsaved.add(line.slice(0, hashDigits));
+  }
+
+  /** Saves all that were added. `name` is for the error. */
+  async save(name: string): Promise<void> {
+    const hashes = [...this.#unsaved];
+    const saved = await Promise.all([this.#saveFile(), this.#saveRecords(hashes)]);
+    if (saved.includes(true)) return hashes.forEach((hash) => this.#unsaved.delete(hash));
     const cause = `${name} is cut off only until the collector restarts, because its disk cannot be written`;
     throw new WaxlogError('unavailable', `${cause}; mend that and revoke it again`);
   }
@@ -89,7 +97,7 @@ export class Revocations {
   }
 }
 
-const hashOf = (publicKey: Uint8Array): string => toHex(sha256(publicKey));
+export const keyHashOf = (publicKey: Uint8Array): string => toHex(sha256(publicKey));
 
 function succeeds(saving: Promise<void>, place: string): Promise<boolean> {
   return saving.then(

@@ -2,16 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { nowUs } from '../../platform/clock.ts';
 import { toHex } from '../../proto/bytes.ts';
 import { WaxlogError } from '../../proto/error.ts';
-import { type TokenRecord, TokenRecordSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { decodeRecord, encodeRecord } from '../../proto/store/records.ts';
+import type { AccessFact, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../proto/token.ts';
 import { hashToken, isTokenId, tokenId } from '../../proto/token-id.ts';
 import { formatTime } from '../../proto/units.ts';
-import type { Change } from '../store/database.ts';
-import type { Store } from '../store/store.ts';
-import { readRecords } from './records.ts';
-
-const kind = 'access/token';
+import { factOf, type Facts, type Register } from './register.ts';
+import { needsClickHouse, spreadRevocation } from './sharing.ts';
 
 export interface TokenTerms {
   readonly role: Role;
@@ -21,30 +17,31 @@ export interface TokenTerms {
   readonly createdBy: string;
 }
 
-export type ListedToken = Pick<TokenRecord, 'role' | 'expiresAtUs' | 'usesLeft' | 'createdBy'> & {
+export type ListedToken = Pick<TokenRecord, 'role' | 'expiresAtUs' | 'createdBy'> & {
   readonly id: string;
+  readonly usesLeft?: number;
 };
 
-/** Join tokens. The store keeps only the hash of each one's secret. */
+/** Join tokens. The register keeps only the hash of each one's secret. */
 export class Tokens {
-  readonly #store: Store;
+  readonly #register: Register;
   readonly #authorityHash: Buffer;
 
-  constructor(store: Store, authorityHash: Buffer) {
-    this.#store = store;
+  constructor(register: Register, authorityHash: Buffer) {
+    this.#register = register;
     this.#authorityHash = authorityHash;
   }
 
+  /** In a cluster, nobody gets a token before it works on every collector. */
   async create({ role, expiresAtUs, uses, createdBy }: TokenTerms): Promise<{ token: string; id: string }> {
     const token = { role, secret: randomBytes(tokenSecretBytes), authorityHash: this.#authorityHash };
-    const value = encodeRecord(TokenRecordSchema, {
-      role: roleNumber(role),
-      expiresAtUs: BigInt(expiresAtUs),
-      usesLeft: uses,
-      createdBy,
-    });
+    const value = { role: roleNumber(role), expiresAtUs: BigInt(expiresAtUs), uses, createdBy };
     const hash = hashToken(token);
-    await this.#store.exclusive(() => this.#store.commit([{ key: keyOf(hash), value }]));
+    const sync = async (): Promise<void> =>
+      this.#register.sharing?.sync().catch((error) => Promise.reject(needsClickHouse('a new token', error)));
+    await sync();
+    await this.#register.write(() => ({ facts: [factOf(toHex(hash), { case: 'token', value })] }));
+    await sync();
     return { token: formatToken(token), id: tokenId(hash) };
   }
 
@@ -53,51 +50,55 @@ export class Tokens {
   }
 
   /** A token that is used up still passes, because the machine that used it may ask again. */
-  async check(hash: Uint8Array): Promise<TokenRecord> {
-    const record = await this.#store.database.get(keyOf(hash));
-    if (!record) throw refusal('the collector does not know this token');
-    const token = decodeRecord(TokenRecordSchema, record);
+  check(hash: Uint8Array): TokenRecord {
+    const token = this.#register.known.tokens.get(toHex(hash));
+    if (!token) throw refusal('the collector does not know this token');
     if (token.revoked) throw refusal('the token was revoked');
     if (token.expiresAtUs <= nowUs()) throw refusal(`the token expired at ${formatTime(Number(token.expiresAtUs))}`);
     return token;
   }
 
-  /** What to commit for one use. Call it within `store.exclusive`. */
-  async use(hash: Uint8Array): Promise<Change[]> {
-    const token = await this.check(hash);
-    if (token.usesLeft === undefined) return [];
-    if (token.usesLeft === 0) throw refusal('the token is used up');
-    return [{ key: keyOf(hash), value: encodeRecord(TokenRecordSchema, { ...token, usesLeft: token.usesLeft - 1 }) }];
+  /** What to write for one use. Two collectors that enrol one machine give the same `useId`, and it counts once. */
+  use(hash: Uint8Array, useId: string, claims: Facts): AccessFact[] {
+    const { uses } = this.check(hash);
+    if (uses === undefined) return [];
+    const [token, key] = [toHex(hash), `${toHex(hash)}/${useId}`];
+    const spent = this.#register.known.uses.get(token) ?? new Set();
+    const claimed = [...(claims.uses.get(token) ?? [])].filter((other) => other !== key && !spent.has(other));
+    if (!spent.has(key) && spent.size + claimed.length >= uses) throw refusal('the token is used up');
+    return [factOf(key, { case: 'use', value: {} })];
   }
 
   /** Those that can still enrol a new machine, the first to expire first. */
   async list(): Promise<ListedToken[]> {
-    return [...(await readRecords(this.#store, kind, TokenRecordSchema))]
-      .filter(([, { revoked, usesLeft, expiresAtUs }]) => !revoked && usesLeft !== 0 && expiresAtUs > nowUs())
-      .map(([hash, { role, expiresAtUs, usesLeft, createdBy }]) => ({
+    await this.#register.sharing?.trySync();
+    const { tokens, uses: spent } = this.#register.known;
+    return [...tokens]
+      .filter(([, { revoked, expiresAtUs }]) => !revoked && expiresAtUs > nowUs())
+      .map(([hash, { role, expiresAtUs, uses, createdBy }]) => ({
         id: tokenId(Buffer.from(hash, 'hex')),
         role,
         expiresAtUs,
-        usesLeft,
+        usesLeft: uses && Math.max(0, uses - (spent.get(hash)?.size ?? 0)),
         createdBy,
       }))
+      .filter(({ usesLeft }) => usesLeft !== 0)
       .sort((left, right) => Number(left.expiresAtUs - right.expiresAtUs));
   }
 
-  revoke(id: string): Promise<void> {
-    return this.#store.exclusive(async () => {
-      const found = await this.#store.database.iterator({ gte: `${kind}/${id}`, lt: `${kind}/${id}g` }).all();
-      if (!isTokenId(id) || found.length === 0) {
-        throw new WaxlogError('unknown', "the collector has no such token; 'waxlog token list' shows their ids");
-      }
-      const revoked = (record: Buffer): Buffer =>
-        encodeRecord(TokenRecordSchema, { ...decodeRecord(TokenRecordSchema, record), revoked: true });
-      await this.#store.commit(found.map(([key, record]) => ({ key, value: revoked(record) })));
-    });
+  async revoke(id: string): Promise<void> {
+    const { known, sharing } = this.#register;
+    await sharing?.trySync();
+    const facts = [...known.tokens]
+      .filter(([hash]) => isTokenId(id) && hash.startsWith(id))
+      .map(([hash, token]) => factOf(hash, { case: 'token', value: { ...token, revoked: true } }));
+    if (facts.length === 0) {
+      throw new WaxlogError('unknown', "the collector has no such token; 'waxlog token list' shows their ids");
+    }
+    await this.#register.write(() => ({ facts }));
+    await spreadRevocation(sharing, `the token ${id}`);
   }
 }
-
-const keyOf = (hash: Uint8Array): string => `${kind}/${toHex(hash)}`;
 
 function refusal(cause: string): WaxlogError {
   return new WaxlogError('unauthenticated', `${cause}; make a new one with 'waxlog token create'`);

@@ -8,11 +8,16 @@ import { type Seal, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { gibibyte } from '../../proto/limits.ts';
 import { decodeRecord } from '../../proto/store/records.ts';
 import type { Authority } from '../access/authority.ts';
+import type { Register } from '../access/register.ts';
+import type { Fleet } from '../fleet/fleet.ts';
 import type { Journal } from '../journal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { Retention, type RetentionBounds } from '../store/retention.ts';
 import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
 import type { Store } from '../store/store.ts';
+import { SharedContacts } from './access/contacts.ts';
+import { AccessLog } from './access/log.ts';
+import { SharedAccess } from './access/shared-access.ts';
 import type { Board } from './board.ts';
 import type { ClickHouseAddress } from './clickhouse/address.ts';
 import { ClickHouse } from './clickhouse/client.ts';
@@ -25,7 +30,7 @@ import { Ledger } from './ledger.ts';
 import { Delivery } from './move/delivery.ts';
 import { defaultTiming, Mover, type MoveTiming } from './move/mover.ts';
 import { vacuumedCountOf } from './move/progress.ts';
-import { Notices } from './notices.ts';
+import { journalNotices, Notices } from './notices.ts';
 import { Peers } from './peers.ts';
 import { SharedPolicy } from './policy.ts';
 import { readSealRecords } from './records.ts';
@@ -43,6 +48,8 @@ export interface Host {
   readonly store: Store;
   readonly sealer: Sealer;
   readonly authority: Authority;
+  readonly register: Register;
+  readonly fleet: Fleet;
   /** The journal in the store. */
   readonly buffer: Journal;
   readonly bounds: RetentionBounds;
@@ -63,6 +70,8 @@ export class Cluster {
   readonly policy: SharedPolicy;
   readonly mover: Mover;
   readonly exchange: Exchange;
+  readonly #access: SharedAccess;
+  readonly #contacts: SharedContacts;
   readonly #host: Host;
   readonly #timing: MoveTiming;
   readonly #stopping = new AbortController();
@@ -75,7 +84,7 @@ export class Cluster {
     const { store, authority } = host;
     const clickhouse = new ClickHouse(options);
     const board = openBoard(clickhouse, authority, chainOf(store.state.journalId));
-    const notices = await Notices.open(store, board);
+    const notices = await Notices.open(store, board, journalNotices);
     const ledger = new Ledger(board, notices);
     const timing = options.timing ?? defaultTiming;
     const mover = await Mover.open(
@@ -84,15 +93,17 @@ export class Cluster {
       authority.hash,
       timing,
     );
-    return new Cluster(host, timing, { clickhouse, board, notices, ledger, mover });
+    const accessLog = await AccessLog.open(store, host.register, board, openBoard(clickhouse, authority, 0));
+    return new Cluster(host, timing, { clickhouse, board, notices, ledger, mover }, accessLog);
   }
 
   private constructor(
     host: Host,
     timing: MoveTiming,
     parts: Pick<Cluster, 'clickhouse' | 'board' | 'notices' | 'ledger' | 'mover'>,
+    accessLog: AccessLog,
   ) {
-    const { store, sealer, authority, buffer, bounds, alarms } = host;
+    const { store, sealer, authority, register, fleet, buffer, bounds, alarms } = host;
     ({
       clickhouse: this.clickhouse,
       board: this.board,
@@ -113,10 +124,19 @@ export class Cluster {
       wake: () => this.exchange.wake(),
     });
     this.exchange = new Exchange({ ...parts, store, sealer, errands: this.errands, alarms });
+    this.#access = new SharedAccess(register, accessLog, this.ledger, this.exchange, this.#stopping.signal);
+    this.#contacts = new SharedContacts(this.board, fleet, register, {
+      hasJoined: () => this.exchange.layout !== undefined,
+      isFirst: () => this.#isFirst(),
+    });
+    [register.sharing, fleet.peers] = [this.#access, this.#contacts];
   }
 
   get alarms(): string[] {
-    return [this.exchange.trouble.current ?? this.#upkeepTrouble.current ?? []].flat();
+    return [
+      this.exchange.trouble.current ?? this.#upkeepTrouble.current ?? [],
+      this.#access.trouble.current ?? [],
+    ].flat();
   }
 
   /** Add the listeners of `notices` first. Rejects if ClickHouse answers and this collector cannot be one of its cluster. */
@@ -124,6 +144,7 @@ export class Cluster {
     await this.exchange.join({ signal: AbortSignal.timeout(joinTimeoutMs) }).catch((error: unknown) => {
       if (error instanceof WaxlogError && codeOf(error) !== 'unavailable') throw error;
     });
+    await this.#access.sync(joinTimeoutMs).catch(() => undefined);
   }
 
   start(): void {
@@ -136,7 +157,12 @@ export class Cluster {
             signal.aborted || this.#upkeepTrouble.raise(`the upkeep of ClickHouse is held up: ${messageOf(error)}`)
           ),
       );
-    this.#loops = [this.exchange.run(signal), repeat(this.#timing.checkAfterMs, signal, keepUp)];
+    this.#loops = [
+      this.exchange.run(signal),
+      repeat(this.#timing.checkAfterMs, signal, keepUp),
+      this.#access.run(),
+      this.#contacts.run(signal),
+    ];
   }
 
   flush(signal: AbortSignal): Promise<void> {
@@ -181,7 +207,7 @@ export class Cluster {
     await this.policy.apply();
     await this.mover.check(Math.max(own.vacuumed, vacuumedCountOf(this.#host.store)), { signal });
     await this.notices.audit({ signal });
-    const isFirst = snapshot.chains.find(({ state }) => state === 'running')?.number === own.number;
+    const isFirst = this.#isFirst();
     if (isFirst) await this.peers.vacuumRetired(this.#host.bounds);
     for (const { number, vacuumed, state } of snapshot.chains) {
       if (vacuumed <= (this.#dropped.get(number) ?? 0) || !(number === own.number || (isFirst && state !== 'running')))
@@ -189,6 +215,11 @@ export class Cluster {
       await dropVacuumed(this.clickhouse, layout, number, vacuumed, { signal });
       this.#dropped.set(number, vacuumed);
     }
+  }
+
+  /** True of one running collector, which does what needs doing once. */
+  #isFirst(): boolean {
+    return this.ledger.snapshot.chains.find(({ state }) => state === 'running')?.number === this.board.chain;
   }
 
   async #perform({ kind }: Errand): Promise<ResultInit> {

@@ -1,49 +1,66 @@
-import { create, fromBinary, type MessageInitShape } from '@bufbuild/protobuf';
-import { type Notice, NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { checkedMessage, encodeRecord, keyRange, numberedKey } from '../../proto/store/records.ts';
+import { type DescMessage, fromBinary, type MessageInitShape, type MessageShape } from '@bufbuild/protobuf';
+import { NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { checkedMessage, encodeRecord, keyRange, type NumberedKind, numberedKey } from '../../proto/store/records.ts';
 import type { Change } from '../store/database.ts';
 import type { Store } from '../store/store.ts';
 import type { Board } from './board.ts';
 import type { Call } from './clickhouse/client.ts';
 import { allOf, isBetween, sql } from './clickhouse/sql.ts';
 
-const topic = 'notice';
-const kind = 'cluster/notice';
 const noticesPerCall = 256;
 
-export type NoticeListener = (notice: Notice, chain: number) => void | Promise<void>;
+/** Where one series of notices is posted and stored. */
+export interface Series<Desc extends DescMessage> {
+  readonly topic: string;
+  readonly kind: NumberedKind;
+  readonly schema: Desc;
+}
+
+export const journalNotices: Series<typeof NoticeSchema> = {
+  topic: 'notice',
+  kind: 'cluster/notice',
+  schema: NoticeSchema,
+};
 
 /** Each collector's numbered notices. Its own are kept in its store too, and posted again if ClickHouse loses any. */
-export class Notices {
+export class Notices<Desc extends DescMessage = typeof NoticeSchema> {
   /** They hear of every notice after each start, this collector's own too. One that rejects hears of it again. */
-  readonly listeners: NoticeListener[] = [];
+  readonly listeners: ((notice: MessageShape<Desc>, chain: number) => void | Promise<void>)[] = [];
   /** How many of this collector's are on the board. */
   postedCount = 0;
   /** How many are in its store. */
   storedCount: number;
   readonly #store: Store;
   readonly #board: Board;
+  readonly #series: Series<Desc>;
   readonly #readCounts = new Map<number, number>();
 
-  static async open(store: Store, board: Board): Promise<Notices> {
+  static async open<Desc extends DescMessage>(
+    store: Store,
+    board: Board,
+    series: Series<Desc>,
+  ): Promise<Notices<Desc>> {
+    const { kind } = series;
     const [last] = await store.database.keys({ ...keyRange(kind), reverse: true, limit: 1 }).all();
-    return new Notices(store, board, last ? parseInt(last.slice(kind.length + 1), 16) : 0);
+    return new Notices(store, board, series, last ? parseInt(last.slice(kind.length + 1), 16) : 0);
   }
 
-  private constructor(store: Store, board: Board, storedCount: number) {
+  private constructor(store: Store, board: Board, series: Series<Desc>, storedCount: number) {
+    this.#series = series;
     this.#store = store;
     this.#board = board;
     this.storedCount = storedCount;
   }
 
   /** Resolves once it is in the store. It reaches the board with the next status. */
-  add(notice: MessageInitShape<typeof NoticeSchema>): Promise<void> {
+  add(notice: MessageInitShape<Desc>): Promise<void> {
     return this.#store.exclusive(() => this.addInTurn(notice));
   }
 
   /** For a caller within `Store.exclusive`. `changes` commit with it. */
-  async addInTurn(notice: MessageInitShape<typeof NoticeSchema>, changes: readonly Change[] = []): Promise<void> {
-    const value = encodeRecord(NoticeSchema, create(NoticeSchema, notice));
+  async addInTurn(notice: MessageInitShape<Desc>, changes: readonly Change[] = []): Promise<void> {
+    const { kind, schema } = this.#series;
+    const value = encodeRecord(schema, notice);
     await this.#store.commit([...changes, { key: numberedKey(kind, this.storedCount + 1), value }]);
     this.storedCount++;
   }
@@ -53,6 +70,7 @@ export class Notices {
   }
 
   async post(call?: Call): Promise<void> {
+    const { topic, kind, schema } = this.#series;
     while (this.hasUnposted) {
       const first = this.postedCount + 1;
       const count = Math.min(noticesPerCall, this.storedCount - this.postedCount);
@@ -60,7 +78,7 @@ export class Notices {
       const records = await this.#store.read(() => this.#store.database.getMany(keys));
       const posts = records.map((record, at) => ({
         number: first + at,
-        body: checkedMessage(NoticeSchema, record ?? new Uint8Array()),
+        body: checkedMessage(schema, record ?? new Uint8Array()),
       }));
       await this.#board.post(topic, posts, call);
       this.postedCount += count;
@@ -69,17 +87,18 @@ export class Notices {
 
   /** Call it before the first `post`, and now and then. */
   async audit(call?: Call): Promise<void> {
-    this.postedCount = Math.min(await this.#board.countOwn(topic, call), this.storedCount);
+    this.postedCount = Math.min(await this.#board.countOwn(this.#series.topic, call), this.storedCount);
   }
 
   /** Passes a chain's notices on to the listeners. Resolves to false if some are not to be had yet. */
-  async readThrough(chain: number, count: number): Promise<boolean> {
+  async readThrough(chain: number, count: number, call?: Call): Promise<boolean> {
+    const { topic, schema } = this.#series;
     for (let read = this.#readCounts.get(chain) ?? 0; read < count;) {
       const last = Math.min(count, read + noticesPerCall);
       const wanted = allOf([sql`chain = ${chain}`, isBetween(sql`number`, read + 1, last)]);
-      for (const { number, body } of await this.#board.read(topic, wanted)) {
+      for (const { number, body } of await this.#board.read(topic, wanted, call)) {
         if (number !== read + 1) return false;
-        for (const listener of this.listeners) await listener(fromBinary(NoticeSchema, body), chain);
+        for (const listener of this.listeners) await listener(fromBinary(schema, body), chain);
         this.#readCounts.set(chain, ++read);
       }
       if (read < last) return false;

@@ -21,11 +21,23 @@ import type { Store } from '../store/store.ts';
 const kind = 'access/contact';
 /** A crash then makes a last contact look at most five minutes older than it was. */
 const periodsPerSave = 20;
+/** After an outage of ClickHouse, the other collectors need time to say whom they have heard. */
+const periodsToRegainSight = 2;
+
+/** The other collectors of a cluster. */
+export interface FleetPeers {
+  /** Their contacts reach this collector. */
+  readonly isInSight: boolean;
+  /** This is the one collector that writes silences into the journal. */
+  readonly isReporter: boolean;
+}
 
 type Note = (fields: readonly Field[]) => Promise<void>;
 
 interface Watched {
-  readonly contact: Contact;
+  contact: Contact;
+  /** The contact was with another collector, which also tells the rest of it. */
+  isLearned: boolean;
   /** Silence is counted in the collector's own periods, so its downtime and its clock's steps accuse nobody. */
   quietPeriods: number;
   /** What the journal last said of it. */
@@ -39,12 +51,16 @@ interface Watched {
 export class Fleet {
   /** What agents have reported since the start, for the metrics. */
   reportedLosses = 0;
+  periodCount = 0;
+  /** Set in a cluster. */
+  peers?: FleetPeers;
   readonly #store: Store;
   readonly #members: Pick<Members, 'list'>;
   readonly #note: Note;
   readonly #watched = new Map<string, Watched>();
   readonly #unsaved = new Set<string>();
-  #periodCount = 0;
+  readonly #news = new Set<string>();
+  #periodsInSight = 0;
   #periodStartMs = performance.now();
 
   static async open(store: Store, members: Pick<Members, 'list'>, note: Note): Promise<Fleet> {
@@ -69,10 +85,43 @@ export class Fleet {
 
   members(): MemberInfo[] {
     const sorted = this.#members.list().sort((left, right) => (left.name < right.name ? -1 : 1));
-    return sorted.map(({ name, role }) => {
-      const { contact, isHeardSinceStart, quietPeriods = 0, entriesPerSecond } = this.#watched.get(name) ?? {};
-      const active = isHeardSinceStart && quietPeriods <= silencePeriods;
-      return create(MemberInfoSchema, { name, role: roleNumber(role), contact, active, entriesPerSecond });
+    return sorted.map(({ name, role }) => ({ ...this.#rowOf(name), role: roleNumber(role) }));
+  }
+
+  /** For the other collectors. A row is silent only once the journal says so. */
+  ownRows(names: Iterable<string> = this.#watched.keys()): MemberInfo[] {
+    return [...names].flatMap((name) => {
+      const { contact, isLearned, isNotedSilent = false } = this.#watched.get(name) ?? {};
+      if (!contact || isLearned) return [];
+      return { ...this.#rowOf(name), contact: { ...contact, silent: contact.silent && isNotedSilent } };
+    });
+  }
+
+  /** The names of those whose rows the other collectors should have before the period ends. */
+  takeNews(): string[] {
+    const names = [...this.#news];
+    this.#news.clear();
+    return names;
+  }
+
+  /** Takes another collector's row, unless this one has had later contact. */
+  learn({ name, contact, active, entriesPerSecond }: MemberInfo): void {
+    const known = this.#watched.get(name);
+    if (!contact || (known && contact.atUs < known.contact.atUs)) return;
+    if (known && contact.atUs === known.contact.atUs) {
+      if (contact.silent) known.contact.silent = known.isNotedSilent = true;
+      if (known.isLearned && contact.report) known.contact.report = contact.report;
+      return;
+    }
+    // The collector that hears a silent agent first says that it is back.
+    const owesNote = known !== undefined && known.isNotedSilent && !known.contact.silent;
+    Object.assign(known ?? this.#watch(name, contact), {
+      contact,
+      isLearned: true,
+      isNotedSilent: contact.silent || owesNote,
+      isHeardSinceStart: active,
+      quietPeriods: 0,
+      entriesPerSecond,
     });
   }
 
@@ -92,11 +141,13 @@ export class Fleet {
     const known = contact.report?.startedAtUs === report.startedAtUs ? contact.report.losses : 0n;
     // One loss for a report, so that an agent that lies cannot take the counter to where it no longer counts.
     if (report.losses > known) this.reportedLosses++;
+    if (report.losses > known || report.alarm !== contact.report?.alarm) this.#news.add(name);
     contact.report = report;
   }
 
   forget(name: string): void {
     this.#watched.delete(name);
+    this.#news.delete(name);
     this.#unsaved.add(name);
   }
 
@@ -104,13 +155,20 @@ export class Fleet {
   async endPeriod(nowMs = performance.now()): Promise<void> {
     const seconds = (nowMs - this.#periodStartMs) / 1000;
     this.#periodStartMs = nowMs;
+    this.#periodsInSight = this.peers?.isInSight ? this.#periodsInSight + 1 : 0;
+    const canJudge = !this.peers || this.#periodsInSight > periodsToRegainSight;
     for (const watched of this.#watched.values()) {
-      [watched.entriesPerSecond, watched.entryCount] = [watched.entryCount / seconds, 0];
-      if (++watched.quietPeriods > silencePeriods && watched.contact.report) watched.contact.silent = true;
+      // Another collector's periods end at other times, so its word on the rate stands through two of these.
+      if (!watched.isLearned || watched.quietPeriods >= 2) watched.entriesPerSecond = watched.entryCount / seconds;
+      watched.entryCount = 0;
+      if (++watched.quietPeriods > silencePeriods && watched.contact.report && canJudge) watched.contact.silent = true;
     }
-    const changed = [...this.#watched].filter(([, { contact, isNotedSilent }]) => contact.silent !== isNotedSilent);
+    const isReporter = canJudge && (this.peers?.isReporter ?? true);
+    const changed = [...this.#watched].filter(
+      ([, { contact, isNotedSilent }]) => contact.silent !== isNotedSilent && (isReporter || isNotedSilent),
+    );
     await Promise.all(changed.map(([name, watched]) => this.#noteChange(name, watched)));
-    if (this.#periodCount++ % periodsPerSave === 0 || changed.length > 0) await this.save();
+    if (this.periodCount++ % periodsPerSave === 0 || changed.length > 0) await this.save();
   }
 
   async save(): Promise<void> {
@@ -130,15 +188,24 @@ export class Fleet {
       });
   }
 
+  #rowOf(name: string): MemberInfo {
+    const { contact, isHeardSinceStart, quietPeriods = 0, entriesPerSecond } = this.#watched.get(name) ?? {};
+    const active = isHeardSinceStart && quietPeriods <= silencePeriods;
+    return create(MemberInfoSchema, { name, contact, active, entriesPerSecond });
+  }
+
   #watch(name: string, contact: Contact): Watched {
     const counts = { quietPeriods: 0, entryCount: 0, entriesPerSecond: 0 };
-    const watched = { contact, isNotedSilent: contact.silent, isHeardSinceStart: false, ...counts };
+    const watched = { contact, isLearned: false, isNotedSilent: contact.silent, isHeardSinceStart: false, ...counts };
     this.#watched.set(name, watched);
     return watched;
   }
 
   #hear(name: string, watched: Watched): Watched {
-    watched.contact.atUs = BigInt(nowUs());
+    if (watched.isLearned || watched.contact.silent || !watched.isHeardSinceStart) this.#news.add(name);
+    // In a cluster the later contact wins, and this one is later even if another collector's clock is ahead.
+    watched.contact.atUs = BigInt(Math.max(nowUs(), this.peers ? Number(watched.contact.atUs) + 1 : 0));
+    watched.isLearned = false;
     watched.contact.silent = false;
     watched.quietPeriods = 0;
     watched.isHeardSinceStart = true;
@@ -151,6 +218,8 @@ export class Fleet {
     const message = `The agent ${name} ${silent ? `has been silent since ${formatTime(Number(atUs))}` : 'is back'}`;
     await this.#note(eventFields(silent ? 'agentSilent' : 'agentBack', message, { WAXLOG_MEMBER: name }));
     watched.isNotedSilent = silent;
+    if (silent) watched.isLearned = false;
+    this.#news.add(name);
     this.#unsaved.add(name);
   }
 }

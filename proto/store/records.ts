@@ -14,7 +14,8 @@ import { WaxlogError } from '../error.ts';
 export const storeVersion = 1;
 
 /** The kinds of record whose keys end in a number. A block's records take its last entry's. */
-export type NumberedKind = 'block' | 'head' | 'summary' | 'errors' | 'seal' | 'segment' | `cluster/${string}`;
+export type NumberedKind =
+  'block' | 'head' | 'summary' | 'errors' | 'seal' | 'segment' | `cluster/${string}` | 'access/notice';
 
 export const formatKey = 'format';
 export const treeKey = 'tree';

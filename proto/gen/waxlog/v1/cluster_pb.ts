@@ -4,12 +4,16 @@
 
 import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { MemberInfo } from "./fleet_pb.ts";
+import { file_waxlog_v1_fleet } from "./fleet_pb.ts";
 import type { SegmentInfo } from "./query_pb.ts";
 import { file_waxlog_v1_query } from "./query_pb.ts";
 import type { Repeat } from "./records_pb.ts";
 import { file_waxlog_v1_records } from "./records_pb.ts";
 import type { Retirement } from "./seal_pb.ts";
 import { file_waxlog_v1_seal } from "./seal_pb.ts";
+import type { AccessFact } from "./store_pb.ts";
+import { file_waxlog_v1_store } from "./store_pb.ts";
 import type { RotateRequest, VacuumRequest, VacuumResponse } from "./upkeep_pb.ts";
 import { file_waxlog_v1_upkeep } from "./upkeep_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
@@ -18,7 +22,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/cluster.proto.
  */
 export const file_waxlog_v1_cluster: GenFile = /*@__PURE__*/
-  fileDesc("Chd3YXhsb2cvdjEvY2x1c3Rlci5wcm90bxIJd2F4bG9nLnYxIjYKDUNsdXN0ZXJGb3JtYXQSDwoHdmVyc2lvbhgBIAEoDRIUCgxjbHVzdGVyX25hbWUYAiABKAki2QIKD0NvbGxlY3RvclN0YXR1cxISCgpqb3VybmFsX2lkGAEgASgMEgwKBG5hbWUYAiABKAkSIwoFbW92ZWQYAyABKAsyFC53YXhsb2cudjEuTW92ZVN0YXRlEhQKDHN0b3JlZF9jb3VudBgEIAEoBBIOCgZsYWdfdXMYBSABKAQSEAoIaGFzX2hvbGUYBiABKAgSEgoKaXNfc3RvcHBlZBgHIAEoCBIUCgxub3RpY2VfY291bnQYCCABKAQSIgoHZXJyYW5kcxgJIAMoCzIRLndheGxvZy52MS5FcnJhbmQSKAoHcmVzdWx0cxgKIAMoCzIXLndheGxvZy52MS5FcnJhbmRSZXN1bHQSDgoGYWxhcm1zGAsgAygJEigKCHNlZ21lbnRzGAwgAygLMhYud2F4bG9nLnYxLlNlZ21lbnRJbmZvEhUKDWtlZXBfdW50aWxfdXMYDSABKAQi6AIKCU1vdmVTdGF0ZRIWCg5hdXRob3JpdHlfaGFzaBgBIAEoDBISCgptb3ZlX2NvdW50GAIgASgEEhMKC2VudHJ5X2NvdW50GAMgASgEEhYKDnZhY3V1bWVkX2NvdW50GAQgASgEEhIKCnNlYWxfY291bnQYBSABKAQSFgoObGFzdF9zZWFsX2hhc2gYBiABKAwSGQoRdmVyaWZpY2F0aW9uX2tleXMYByADKAwSEgoKYXJyaXZhbF91cxgIIAEoBBIjCgV0aW1lcxgJIAEoCzIULndheGxvZy52MS5UaW1lUmFuZ2USKwoNZG91YmxlZF90aW1lcxgKIAEoCzIULndheGxvZy52MS5UaW1lUmFuZ2USEgoKaGFzX2pvaW5lZBgLIAEoCBIqCgtyZXRpcmVtZW50cxgMIAMoCzIVLndheGxvZy52MS5SZXRpcmVtZW50EhUKDXNldHRsZWRfY291bnQYDSABKAQiKwoJVGltZVJhbmdlEg4KBm1pbl91cxgBIAEoBBIOCgZtYXhfdXMYAiABKAQizgEKBE1vdmUSDgoGbnVtYmVyGAEgASgEEhYKDmFmdGVyX3NlcXVlbmNlGAIgASgEEhIKCmJsb2NrX2VuZHMYAyADKAQSDwoHc2VnbWVudBgEIAEoBBIZChFhcnJpdmFsX2JlZm9yZV91cxgFIAEoBBIjCgV0aW1lcxgGIAEoCzIULndheGxvZy52MS5UaW1lUmFuZ2USEgoKZmlyc3Rfc2VhbBgHIAEoBBISCgpzZWFsX2NvdW50GAggASgEEhEKCWxvc3RfZW5kcxgJIAMoBCKJAQoGRXJyYW5kEgoKAmlkGAEgASgEEhMKCWNoYWxsZW5nZRgCIAEoDEgAEioKBnJvdGF0ZRgDIAEoCzIYLndheGxvZy52MS5Sb3RhdGVSZXF1ZXN0SAASKgoGdmFjdXVtGAQgASgLMhgud2F4bG9nLnYxLlZhY3V1bVJlcXVlc3RIAEIGCgRraW5kIm4KDEVycmFuZFJlc3VsdBIKCgJpZBgBIAEoBBIPCgdmYWlsdXJlGAIgASgJEhYKDmtleV9pc19taXNzaW5nGAMgASgIEikKBnZhY3V1bRgEIAEoCzIZLndheGxvZy52MS5WYWN1dW1SZXNwb25zZSJTCgZOb3RpY2USIgoHcmVwZWF0cxgBIAMoCzIRLndheGxvZy52MS5SZXBlYXQSJQoGcG9saWN5GAIgASgLMhUud2F4bG9nLnYxLlNlYWxQb2xpY3kiTgoKU2VhbFBvbGljeRITCgtpbnRlcnZhbF91cxgBIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAIgASgEEhEKCXNldF9hdF91cxgDIAEoBGIGcHJvdG8z", [file_waxlog_v1_query, file_waxlog_v1_records, file_waxlog_v1_seal, file_waxlog_v1_upkeep]);
+  fileDesc("Chd3YXhsb2cvdjEvY2x1c3Rlci5wcm90bxIJd2F4bG9nLnYxIjYKDUNsdXN0ZXJGb3JtYXQSDwoHdmVyc2lvbhgBIAEoDRIUCgxjbHVzdGVyX25hbWUYAiABKAki2QIKD0NvbGxlY3RvclN0YXR1cxISCgpqb3VybmFsX2lkGAEgASgMEgwKBG5hbWUYAiABKAkSIwoFbW92ZWQYAyABKAsyFC53YXhsb2cudjEuTW92ZVN0YXRlEhQKDHN0b3JlZF9jb3VudBgEIAEoBBIOCgZsYWdfdXMYBSABKAQSEAoIaGFzX2hvbGUYBiABKAgSEgoKaXNfc3RvcHBlZBgHIAEoCBIUCgxub3RpY2VfY291bnQYCCABKAQSIgoHZXJyYW5kcxgJIAMoCzIRLndheGxvZy52MS5FcnJhbmQSKAoHcmVzdWx0cxgKIAMoCzIXLndheGxvZy52MS5FcnJhbmRSZXN1bHQSDgoGYWxhcm1zGAsgAygJEigKCHNlZ21lbnRzGAwgAygLMhYud2F4bG9nLnYxLlNlZ21lbnRJbmZvEhUKDWtlZXBfdW50aWxfdXMYDSABKAQi6AIKCU1vdmVTdGF0ZRIWCg5hdXRob3JpdHlfaGFzaBgBIAEoDBISCgptb3ZlX2NvdW50GAIgASgEEhMKC2VudHJ5X2NvdW50GAMgASgEEhYKDnZhY3V1bWVkX2NvdW50GAQgASgEEhIKCnNlYWxfY291bnQYBSABKAQSFgoObGFzdF9zZWFsX2hhc2gYBiABKAwSGQoRdmVyaWZpY2F0aW9uX2tleXMYByADKAwSEgoKYXJyaXZhbF91cxgIIAEoBBIjCgV0aW1lcxgJIAEoCzIULndheGxvZy52MS5UaW1lUmFuZ2USKwoNZG91YmxlZF90aW1lcxgKIAEoCzIULndheGxvZy52MS5UaW1lUmFuZ2USEgoKaGFzX2pvaW5lZBgLIAEoCBIqCgtyZXRpcmVtZW50cxgMIAMoCzIVLndheGxvZy52MS5SZXRpcmVtZW50EhUKDXNldHRsZWRfY291bnQYDSABKAQiKwoJVGltZVJhbmdlEg4KBm1pbl91cxgBIAEoBBIOCgZtYXhfdXMYAiABKAQizgEKBE1vdmUSDgoGbnVtYmVyGAEgASgEEhYKDmFmdGVyX3NlcXVlbmNlGAIgASgEEhIKCmJsb2NrX2VuZHMYAyADKAQSDwoHc2VnbWVudBgEIAEoBBIZChFhcnJpdmFsX2JlZm9yZV91cxgFIAEoBBIjCgV0aW1lcxgGIAEoCzIULndheGxvZy52MS5UaW1lUmFuZ2USEgoKZmlyc3Rfc2VhbBgHIAEoBBISCgpzZWFsX2NvdW50GAggASgEEhEKCWxvc3RfZW5kcxgJIAMoBCKJAQoGRXJyYW5kEgoKAmlkGAEgASgEEhMKCWNoYWxsZW5nZRgCIAEoDEgAEioKBnJvdGF0ZRgDIAEoCzIYLndheGxvZy52MS5Sb3RhdGVSZXF1ZXN0SAASKgoGdmFjdXVtGAQgASgLMhgud2F4bG9nLnYxLlZhY3V1bVJlcXVlc3RIAEIGCgRraW5kIm4KDEVycmFuZFJlc3VsdBIKCgJpZBgBIAEoBBIPCgdmYWlsdXJlGAIgASgJEhYKDmtleV9pc19taXNzaW5nGAMgASgIEikKBnZhY3V1bRgEIAEoCzIZLndheGxvZy52MS5WYWN1dW1SZXNwb25zZSJTCgZOb3RpY2USIgoHcmVwZWF0cxgBIAMoCzIRLndheGxvZy52MS5SZXBlYXQSJQoGcG9saWN5GAIgASgLMhUud2F4bG9nLnYxLlNlYWxQb2xpY3kiTgoKU2VhbFBvbGljeRITCgtpbnRlcnZhbF91cxgBIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAIgASgEEhEKCXNldF9hdF91cxgDIAEoBCI0CgxBY2Nlc3NOb3RpY2USJAoFZmFjdHMYASADKAsyFS53YXhsb2cudjEuQWNjZXNzRmFjdCJYCgpBY2Nlc3NIZWFkEhQKDG5vdGljZV9jb3VudBgBIAEoBBIlCgZjbGFpbXMYAiADKAsyFS53YXhsb2cudjEuQWNjZXNzRmFjdBINCgVub25jZRgDIAEoBCJQCgtDb250YWN0UGFnZRIqCghjb250YWN0cxgBIAMoCzIYLndheGxvZy52MS5TaGFyZWRDb250YWN0EhUKDXRhYmxlX3ZlcnNpb24YAiABKAQiRwoNU2hhcmVkQ29udGFjdBIlCgZtZW1iZXIYASABKAsyFS53YXhsb2cudjEuTWVtYmVySW5mbxIPCgdrZXlfZW5kGAIgASgMYgZwcm90bzM", [file_waxlog_v1_fleet, file_waxlog_v1_query, file_waxlog_v1_records, file_waxlog_v1_seal, file_waxlog_v1_store, file_waxlog_v1_upkeep]);
 
 /**
  * @generated from message waxlog.v1.ClusterFormat
@@ -439,4 +443,106 @@ export type SealPolicy = Message<"waxlog.v1.SealPolicy"> & {
  */
 export const SealPolicySchema: GenMessage<SealPolicy> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_cluster, 8);
+
+/**
+ * Numbered and kept like a Notice, in a series of its own.
+ *
+ * @generated from message waxlog.v1.AccessNotice
+ */
+export type AccessNotice = Message<"waxlog.v1.AccessNotice"> & {
+  /**
+   * @generated from field: repeated waxlog.v1.AccessFact facts = 1;
+   */
+  facts: AccessFact[];
+};
+
+/**
+ * Describes the message waxlog.v1.AccessNotice.
+ * Use `create(AccessNoticeSchema)` to create a new message.
+ */
+export const AccessNoticeSchema: GenMessage<AccessNotice> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_cluster, 9);
+
+/**
+ * A collector's latest word on access.
+ *
+ * @generated from message waxlog.v1.AccessHead
+ */
+export type AccessHead = Message<"waxlog.v1.AccessHead"> & {
+  /**
+   * @generated from field: uint64 notice_count = 1;
+   */
+  noticeCount: bigint;
+
+  /**
+   * The names and the uses of tokens that it is about to give out. They stand until its next head.
+   *
+   * @generated from field: repeated waxlog.v1.AccessFact claims = 2;
+   */
+  claims: AccessFact[];
+
+  /**
+   * Tells this post from an earlier one with the same claims.
+   *
+   * @generated from field: uint64 nonce = 3;
+   */
+  nonce: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.AccessHead.
+ * Use `create(AccessHeadSchema)` to create a new message.
+ */
+export const AccessHeadSchema: GenMessage<AccessHead> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_cluster, 10);
+
+/**
+ * Part of a collector's table of the members that it heard last. Page 0 has what changed since the other pages.
+ *
+ * @generated from message waxlog.v1.ContactPage
+ */
+export type ContactPage = Message<"waxlog.v1.ContactPage"> & {
+  /**
+   * @generated from field: repeated waxlog.v1.SharedContact contacts = 1;
+   */
+  contacts: SharedContact[];
+
+  /**
+   * On page 0: no other page that counts has a lower version.
+   *
+   * @generated from field: uint64 table_version = 2;
+   */
+  tableVersion: bigint;
+};
+
+/**
+ * Describes the message waxlog.v1.ContactPage.
+ * Use `create(ContactPageSchema)` to create a new message.
+ */
+export const ContactPageSchema: GenMessage<ContactPage> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_cluster, 11);
+
+/**
+ * @generated from message waxlog.v1.SharedContact
+ */
+export type SharedContact = Message<"waxlog.v1.SharedContact"> & {
+  /**
+   * @generated from field: waxlog.v1.MemberInfo member = 1;
+   */
+  member?: MemberInfo;
+
+  /**
+   * The end of its public key, since its name may pass to another.
+   *
+   * @generated from field: bytes key_end = 2;
+   */
+  keyEnd: Uint8Array;
+};
+
+/**
+ * Describes the message waxlog.v1.SharedContact.
+ * Use `create(SharedContactSchema)` to create a new message.
+ */
+export const SharedContactSchema: GenMessage<SharedContact> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_cluster, 12);
 

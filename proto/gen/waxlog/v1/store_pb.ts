@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/store.proto.
  */
 export const file_waxlog_v1_store: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSLFAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQSFwoPaXNfc29ydGVkX2ZyYW1lGAggASgIIpcBCgxCbG9ja1N1bW1hcnkSDwoHdmVyc2lvbhgBIAEoDRInCgZmaWVsZHMYAiADKAsyFy53YXhsb2cudjEuRmllbGRTdW1tYXJ5EhQKDHZhbHVlX2ZpbHRlchgDIAEoDBITCgt0ZXh0X2ZpbHRlchgEIAEoDBIiCgVib290cxgFIAMoCzITLndheGxvZy52MS5Cb290U3BhbiIsCgxGaWVsZFN1bW1hcnkSDAoEbmFtZRgBIAEoCRIOCgZ2YWx1ZXMYAiADKAwibAoIQm9vdFNwYW4SDwoHYm9vdF9pZBgBIAEoDRISCgptYWNoaW5lX2lkGAIgASgNEhAKCGhvc3RuYW1lGAMgASgNEhYKDmZpcnN0X2RlbHRhX3VzGAQgASgEEhEKCWxlbmd0aF91cxgFIAEoBCJXCgtCbG9ja0Vycm9ycxIPCgd2ZXJzaW9uGAEgASgNEiQKBWZyYW1lGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSEQoJc2VxdWVuY2VzGAMgASgMIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIksKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQSGAoLZW50cnlfY291bnQYAiABKARIAIgBAUIOCgxfZW50cnlfY291bnQijgEKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhYKCXVzZXNfbGVmdBgDIAEoDUgAiAEBEhIKCmNyZWF0ZWRfYnkYBCABKAkSDwoHcmV2b2tlZBgFIAEoCEIMCgpfdXNlc19sZWZ0IlUKDE1lbWJlclJlY29yZBISCgpwdWJsaWNfa2V5GAEgASgMEh0KBHJvbGUYAiABKA4yDy53YXhsb2cudjEuUm9sZRISCgp0b2tlbl9oYXNoGAMgASgMIiAKEFJldm9jYXRpb25SZWNvcmQSDAoEbGluZRgBIAEoCWIGcHJvdG8z", [file_waxlog_v1_access, file_waxlog_v1_entry]);
+  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSLFAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQSFwoPaXNfc29ydGVkX2ZyYW1lGAggASgIIpcBCgxCbG9ja1N1bW1hcnkSDwoHdmVyc2lvbhgBIAEoDRInCgZmaWVsZHMYAiADKAsyFy53YXhsb2cudjEuRmllbGRTdW1tYXJ5EhQKDHZhbHVlX2ZpbHRlchgDIAEoDBITCgt0ZXh0X2ZpbHRlchgEIAEoDBIiCgVib290cxgFIAMoCzITLndheGxvZy52MS5Cb290U3BhbiIsCgxGaWVsZFN1bW1hcnkSDAoEbmFtZRgBIAEoCRIOCgZ2YWx1ZXMYAiADKAwibAoIQm9vdFNwYW4SDwoHYm9vdF9pZBgBIAEoDRISCgptYWNoaW5lX2lkGAIgASgNEhAKCGhvc3RuYW1lGAMgASgNEhYKDmZpcnN0X2RlbHRhX3VzGAQgASgEEhEKCWxlbmd0aF91cxgFIAEoBCJXCgtCbG9ja0Vycm9ycxIPCgd2ZXJzaW9uGAEgASgNEiQKBWZyYW1lGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSEQoJc2VxdWVuY2VzGAMgASgMIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIksKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQSGAoLZW50cnlfY291bnQYAiABKARIAIgBAUIOCgxfZW50cnlfY291bnQihAEKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhEKBHVzZXMYAyABKA1IAIgBARISCgpjcmVhdGVkX2J5GAQgASgJEg8KB3Jldm9rZWQYBSABKAhCBwoFX3VzZXMiEAoOVG9rZW5Vc2VSZWNvcmQieQoMTWVtYmVyUmVjb3JkEhIKCnB1YmxpY19rZXkYASABKAwSHQoEcm9sZRgCIAEoDjIPLndheGxvZy52MS5Sb2xlEhIKCnRva2VuX2hhc2gYAyABKAwSEAoIc2luY2VfdXMYBCABKAQSEAoIcmV2aXNpb24YBSABKA0iIAoQUmV2b2NhdGlvblJlY29yZBIMCgRsaW5lGAEgASgJItQBCgpBY2Nlc3NGYWN0EgsKA2tleRgBIAEoCRInCgV0b2tlbhgCIAEoCzIWLndheGxvZy52MS5Ub2tlblJlY29yZEgAEigKA3VzZRgDIAEoCzIZLndheGxvZy52MS5Ub2tlblVzZVJlY29yZEgAEikKBm1lbWJlchgEIAEoCzIXLndheGxvZy52MS5NZW1iZXJSZWNvcmRIABIxCgpyZXZvY2F0aW9uGAUgASgLMhsud2F4bG9nLnYxLlJldm9jYXRpb25SZWNvcmRIAEIICgZyZWNvcmRiBnByb3RvMw", [file_waxlog_v1_access, file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.StoreFormat
@@ -479,11 +479,11 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
   expiresAtUs: bigint;
 
   /**
-   * Unset if there is no limit.
+   * How many TokenUseRecords it may have. Unset if there is no limit.
    *
-   * @generated from field: optional uint32 uses_left = 3;
+   * @generated from field: optional uint32 uses = 3;
    */
-  usesLeft?: number;
+  uses?: number;
 
   /**
    * @generated from field: string created_by = 4;
@@ -502,6 +502,21 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
  */
 export const TokenRecordSchema: GenMessage<TokenRecord> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_store, 13);
+
+/**
+ * Stored under the token's hash and the member's name, key hash and revision, so that no enrolment counts twice.
+ *
+ * @generated from message waxlog.v1.TokenUseRecord
+ */
+export type TokenUseRecord = Message<"waxlog.v1.TokenUseRecord"> & {
+};
+
+/**
+ * Describes the message waxlog.v1.TokenUseRecord.
+ * Use `create(TokenUseRecordSchema)` to create a new message.
+ */
+export const TokenUseRecordSchema: GenMessage<TokenUseRecord> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_store, 14);
 
 /**
  * Stored under the name in its certificate.
@@ -525,6 +540,18 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
    * @generated from field: bytes token_hash = 3;
    */
   tokenHash: Uint8Array;
+
+  /**
+   * When this key took the name, and how often it has enrolled under it. Both are 0 if only its certificate is known.
+   *
+   * @generated from field: uint64 since_us = 4;
+   */
+  sinceUs: bigint;
+
+  /**
+   * @generated from field: uint32 revision = 5;
+   */
+  revision: number;
 };
 
 /**
@@ -532,7 +559,7 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
  * Use `create(MemberRecordSchema)` to create a new message.
  */
 export const MemberRecordSchema: GenMessage<MemberRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 14);
+  messageDesc(file_waxlog_v1_store, 15);
 
 /**
  * Stored under the hash of the revoked key.
@@ -553,5 +580,55 @@ export type RevocationRecord = Message<"waxlog.v1.RevocationRecord"> & {
  * Use `create(RevocationRecordSchema)` to create a new message.
  */
 export const RevocationRecordSchema: GenMessage<RevocationRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 15);
+  messageDesc(file_waxlog_v1_store, 16);
+
+/**
+ * One of the records above, as the collectors of a cluster tell it to each other.
+ *
+ * @generated from message waxlog.v1.AccessFact
+ */
+export type AccessFact = Message<"waxlog.v1.AccessFact"> & {
+  /**
+   * What it is stored under.
+   *
+   * @generated from field: string key = 1;
+   */
+  key: string;
+
+  /**
+   * @generated from oneof waxlog.v1.AccessFact.record
+   */
+  record: {
+    /**
+     * @generated from field: waxlog.v1.TokenRecord token = 2;
+     */
+    value: TokenRecord;
+    case: "token";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.TokenUseRecord use = 3;
+     */
+    value: TokenUseRecord;
+    case: "use";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.MemberRecord member = 4;
+     */
+    value: MemberRecord;
+    case: "member";
+  } | {
+    /**
+     * @generated from field: waxlog.v1.RevocationRecord revocation = 5;
+     */
+    value: RevocationRecord;
+    case: "revocation";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message waxlog.v1.AccessFact.
+ * Use `create(AccessFactSchema)` to create a new message.
+ */
+export const AccessFactSchema: GenMessage<AccessFact> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_store, 17);
 

@@ -1,0 +1,181 @@
+import { create, type MessageInitShape } from '@bufbuild/protobuf';
+import { report } from '../../platform/report.ts';
+import { sameBytes } from '../../proto/bytes.ts';
+import { messageOf } from '../../proto/error.ts';
+import {
+  type AccessFact,
+  AccessFactSchema,
+  type MemberRecord,
+  MemberRecordSchema,
+  type TokenRecord,
+  TokenRecordSchema,
+  TokenUseRecordSchema,
+} from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { encodeRecord } from '../../proto/store/records.ts';
+import type { Change } from '../store/database.ts';
+import type { Store } from '../store/store.ts';
+import { readRecords } from './records.ts';
+import { keyHashOf, type Revocations } from './revocations.ts';
+import type { Sharing } from './sharing.ts';
+
+const schemas = { token: TokenRecordSchema, use: TokenUseRecordSchema, member: MemberRecordSchema };
+
+export function factOf(key: string, record: MessageInitShape<typeof AccessFactSchema>['record']): AccessFact {
+  return create(AccessFactSchema, { key, record });
+}
+
+/** Tokens, their uses and members, in memory. */
+export class Facts {
+  /** By the hash of each, in hex. */
+  readonly tokens = new Map<string, TokenRecord>();
+  /** The keys of each token's uses. */
+  readonly uses = new Map<string, Set<string>>();
+  readonly members = new Map<string, MemberRecord>();
+
+  constructor(facts: Iterable<AccessFact> = []) {
+    for (const fact of facts) this.put(fact);
+  }
+
+  put({ key, record }: AccessFact): void {
+    if (record.case === 'token') this.tokens.set(key, record.value);
+    if (record.case === 'member') this.members.set(key, record.value);
+    if (record.case === 'use') this.uses.set(tokenOf(key), (this.uses.get(tokenOf(key)) ?? new Set<string>()).add(key));
+  }
+}
+
+/** All that a collector knows of who may join and who has. Facts from other collectors merge into it in any order. */
+export class Register {
+  readonly known = new Facts();
+  readonly revocations: Revocations;
+  /** They hear in the moment that certificates stop being good, with the names that lose their holders. */
+  readonly onShutOut: ((names: readonly string[]) => void)[] = [];
+  /** Set in a cluster. */
+  sharing?: Sharing;
+  readonly #store: Store;
+
+  static async open(store: Store, revocations: Revocations): Promise<Register> {
+    const register = new Register(store, revocations);
+    for (const [kind, schema] of Object.entries(schemas)) {
+      for (const [key, value] of await readRecords(store, `access/${kind}`, schema)) {
+        register.known.put(factOf(key, { case: kind, value } as AccessFact['record']));
+      }
+    }
+    return register;
+  }
+
+  private constructor(store: Store, revocations: Revocations) {
+    this.#store = store;
+    this.revocations = revocations;
+  }
+
+  holderOf(name: string, facts = this.known): MemberRecord | undefined {
+    const record = facts.members.get(name);
+    return record && !this.revocations.has(record.publicKey) ? record : undefined;
+  }
+
+  /** Revocations come first, since they free the names that later members hold. */
+  *facts(): Generator<AccessFact> {
+    const { tokens, uses, members } = this.known;
+    for (const [key, line] of this.revocations.lines) yield factOf(key, { case: 'revocation', value: { line } });
+    for (const keys of uses.values()) for (const key of keys) yield factOf(key, { case: 'use', value: {} });
+    for (const [key, value] of tokens) yield factOf(key, { case: 'token', value });
+    for (const [key, value] of members) yield factOf(key, { case: 'member', value });
+  }
+
+  /** Runs `decide` while nothing else is written. Its facts hold once they are durable. */
+  write<Decision extends { facts: readonly AccessFact[] }>(decide: () => Decision): Promise<Decision> {
+    return this.#store.exclusive(async () => {
+      const decision = decide();
+      const facts = decision.facts.filter((fact) => this.#isNews(fact));
+      if (facts.length > 0) await this.#store.commit(facts.flatMap(changeOf));
+      const news = this.#merge(facts);
+      this.sharing?.tell(news);
+      return decision;
+    });
+  }
+
+  /** It holds from the moment of the call. Rejects if it cannot be saved. */
+  revoke(publicKey: Uint8Array, name: string): Promise<void> {
+    const key = keyHashOf(publicKey);
+    const fact = factOf(key, { case: 'revocation', value: { line: `${key} ${new Date().toISOString()} ${name}` } });
+    const news = this.#merge([fact]);
+    this.sharing?.tell(news);
+    return this.revocations.save(name);
+  }
+
+  /** For facts that can be had again after a restart. They hold at once, even on a disk that fails. Returns the news. */
+  learn(facts: readonly AccessFact[]): { news: AccessFact[]; saved: Promise<unknown> } {
+    const news = this.#merge(facts);
+    const changes = news.flatMap(changeOf);
+    const save = (): Promise<void> =>
+      this.#store
+        .exclusive(() => this.#store.commit(news.filter((fact) => this.#isCurrent(fact)).flatMap(changeOf)))
+        .catch((error) => report(`some tokens or members are not in the store: ${messageOf(error)}`));
+    // Revocations reports its own failures.
+    const revoked = changes.length < news.length && this.revocations.save('a member').catch(() => undefined);
+    return { news, saved: Promise.all([changes.length > 0 && save(), revoked]) };
+  }
+
+  #merge(facts: readonly AccessFact[]): AccessFact[] {
+    const news: AccessFact[] = [];
+    const lostNames: string[] = [];
+    for (const fact of facts) {
+      if (!this.#isNews(fact)) continue;
+      const { key, record } = fact;
+      if (record.case === 'revocation') {
+        const name = record.value.line.split(' ')[2] ?? '';
+        const holder = this.holderOf(name);
+        if (holder && keyHashOf(holder.publicKey) === key) lostNames.push(name);
+        this.revocations.add(record.value.line);
+      } else if (record.case === 'member') {
+        const holder = this.holderOf(key);
+        if (holder && !sameBytes(holder.publicKey, record.value.publicKey)) lostNames.push(key);
+      }
+      this.known.put(fact);
+      news.push(fact);
+    }
+    if (lostNames.length > 0 || news.some(({ record }) => record.case === 'revocation')) {
+      for (const listener of this.onShutOut) listener(lostNames);
+    }
+    return news;
+  }
+
+  #isNews({ key, record }: AccessFact): boolean {
+    switch (record.case) {
+      case 'revocation':
+        return !this.revocations.lines.has(key);
+      case 'use':
+        return !this.known.uses.get(tokenOf(key))?.has(key);
+      case 'token':
+        return !this.known.tokens.has(key) || (record.value.revoked && !this.known.tokens.get(key)!.revoked);
+      case 'member':
+        return this.#supersedes(record.value, this.known.members.get(key));
+      default:
+        return false;
+    }
+  }
+
+  #isCurrent({ key, record }: AccessFact): boolean {
+    if (record.case === 'token') return this.known.tokens.get(key) === record.value;
+    return record.case !== 'member' || this.known.members.get(key) === record.value;
+  }
+
+  /** A key's latest enrolment counts. Of two keys, every collector chooses the one that took the name first. */
+  #supersedes(record: MemberRecord, known: MemberRecord | undefined): boolean {
+    if (!known) return true;
+    const tieBreak = (): number =>
+      Buffer.compare(encodeRecord(MemberRecordSchema, record), encodeRecord(MemberRecordSchema, known));
+    if (sameBytes(record.publicKey, known.publicKey)) return (record.revision - known.revision || tieBreak()) > 0;
+    if (this.revocations.has(record.publicKey)) return false;
+    if (this.revocations.has(known.publicKey)) return true;
+    const since = ({ sinceUs }: MemberRecord): number => Number(sinceUs) || Number.MAX_SAFE_INTEGER;
+    return (since(known) - since(record) || tieBreak()) > 0;
+  }
+}
+
+const tokenOf = (useKey: string): string => useKey.slice(0, useKey.indexOf('/'));
+
+function changeOf({ key, record }: AccessFact): Change[] {
+  if (!record.case || record.case === 'revocation') return [];
+  return [{ key: `access/${record.case}/${key}`, value: encodeRecord(schemas[record.case], record.value) }];
+}

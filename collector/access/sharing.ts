@@ -1,0 +1,39 @@
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import type { AccessFact } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import type { Role } from '../../proto/token.ts';
+import type { Facts } from './register.ts';
+
+export interface Enrolment {
+  readonly name: string;
+  readonly role: Role;
+  /** None if the key has enrolled so before. */
+  readonly facts: readonly AccessFact[];
+}
+
+/** What an applicant would get if `claims` were granted first. It throws the refusal, and changes nothing. */
+export type Application = (claims: Facts) => Enrolment;
+
+/** How a register reaches those of the other collectors in a cluster. */
+export interface Sharing {
+  /** False until this collector has once read what the others know. */
+  readonly isInformed: boolean;
+  tell(facts: readonly AccessFact[]): void;
+  /** Resolves once it has learned what the others have told, and they can read all that it was told before the call. */
+  sync(): Promise<void>;
+  /** For what must work without ClickHouse too: it waits briefly, and never rejects. */
+  trySync(): Promise<void>;
+  /** Writes the enrolment once no other collector can give its name or its use of a token away. */
+  enrol(application: Application): Promise<Enrolment>;
+}
+
+/** Call it after revoking `what`, so that the admin knows if it does not hold everywhere. */
+export async function spreadRevocation(sharing: Sharing | undefined, what: string): Promise<void> {
+  await sharing?.sync().catch((error: unknown) => {
+    const cause = `${what} is revoked on this collector, but the others cannot be told yet (${messageOf(error)})`;
+    throw new WaxlogError('failed', `${cause}; they will be when that is mended, or revoke it on each`);
+  });
+}
+
+export function needsClickHouse(action: string, error: unknown): WaxlogError {
+  return new WaxlogError('unavailable', `${action} needs ClickHouse: ${messageOf(error)}`);
+}

@@ -1,0 +1,119 @@
+import { randomInt } from 'node:crypto';
+import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
+import { splitBySize } from '../../../proto/batches.ts';
+import { bytesFromBuffer, sameBytes } from '../../../proto/bytes.ts';
+import { type AccessHead, AccessHeadSchema, AccessNoticeSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { type AccessFact, AccessFactSchema } from '../../../proto/gen/waxlog/v1/store_pb.ts';
+import type { Register } from '../../access/register.ts';
+import type { Store } from '../../store/store.ts';
+import type { Board } from '../board.ts';
+import type { Call } from '../clickhouse/client.ts';
+import { Notices } from '../notices.ts';
+
+const headTopic = 'access-head';
+const series = { topic: 'access', kind: 'access/notice', schema: AccessNoticeSchema } as const;
+/** Every reading of the board unpacks the rows beside those that it wants, so rows stay small. */
+const factsPerNotice = 32;
+const auditGapMs = 10_000;
+
+export interface Peer {
+  readonly chain: number;
+  readonly head: AccessHead;
+  readonly version: number;
+  readonly postedAtMs: number;
+  /** All the notices that its head counts have been read. */
+  isRead: boolean;
+}
+
+/** Carries facts between this collector's register and the board. Make one call at a time. */
+export class AccessLog {
+  /** The other collectors. It never goes back, whichever replica answers. */
+  readonly peers = new Map<number, Peer>();
+  /** The last reading showed this collector's latest head. */
+  isHeadShown = false;
+  readonly #register: Register;
+  readonly #notices: Notices<typeof AccessNoticeSchema>;
+  readonly #heads: Board;
+  readonly #chain: number;
+  /** The facts that the board has, until the first reading ends. */
+  #onBoard? = new Set<string>();
+  #untold: AccessFact[] = [];
+  #posted?: { readonly head: AccessHead; readonly body: Uint8Array };
+  #auditAtMs = 0;
+
+  /** `heads` posts as chain 0, so that all heads are on one shard. */
+  static async open(store: Store, register: Register, board: Board, heads: Board): Promise<AccessLog> {
+    return new AccessLog(register, await Notices.open(store, board, series), heads, board.chain);
+  }
+
+  private constructor(register: Register, notices: Notices<typeof AccessNoticeSchema>, heads: Board, chain: number) {
+    this.#register = register;
+    this.#notices = notices;
+    this.#heads = heads;
+    this.#chain = chain;
+    notices.listeners.push(({ facts }, author) => this.#hear(facts, author));
+  }
+
+  /** A collector writes its first notice after its first reading. */
+  get wasEverRead(): boolean {
+    return !this.#onBoard || this.#notices.storedCount > 0;
+  }
+
+  tell(facts: readonly AccessFact[]): void {
+    if (!this.#onBoard) this.#untold.push(...facts);
+  }
+
+  async read(call: Call): Promise<void> {
+    const posts = await this.#heads.read(headTopic, undefined, call);
+    const own = posts.find(({ number }) => number === this.#chain);
+    this.isHeadShown = own !== undefined && sameBytes(own.body, this.#posted?.body ?? new Uint8Array());
+    for (const { number: chain, version, body, ageSeconds } of posts) {
+      if (chain === this.#chain || version <= (this.peers.get(chain)?.version ?? 0)) continue;
+      const [head, postedAtMs] = [fromBinary(AccessHeadSchema, body), performance.now() - ageSeconds * 1000];
+      this.peers.set(chain, { chain, head, version, postedAtMs, isRead: false });
+    }
+    for (const peer of this.peers.values()) {
+      peer.isRead ||= await this.#notices.readThrough(peer.chain, Number(peer.head.noticeCount), call);
+    }
+    const onBoard = this.#onBoard;
+    if (!onBoard) return;
+    await this.#notices.readThrough(this.#chain, this.#notices.storedCount, call);
+    // This finds a history from before the cluster, and whatever a crash or an outage kept from being told.
+    this.#untold = [...this.#register.facts()].filter((fact) => !onBoard.has(spell(fact)));
+    this.#onBoard = undefined;
+  }
+
+  /** Call it after `read`. The new head withdraws the earlier claims, so what came of those is posted first. */
+  async post(claims: readonly AccessFact[], call: Call): Promise<void> {
+    for (const facts of splitBySize([...this.#untold], factsPerNotice, () => 1)) {
+      await this.#notices.add({ facts });
+      this.#untold.splice(0, facts.length);
+    }
+    if (performance.now() >= this.#auditAtMs) {
+      await this.#notices.audit(call);
+      this.#auditAtMs = performance.now() + auditGapMs;
+    }
+    await this.#notices.post(call);
+    const noticeCount = BigInt(this.#notices.postedCount);
+    const last = this.#posted?.head;
+    if (this.isHeadShown && last?.noticeCount === noticeCount && last.claims.length + claims.length === 0) return;
+    const head = create(AccessHeadSchema, { noticeCount, claims: [...claims], nonce: BigInt(randomInt(1, 2 ** 47)) });
+    this.#posted = { head, body: toBinary(AccessHeadSchema, head) };
+    this.isHeadShown = false;
+    await this.#heads.post(headTopic, [{ number: this.#chain, body: this.#posted.body }], call);
+  }
+
+  /** Each collector repeats every revocation, so that one lasts while any collector that has seen it does. */
+  async #hear(facts: readonly AccessFact[], author: number): Promise<void> {
+    for (const fact of facts) if (author === this.#chain || !isRevocation(fact)) this.#onBoard?.add(spell(fact));
+    const { news, saved } = this.#register.learn(facts);
+    this.tell(news.filter(isRevocation));
+    await saved;
+  }
+}
+
+const spell = (fact: AccessFact): string => bytesFromBuffer(toBinary(AccessFactSchema, fact));
+
+function isRevocation({ record }: AccessFact): boolean {
+  return record.case === 'revocation' || (record.case === 'token' && record.value.revoked);
+}

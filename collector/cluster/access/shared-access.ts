@@ -1,0 +1,138 @@
+import { Trouble } from '../../../platform/report.ts';
+import { pause, repeat, Serial, within } from '../../../platform/waiting.ts';
+import { messageOf, WaxlogError } from '../../../proto/error.ts';
+import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
+import type { Register } from '../../access/register.ts';
+import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';
+import type { Call } from '../clickhouse/client.ts';
+import type { Exchange } from '../exchange.ts';
+import { type Chain, type Ledger, nameOf } from '../ledger.ts';
+import { type Applicant, enrolTogether } from './claims.ts';
+import type { AccessLog, Peer } from './log.ts';
+
+/** About how soon a revocation reaches this collector. */
+const syncGapMs = 1000;
+/** Callers wait 30 s for an answer. */
+const [callTimeoutMs, briefWaitMs, syncWaitMs, enrolWaitMs] = [5000, 2000, 10_000, 20_000];
+/** ClickHouse wants few inserts, so enrolments gather between rounds. */
+const minRoundGapMs = 100;
+/** Replicas lag, and an author takes a while to notice that its notices are lost. */
+const failuresBeforeAlarm = 15;
+
+/** Keeps this collector's tokens, members and revocations the same as the others'. */
+export class SharedAccess implements Sharing {
+  readonly trouble = new Trouble();
+  readonly #register: Register;
+  readonly #log: AccessLog;
+  readonly #ledger: Ledger;
+  readonly #exchange: Exchange;
+  readonly #call: Call & { readonly signal: AbortSignal };
+  readonly #turns = new Serial();
+  readonly #applicants = new Set<Applicant>();
+  #nextSync?: Promise<void>;
+  #isEnrolling = false;
+
+  constructor(register: Register, log: AccessLog, ledger: Ledger, exchange: Exchange, signal: AbortSignal) {
+    this.#register = register;
+    this.#log = log;
+    this.#ledger = ledger;
+    this.#exchange = exchange;
+    // A replica that is a second behind is passed over, if there is a better one.
+    this.#call = { signal, timeoutMs: callTimeoutMs, settings: { max_replica_delay_for_distributed_queries: '1' } };
+  }
+
+  get isInformed(): boolean {
+    return this.#log.wasEverRead;
+  }
+
+  tell(facts: readonly AccessFact[]): void {
+    this.#log.tell(facts);
+  }
+
+  sync(waitMs = syncWaitMs): Promise<void> {
+    this.#nextSync ??= this.#turns.run(async () => {
+      this.#nextSync = undefined;
+      await this.#read();
+      await this.#log.post([], this.#call);
+    });
+    return within(waitMs, this.#nextSync, () => late(waitMs));
+  }
+
+  trySync(): Promise<void> {
+    return this.sync(briefWaitMs).catch(() => undefined);
+  }
+
+  enrol(application: Application): Promise<Enrolment> {
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => applicant.refuse(needsClickHouse('enrolment', late(enrolWaitMs))), enrolWaitMs);
+      const leave = (): void => (clearTimeout(timer), void this.#applicants.delete(applicant));
+      const applicant: Applicant = {
+        application,
+        grant: (enrolment) => (leave(), resolve(enrolment)),
+        refuse: (error) => (leave(), reject(error)),
+      };
+      this.#applicants.add(applicant);
+      if (!this.#isEnrolling) void this.#enrolAll();
+    });
+  }
+
+  async run(): Promise<void> {
+    let failures = 0;
+    await repeat(syncGapMs, this.#call.signal, async () => {
+      try {
+        await this.sync();
+        this.#readPeers();
+        failures = 0;
+        this.trouble.clear('tokens and revocations are shared again');
+      } catch (error) {
+        // An outage has an alarm already.
+        if (this.#exchange.trouble.current === undefined && ++failures === failuresBeforeAlarm)
+          this.trouble.raise(`tokens and revocations are not shared: ${messageOf(error)}`);
+      }
+    });
+    await this.#turns.run(() => Promise.resolve());
+  }
+
+  async #enrolAll(): Promise<void> {
+    const log = this.#log;
+    const board = {
+      read: () => this.#read().then(() => this.#readPeers()),
+      post: (claims: readonly AccessFact[]) => log.post(claims, this.#call),
+      get isHeadShown() {
+        return log.isHeadShown;
+      },
+    };
+    for (this.#isEnrolling = true; this.#applicants.size > 0;) {
+      const startMs = performance.now();
+      await this.#turns
+        .run(() => enrolTogether([...this.#applicants], this.#register, board))
+        .catch((error) => this.#applicants.forEach(({ refuse }) => refuse(needsClickHouse('enrolment', error))));
+      // Rivals that held back for each other must not meet again, however slow a round is.
+      await pause(minRoundGapMs + Math.random() * 2 * (performance.now() - startMs), this.#call.signal);
+    }
+    this.#isEnrolling = false;
+  }
+
+  /** A store that is not known to be its chain's own must post nothing in its name. */
+  async #read(): Promise<void> {
+    const { layout, trouble } = this.#exchange;
+    if (!layout) throw new WaxlogError('unavailable', trouble.current ?? 'it has not answered yet');
+    await this.#log.read(this.#call);
+  }
+
+  /** Throws if the board lacks something that one of them has told. */
+  #readPeers(): Peer[] {
+    const chainOf = ({ chain }: Peer): Chain | undefined =>
+      this.#ledger.snapshot.chains.find(({ number }) => number === chain);
+    const peers = [...this.#log.peers.values()].filter((peer) => chainOf(peer)?.state !== 'retired');
+    const unread = peers.find(({ isRead }) => !isRead);
+    if (!unread) return peers;
+    const author = chainOf(unread);
+    const cause = `some of what ${author ? nameOf(author) : 'another collector'} has posted is missing`;
+    throw new WaxlogError('unavailable', `${cause}; start that collector, or retire it`);
+  }
+}
+
+function late(waitMs: number): WaxlogError {
+  return new WaxlogError('unavailable', `no answer in ${waitMs / 1000} s`);
+}
