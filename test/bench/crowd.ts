@@ -56,18 +56,18 @@ async function bulkBytesPerEntry(corpus: Corpus) {
   return bytes / (await smallQueries(corpus)).entryCount;
 }
 
-/** A thousand connected agents, each sending five entries once a second to a collector that has just started. */
-export async function crowd(corpus: Corpus): Promise<Figure[]> {
-  const enrolling = await startCollector();
-  const identities = await enrol(enrolling, agentCount);
-  const originUs = nowUs();
-  const plans = await planRequests(corpus, identities, originUs);
-  const { restarted: collector, bytes: bytesBefore } = await settledBytes(enrolling);
+export async function planCrowd(corpus: Corpus, collector) {
+  const [identities, originUs] = [await enrol(collector, agentCount), nowUs()];
+  return { identities, originUs, plans: await planRequests(corpus, identities, originUs) };
+}
+
+/** `cpuShares` has the share of one core that each of the processes took meanwhile. */
+export async function sendCrowd(collector, { identities, originUs, plans }, pids: number[]) {
   const { follower, agesMs } = followAges(collector);
   const agents = await Promise.all(identities.map(connectAgent));
   await sleep(1000);
 
-  const [startMs, cpuBefore] = [Date.now(), cpuSeconds(collector.child.pid)];
+  const [startMs, cpuBefore] = [Date.now(), pids.map(cpuSeconds)];
   for (let frame = 0; frame < frameCount; frame++) {
     const earlyMs = startMs + (frame * frameGapUs) / 1000 - Date.now();
     if (earlyMs > 0) await sleep(earlyMs);
@@ -75,13 +75,22 @@ export async function crowd(corpus: Corpus): Promise<Figure[]> {
   }
   await eventually(() => agents.every(({ answered }) => answered === durationSeconds), 'every frame to be answered');
   const backlogMs = Date.now() - startMs - durationSeconds * 1000;
-  const cpuShare = (cpuSeconds(collector.child.pid) - cpuBefore) / durationSeconds;
+  const cpuShares = pids.map((pid, at) => (cpuSeconds(pid) - cpuBefore[at]) / durationSeconds);
   await eventually(() => agesMs.length >= frameCount * entriesPerFrame, 'the follower to show every entry');
   // Counted from when a frame was due, so that a late sender hides nothing.
   const delayMs = percentile99(agesMs) - (startMs - originUs / 1000);
   const residentMiB = memoryMiB(collector.child.pid, 'RssAnon');
   for (const agent of agents) agent.close();
   await follower.stop();
+  return { backlogMs, delayMs, residentMiB, cpuShares };
+}
+
+/** A thousand connected agents, each sending five entries once a second to a collector that has just started. */
+export async function crowd(corpus: Corpus): Promise<Figure[]> {
+  const enrolling = await startCollector();
+  const planned = await planCrowd(corpus, enrolling);
+  const { restarted: collector, bytes: bytesBefore } = await settledBytes(enrolling);
+  const { backlogMs, delayMs, residentMiB, cpuShares } = await sendCrowd(collector, planned, [collector.child.pid]);
   const { restarted, bytes } = await settledBytes(collector);
   await restarted.stop();
   return [
@@ -94,6 +103,6 @@ export async function crowd(corpus: Corpus): Promise<Figure[]> {
       ...beside('the corpus imported', await bulkBytesPerEntry(corpus), 1 / 2),
     },
     { work: '1,000 agents: collector memory', unit: 'MiB', ours: residentMiB },
-    { work: '1,000 agents: collector CPU, of one core', unit: '%', ours: cpuShare * 100 },
+    { work: '1,000 agents: collector CPU, of one core', unit: '%', ours: cpuShares[0] * 100 },
   ];
 }

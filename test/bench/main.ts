@@ -2,6 +2,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { emptyScratch, scratchFolder } from '../support/processes.ts';
+import { cluster } from './cluster.ts';
 import { plantedWord, prepareCorpus } from './corpus.ts';
 import { crowd } from './crowd.ts';
 import { journal } from './journal.ts';
@@ -10,7 +11,7 @@ import { scale } from './scale.ts';
 import { ship } from './ship.ts';
 import { type Figure, tableHead, tableRow } from './table.ts';
 
-const groups = { ship, journal, scale, crowd, load, backlog };
+const groups = { ship, journal, scale, crowd, load, backlog, cluster };
 
 const usage = `Usage: npm run bench -- [OPTION]...
 

@@ -33,6 +33,7 @@ test.serial("candidates come from each command's own options and usage", async (
     'journalctl --facility=kern,ma': ['words', 'kern,mail'],
     'agent --spool-full ': ['words', 'block', 'drop-oldest'],
     'token ': ['words', 'create', 'list', 'revoke'],
+    'cluster ': ['words', 'init', 'list', 'retire'],
     'context use ': ['words', 'default'],
     'tee -- -': ['files'],
     'restore --force ': ['folders'],

@@ -57,7 +57,7 @@ async function startServer(node, nodes, keeperPort: number) {
   const execute = executorAt(url);
   await start();
   await eventually(() => execute("SELECT count() FROM system.zookeeper WHERE path = '/'").catch(() => undefined));
-  return { url, start, execute, kill: () => running.stop('SIGKILL') };
+  return { url, start, execute, pid: () => running.child.pid, kill: () => running.stop('SIGKILL') };
 }
 
 /** Runs statements on a server, as an administrator of ClickHouse could. */
