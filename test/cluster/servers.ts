@@ -1,5 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { freePort } from '../bench/measure.ts';
 import { eventually, scratchFolder, type Started, startProgram } from '../support/processes.ts';
 
@@ -39,7 +41,9 @@ export async function startZooKeeper() {
     'org.apache.zookeeper.server.ZooKeeperServerMain',
   ];
   const keeper = startProgram('java', [...quickStart, ...main, join(folder, 'zoo.cfg')]);
-  await keeper.waitFor(/Snapshot taken/);
+  // ClickHouse 18.16 crashes on a statement ON CLUSTER if its first attempt to reach ZooKeeper has failed.
+  const ask = () => text(connect(port, '127.0.0.1').end('srvr')).catch(() => '');
+  await eventually(async () => (await ask()).includes('Mode: standalone'), 'ZooKeeper to serve');
   return { port, kill: () => keeper.stop('SIGKILL') };
 }
 
@@ -52,11 +56,16 @@ async function startServer(node, nodes, keeperPort: number) {
   let running: Started;
   const start = async () => {
     running = startProgram(serverProgram, [`--config-file=${join(folder, 'config.xml')}`], { cwd: folder });
+    void running.finished.then(({ signal, stdout, stderr }) => {
+      if (signal !== 'SIGKILL') console.error(`${node.name} has ended by itself:\n${(stdout + stderr).slice(-4000)}`);
+    });
     await running.waitFor(/Ready for connections/);
   };
   const execute = executorAt(url);
   await start();
-  await eventually(() => execute("SELECT count() FROM system.zookeeper WHERE path = '/'").catch(() => undefined));
+  await eventually(() =>
+    execute("SELECT count() FROM system.zookeeper WHERE path = '/clickhouse/ddl'").catch(() => undefined),
+  );
   return { url, start, execute, pid: () => running.child.pid, kill: () => running.stop('SIGKILL') };
 }
 
