@@ -38,8 +38,9 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined;
 }
 
-/** Text from outside, made short and harmless for a message. */
-export function quote(text: string): string {
+/** Text from outside, made short and harmless for a message. A URL in the wrong place loses its password. */
+export function quote(given: string): string {
+  const text = given.slice(0, 1000).replace(/(:\/\/[^:/]*:).*@/, '$1...@');
   return `'${escapeControls(text.length > 80 ? `${text.slice(0, 77)}...` : text)}'`;
 }
 
