@@ -189,14 +189,7 @@ onCluster('a history joins, and revocations outlast an outage, restarts and a do
   // The collector that revoked 'later' goes for good, and so does all that the board says of access.
   await Promise.all([first, second].map((collector) => collector.stop('SIGKILL')));
   rmSync(second.home, { recursive: true });
-  for (const server of database.servers)
-    await database.execute("ALTER TABLE DB.board_local DELETE WHERE topic LIKE 'access%'", server);
-  await eventually(async () => {
-    const counts = database.servers.map((server) =>
-      database.execute("SELECT count() FROM DB.board_local WHERE topic LIKE 'access%'", server),
-    );
-    return (await Promise.all(counts)).every((count) => count === '0');
-  });
+  await database.mutate('board', ["DELETE WHERE topic LIKE 'access%'"]);
   const forged = { ...parseToken(token.token), secret: Buffer.alloc(parseToken(token.token).secret.length) };
   const facts = [
     { key: toHex(hashToken(forged)), record: { case: 'token', value: { role: Role.ADMIN, expiresAtUs: 2n ** 52n } } },
