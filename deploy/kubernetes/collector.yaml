@@ -24,7 +24,7 @@ metadata:
     app.kubernetes.io/component: collector
 spec:
   serviceName: waxlog-collector
-  # A second replica would be a second journal with an authority of its own.
+  # A second replica would be a second journal with an authority of its own. See ../kubernetes-cluster.
   replicas: 1
   selector:
     matchLabels:

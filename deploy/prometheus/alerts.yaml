@@ -1,9 +1,10 @@
 # Add this file to rule_files. docs/monitoring.md says what each alert means.
 groups:
+  # Every collector of a cluster speaks of the whole fleet, so those alerts are one for each job.
   - name: waxlog-collector
     rules:
       - alert: WaxlogFleetBacklog
-        expr: waxlog_collector_fullest_spool_ratio > 0.5
+        expr: max by (job) (waxlog_collector_fullest_spool_ratio) > 0.5
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -14,13 +15,13 @@ groups:
         annotations:
           summary: Entries were lost. 'waxlog journalctl -t waxlog -p err' says where and why.
       - alert: WaxlogAgentSilent
-        expr: waxlog_collector_silent_agents > 0
+        expr: max by (job) (waxlog_collector_silent_agents) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
           summary: An agent is silent. 'waxlog agents' shows which; revoke it if it is gone for good.
       - alert: WaxlogWitnessAlarm
-        expr: waxlog_collector_alarmed_agents > 0
+        expr: max by (job) (waxlog_collector_alarmed_agents) > 0
         labels: { severity: critical }
         annotations:
           summary: An agent saw the seals go back or fork. Run 'waxlog agents' and 'waxlog journalctl --verify'.
@@ -42,7 +43,20 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: The collector cannot store, seal or vacuum. 'waxlog status' says why.
+          summary: The collector cannot store, seal, vacuum or reach ClickHouse. 'waxlog status' says why.
+      # A busy collector always has some unmoved entries. More than came in 5 min means that the oldest is that old.
+      - alert: WaxlogMoveBehind
+        expr: waxlog_collector_unmoved_entries > increase(waxlog_collector_stored_entries_total[5m])
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Entries wait on one collector's disk, where queries do not see them. 'waxlog status' says why.
+      - alert: WaxlogCollectorSilent
+        expr: max by (job) (waxlog_collector_silent_collectors) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: A collector is silent. 'waxlog cluster list' shows which; start it, or retire it if it is gone for good.
 
   # These need each agent's own metrics. They also work while the collector is away, and do not take its word.
   - name: waxlog-agent

@@ -80,7 +80,9 @@ needing(test.serial, 'promtool')(
     const metrics = await scrape(up);
     t.is(metrics.waxlog_collector_refused_frames_total, 1);
     const manual = readFileSync(new URL('../../docs/monitoring.md', import.meta.url), 'utf8');
-    const listed = [...manual.matchAll(/^\| `((?:waxlog|process)_\w+)`/gm)].map(([, name]) => name);
+    // test/cluster/deploy.test.ts holds a cluster's collector to that table too.
+    const withoutCluster = manual.replace(/^\| collector in a cluster [^]*?\n\n/m, '');
+    const listed = [...withoutCluster.matchAll(/^\| `((?:waxlog|process)_\w+)`/gm)].map(([, name]) => name);
     t.deepEqual(Object.keys(metrics).sort(), listed.sort());
   },
 );

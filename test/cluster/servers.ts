@@ -8,6 +8,7 @@ import { eventually, scratchFolder, type Started, startProgram } from '../suppor
 export const serverProgram = '/usr/sbin/clickhouse-server';
 export const zookeeperJar = '/usr/share/java/zookeeper.jar';
 export const clusterName = 'logs';
+export const passwordUser = { name: 'waxlog', password: 'open/sesame@100%' };
 
 const [shardCount, replicaCount] = [2, 2];
 
@@ -82,7 +83,10 @@ const users = `<yandex>
   <quotas><default/></quotas>
   <users><default>
     <password/><networks><ip>127.0.0.1</ip></networks><profile>default</profile><quota>default</quota>
-  </default></users>
+  </default><${passwordUser.name}>
+    <password>${passwordUser.password}</password>
+    <networks><ip>127.0.0.1</ip></networks><profile>default</profile><quota>default</quota>
+  </${passwordUser.name}></users>
 </yandex>`;
 
 function serverSettings(folder: string, node, nodes, keeperPort: number) {

@@ -11,13 +11,15 @@ let started: ReturnType<typeof startServers> | undefined;
  * Call it once in a test file. It gives the function that declares a test on Debian's clickhouse-server and zookeeperd.
  * The file's tests share the servers, and each takes a database of its own on them.
  */
-export function onServers(test) {
+export function onServers(test, ...programs: string[]) {
   test.after.always(async () => (await started)?.stop());
-  return needingZooKeeper(test.serial, serverProgram);
+  return needingZooKeeper(test.serial, serverProgram, ...programs);
 }
 
 export const needingZooKeeper = (declare, ...others: string[]) =>
   needing(declare, existsSync(zookeeperJar) ? 'java' : 'zookeeperd', ...others);
+
+export const sharedServers = async () => (await (started ??= startServers())).servers;
 
 /** Creates the tables in a new database, under the authority of `home`. */
 export async function newDatabase({
@@ -25,7 +27,7 @@ export async function newDatabase({
   servers = undefined,
   layout = ['--on-cluster', clusterName],
 } = {}) {
-  servers ??= (await (started ??= startServers())).servers;
+  servers ??= await sharedServers();
   const name = `t${randomBytes(4).toString('hex')}`;
   const urls = servers.map(({ url }) => `${url}/${name}`);
   await waxlogOutput(['cluster', 'init', '--clickhouse', urls[0], ...layout], { home });

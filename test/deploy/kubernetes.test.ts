@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import test from 'ava';
 import { createToken, queryJson } from '../support/fleet.ts';
 import { httpGet } from '../support/monitor.ts';
-import { eventually, needing, scratchFolder, startWaxlog } from '../support/processes.ts';
-import { canRender, manifestsFolder, render, resolveEnvironment } from './manifests.ts';
+import { eventually, needing, scratchFolder } from '../support/processes.ts';
+import { canRender, manifestsFolder, overlayFolder, render, resolveEnvironment, startPod } from './manifests.ts';
 
 const rendering = canRender
   ? needing(test.serial, 'kubectl')
@@ -15,7 +15,12 @@ const find = async (kind: string) => (await (rendered ??= render())).find((objec
 
 /** The schemas pass over unknown fields, so this also lists the fields that they never looked at. */
 async function schemaProblems(object) {
-  const group = { v1: 'CoreV1', 'apps/v1': 'AppsV1', 'rbac.authorization.k8s.io/v1': 'RbacV1' }[object.apiVersion];
+  const group = {
+    v1: 'CoreV1',
+    'apps/v1': 'AppsV1',
+    'rbac.authorization.k8s.io/v1': 'RbacV1',
+    'policy/v1': 'PolicyV1',
+  }[object.apiVersion];
   const { validate } = await import(
     new URL(`_schemas/IoK8sApi${group}${object.kind}.mjs`, import.meta.resolve('kubernetes-models')).href
   );
@@ -60,19 +65,27 @@ rendering("an overlay with the host's journal renders to objects that fit the Ku
   t.regex((await schemaProblems(daemonSet)).join(), /volumeMounts\/0\/readonly$/);
 });
 
-/** Starts a workload's container as a local process, with its mounts under `root` and its listeners on loopback. */
-function startPod(workload, root: string, sources, overrides = {}) {
-  const [container] = workload.spec.template.spec.containers;
-  const mounts = container.volumeMounts.map(({ mountPath }) => mountPath);
-  const remap = (text) => (mounts.includes(text) ? join(root, text) : text.replace(/^0\.0\.0\.0:\d+$/, '127.0.0.1:0'));
-  const given = resolveEnvironment(container, sources);
-  const env = {
-    ...Object.fromEntries(Object.entries(given).map(([name, value]) => [name, remap(value)])),
-    ...overrides,
-  };
-  const pod = startWaxlog(container.args.map(remap), { env: { KUBERNETES_SERVICE_HOST: undefined, ...env } });
-  return { ...pod, container, given, home: env.WAXLOG_HOME };
-}
+rendering('the overlay for several collectors fits the schemas, and can be applied over the base', async (t) => {
+  const objects = await render(overlayFolder);
+  t.is(objects.length, 9);
+  for (const object of objects) t.deepEqual(await schemaProblems(object), [], object.kind);
+  for (const { metadata } of objects.filter(({ kind }) => !/^(Namespace|Cluster)/.test(kind)))
+    t.is(metadata.namespace, 'waxlog');
+  const named = (kind: string, name: string) =>
+    objects.find((object) => object.kind === kind && object.metadata.name === name).spec;
+  const { replicas, template, ...fixed } = named('StatefulSet', 'waxlog-collector');
+  t.deepEqual({ ...(await find('StatefulSet')).spec, replicas, template }, { ...fixed, replicas: 3, template });
+  t.deepEqual(named('Service', 'waxlog-collector'), (await find('Service')).spec);
+
+  const [agent] = named('DaemonSet', 'waxlog-agent').template.spec.containers;
+  const [host, port] = resolveEnvironment(agent, {}).WAXLOG_COLLECTOR.split(':');
+  const { clusterIP, selector } = named('Service', host);
+  t.is(clusterIP, 'None');
+  // A headless Service maps no ports.
+  t.is(resolveEnvironment(template.spec.containers[0], {}).WAXLOG_LISTEN, `0.0.0.0:${port}`);
+  for (const labels of [selector, named('PodDisruptionBudget', 'waxlog-collector').selector.matchLabels])
+    t.like(template.metadata.labels, labels);
+});
 
 rendering("the pods' own arguments and environment pass their probes and deliver a pod's log", async (t) => {
   const [service, statefulSet, daemonSet] = await Promise.all(['Service', 'StatefulSet', 'DaemonSet'].map(find));

@@ -1,9 +1,11 @@
 import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseAllDocuments } from 'yaml';
-import { runProgram, scratchFolder } from '../support/processes.ts';
+import { runProgram, scratchFolder, startWaxlog } from '../support/processes.ts';
 
 export const manifestsFolder = fileURLToPath(new URL('../../deploy/kubernetes', import.meta.url));
+export const overlayFolder = `${manifestsFolder}-cluster`;
 
 /** Some builds of kubectl ask a server for its version first, so it runs where there is no network. */
 const withoutNetwork = [process.getuid() === 0 ? '-n' : '-rn'];
@@ -27,4 +29,19 @@ export function resolveEnvironment({ env }, sources: Record<string, string>) {
       sources[fieldRef?.fieldPath ?? `${secretKeyRef.name}/${secretKeyRef.key}`];
   }
   return resolved;
+}
+
+/** Starts a workload's container as a local process, with its mounts under `root` and its listeners on loopback. */
+export function startPod(workload, root: string, sources, overrides = {}) {
+  const [container] = workload.spec.template.spec.containers;
+  const mounts = container.volumeMounts.map(({ mountPath }) => mountPath);
+  const remap = (text) =>
+    mounts.some((mount) => text.startsWith(mount)) ? join(root, text) : text.replace(/^0\.0\.0\.0:\d+$/, '127.0.0.1:0');
+  const given = resolveEnvironment(container, sources);
+  const env = {
+    ...Object.fromEntries(Object.entries(given).map(([name, value]) => [name, remap(value)])),
+    ...overrides,
+  };
+  const pod = startWaxlog(container.args.map(remap), { env: { KUBERNETES_SERVICE_HOST: undefined, ...env } });
+  return { ...pod, container, given, home: env.WAXLOG_HOME };
 }
