@@ -15,8 +15,9 @@ const qualities = { quick: 1, normal: 3, thorough: 5 };
 
 /** Setting Brotli up costs both ends more than such a frame's bytes do. Packing compresses it later. */
 const minCompressedBytes = 4 * kibibyte;
-/** Below this, handing decompression to the thread pool costs more than doing it. */
+/** Below these, the trips to the thread pool and back through a busy event loop take longer than the work. */
 const minPooledBytes = 256 * kibibyte;
+const minPooledThoroughBytes = 32 * kibibyte;
 
 const brotliCompress = promisify(zlib.brotliCompress);
 const brotliDecompress = promisify(zlib.brotliDecompress);
@@ -25,10 +26,10 @@ export function uncompressed(raw: Uint8Array): Compressed {
   return { $typeName: 'waxlog.v1.Compressed', codec: none, rawBytes: raw.length, data: raw };
 }
 
-/** Runs in the thread pool. */
 export async function compress(raw: Uint8Array, effort: keyof typeof qualities): Promise<Compressed> {
   if (effort !== 'thorough' && raw.length < minCompressedBytes) return uncompressed(raw);
-  const data = await brotliCompress(raw, {
+  const isSmall = raw.length < (effort === 'thorough' ? minPooledThoroughBytes : minPooledBytes);
+  const data = await (isSmall ? zlib.brotliCompressSync : brotliCompress)(raw, {
     chunkSize: Math.max(kibibyte, raw.length >> 2),
     params: {
       [zlib.constants.BROTLI_PARAM_QUALITY]: qualities[effort],

@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { createHash } from 'node:crypto';
+import { createHash, hash as hashAtOnce } from 'node:crypto';
 
 /** An RFC 6962 tree, reduced to what appending needs: the roots of its perfect subtrees, largest first. */
 export interface Tree {
@@ -15,7 +15,12 @@ const leafPrefix = Buffer.of(0);
 const nodePrefix = Buffer.of(1);
 const runningPrefix = Buffer.of(2);
 
+/** Joining this much costs less than making a Hash object and collecting it. */
+const maxJoinedBytes = 4000;
+
 export function sha256(...parts: Uint8Array[]): Buffer {
+  const bytes = parts.reduce((sum, { length }) => sum + length, 0);
+  if (bytes <= maxJoinedBytes) return hashAtOnce('sha256', Buffer.concat(parts, bytes), 'buffer');
   const hash = createHash('sha256');
   for (const part of parts) hash.update(part);
   return hash.digest();
