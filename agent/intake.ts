@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { monotonicUs, nowUs } from '../platform/clock.ts';
 import { readHostFields } from '../platform/host.ts';
+import { freeDeadBuffers } from '../platform/memory.ts';
 import { Trouble } from '../platform/report.ts';
 import { Condition, pause, retryDelayMs } from '../platform/waiting.ts';
 import type { Bytes } from '../proto/bytes.ts';
@@ -168,6 +169,7 @@ export class SpoolIntake implements Intake {
     gathering.entryCount = 0;
     const compressing = compress(raw, 'normal').catch(() => uncompressed(raw));
     gathering.frames.push(compressing.then((payload) => ({ payload, entryCount })));
+    freeDeadBuffers();
   }
 
   /** While there is no room the counts only grow, so that gap entries do not overfill the spool themselves. */

@@ -1,20 +1,52 @@
-import { setFlagsFromString } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { mebibyte } from '../proto/limits.ts';
 import { libc } from './libc.ts';
 
 const arenaMaxOption = -8;
+/** Left to itself, V8 lets 64 MiB of buffers that outlived its young heap pile up before it looks for dead ones. */
+const maxBufferGrowthBytes = 14 * mebibyte;
+
+let collectGarbage: (() => void) | undefined;
+let leastBufferBytes = 0;
 
 /** Trades a few percent of CPU for a third less memory at full rate. For a process that runs on every machine. */
 export function keepMemorySmall(): void {
   // V8's young heap would grow to 48 MiB, and dead buffers are freed only when it fills.
   setFlagsFromString('--semi-space-growth-factor=1');
-  shareNativeHeap();
+  setFlagsFromString('--expose-gc');
+  const gc = runInNewContext('gc') as () => void;
+  const trim = glibcFunction('int malloc_trim(size_t pad)');
+  collectGarbage = () => {
+    gc();
+    trim?.(0);
+  };
+  reuseFreedMemory();
 }
 
-/** glibc gives each thread that compresses a heap of its own, and keeps each at its peak. */
-export function shareNativeHeap(): void {
+export function reuseFreedMemory(): void {
+  // On a busy machine the thread that frees dead buffers runs late, and new ones take fresh memory meanwhile.
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping');
+  // glibc gives each thread that compresses a heap of its own, and keeps each at its peak.
+  glibcFunction('int mallopt(int option, int value)')?.(arenaMaxOption, 1);
+}
+
+/** For code that has just let go of large buffers. It does nothing unless `keepMemorySmall` was called. */
+export function freeDeadBuffers(): void {
+  if (!collectGarbage) return;
+  const { external_memory: bytes, used_heap_size: heapBytes } = getHeapStatistics();
+  leastBufferBytes = Math.min(leastBufferBytes, bytes);
+  // A collection takes time in proportion to the heap, so a large heap gets one more rarely.
+  if (bytes - leastBufferBytes < Math.max(maxBufferGrowthBytes, heapBytes / 2)) return;
+  collectGarbage();
+  leastBufferBytes = getHeapStatistics().external_memory;
+}
+
+/** Other C libraries have neither these calls nor the habit of keeping what is freed. */
+function glibcFunction(declaration: string): ((...values: number[]) => unknown) | undefined {
   try {
-    libc.func('int mallopt(int option, int value)')(arenaMaxOption, 1);
+    return libc.func(declaration);
   } catch {
-    // Other C libraries have neither the call nor the habit.
+    return undefined;
   }
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Disk, DiskFile } from '../../platform/disk.ts';
+import { freeDeadBuffers } from '../../platform/memory.ts';
 import { Trouble } from '../../platform/report.ts';
 import { Condition, Serial } from '../../platform/waiting.ts';
 import { codeOf } from '../../proto/error.ts';
@@ -109,6 +110,7 @@ export class Spool {
     }
     this.#tallyTimer ??= setTimeout(() => void this.#writeAcknowledged(), acknowledgedLagMs).unref();
     if (this.trouble.current && this.backlogBytes < this.maxBytes / 8) this.trouble.clear('the spool has room again');
+    freeDeadBuffers();
     this.changed.notify();
   }
 

@@ -16,7 +16,7 @@ export const command: Command = {
     const settings = readSettings('collector', collectorSettings, parsed, home);
     const options = readCollectorOptions(settings);
     return runDaemons([settings], async (started) => {
-      (await import('../../platform/memory.ts')).shareNativeHeap();
+      (await import('../../platform/memory.ts')).reuseFreedMemory();
       const { startCollector } = await import('../../collector/collector.ts');
       started.push(await startCollector(home, options, readSearch));
     });
