@@ -93,6 +93,8 @@ export async function prepareCorpus(folder: string, given: string[], entryCount:
   await eachLine(linesPath, (line) => (lineCount++, line === '' && emptyLineCount++));
   let exportPath = givenExport;
   return {
+    /** For what outlasts a run. */
+    folder,
     linesPath,
     lineCount,
     emptyLineCount,

@@ -7,7 +7,7 @@ import { seededRandom } from '../support/random.ts';
 import { type Corpus, firstEntries } from './corpus.ts';
 import { connectAgent, encodeRequests, enrol } from './crowd-agent.ts';
 import { settledBytes, smallQueries } from './journal.ts';
-import { cpuSeconds, memoryMiB, runWaxlog } from './measure.ts';
+import { cpuSeconds, forAllRuns, memoryMiB, runWaxlog } from './measure.ts';
 import { atMost, beside, type Figure } from './table.ts';
 
 const agentCount = 1000;
@@ -48,13 +48,13 @@ function followAges(collector) {
   return { follower, agesMs };
 }
 
-async function bulkBytesPerEntry(corpus: Corpus) {
+const bulkBytesPerEntry = forAllRuns(async (corpus) => {
   const collector = await startCollector();
   await runWaxlog(['import', await corpus.exportPath()], collector);
   const { restarted, bytes } = await settledBytes(collector);
   await restarted.stop();
   return bytes / (await smallQueries(corpus)).entryCount;
-}
+});
 
 export async function planCrowd(corpus: Corpus, collector) {
   const [identities, originUs] = [await enrol(collector, agentCount), nowUs()];

@@ -3,7 +3,7 @@ import { fieldValue } from '../../proto/entry.ts';
 import { startCollector } from '../support/fleet.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { type Corpus, eachEntry } from './corpus.ts';
-import { diskBytes, isInstalled, runQuietly, runWaxlog, seconds } from './measure.ts';
+import { diskBytes, forAllRuns, isInstalled, runQuietly, runWaxlog, seconds } from './measure.ts';
 import { beside, type Figure, median } from './table.ts';
 
 const journalRemote = '/lib/systemd/systemd-journal-remote';
@@ -11,7 +11,7 @@ const journalRemote = '/lib/systemd/systemd-journal-remote';
 const quickRepeats = 9;
 
 /** What the small queries ask for is taken from the corpus: an error in its second half. */
-export async function smallQueries(corpus: Corpus) {
+export const smallQueries = forAllRuns(async (corpus) => {
   let [entryCount, sample, firstUs, lastUs] = [0, undefined, Infinity, 0];
   await eachEntry(await corpus.exportPath(), (entry) => {
     const isPast = entryCount++ > corpus.lineCount / 2 && sample && fieldValue(sample.fields, 'PRIORITY') <= '3';
@@ -29,7 +29,7 @@ export async function smallQueries(corpus: Corpus) {
     '`--list-boots`': ['--list-boots'],
   };
   return { entryCount, firstUs, lastUs, queries };
-}
+});
 
 export async function quickMs(run: () => Promise<unknown>) {
   const times = [];

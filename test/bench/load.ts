@@ -1,10 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { gibibyte, mebibyte } from '../../proto/limits.ts';
 import { startAgent, startCollector } from '../support/fleet.ts';
-import { scratchFolder } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';
 import { quickMs } from './journal.ts';
 import { cpuSeconds, memoryMiB, runQuietly, runWaxlog } from './measure.ts';
@@ -12,8 +7,7 @@ import { shipWithTee } from './ship.ts';
 import { atMost, beside, type Figure } from './table.ts';
 
 const idleSeconds = 20;
-const backlogBytes = 5 * gibibyte;
-const busyAgentMemory = atMost(128, 'MiB');
+export const busyAgentMemory = atMost(128, 'MiB');
 
 /** The agent at rest and at full rate, and shipping beside two full scans. */
 export async function load(corpus: Corpus): Promise<Figure[]> {
@@ -45,29 +39,5 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
     { work: 'agent memory, idle', unit: 'MiB', ours: idleMiB, target: atMost(80, 'MiB') },
     { work: 'agent CPU, idle', unit: '%', ours: idleCpu * 100, target: atMost(1, '%') },
     { work: 'agent memory, peak at full rate', unit: 'MiB', ours: peakMiB, target: busyAgentMemory },
-  ];
-}
-
-/** Fills the spool with lines that do not compress while the collector is down, then restarts and delivers. */
-export async function backlog(): Promise<Figure[]> {
-  const [inputPath, inputBytes] = [join(scratchFolder(), 'noise'), 256 * mebibyte];
-  writeFileSync(inputPath, randomBytes(inputBytes));
-  const down = await startCollector();
-  const args = ['--spool-size', '8G'];
-  const filling = await startAgent(down, { args });
-  await down.stop();
-  for (let bytes = 0; bytes < backlogBytes; bytes += inputBytes)
-    await runWaxlog(['tee'], { home: filling.home, inputPath });
-  const fillingMiB = memoryMiB(filling.child.pid, 'VmHWM');
-  await filling.stop();
-  const collector = await startCollector(down);
-  const agent = await startAgent(collector, { home: filling.home, args });
-  await runWaxlog(['journalctl', '--sync'], agent);
-  const deliveringMiB = memoryMiB(agent.child.pid, 'VmHWM');
-  await agent.stop();
-  await collector.stop();
-  return [
-    { work: 'agent memory, peak while a 5 GiB backlog builds', unit: 'MiB', ours: fillingMiB, target: busyAgentMemory },
-    { work: 'agent memory, peak while it is delivered', unit: 'MiB', ours: deliveringMiB, target: busyAgentMemory },
   ];
 }

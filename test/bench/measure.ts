@@ -4,6 +4,13 @@ import { closeSync, openSync, readdirSync, readFileSync, statSync } from 'node:f
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { environment, type RunOptions, waxlogPath } from '../support/processes.ts';
+import type { Corpus } from './corpus.ts';
+
+/** Prepares something at the first call, and gives the same at each later one: a benchmark has one corpus. */
+export function forAllRuns<Result>(prepare: (corpus: Corpus) => Promise<Result>) {
+  let result: Promise<Result>;
+  return (corpus: Corpus) => (result ??= prepare(corpus));
+}
 
 export async function seconds(work: () => Promise<unknown>) {
   const start = performance.now();
@@ -55,7 +62,8 @@ export function watchPeak(sample: () => number) {
 
 /** What the files take on disk, which for a sparse file is less than their length. */
 export function diskBytes(folder: string) {
-  return readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).blocks * 512, 0);
+  const blocksOf = (name: string) => statSync(join(folder, name), { throwIfNoEntry: false })?.blocks ?? 0;
+  return readdirSync(folder).reduce((sum, name) => sum + blocksOf(name) * 512, 0);
 }
 
 export async function freePort() {
