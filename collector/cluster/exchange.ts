@@ -24,7 +24,7 @@ import type { Notices } from './notices.ts';
 /** How often the board is read while nothing is due, and while an answer to an errand is awaited. */
 const [idlePauseMs, errandPauseMs] = [500, 100];
 /** ClickHouse wants few, large inserts, so the more collectors there are, the longer each gathers entries. */
-const [minMoveGapMs, moveGapMsPerCollector] = [1000, 250];
+const [minMoveGapMs, moveGapMsPerCollector, maxMoveGapMs] = [1000, 250, 15_000];
 const heartbeatMs = 5000;
 const maxRetryMs = 3000;
 
@@ -135,7 +135,8 @@ export class Exchange {
     if (this.#hasNews() && (isLast || performance.now() >= this.#nextMoveAtMs)) {
       const runningCount = ledger.snapshot.chains.filter(({ state }) => state === 'running').length;
       const storedCount = store.state.entryCount;
-      this.#nextMoveAtMs = performance.now() + Math.max(minMoveGapMs, runningCount * moveGapMsPerCollector);
+      const gapMs = Math.min(maxMoveGapMs, Math.max(minMoveGapMs, runningCount * moveGapMsPerCollector));
+      this.#nextMoveAtMs = performance.now() + gapMs;
       await mover.move(sealer.published.body.number, call);
       if (mover.state.entryCount < storedCount) this.#nextMoveAtMs = 0;
     }
