@@ -120,6 +120,13 @@ onCluster('tokens, members and revocations hold on both collectors', async (t) =
 onCluster('a use of a token, or a name, that is raced for on two collectors is given out once', async (t) => {
   const { database, collectors } = await startCluster(t);
   const admins = await Promise.all(collectors.map((collector) => adminOf(t, collector)));
+  // A collector that dies after its claim may have granted it.
+  const [heads, keyPem] = [await boardOf(t, database, 0), newKeyPem()];
+  const claims = [{ key: 'held', record: { case: 'member', value: { publicKey: publicKeyOf(keyPem) } } }];
+  await heads.post('access-head', [
+    { number: 7, body: toBinary(AccessHeadSchema, create(AccessHeadSchema, { claims })) },
+  ]);
+
   const race = (token, count: number, nameOf) =>
     Promise.all(
       Array.from({ length: count }, (_, at) =>
@@ -140,12 +147,6 @@ onCluster('a use of a token, or a name, that is raced for on two collectors is g
   t.is(new Set(names.filter((name) => /^host\d(-[\da-f]{12})?$/.test(name))).size, 20);
   t.is(names.filter((name) => /^host\d$/.test(name)).length, 10);
 
-  // A collector that dies after its claim may have granted it.
-  const [heads, keyPem] = [await boardOf(t, database, 0), newKeyPem()];
-  const claims = [{ key: 'held', record: { case: 'member', value: { publicKey: publicKeyOf(keyPem) } } }];
-  await heads.post('access-head', [
-    { number: 7, body: toBinary(AccessHeadSchema, create(AccessHeadSchema, { claims })) },
-  ]);
   t.regex((await admins[0].enrol(unlimited, 'held')).name, /^held-/);
   t.like(await admins[1].enrol(unlimited, 'held', keyPem), { name: 'held' });
 });

@@ -9,7 +9,7 @@ const maxClaimants = 256;
 export interface Applicant {
   readonly application: Application;
   readonly grant: (enrolment: Enrolment) => void;
-  readonly refuse: (error: unknown) => void;
+  readonly refuse: (error: Error) => void;
 }
 
 export interface ClaimBoard {
@@ -37,7 +37,7 @@ export async function enrolTogether(
   const won = unopposed.filter(([applicant, { name }]) => name === claimed.get(applicant)!.name);
   await register
     .write(() => ({ facts: won.flatMap(([, { facts }]) => facts) }))
-    .catch((error) => won.splice(0).forEach(([{ refuse }]) => refuse(error)));
+    .catch((error: Error) => won.splice(0).forEach(([{ refuse }]) => refuse(error)));
   // If this fails, the claims stand in for what was granted.
   await board.post([]).finally(() => won.forEach(([{ grant }, enrolment]) => grant(enrolment)));
 }
@@ -57,7 +57,7 @@ function plan(applicants: readonly Applicant[], peers: readonly Peer[]): Map<App
         for (const fact of enrolment.facts) for (const claims of [settled, all]) claims.put(fact);
       }
     } catch (error) {
-      applicant.refuse(error);
+      applicant.refuse(error as Error);
     }
   }
   return planned;

@@ -69,7 +69,7 @@ export class SharedAccess implements Sharing {
       const applicant: Applicant = {
         application,
         grant: (enrolment) => (leave(), resolve(enrolment)),
-        refuse: (error) => (leave(), reject(error)),
+        refuse: (error: Error) => (leave(), reject(error)),
       };
       this.#applicants.add(applicant);
       if (!this.#isEnrolling) void this.#enrolAll();
