@@ -1,4 +1,5 @@
 import { escapeControls, quote } from '../proto/error.ts';
+import { formatJson } from './json.ts';
 import { type Arguments, type OptionSpec, optionValue, usageError } from './options.ts';
 
 export const outputOption: OptionSpec = {
@@ -23,13 +24,10 @@ export function readOutputMode(parsed: Arguments): 'text' | 'json' {
 export function printListing<Row>(rows: readonly Row[], { columns, json }: Listing<Row>, mode: 'text' | 'json'): void {
   const cells = (row: Row): string[] => Object.values(columns).map((cell) => escapeControls(cell(row) || '-'));
   const lines =
-    mode === 'json' ? rows.map((row) => jsonLine(json(row))) : aligned([Object.keys(columns), ...rows.map(cells)]);
+    mode === 'json'
+      ? rows.map((row) => formatJson(json(row), null))
+      : aligned([Object.keys(columns), ...rows.map(cells)]);
   for (const line of lines) console.log(line);
-}
-
-function jsonLine(object: object): string {
-  const line = JSON.stringify(object, (_, value: unknown) => value ?? null);
-  return line.replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
 }
 
 function aligned(rows: readonly string[][]): string[] {

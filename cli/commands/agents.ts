@@ -66,11 +66,9 @@ function listing(withRole: boolean): Listing<MemberRow> {
       EXPIRES: (row) => known(row.certificateExpiresAtUs, (timeUs) => formatTime(timeUs).slice(0, 10)),
       WITNESS: (row) => (row.witnessAlarm ? 'ALARM' : row.version && 'ok'),
     },
-    json: (row) => Object.fromEntries(Object.entries(row).map(([key, value]) => [snakeCase(key), value])),
+    json: (row) => row,
   };
 }
-
-const snakeCase = (key: string): string => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 function ago(timeUs: number): string {
   const seconds = Math.max(0, Math.floor((nowUs() - timeUs) / secondUs));

@@ -9,6 +9,7 @@ import { formatSize, formatTime } from '../../proto/units.ts';
 import { currentContext, defaultContext, loginFolder } from '../client/contexts.ts';
 import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
+import { formatJson } from '../json.ts';
 import { outputOption, readOutputMode } from '../listing.ts';
 import { refuseOperands } from '../options.ts';
 
@@ -36,7 +37,7 @@ export const command: Command = {
       throw new WaxlogError('failed', `nothing is set up in ${home.root}; run 'waxlog up', or set WAXLOG_HOME`);
     }
     const place = { home: home.root, ...(context !== defaultContext && { context }) };
-    if (asJson) console.log(JSON.stringify({ ...place, collector: toJson(collector), agent: toJson(agent) }));
+    if (asJson) console.log(formatJson({ ...place, collector: toJson(collector), agent: toJson(agent) }));
     else printLines([...Object.entries(place), ...findings.flatMap(({ lines }) => lines)]);
     const failure = findings.find((finding) => finding.failure)?.failure;
     if (failure) throw new WaxlogError('unavailable', failure);

@@ -1,5 +1,6 @@
 import { escapeControls } from '../../proto/error.ts';
 import { formatTime } from '../../proto/units.ts';
+import { formatJson } from '../json.ts';
 import type { ClusterCoverage } from './cluster/cluster.ts';
 import type { Extent, Failure, JournalEvent } from './findings.ts';
 import type { Coverage } from './verify.ts';
@@ -29,9 +30,9 @@ export function jsonReport(): Report {
     event(event) {
       const lead = hasEvents ? ',' : opening;
       hasEvents = true;
-      return lead + JSON.stringify(event);
+      return lead + formatJson(event);
     },
-    end: (outcome) => `${hasEvents ? '' : opening}],${JSON.stringify(outcome).slice(1)}\n`,
+    end: (outcome) => `${hasEvents ? '' : opening}],${formatJson(outcome).slice(1)}\n`,
   };
 }
 

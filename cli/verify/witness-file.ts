@@ -4,6 +4,7 @@ import { toHex } from '../../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { OpenedSeal } from '../../proto/seal/seal.ts';
 import { formatTime } from '../../proto/units.ts';
+import { formatJson, parseJson } from '../json.ts';
 
 /** What a witness file holds of a seal, as JSON. The hash alone decides; the rest explains a failure. */
 export interface Sighting {
@@ -37,7 +38,7 @@ export async function readWitnessFile(path: string): Promise<Witnessed | undefin
   });
   if (!text?.trim()) return undefined;
   try {
-    const witnessed = JSON.parse(text.trim()) as Witnessed;
+    const witnessed = parseJson(text.trim()) as Witnessed;
     const sightings = 'chains' in witnessed ? Object.values(witnessed.chains) : [witnessed];
     if (sightings.length > 0 && sightings.every(isSighting)) return witnessed;
   } catch {
@@ -51,7 +52,7 @@ function isSighting({ seal, entryCount, timeUs, hash }: Sighting): boolean {
 }
 
 export async function writeWitnessFile(path: string, witnessed: Witnessed): Promise<void> {
-  await replaceFile(realDisk, resolve(path), `${JSON.stringify(witnessed)}\n`).catch((error: unknown) => {
+  await replaceFile(realDisk, resolve(path), `${formatJson(witnessed)}\n`).catch((error: unknown) => {
     throw new WaxlogError(
       'failed',
       `nothing failed, but cannot write the witness file ${path} (${messageOf(error).split(',')[0]})`,

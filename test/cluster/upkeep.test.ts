@@ -84,7 +84,7 @@ clusterTest('a silent collector leaves answers incomplete until it is retired, a
   await database.mutate('board', ['UPDATE posted_at = posted_at - 60 WHERE 1']);
   const kept = (collectors[0] = await database.startCollector(collectors[0]));
   const stateOfGone = async () =>
-    jsonLines(await waxlogOutput(['cluster', 'list', '-o', 'json'], kept)).find(({ journalId }) => journalId === goneId)
+    jsonLines(await waxlogOutput(['cluster', 'list', '-o', 'json'], kept)).find((row) => row.journal_id === goneId)
       .state;
   t.is(await stateOfGone(), 'silent');
   const { stdout: shown, stderr } = await journalctl(kept, '-t', 'test', '-o', 'cat');

@@ -47,7 +47,7 @@ clusterTest('a row that is changed, deleted, moved in time or added in ClickHous
   const { status, failures } = await verify(collectors[1]);
   t.is(status, 1);
   t.deepEqual(
-    failures.map(({ kind, journalId, firstEntry, lastEntry }) => [kind, journalId, firstEntry, lastEntry]),
+    failures.map((found) => [found.kind, found.journal_id, found.first_entry, found.last_entry]),
     victims.map((name) => ['row', journalIdOf(collectors[0]), numbers[name], numbers[name]]),
   );
 });

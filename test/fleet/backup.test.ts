@@ -76,7 +76,7 @@ test.serial('a backup taken under load restores, verifies, and takes the fleet b
   t.is(Number(own.WAXLOG_LOST), lostUpTo - keptCount);
 
   const report = await verify(home);
-  t.like(report, { verdict: 'intact', key: newKey, isFresh: true });
+  t.like(report, { verdict: 'intact', key: newKey, is_fresh: true });
   t.is(report.events.filter(({ kind }) => kind === 'restore').length, 1);
   t.false(report.events.some(({ kind }) => kind === 'recovery'));
   const { verdict, failures } = await verify(reader);

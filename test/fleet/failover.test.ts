@@ -51,7 +51,7 @@ test('an agent enrols where its token is known, and leaves a frozen collector an
 
   first.child.kill('SIGSTOP');
   await sync(home);
-  t.like(await statusOf(home), { agent: { collector: second.address, isConnected: true } });
+  t.like(await statusOf(home), { agent: { collector: second.address, is_connected: true } });
   first.child.kill('SIGCONT');
   await log(home, 'two');
   await sync(home);

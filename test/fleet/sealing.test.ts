@@ -48,7 +48,7 @@ test('a journal verifies during ingest, after a kill and as a copy, under the ke
   t.teardown(() => tee.stop('SIGKILL'));
   await eventually(async () => (await queryMessages(home, '-n', '1'))[0] === 'a line');
   const live = await verify(home);
-  t.like(live, { status: 0, verdict: 'intact', key: forced.stdout.trim(), keyOrigin: 'pinned', isFresh: true });
+  t.like(live, { status: 0, verdict: 'intact', key: forced.stdout.trim(), key_origin: 'pinned', is_fresh: true });
   t.regex(live.events[1].message, /interval 1s, minimum retention 30d/);
   await up.stop('SIGKILL');
   clearInterval(feeding);
@@ -57,7 +57,7 @@ test('a journal verifies during ingest, after a kill and as a copy, under the ke
   t.like(await verify(undefined, '-D', home, '--verify-key', firstKey), {
     status: 0,
     verdict: 'intact',
-    isFresh: false,
+    is_fresh: false,
   });
   up = await startUp(t, { home });
   const text = await journalctl(home, '--verify');
@@ -101,6 +101,7 @@ test('store and key rolled back together are caught by a witness file and by an 
   collector = await startCollector(t, { home, address });
   t.like(await verify(home), { status: 0 });
   const seen = readFileSync(witness[1], 'utf8');
+  t.regex(seen, /^\{"seal":\d+,"hash":"[\da-f]{64}","entry_count":\d+,"time_us":\d+\}\n$/);
   t.like(await verify(home, ...witness), { status: 1, kinds: ['witness'], witness: 'unchanged' });
   t.is(readFileSync(witness[1], 'utf8'), seen);
 
@@ -134,7 +135,7 @@ test('a cut tail fails at once, and after a declared break passes only with the 
 
   restore(snapshot, home, 'collector');
   await startCollector(t, { home, address });
-  t.like(await verify(reader), { status: 1, kinds: ['tail'], isFresh: false });
+  t.like(await verify(reader), { status: 1, kinds: ['tail'], is_fresh: false });
   t.like(await verify(reader, '-D', copyOf(home)), { status: 1, kinds: ['tail'] });
   const forced = await journalctl(home, '--setup-keys', '--force');
   t.regex(forced.stderr, /the chain has a break/);
