@@ -52,7 +52,13 @@ export class Delivery {
    * Inserts what is not present. Resolves to the move's claims. ClickHouse remembers an insert whose rows it has lost
    * and ignores a second like it, so a repair marks its rows with `remadeUs`.
    */
-  async deliver(move: Move, blocks: readonly OutgoingBlock[], present: Presence, given: Call, remadeUs = 0): Promise<Claim[]> {
+  async deliver(
+    move: Move,
+    blocks: readonly OutgoingBlock[],
+    present: Presence,
+    given: Call,
+    remadeUs = 0,
+  ): Promise<Claim[]> {
     const call = { ...given, timeoutMs: insertTimeoutMs };
     const insert = (table: string, { rowCount, columns }: NativeBlock): Promise<void> => {
       const mark = remadeUs > 0 ? { remade_us: numberColumn(new Array<number>(rowCount).fill(remadeUs)) } : undefined;
