@@ -43,7 +43,9 @@ export async function startZooKeeper() {
   ];
   const keeper = startProgram('java', [...quickStart, ...main, join(folder, 'zoo.cfg')]);
   // ClickHouse 18.16 crashes on a statement ON CLUSTER if its first attempt to reach ZooKeeper has failed.
-  const ask = () => text(connect(port, '127.0.0.1').end('srvr')).catch(() => '');
+  // A question that comes while it starts may never be answered.
+  const ask = () =>
+    text(connect({ port, host: '127.0.0.1', signal: AbortSignal.timeout(2000) }).end('srvr')).catch(() => '');
   await eventually(async () => (await ask()).includes('Mode: standalone'), 'ZooKeeper to serve');
   return { port, kill: () => keeper.stop('SIGKILL') };
 }
