@@ -25,6 +25,7 @@ export class Call {
   readonly #readable = new Condition();
   #unread?: Buffer;
   #release?: () => void;
+  #lastWrite?: Promise<unknown>;
 
   constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders) {
     this.path = headers[':path'] ?? '';
@@ -64,15 +65,22 @@ export class Call {
     return message;
   }
 
-  /** Waiting for each response to leave, not for a count of them, bounds the bytes that a stalled reader holds. */
-  async write(message: Uint8Array): Promise<void> {
+  /** Waits while more than `aheadBytes` have yet to leave, which bounds what a stalled reader holds. */
+  async write(message: Uint8Array, aheadBytes = 0): Promise<void> {
     if (!this.#isOpen) throw callEnded;
     if (!this.#stream.headersSent) this.#stream.respond(responseHeaders, { waitForTrailers: true });
     const prefixed = Buffer.allocUnsafe(prefixBytes + message.length);
     prefixed[0] = 0;
     prefixed.writeUInt32BE(message.length, 1);
     prefixed.set(message, prefixBytes);
-    await raceAbort(new Promise((resolve) => this.#stream.write(prefixed, resolve)), this.signal);
+    this.#lastWrite = new Promise((resolve) => this.#stream.write(prefixed, resolve));
+    if (aheadBytes === 0 || this.#stream.writableLength > aheadBytes) await this.flushed();
+  }
+
+  /** Resolves once all that was written has left. */
+  async flushed(): Promise<void> {
+    if (this.#lastWrite) await raceAbort(this.#lastWrite, this.signal);
+    this.#lastWrite = undefined;
   }
 
   succeed(): void {

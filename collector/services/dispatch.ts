@@ -88,13 +88,19 @@ export class Dispatcher {
   async #run(route: Route, call: Call, context: CallContext): Promise<void> {
     const { methodKind, output } = route.method;
     const send = (response: unknown): Promise<void> =>
-      call.write(toBinary(output, create(output, response as MessageInitShape<DescMessage>)));
+      call.write(toBinary(output, create(output, response as MessageInitShape<DescMessage>)), route.aheadBytes);
     const requests = this.#requests(route, call, context.caller);
     const input = methodKind === 'bidi_streaming' ? requests : (await requests.next()).value;
     if (!input) throw new WaxlogError('invalid', 'the call has no request');
     if (methodKind === 'unary') return send(await this.#answer(route, input, context));
     if (isAdminAction(route)) await this.#guards.trail.acted(partyOf(context), route.method.name, calledText(route));
-    for await (const response of route.handle(input as never, context) as AsyncIterable<unknown>) await send(response);
+    try {
+      for await (const response of route.handle(input as never, context) as AsyncIterable<unknown>)
+        await send(response);
+    } finally {
+      // The call counts against its limits for as long as it holds any answer.
+      await call.flushed();
+    }
     call.signal.throwIfAborted();
   }
 

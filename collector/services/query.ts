@@ -23,6 +23,8 @@ import { Quota } from './shares.ts';
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
 const targetResponseBytes = mebibyte;
 const itemOverheadBytes = 128;
+/** An answer takes two turns of the event loop to leave. A follower that waited for each would fall behind a crowd. */
+const aheadBytes = mebibyte / 4;
 
 type Response = MessageInitShape<typeof QueryResponseSchema>;
 
@@ -58,7 +60,7 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   }
 
   return [
-    { ...streaming(query, readers, answer), requests: limits.requests },
+    { ...streaming(query, readers, answer), requests: limits.requests, aheadBytes },
     { ...unary(stats, readers, count), requests: limits.requests },
     streaming(listFieldNames, readers, async function* (_, context) {
       hold(queries, context);

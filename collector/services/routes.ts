@@ -31,6 +31,8 @@ export interface Route {
   readonly handle: (input: never, context: CallContext) => unknown;
   /** Unset if its requests are small. */
   readonly requests?: RequestLimits;
+  /** How much of its answers may be on their way out while it makes the next. Unset, each leaves first. */
+  readonly aheadBytes?: number;
   /** Says what an admin did, for the audit trail. Without it, the whole request is recorded. */
   readonly account?: (request: never, response: never) => string;
 }

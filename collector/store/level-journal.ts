@@ -42,11 +42,12 @@ export class LevelJournal implements Journal {
     let seen = this.#store.state.entryCount;
     this.#checkCursor(query, seen);
     yield* this.#scan<Answer>({ kind: 'query', query }, signal);
-    while (query.follow) {
+    for (let nextLookMs = 0; query.follow;) {
       const cursor = formatCursor({ journalId: this.journalId, sequence: seen, realtimeUs: 0 });
       yield { kind: 'caught-up', cursor };
-      await pause(followPauseMs, signal);
+      if (nextLookMs > performance.now()) await pause(nextLookMs - performance.now(), signal);
       if (!(await this.#store.grew.until(() => this.#store.state.entryCount > seen, signal))) return;
+      nextLookMs = performance.now() + followPauseMs;
       const news: Query = { ...query, order: 'arrival', start: { cursor, inclusive: false }, limit: undefined };
       const after = seen;
       seen = this.#store.state.entryCount;
