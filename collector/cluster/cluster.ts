@@ -1,4 +1,4 @@
-import { report, Trouble } from '../../platform/report.ts';
+import { report } from '../../platform/report.ts';
 import { repeat } from '../../platform/waiting.ts';
 import { toHex } from '../../proto/bytes.ts';
 import { chainOf } from '../../proto/cluster/cursor.ts';
@@ -21,15 +21,14 @@ import { SharedAccess } from './access/shared-access.ts';
 import type { Board } from './board.ts';
 import type { ClickHouseAddress } from './clickhouse/address.ts';
 import { ClickHouse } from './clickhouse/client.ts';
-import { dropVacuumed } from './disk.ts';
 import { Errands, type ResultInit } from './errands.ts';
 import { Exchange } from './exchange.ts';
 import { openBoard } from './format.ts';
+import { Housekeeping } from './housekeeping.ts';
 import { ClusterJournal } from './journal.ts';
 import { Ledger } from './ledger.ts';
 import { Delivery } from './move/delivery.ts';
 import { defaultTiming, Mover, type MoveTiming } from './move/mover.ts';
-import { vacuumedCountOf } from './move/progress.ts';
 import { journalNotices, Notices } from './notices.ts';
 import { Peers } from './peers.ts';
 import { SharedPolicy } from './policy.ts';
@@ -72,11 +71,10 @@ export class Cluster {
   readonly exchange: Exchange;
   readonly #access: SharedAccess;
   readonly #contacts: SharedContacts;
+  readonly #housekeeping: Housekeeping;
   readonly #host: Host;
   readonly #timing: MoveTiming;
   readonly #stopping = new AbortController();
-  readonly #upkeepTrouble = new Trouble();
-  readonly #dropped = new Map<number, number>();
   #loops: Promise<void>[] = [];
 
   /** Fails if ClickHouse answers and this collector cannot be one of its cluster. */
@@ -127,14 +125,15 @@ export class Cluster {
     this.#access = new SharedAccess(register, accessLog, this.ledger, this.exchange, this.#stopping.signal);
     this.#contacts = new SharedContacts(this.board, fleet, register, {
       hasJoined: () => this.exchange.layout !== undefined,
-      isFirst: () => this.#isFirst(),
+      isFirst: () => this.ledger.isFirst,
     });
+    this.#housekeeping = new Housekeeping(this, store, bounds);
     [register.sharing, fleet.peers] = [this.#access, this.#contacts];
   }
 
   get alarms(): string[] {
     return [
-      this.exchange.trouble.current ?? this.#upkeepTrouble.current ?? [],
+      this.exchange.trouble.current ?? this.#housekeeping.trouble.current ?? [],
       this.#access.trouble.current ?? [],
     ].flat();
   }
@@ -149,17 +148,9 @@ export class Cluster {
 
   start(): void {
     const { signal } = this.#stopping;
-    const keepUp = (): Promise<void> =>
-      this.#keepUp(signal).then(
-        () => this.#upkeepTrouble.clear('the upkeep of ClickHouse works again'),
-        (error) =>
-          void (
-            signal.aborted || this.#upkeepTrouble.raise(`the upkeep of ClickHouse is held up: ${messageOf(error)}`)
-          ),
-      );
     this.#loops = [
       this.exchange.run(signal),
-      repeat(this.#timing.checkAfterMs, signal, keepUp),
+      repeat(this.#timing.checkAfterMs, signal, () => this.#housekeeping.round(signal)),
       this.#access.run(),
       this.#contacts.run(signal),
     ];
@@ -197,29 +188,6 @@ export class Cluster {
         );
     }
     await this.clickhouse.close();
-  }
-
-  async #keepUp(signal: AbortSignal): Promise<void> {
-    const { layout, trouble } = this.exchange;
-    const { own, snapshot } = this.ledger;
-    if (!layout || !own || trouble.current !== undefined) return;
-    await this.peers.watch();
-    await this.policy.apply();
-    await this.mover.check(Math.max(own.vacuumed, vacuumedCountOf(this.#host.store)), { signal });
-    await this.notices.audit({ signal });
-    const isFirst = this.#isFirst();
-    if (isFirst) await this.peers.vacuumRetired(this.#host.bounds);
-    for (const { number, vacuumed, state } of snapshot.chains) {
-      if (vacuumed <= (this.#dropped.get(number) ?? 0) || !(number === own.number || (isFirst && state !== 'running')))
-        continue;
-      await dropVacuumed(this.clickhouse, layout, number, vacuumed, { signal });
-      this.#dropped.set(number, vacuumed);
-    }
-  }
-
-  /** True of one running collector, which does what needs doing once. */
-  #isFirst(): boolean {
-    return this.ledger.snapshot.chains.find(({ state }) => state === 'running')?.number === this.board.chain;
   }
 
   async #perform({ kind }: Errand): Promise<ResultInit> {

@@ -68,6 +68,11 @@ export class Ledger {
     return this.snapshot.chains.find(({ number }) => number === this.#board.chain);
   }
 
+  /** True of one running collector, which does what needs doing once. */
+  get isFirst(): boolean {
+    return this.snapshot.chains.find(({ state }) => state === 'running')?.number === this.#board.chain;
+  }
+
   /** Resolves to a snapshot that was read after the call. Callers that wait together share one reading. */
   refresh(signal?: AbortSignal): Promise<Snapshot> {
     const reading = (this.#next ??= this.#readings.run(() => {
