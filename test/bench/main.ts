@@ -66,6 +66,9 @@ async function main() {
   console.log(`\nTime taken: ${taken.join(', ')}`);
 }
 
+// Only an exit ends the daemons and removes the scratch folder, which can hold gigabytes.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
 await main().catch((error) => {
   console.error(`bench: ${error.message}`);
   process.exit(1);
