@@ -1,4 +1,4 @@
-import { senderFieldName, type StoredEntry, textField } from './entry.ts';
+import { senderFieldName, textField } from './entry.ts';
 import { decodeFrame } from './frame/decode.ts';
 import { type Frame, sharedBytes } from './frame/frame.ts';
 import { FrameEntry } from './frame/frame-entry.ts';
@@ -19,10 +19,10 @@ export function encodeSequenceRun(first: number, count: number): Uint8Array {
   return run;
 }
 
-export function decodeSequences(bytes: Uint8Array, count: number): number[] {
-  const reader = new ByteReader(bytes, 'list of sequences');
-  const sequences: number[] = [];
-  for (let sequence = 0; sequences.length < count;) sequences.push((sequence += reader.signed()));
+export function decodeSequences(bytes: Uint8Array, count: number): Float64Array {
+  const sequences = new Float64Array(count);
+  new ByteReader(bytes, 'list of sequences').column(sequences, count, 'signed');
+  for (let at = 1; at < count; at++) sequences[at]! += sequences[at - 1]!;
   return sequences;
 }
 
@@ -41,7 +41,7 @@ export const maxBatchBytes = 4 * mebibyte;
 export function* resultBatches(
   { frame: bytes, sequences, sender }: Result,
   journalId: string,
-): Generator<StoredEntry[]> {
+): Generator<FrameEntry[]> {
   const frame = decodeFrame(bytes, sender === undefined ? undefined : textField(senderFieldName, sender));
   const numbers = decodeSequences(sequences, frame.entryCount);
   const templateBytes = frame.templates.map(sharedBytes);
@@ -58,13 +58,15 @@ function batchFrom(
   frame: Frame,
   templateBytes: number[],
   journalId: string,
-  sequences: number[],
-): StoredEntry[] {
+  sequences: Float64Array,
+): FrameEntry[] {
   const end = Math.min(frame.entryCount, start + batchEntries);
-  const entries: StoredEntry[] = [];
-  for (let index = start, bytes = 0; index < end && bytes < maxBatchBytes; index++) {
-    entries.push(new FrameEntry(frame, index, journalId, sequences[index]!));
+  const entries = new Array<FrameEntry>(end - start);
+  let index = start;
+  for (let bytes = 0; index < end && bytes < maxBatchBytes; index++) {
+    entries[index - start] = new FrameEntry(frame, index, journalId, sequences[index]!);
     bytes += templateBytes[frame.templateOf[index]!]!;
   }
+  entries.length = index - start;
   return entries;
 }

@@ -106,6 +106,13 @@ export class ByteReader {
     return first & 1 ? 0 - magnitude : magnitude;
   }
 
+  /** Reads `count` numbers into the start of `numbers`. V8 compiles this one loop in place of one for each column. */
+  column(numbers: Float64Array, count: number, kind: 'unsigned' | 'signed'): void {
+    const end = readColumn(this.#buffer, this.offset, numbers, count, kind === 'signed' ? 1 : 0);
+    if (end < 0) throw this.error('a number is too large');
+    this.skip(end - this.offset);
+  }
+
   /** Reads a count and checks it before anything of that size is allocated. */
   count(limit: number, what: string): number {
     const count = this.unsigned();
@@ -146,4 +153,22 @@ export class ByteReader {
     if (byte === undefined) throw this.error('it ends early');
     return byte;
   }
+}
+
+/** Returns where the numbers end, which may be past the buffer's end, or -1 if one is too large. */
+function readColumn(buffer: Uint8Array, start: number, numbers: Float64Array, count: number, signBits: number): number {
+  const firstScale = 0x80 >> signBits;
+  const maxScale = signBits === 0 ? 2 ** 49 : 2 ** 55;
+  let at = start;
+  for (let index = 0; index < count; index++) {
+    const first = buffer[at++]!;
+    let magnitude = (first & 0x7f) >> signBits;
+    for (let byte = first, scale = firstScale; byte >= 0x80; scale *= 0x80) {
+      byte = buffer[at++]!;
+      magnitude += (byte & 0x7f) * scale;
+      if (scale > maxScale || magnitude > Number.MAX_SAFE_INTEGER) return -1;
+    }
+    numbers[index] = magnitude - 2 * magnitude * (first & signBits);
+  }
+  return at;
 }

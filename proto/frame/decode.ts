@@ -14,6 +14,15 @@ interface Slots {
   readonly first: number[];
 }
 
+let scratch = new Float64Array(1024);
+
+/** The first `count` numbers of the result are the column's, until the next call. It has room for one more. */
+function readBriefly(reader: ByteReader, count: number): Float64Array {
+  if (count >= scratch.length) scratch = new Float64Array(count * 2);
+  reader.column(scratch, count, 'unsigned');
+  return scratch;
+}
+
 /** Checks every count, name and time: the bytes may come from anyone. `added` spares a call of `withField`. */
 export function decodeFrame(bytes: Uint8Array, added?: Field): Frame {
   const buffer = viewAsBuffer(bytes);
@@ -28,34 +37,35 @@ export function decodeFrame(bytes: Uint8Array, added?: Field): Frame {
   if (entryCount === 0) throw reader.error('it has no entries');
 
   const fields = readFields(reader, fieldCount);
-  const { templates, fieldNumbers, slots } = readTemplates(reader, templateCount, fields, added);
+  const { templates, templateOffsets, slots } = readTemplates(reader, templateCount, fields, added);
   const { templateOf, firstValue, uses } = readTemplateNumbers(reader, entryCount, slots);
-  const realtimeUs = readRealtimes(reader, entryCount);
-  const monotonicUs = readMonotonicTimes(reader, realtimeUs, templateOf, templateCount);
-  const bounds = readValueBounds(reader, firstValue[entryCount]!);
+  const { realtimeUs, monotonicUs } = readTimes(reader, templateOf, templateCount);
+  const valueCount = firstValue[entryCount]!;
+  const bounds = readValueBounds(reader, valueCount);
   if (reader.remaining > 0) throw reader.error('bytes follow its end');
 
-  const { valueStart, valueEnd } = numberValues(bounds, columnStarts(fieldCount, slots, uses), slots, templateOf);
   if (added) fields.push(added);
   // Every property is there from the start, so that V8 gives all frames one shape.
-  return {
+  const frame: Frame = {
     buffer,
     view: new DataView(buffer.buffer, buffer.byteOffset, buffer.length),
     entryCount,
     fields,
     templates,
-    fieldNumbers,
+    templateOffsets,
     templateOf,
     realtimeUs,
     monotonicUs,
     firstValue,
-    valueStart,
-    valueEnd,
+    valueStart: new Uint32Array(valueCount),
+    valueEnd: new Uint32Array(valueCount),
     added,
     payload: undefined,
     text: undefined,
     valuesRead: 0,
   };
+  numberValues(bounds, columnStarts(fieldCount, slots, uses), slots, frame);
+  return frame;
 }
 
 /** Finds the table's end first, because slicing one string is far cheaper than making one for each name and value. */
@@ -87,29 +97,30 @@ function readTemplates(
   count: number,
   fields: Template,
   added: Field | undefined,
-): Pick<Frame, 'templates' | 'fieldNumbers'> & { slots: Slots } {
-  const fieldNumbers: number[] = [];
+): Pick<Frame, 'templates' | 'templateOffsets'> & { slots: Slots } {
+  const templateOffsets: number[] = [];
   const templates: Template[] = [];
   const slots: Slots = { columns: [], first: [0] };
   const used = new Uint8Array(fields.length);
   for (let room = maxFrameValues * 8; templates.length < count;) {
+    templateOffsets.push(reader.offset);
     const length = reader.count(Math.min(maxTemplateFields, room), 'fields in an entry');
     if (length === 0) throw reader.error('an entry has no fields');
     room -= length;
     const template = new Array<Field | Slot>(added ? length + 1 : length);
     if (added) template[length] = added;
+    const numbers = readBriefly(reader, length);
     for (let at = 0; at < length; at++) {
-      const number = reader.unsigned();
-      if (number >= fields.length) throw reader.error('a template names a field that does not exist');
+      if (numbers[at]! >= fields.length) throw reader.error('a template names a field that does not exist');
+      const number = numbers[at]! | 0;
       used[number] = 1;
-      fieldNumbers.push(number);
       if ((template[at] = fields[number]!).value === undefined) slots.columns.push(number);
     }
     templates.push(template);
     slots.first.push(slots.columns.length);
   }
   if (used.includes(0)) throw reader.error('a field is in no template');
-  return { templates, fieldNumbers, slots };
+  return { templates, templateOffsets, slots };
 }
 
 /** `uses` counts each template's entries. */
@@ -121,52 +132,81 @@ function readTemplateNumbers(
   const templateOf = new Uint32Array(entryCount);
   const firstValue = new Uint32Array(entryCount + 1);
   const uses = new Uint32Array(first.length - 1);
-  for (let index = 0, valueCount = 0; index < entryCount; index++) {
-    const number = reader.unsigned();
-    if (number >= uses.length) throw reader.error('an entry names a template that does not exist');
-    uses[number]!++;
-    templateOf[index] = number;
-    firstValue[index + 1] = valueCount += first[number + 1]! - first[number]!;
+  if (!countUses(readBriefly(reader, entryCount), first, templateOf, firstValue, uses)) {
+    throw reader.error('an entry names a template that does not exist');
   }
   if (uses.includes(0)) throw reader.error('a template has no entry');
   if (firstValue[entryCount]! > maxFrameValues) throw reader.error(`it has more than ${maxFrameValues} slot values`);
   return { templateOf, firstValue, uses };
 }
 
-function readRealtimes(reader: ByteReader, entryCount: number): Float64Array {
-  const times = new Float64Array(entryCount);
-  for (let index = 0, time = 0; index < entryCount; index++) {
-    times[index] = time += reader.signed();
-    if (time < 0 || time > maxTimestampUs) throw reader.error('a time is out of range');
+// Each loop over entries ends its function. V8 compiles a long loop while it first runs, and would throw the code away
+// on reaching a line that it has not seen run.
+
+function countUses(
+  numbers: Float64Array,
+  first: readonly number[],
+  templateOf: Uint32Array,
+  firstValue: Uint32Array,
+  uses: Uint32Array,
+): boolean {
+  for (let index = 0, valueCount = 0; index < templateOf.length; index++) {
+    if (numbers[index]! >= uses.length) return false;
+    const number = (templateOf[index] = numbers[index]! | 0);
+    uses[number]!++;
+    firstValue[index + 1] = valueCount += first[number + 1]! - first[number]!;
   }
-  return times;
+  return true;
 }
 
-function readMonotonicTimes(
+function readTimes(
   reader: ByteReader,
-  realtimeUs: Float64Array,
   templateOf: Uint32Array,
   templateCount: number,
-): Float64Array {
-  const times = new Float64Array(realtimeUs.length);
-  const templateBootUs = new Float64Array(templateCount).fill(NaN);
-  for (let index = 0, bootUs = 0; index < times.length; index++) {
+): Pick<Frame, 'realtimeUs' | 'monotonicUs'> {
+  const realtimeUs = new Float64Array(templateOf.length);
+  const monotonicUs = new Float64Array(templateOf.length);
+  reader.column(realtimeUs, templateOf.length, 'signed');
+  reader.column(monotonicUs, templateOf.length, 'signed');
+  const problem = sumTimes(realtimeUs, monotonicUs, templateOf, new Float64Array(templateCount).fill(NaN));
+  if (problem) throw reader.error(problem);
+  return { realtimeUs, monotonicUs };
+}
+
+/** Turns the stored differences into times, in place. Returns what is wrong with them, if anything. */
+function sumTimes(
+  realtimeUs: Float64Array,
+  monotonicUs: Float64Array,
+  templateOf: Uint32Array,
+  templateBootUs: Float64Array,
+): string | undefined {
+  for (let index = 0, real = 0, bootUs = 0; index < templateOf.length; index++) {
+    realtimeUs[index] = real += realtimeUs[index]!;
+    if (real < 0 || real > maxTimestampUs) return 'a time is out of range';
     const known = templateBootUs[templateOf[index]!]!;
-    bootUs = templateBootUs[templateOf[index]!] = (Number.isNaN(known) ? bootUs : known) + reader.signed();
-    const time = (times[index] = realtimeUs[index]! - bootUs);
-    if (time < 0 || time > maxTimestampUs) throw reader.error('a monotonic time is out of range');
+    bootUs = templateBootUs[templateOf[index]!] = (Number.isNaN(known) ? bootUs : known) + monotonicUs[index]!;
+    const monotonic = (monotonicUs[index] = real - bootUs);
+    if (monotonic < 0 || monotonic > maxTimestampUs) return 'a monotonic time is out of range';
   }
-  return times;
+  return undefined;
 }
 
 /** Where each value starts in the frame, in the order they are stored, and then where the last one ends. */
-function readValueBounds(reader: ByteReader, valueCount: number): Uint32Array {
-  const bounds = new Uint32Array(valueCount + 1);
-  let bytes = 0;
-  for (let at = 1; at <= valueCount; at++) bounds[at] = bytes += reader.count(maxFrameBytes, 'bytes in a value');
-  const start = reader.skip(bytes);
-  for (let at = 0; at <= valueCount; at++) bounds[at]! += start;
+function readValueBounds(reader: ByteReader, valueCount: number): Float64Array {
+  const bounds = readBriefly(reader, valueCount);
+  const end = (bounds[valueCount] = lengthsToStarts(bounds, valueCount, reader.offset));
+  reader.skip(end - reader.offset);
   return bounds;
+}
+
+function lengthsToStarts(numbers: Float64Array, count: number, firstStart: number): number {
+  let start = firstStart;
+  for (let at = 0; at < count; at++) {
+    const length = numbers[at]!;
+    numbers[at] = start;
+    start += length;
+  }
+  return start;
 }
 
 /** For each field, how many values are stored before those of its slot. */
@@ -181,13 +221,11 @@ function columnStarts(fieldCount: number, { columns, first }: Slots, uses: Uint3
 
 /** Values are stored by column and numbered by entry. */
 function numberValues(
-  bounds: Uint32Array,
+  bounds: Float64Array,
   columnNext: Uint32Array,
   { columns, first }: Slots,
-  templateOf: Uint32Array,
-): Pick<Frame, 'valueStart' | 'valueEnd'> {
-  const valueStart = new Uint32Array(bounds.length - 1);
-  const valueEnd = new Uint32Array(bounds.length - 1);
+  { templateOf, valueStart, valueEnd }: Frame,
+): void {
   for (let index = 0, number = 0; index < templateOf.length; index++) {
     const template = templateOf[index]!;
     for (let at = first[template]!; at < first[template + 1]!; at++, number++) {
@@ -196,5 +234,4 @@ function numberValues(
       valueEnd[number] = bounds[stored + 1]!;
     }
   }
-  return { valueStart, valueEnd };
 }

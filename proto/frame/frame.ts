@@ -23,8 +23,8 @@ export interface Frame {
   /** Each distinct field and slot once. Templates hold these very objects. */
   readonly fields: readonly (Field | Slot)[];
   readonly templates: readonly Template[];
-  /** The templates again, one after another, as numbers in `fields`. They lack `added`. */
-  readonly fieldNumbers: readonly number[];
+  /** Where `buffer` has each template, as a length and numbers in `fields`. There they lack `added`. */
+  readonly templateOffsets: readonly number[];
   readonly templateOf: Uint32Array;
   readonly realtimeUs: Float64Array;
   readonly monotonicUs: Float64Array;

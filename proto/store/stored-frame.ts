@@ -7,7 +7,7 @@ export interface StoredFrame {
   readonly firstSequence: number;
   readonly frame: Frame;
   /** Each entry's sequence instead, in a frame that holds only some of a block's entries. */
-  readonly sequences?: readonly number[];
+  readonly sequences?: Float64Array;
 }
 
 /** The plain form of a BlockHead record. */

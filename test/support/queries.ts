@@ -2,7 +2,7 @@ import { formatCursor } from '../../proto/cursor.ts';
 import { words } from './entries.ts';
 import type { Random } from './random.ts';
 
-function randomFilter(random: Random, depth = 0) {
+export function randomFilter(random: Random, depth = 0) {
   if (depth < 2 && random.chance(0.4)) {
     const filters = Array.from({ length: random.below(4) }, () => randomFilter(random, depth + 1));
     return { kind: random.pick(['all', 'any']), filters };

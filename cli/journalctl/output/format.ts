@@ -35,21 +35,22 @@ export function written(render: Render): Write {
 
 /** A template, and where each name stands in it. */
 export class Layout {
-  readonly template: Template;
+  // Only declared, or V8 would first set them to undefined and later discard the code that relied on their types.
+  declare readonly template: Template;
+  declare private readonly names: readonly string[];
 
   constructor(template: Template) {
     this.template = template;
+    this.names = template.map(({ name }) => name);
   }
 
   /** -1 if the name is missing. A search is cheaper than a table, since a template may serve only a few entries. */
   last(name: string): number {
-    let at = this.template.length - 1;
-    while (at >= 0 && this.template[at]!.name !== name) at--;
-    return at;
+    return this.names.lastIndexOf(name);
   }
 
   first(name: string): number {
-    return this.template.findIndex((field) => field.name === name);
+    return this.names.indexOf(name);
   }
 
   /** How many slots come before the one at `at`; -1 if there is no slot. */

@@ -88,8 +88,10 @@ function valuePart(layout: Layout, at: number, depth: number, syntax: Syntax): P
     const before = output.length;
     output.text(open);
     const start = output.length;
-    const isCopied = output.plainSlot(entry as FrameEntry, slot) && output.length - start < tooLong;
-    if (isCopied && !output.needsEscapes(start)) return output.text(close);
+    if (output.plainSlot(entry as FrameEntry, slot) && output.length - start < tooLong) {
+      output.escapeFrom(start);
+      return output.text(close);
+    }
     output.length = before;
     general(entry, output);
   };

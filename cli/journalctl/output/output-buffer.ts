@@ -1,11 +1,13 @@
 import { Buffer } from 'node:buffer';
 import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { kibibyte } from '../../../proto/limits.ts';
-import { digitCount, putDigits } from './numbers.ts';
+import { digitCount, hexDigitCount, putDigits, putHexDigits } from './numbers.ts';
 
 /** Up to this length, a loop copies a string sooner than a call into Node does. */
 const maxLoopedLength = 16;
 const turnBytes = 8;
+const quotationMark = 0x22;
+const backslash = 0x5c;
 
 /** Gathers output in one buffer that is used again, so that the usual entry costs no string and no garbage. */
 export class OutputBuffer {
@@ -47,6 +49,17 @@ export class OutputBuffer {
     this.#digits(low, high > 0 ? 8 : digitCount(low));
   }
 
+  /** A whole number below 2^56. */
+  hex(number: number): void {
+    const high = Math.floor(number / 2 ** 28);
+    const low = number & 0xfffffff;
+    const highCount = high > 0 ? hexDigitCount(high) : 0;
+    const lowCount = high > 0 ? 7 : hexDigitCount(low);
+    const start = this.#extend(highCount + lowCount);
+    putHexDigits(this.#buffer, start, highCount, high);
+    putHexDigits(this.#buffer, start + highCount, lowCount, low);
+  }
+
   /** Copies a slot's value from its frame if it is printable ASCII. It may decline, and then writes nothing. */
   plainSlot({ frame, index }: FrameEntry, slotNumber: number): boolean {
     const number = frame.firstValue[index]! + slotNumber;
@@ -59,8 +72,23 @@ export class OutputBuffer {
     return false;
   }
 
-  /** Whether what `plainSlot` has written from `start` on holds a quotation mark or a backslash. */
-  needsEscapes(start: number): boolean {
+  /** Puts a backslash before each quotation mark and backslash that `plainSlot` has written from `start` on. */
+  escapeFrom(start: number): void {
+    if (!this.#needsEscapes(start)) return;
+    const length = this.length - start;
+    // The text moves up by the most that it can grow, and comes back escaped.
+    const from = this.#extend(length);
+    const buffer = this.#buffer.copyWithin(from, start, from);
+    let to = start;
+    for (let at = from; at < from + length; at++) {
+      const byte = buffer[at]!;
+      if (byte === quotationMark || byte === backslash) buffer[to++] = backslash;
+      buffer[to++] = byte;
+    }
+    this.length = to;
+  }
+
+  #needsEscapes(start: number): boolean {
     let found = 0;
     for (let at = start, last = this.length - 4; at < last + 4; at += 4) {
       const word = this.#view.getInt32(at < last ? at : last, true);

@@ -1,13 +1,14 @@
 import { detachBytes } from '../../../proto/bytes.ts';
 import { type Frame, sharedBytes, type Template } from '../../../proto/frame/frame.ts';
 import { mebibyte } from '../../../proto/limits.ts';
+import { ByteReader } from '../../../proto/varint.ts';
 
 type Member = Template[number];
 
 /** A field or slot, whatever frame it comes from. It keeps no frame alive. */
 interface Known {
   readonly member: Member;
-  /** Stands for it in a template's key. */
+  /** Stands for it in a template's hash. */
   readonly code: number;
 }
 
@@ -15,11 +16,10 @@ interface Known {
 interface Found<Made> {
   readonly known: (Known | undefined)[];
   readonly made: (Made | undefined)[];
-  /** Where each template begins in `fieldNumbers`. */
-  readonly starts: readonly number[];
+  readonly reader: ByteReader;
 }
 
-/** What is made of the templates takes a few times this. With the overhead, it keeps each code within a character. */
+/** What is made of the templates takes a few times this. */
 const maxKnownBytes = 8 * mebibyte;
 const overheadBytes = 160;
 
@@ -27,7 +27,9 @@ const overheadBytes = 160;
 export class TemplateCache<Made> {
   readonly #make: (template: Template) => Made;
   readonly #knownByName = new Map<string, Map<string | undefined, Known>>();
-  readonly #madeByKey = new Map<string, Made>();
+  readonly #cachedByHash = new Map<number, { readonly template: Template; readonly made: Made }>();
+  /** Starts with the template that is being looked up. */
+  readonly #members: Member[] = [];
   #foundByFrame = new WeakMap<Frame, Found<Made>>();
   #knownCount = 0;
   #knownBytes = 0;
@@ -43,21 +45,26 @@ export class TemplateCache<Made> {
     return (found.made[templateNumber] ??= this.#lookUp(frame, templateNumber, found));
   }
 
-  #lookUp(frame: Frame, templateNumber: number, { known, starts }: Found<Made>): Made {
+  #lookUp(frame: Frame, templateNumber: number, { known, reader }: Found<Made>): Made {
     const template = frame.templates[templateNumber]!;
-    const [start, end] = [starts[templateNumber]!, starts[templateNumber + 1]!];
-    const codes = new Array<number>(template.length);
-    for (let at = 0; at < template.length; at++) {
-      const number = start + at < end ? frame.fieldNumbers[start + at]! : frame.fields.length - 1;
-      codes[at] = (known[number] ??= this.#know(template[at]!)).code;
+    const members = this.#members;
+    let hash = 0;
+    reader.offset = frame.templateOffsets[templateNumber]!;
+    for (let at = 0, storedCount = reader.unsigned(); at < template.length; at++) {
+      const number = at < storedCount ? reader.unsigned() : frame.fields.length - 1;
+      const { member, code } = (known[number] ??= this.#know(template[at]!));
+      members[at] = member;
+      hash = (Math.imul(hash ^ (hash >> 15), 0x2c1b3c6d) + code + 1) & 0x3fffffff;
     }
-    const key = String.fromCharCode(...codes);
-    return this.#madeByKey.get(key) ?? this.#makeAnew(template, key);
+    const cached = this.#cachedByHash.get(hash);
+    const isSame = cached?.template.length === template.length && startsWith(members, cached.template);
+    return isSame ? cached.made : this.#makeAnew(members.slice(0, template.length), hash);
   }
 
-  #makeAnew(template: Template, key: string): Made {
-    const made = this.#make(template.map((member) => this.#know(member).member));
-    this.#madeByKey.set(key, made);
+  /** Of two templates with one hash, the later takes the place. */
+  #makeAnew(template: Template, hash: number): Made {
+    const made = this.#make(template);
+    this.#cachedByHash.set(hash, { template, made });
     this.#knownBytes += sharedBytes(template) + overheadBytes;
     return made;
   }
@@ -75,14 +82,18 @@ export class TemplateCache<Made> {
 
   #forget(): void {
     this.#knownByName.clear();
-    this.#madeByKey.clear();
+    this.#cachedByHash.clear();
     this.#foundByFrame = new WeakMap();
     this.#knownCount = this.#knownBytes = 0;
   }
 }
 
-function nothingFound<Made>({ fields, templates, added }: Frame): Found<Made> {
-  const starts = [0];
-  for (const { length } of templates) starts.push(starts[starts.length - 1]! + length - (added ? 1 : 0));
-  return { known: new Array<Known>(fields.length), made: new Array<Made>(templates.length), starts };
+function nothingFound<Made>({ fields, templates, buffer }: Frame): Found<Made> {
+  const reader = new ByteReader(buffer, 'frame');
+  return { known: new Array<Known>(fields.length), made: new Array<Made>(templates.length), reader };
+}
+
+function startsWith(members: Template, start: Template): boolean {
+  for (let at = 0; at < start.length; at++) if (members[at] !== start[at]) return false;
+  return true;
 }

@@ -1,6 +1,7 @@
 import test from 'ava';
 import { outputModes } from '../../../../cli/journalctl/output/options.ts';
 import { splitBySize } from '../../../../proto/batches.ts';
+import { formatCursor } from '../../../../proto/cursor.ts';
 import { encodeFrame } from '../../../../proto/frame/builder.ts';
 import { encodeSequences, resultBatches } from '../../../../proto/result-frame.ts';
 import { seededRandom } from '../../../support/random.ts';
@@ -69,4 +70,25 @@ test('fields that vary too much to be shared print alike, and so do more templat
     ]),
   );
   for (const mode of ['short', 'json']) printsAlike(t, answered(entries, 700), ['-o', mode]);
+});
+
+test('a printed cursor is the one that --show-cursor gives, whatever the size of its numbers', (t) => {
+  const numbers = Array.from({ length: 52 }, (_, bits) => [
+    2 ** bits - 1,
+    2 ** bits,
+    Math.floor(2 ** bits * 1.67),
+  ]).flat();
+  const entries = numbers.map((number, at) => ({
+    ...entryOf(['A=b'], number),
+    journalId: `${at % 3}`.repeat(32),
+    sequence: numbers.at(-1 - at),
+  }));
+  t.deepEqual(print(entries, ['-o', 'export']).match(/(?<=^__CURSOR=).*/gm), entries.map(formatCursor));
+});
+
+test('messages of nothing but quotation marks and backslashes are escaped alike', (t) => {
+  const entries = [8, 9, 4087, 4088, 40_000].flatMap((length) =>
+    ['"', '\\', '\\"x'].map((text) => entryOf([`MESSAGE=${''.padEnd(length, text)}`])),
+  );
+  for (const words of [[], ['-a']]) printsAlike(t, answered(entries, 4), ['-o', 'json', ...words]);
 });
