@@ -54,14 +54,25 @@ export async function* splitPrefixed(
   }
 }
 
-/** Asks for each item as soon as the one before has come. Leaving early ends `items` once that request is answered. */
-export async function* oneAhead<Item>(items: AsyncGenerator<Item, unknown>): AsyncGenerator<Item> {
+/**
+ * Like `mapEach`, but works on up to `count` items beyond the one that the caller has.
+ * Leaving early ends `items` once those requests are answered.
+ */
+export async function* mapAhead<In, Out>(
+  items: AsyncGenerator<In, unknown>,
+  map: (item: In) => Promise<Out>,
+  count: number,
+): AsyncGenerator<Out> {
+  const begin = (): Promise<{ value: Out } | undefined> => {
+    const result = items.next().then(async (item) => (item.done ? undefined : { value: await map(item.value) }));
+    result.catch(() => undefined);
+    return result;
+  };
+  const begun = Array.from({ length: count }, begin);
   try {
-    for (let item = await items.next(); !item.done;) {
-      const next = items.next();
-      next.catch(() => undefined);
-      yield item.value;
-      item = await next;
+    for (let result = await begun.shift(); result; result = await begun.shift()) {
+      begun.push(begin());
+      yield result.value;
     }
   } finally {
     items.return(undefined).catch(() => undefined);

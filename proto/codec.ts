@@ -21,6 +21,7 @@ const minPooledThoroughBytes = 32 * kibibyte;
 
 const brotliCompress = promisify(zlib.brotliCompress);
 const brotliDecompress = promisify(zlib.brotliDecompress);
+const largeOutputs = new WeakSet<ArrayBufferLike>();
 
 export function uncompressed(raw: Uint8Array): Compressed {
   return { $typeName: 'waxlog.v1.Compressed', codec: none, rawBytes: raw.length, data: raw };
@@ -58,5 +59,15 @@ export async function decompress({ codec, rawBytes, data }: Omit<Compressed, '$t
 
 async function inflate(data: Uint8Array, rawBytes: number): Promise<Buffer> {
   const options = { maxOutputLength: rawBytes + 1, chunkSize: rawBytes + 64 };
-  return rawBytes < minPooledBytes ? zlib.brotliDecompressSync(data, options) : brotliDecompress(data, options);
+  if (rawBytes < minPooledBytes) return zlib.brotliDecompressSync(data, options);
+  // Brotli would start with a small window and copy it at each doubling.
+  const params = { [zlib.constants.BROTLI_DECODER_PARAM_DISABLE_RING_BUFFER_REALLOCATION]: 1 };
+  const raw = await brotliDecompress(data, { ...options, params });
+  largeOutputs.add(raw.buffer);
+  return raw;
+}
+
+/** Whether `raw` lies in a large result of `decompress` whose memory holds nothing else. */
+export function isDecompressedAlone(raw: Uint8Array): boolean {
+  return largeOutputs.has(raw.buffer);
 }

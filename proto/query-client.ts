@@ -1,6 +1,7 @@
 import { type Bytes, bytesFromBuffer, toHex } from './bytes.ts';
 import { decompress } from './codec.ts';
-import type { StoredEntry } from './entry.ts';
+import type { FrameEntry } from './frame/frame-entry.ts';
+import { releaseFrames } from './frame/release.ts';
 import type { Boot, Filter, JournalInfo, Query, QueryEvent } from './query.ts';
 import { resultBatches } from './result-frame.ts';
 import { encodeFields, textValue, type WireField, WireMessage } from './wire-fields.ts';
@@ -46,8 +47,12 @@ export async function decodeAnswer(message: Uint8Array): Promise<Iterable<QueryE
   );
 }
 
-function* entryEvents(batches: Iterable<StoredEntry[]>): Generator<QueryEvent> {
-  for (const entries of batches) yield { kind: 'entries', entries };
+function* entryEvents(batches: Iterable<FrameEntry[]>): Generator<QueryEvent> {
+  for (const entries of batches) {
+    const { frame, index } = entries.at(-1)!;
+    const release = index === frame.entryCount - 1 ? () => releaseFrames([frame]) : undefined;
+    yield { kind: 'entries', entries, release };
+  }
 }
 
 /** Of ListFieldNamesResponse and ListFieldValuesResponse alike. */

@@ -25,7 +25,12 @@ export interface Query {
 }
 
 export type QueryEvent =
-  | { readonly kind: 'entries'; readonly entries: readonly StoredEntry[] }
+  | {
+      readonly kind: 'entries';
+      readonly entries: readonly StoredEntry[];
+      /** Frees memory early, for a caller that will read none of the entries so far again. */
+      readonly release?: () => void;
+    }
   | { readonly kind: 'caught-up'; readonly cursor: string }
   | { readonly kind: 'warning'; readonly message: string };
 

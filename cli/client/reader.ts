@@ -1,6 +1,6 @@
 import { Trouble } from '../../platform/report.ts';
 import { pause, retryDelayMs } from '../../platform/waiting.ts';
-import { collect, mapEach, oneAhead } from '../../proto/batches.ts';
+import { collect, mapAhead, mapEach } from '../../proto/batches.ts';
 import { formatCursor } from '../../proto/cursor.ts';
 import { codeOf, messageOf } from '../../proto/error.ts';
 import * as wire from '../../proto/query-client.ts';
@@ -9,6 +9,8 @@ import { loadLogin } from './login.ts';
 import { openReadLink, type ReadLink } from './read-link.ts';
 
 const maxResumeDelayMs = 2000;
+/** The thread pool decompresses these while an earlier one is printed. Each takes two turns of the event loop. */
+const answersAhead = 3;
 
 export async function openCollectorReader(): Promise<JournalReader> {
   let connection = openReadLink(await loadLogin());
@@ -34,9 +36,8 @@ export async function openCollectorReader(): Promise<JournalReader> {
 }
 
 async function* ask(connection: ReadLink, query: Query): AsyncGenerator<QueryEvent> {
-  const answers = mapEach(connection.ask('Query', wire.encodeQuery(query)), wire.decodeAnswer);
-  // The thread pool decompresses one answer while the one before is printed.
-  for await (const events of oneAhead(answers)) yield* events;
+  const messages = connection.ask('Query', wire.encodeQuery(query));
+  for await (const events of mapAhead(messages, wire.decodeAnswer, answersAhead)) yield* events;
 }
 
 /** Resumes after an outage of any length, once it knows a place to resume from. */

@@ -1,8 +1,10 @@
 import { messageOf, quote } from '../../proto/error.ts';
+import { releaseFrames } from '../../proto/frame/release.ts';
 import {
   type BlockContent,
   blockHead,
   decodeBlock,
+  decodeBlockWithSenders,
   encodeHead,
   frameLeafHash,
   storedFrames,
@@ -49,9 +51,10 @@ export async function* readLeaves(
   options: LeafOptions = {},
 ): AsyncGenerator<Leaf> {
   const kinds = options.inspect ? ['block'] : ['block', 'head', 'summary', 'errors'];
+  const decode = options.inspect ? decodeBlock : decodeBlockWithSenders;
   const waiting: BlockRecords[] = [];
   for await (const records of readBlockRecords(source, kinds, findings)) {
-    waiting.push({ ...records, content: records.block && decodeBlock(records.block).catch(messageOf) });
+    waiting.push({ ...records, content: records.block && decode(records.block).catch(messageOf) });
     if (waiting.length > blocksAhead) yield* await checkBlock(waiting.shift()!, findings, options);
   }
   for (const records of waiting) yield* await checkBlock(records, findings, options);
@@ -103,7 +106,9 @@ async function checkBlock(records: BlockRecords, findings: Findings, { inspect }
   if (records.errors && !(await holdsErrorsOf(records.errors, frames))) {
     findings.fail('index', indexFault('copy of errors', records.errors), extent);
   }
-  return leavesOf(content);
+  const leaves = leavesOf(content);
+  releaseFrames(frames.map(({ frame }) => frame));
+  return leaves;
 }
 
 function indexFault(kind: string, record: Buffer | undefined): string {

@@ -24,6 +24,7 @@ export async function* countEntries(source: BlockSource, query: StatsQuery): Asy
     const count = (): void => frames.forEach((stored) => countFrame(stored, block, query, scanner, tally));
     if (query.pattern && frames.length > 0) withinPatternTime(count);
     else count();
+    scanner.release(frames);
   }
   yield [tally.result(scanner.warnings)];
 }

@@ -4,7 +4,7 @@ import { Condition } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { BlockRecords } from '../store/block-reader.ts';
 import type { BlockRange } from './source.ts';
-import { type FromThread, packRanges, type Task, type ToThread } from './tasks.ts';
+import { type FromThread, movable, packRanges, type Task, type ToThread } from './tasks.ts';
 
 export interface ScanJob {
   readonly task: Task;
@@ -77,7 +77,7 @@ export class ScanThread {
       const { job, ask, question } = message;
       const answer = progress.job.records[question.method] as (...parameters: unknown[]) => Promise<unknown>;
       answer(...question.parameters).then(
-        (reply) => this.#send({ job, kind: 'reply', ask, reply }),
+        (reply) => this.#send({ job, kind: 'reply', ask, reply }, movable(reply)),
         (error) => this.#send({ job, kind: 'reply', ask, failure: messageOf(error) }),
       );
     } else if (message.kind === 'item') progress.items.push(message.item);
@@ -93,7 +93,7 @@ export class ScanThread {
     }
   }
 
-  #send(message: ToThread): void {
-    this.#worker.postMessage(message);
+  #send(message: ToThread, moved?: ArrayBuffer[]): void {
+    this.#worker.postMessage(message, moved);
   }
 }

@@ -68,7 +68,13 @@ export class Scanner {
     const select = (): void => frames.forEach((stored) => this.#select(stored, block, hits));
     if (this.#hasPattern && frames.length > 0) withinPatternTime(select);
     else select();
+    if (hits.length === 0) this.release(frames);
     return { hits, heldBytes: frames.reduce((sum, { frame }) => sum + frame.buffer.length, 0) };
+  }
+
+  /** For frames that nothing will read again. */
+  release(frames: readonly StoredFrame[]): void {
+    this.#source.release?.(frames);
   }
 
   async #read(block: BlockRange): Promise<readonly StoredFrame[]> {

@@ -1,13 +1,14 @@
 import { parentPort } from 'node:worker_threads';
 import { Condition } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
+import type { AnswerFrame } from '../journal.ts';
 import { type BlockRecords, storeSource } from '../store/block-reader.ts';
 import { SummaryCache } from '../store/summary-cache.ts';
 import { answerQuery } from './answer-frames.ts';
 import { countEntries } from './count.ts';
 import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
 import type { BlockSource } from './source.ts';
-import { type FromThread, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
+import { type FromThread, movable, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
 
 /** Items that may wait for a slow reader. Two keep the thread busy while the reader takes one. */
 const maxUnreadItems = 2;
@@ -22,7 +23,7 @@ interface Job {
 
 const summaries = new SummaryCache();
 const jobs = new Map<number, Job>();
-const send = (message: FromThread): void => parentPort!.postMessage(message);
+const send = (message: FromThread, moved?: ArrayBuffer[]): void => parentPort!.postMessage(message, moved);
 
 parentPort!.on('message', (message: ToThread) => {
   if (message.kind === 'start') return void run(message);
@@ -51,7 +52,7 @@ async function run({ job: number, task, journalId, blocks }: Extract<ToThread, {
   jobs.set(number, job);
   try {
     for await (const item of perform(task, source)) {
-      send({ job: number, kind: 'item', item });
+      send({ job: number, kind: 'item', item }, movable((item as Partial<AnswerFrame>).payload?.data));
       job.unreadItems++;
       await waitUntil(job, () => job.unreadItems < maxUnreadItems);
     }

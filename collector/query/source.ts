@@ -18,4 +18,6 @@ export interface BlockSource {
   compressed?(block: BlockRange): Promise<CompressedFrame | undefined>;
   /** Exactly the block's frames; none if they are gone. A rejection becomes a warning, and the query goes on. */
   frames(block: BlockRange): Promise<readonly StoredFrame[]>;
+  /** Takes back what `frames` gave, once nothing will read it again, so that its memory can serve the next block. */
+  release?(frames: readonly StoredFrame[]): void;
 }

@@ -1,4 +1,5 @@
 import type { ErrorCode } from '../../proto/error.ts';
+import { kibibyte } from '../../proto/limits.ts';
 import type { Query } from '../../proto/query.ts';
 import type { StatsQuery } from '../../proto/stats/stats.ts';
 import type { BlockRecords } from '../store/block-reader.ts';
@@ -32,6 +33,14 @@ export type FromThread = { readonly job: number } & (
   | { readonly kind: 'question'; readonly ask: number; readonly question: Question }
   | { readonly kind: 'end'; readonly failure?: { readonly code: ErrorCode; readonly message: string } }
 );
+
+/** Smaller buffers may share their memory with others, and are cheap to copy. */
+const minMovedBytes = 64 * kibibyte;
+
+/** What to hand over to the other thread rather than copy, of a value that its sender is done with. */
+export function movable(value: unknown): ArrayBuffer[] {
+  return value instanceof Uint8Array && value.length > minMovedBytes ? [value.buffer as ArrayBuffer] : [];
+}
 
 const numbersPerRange = 5;
 

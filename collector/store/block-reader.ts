@@ -1,5 +1,6 @@
 import { WaxlogError } from '../../proto/error.ts';
-import { decodeBlock, onlyFrameOf, storedFrames } from '../../proto/store/block.ts';
+import { releaseFrames } from '../../proto/frame/release.ts';
+import { decodeBlockWithSenders, onlyFrameOf, storedFrames } from '../../proto/store/block.ts';
 import { decodeErrors } from '../../proto/store/errors.ts';
 import { keyRange, numberedKey } from '../../proto/store/records.ts';
 import {
@@ -63,7 +64,7 @@ export function storeSource(
     summary: async (block) => cache.get(block) ?? readSummary(block),
     errors: (block) => readErrors(block).then((record) => record && decodeErrors(record).catch(() => undefined)),
     compressed: (block) => readCompressed(records, block).catch(() => undefined),
-    frames: frameReader(records),
+    ...frameReader(records),
   };
 }
 
@@ -95,20 +96,34 @@ async function readCompressed(records: BlockRecords, block: BlockRange): Promise
   return frame?.firstSequence === block.firstSequence ? frame : undefined;
 }
 
-function frameReader(records: BlockRecords): BlockSource['frames'] {
+function frameReader(records: BlockRecords): Pick<BlockSource, 'frames' | 'release'> {
   // Many listed blocks may lie in one packed block by now, and a tail query reads its blocks twice.
   let recent: readonly StoredFrame[] = [];
-  return async (block) => {
-    const last = lastSequenceOf(block);
-    const isInBlock = ({ firstSequence }: StoredFrame): boolean =>
-      firstSequence >= block.firstSequence && firstSequence <= last;
-    if (recent.some(isInBlock)) return recent.filter(isInBlock);
-    const record = await records.block(last);
-    const frames = record ? storedFrames(await decodeBlock(record)) : [];
-    if (!frames.some(isInBlock) && !(await records.isVacuumed(last))) {
-      throw new WaxlogError('corrupt', 'their block is missing');
-    }
-    recent = frames;
-    return frames.filter(isInBlock);
+  /** Frames that share their memory with no other listed block. */
+  const unshared = new WeakSet<readonly StoredFrame[]>();
+  return {
+    async frames(block) {
+      const last = lastSequenceOf(block);
+      const isInBlock = ({ firstSequence }: StoredFrame): boolean =>
+        firstSequence >= block.firstSequence && firstSequence <= last;
+      if (recent.some(isInBlock)) {
+        unshared.delete(recent);
+        return recent.filter(isInBlock);
+      }
+      const record = await records.block(last);
+      const frames = record ? storedFrames(await decodeBlockWithSenders(record)) : [];
+      if (!frames.some(isInBlock) && !(await records.isVacuumed(last))) {
+        throw new WaxlogError('corrupt', 'their block is missing');
+      }
+      recent = frames;
+      if (!frames.every(isInBlock)) return frames.filter(isInBlock);
+      unshared.add(frames);
+      return frames;
+    },
+    release(frames) {
+      if (!unshared.delete(frames)) return;
+      if (recent === frames) recent = [];
+      releaseFrames(frames.map(({ frame }) => frame));
+    },
   };
 }

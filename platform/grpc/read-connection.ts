@@ -1,3 +1,4 @@
+import { on } from 'node:events';
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, type IncomingHttpHeaders } from 'node:http2';
 import { mapEach, splitPrefixed } from '../../proto/batches.ts';
 import { type Bytes, bytesToBuffer, emptyBytes } from '../../proto/bytes.ts';
@@ -12,6 +13,7 @@ const windowBytes = 4 * mebibyte;
 /** The collector is pinged this often, and given up if it has not connected or answered by the next time. */
 const keepaliveMs = 20_000;
 const prefixBytes = 5;
+const maxWaitingChunks = 64;
 
 /**
  * The calls that `journalctl` reads with, straight on node:http2. Loading and connecting grpc-js takes about twice
@@ -71,7 +73,7 @@ export class ReadConnection {
       for (const event of ['response', 'trailers'])
         stream.on(event, (headers: IncomingHttpHeaders) => (ending = headers));
       stream.end(withPrefix(bytesToBuffer(request)));
-      yield* splitMessages(stream);
+      yield* splitMessages(chunksOf(stream));
     } catch (error) {
       throw error instanceof WaxlogError ? error : this.#unreachable(error);
     } finally {
@@ -91,6 +93,14 @@ function withPrefix(message: Uint8Array): Buffer {
   const prefix = Buffer.alloc(prefixBytes);
   prefix.writeUInt32BE(message.length, 1);
   return Buffer.concat([prefix, message]);
+}
+
+/** As they came. The stream's own iterator would copy all that is waiting into one buffer. */
+async function* chunksOf(stream: ClientHttp2Stream): AsyncGenerator<Buffer> {
+  const arrivals = on(stream, 'data', { close: ['close'], highWaterMark: maxWaitingChunks });
+  for await (const [chunk] of arrivals) yield chunk as Buffer;
+  // The status may have come while chunks before it were waiting, and those are gone now.
+  if (!stream.readableEnded) throw new Error('the connection was lost');
 }
 
 function splitMessages(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import { compress, decompress, uncompressed } from '../codec.ts';
-import { isTimestamp, senderFieldName, textField } from '../entry.ts';
+import { type Field, isTimestamp, senderFieldName, textField } from '../entry.ts';
 import { WaxlogError } from '../error.ts';
 import { decodeFrame } from '../frame/decode.ts';
 import { type Frame, withField } from '../frame/frame.ts';
@@ -68,14 +68,30 @@ export async function onlyFrameOf(record: Uint8Array): Promise<CompressedFrame |
   return { firstSequence: Number(firstSequence), sender: receipts[0]!.sender, payload };
 }
 
-export async function decodeBlock(record: Uint8Array): Promise<BlockContent> {
+export function decodeBlock(record: Uint8Array): Promise<BlockContent> {
+  return decodeFrames(record, () => undefined);
+}
+
+/** Its frames have `_WAXLOG_AGENT` already, which spares `storedFrames` a copy of every template. */
+export function decodeBlockWithSenders(record: Uint8Array): Promise<BlockContent> {
+  return decodeFrames(record, senderField);
+}
+
+function senderField(sender: string): Field {
+  return textField(senderFieldName, sender);
+}
+
+async function decodeFrames(
+  record: Uint8Array,
+  addedFor: (sender: string) => Field | undefined,
+): Promise<BlockContent> {
   const { firstSequence, firstLeaf, receipts, payload } = await openBlock(record);
   const raw = await decompress(payload);
   let [offset, receivedUs] = [0, 0];
   const frames = receipts.map(({ sender, receivedDeltaUs, frameBytes }) => {
     receivedUs += Number(receivedDeltaUs);
     if (!isTimestamp(receivedUs)) throw damaged('has a time of receipt that is out of range');
-    const frame = decodeFrame(raw.subarray(offset, (offset += frameBytes)));
+    const frame = decodeFrame(raw.subarray(offset, (offset += frameBytes)), addedFor(sender));
     return { sender, receivedUs, frame: receipts.length === 1 ? { ...frame, payload } : frame };
   });
   if (offset !== raw.length || frames.length === 0) throw damaged('has receipts that do not match its frames');
@@ -86,7 +102,7 @@ export async function decodeBlock(record: Uint8Array): Promise<BlockContent> {
 export function storedFrames({ firstSequence, frames }: BlockContent): StoredFrame[] {
   let next = firstSequence;
   return frames.map(({ sender, frame }) => {
-    const stored = { firstSequence: next, frame: withField(frame, textField(senderFieldName, sender)) };
+    const stored = { firstSequence: next, frame: frame.added ? frame : withField(frame, senderField(sender)) };
     next += frame.entryCount;
     return stored;
   });

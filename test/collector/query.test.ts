@@ -8,7 +8,7 @@ import { collect } from '../../proto/batches.ts';
 import { entryAt } from '../../proto/frame/frame.ts';
 import { numberedKey } from '../../proto/store/records.ts';
 import { fieldsOf, randomEntries } from '../support/entries.ts';
-import { naiveAnswer, randomQuery } from '../support/queries.ts';
+import { naiveAnswer, randomFilter, randomQuery } from '../support/queries.ts';
 import { type Random, seededRandom } from '../support/random.ts';
 import { openTestStore } from '../support/store.ts';
 
@@ -226,4 +226,28 @@ test('a damaged or missing block costs only its own entries, and is named', asyn
     ],
   );
   t.is(found.length, 48 * 200 + 2);
+});
+
+test('a large block without a match is freed, but never one that a packed neighbour still needs', async (t) => {
+  const journal = await openTestStore(t);
+  const all = [];
+  for (const word of ['one', 'two', 'three', 'four', 'five', 'six']) {
+    const fields = (at) => fieldsOf(`MESSAGE=${word.replace(/./g, '$& ')}${String(at).padEnd(1000, '.')}`);
+    const entries = Array.from({ length: word === 'six' ? 400 : 60 }, (_, at) => ({
+      realtimeUs: startUs + all.length + at,
+      monotonicUs: 0,
+      fields: fields(at),
+    }));
+    await addAndNumber(journal, entries, all);
+  }
+  const listedBefore = journal.source();
+  await packEverything(journal.store);
+  for (const source of [listedBefore, journal.source()]) {
+    for (const text of ['t.w.o|f.i.v', 's.i.x|z', 'y|z']) {
+      for (const limit of [undefined, { keep: 'tail', count: 70 }]) {
+        const query = { order: 'time', pattern: { text, ignoreCase: false }, limit };
+        t.deepEqual(await answer(source, query), naiveAnswer(all, query));
+      }
+    }
+  }
 });

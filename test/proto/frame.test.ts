@@ -4,6 +4,7 @@ import { WaxlogError } from '../../proto/error.ts';
 import { encodeFrame, FrameBuilder } from '../../proto/frame/builder.ts';
 import { decodeFrame } from '../../proto/frame/decode.ts';
 import { frameEntries } from '../../proto/frame/frame.ts';
+import { releaseFrames } from '../../proto/frame/release.ts';
 import { maxFrameBytes, maxTimestampUs } from '../../proto/limits.ts';
 import { ByteReader, ByteWriter } from '../../proto/varint.ts';
 import { fieldsOf, mutate, randomEntries } from '../support/entries.ts';
@@ -71,7 +72,43 @@ test('integers are exact up to 2^53 - 1, with either sign', (t) => {
     writer.signed(0 - value);
     const reader = new ByteReader(writer.view(), 'test');
     t.deepEqual([reader.unsigned(), reader.signed(), reader.signed(), reader.remaining], [value, value, 0 - value, 0]);
+    const [again, unsigned, signed] = [new ByteReader(writer.view(), 'test'), new Float64Array(1), new Float64Array(2)];
+    again.column(unsigned, 1, 'unsigned');
+    again.column(signed, 2, 'signed');
+    t.deepEqual([...unsigned, ...signed, again.remaining], [value, value, 0 - value, 0]);
   }
+});
+
+test('a column takes and refuses the same bytes as single numbers do', (t) => {
+  const random = seededRandom(3);
+  const outcome = (read) => {
+    try {
+      return read();
+    } catch (error) {
+      return error instanceof WaxlogError ? 'refused' : error;
+    }
+  };
+  for (let round = 0; round < 5000; round++) {
+    const body = Array.from({ length: random.below(11) }, () => random.pick([0x80, 0x81, 0xff]));
+    const bytes = Uint8Array.from([...body, random.pick([0, 1, 0x0f, 0x10, 0x1f, 0x20, 0x7f, 0x80])]);
+    const [kind, numbers] = [random.pick(['signed', 'unsigned']), new Float64Array(1)];
+    t.is(
+      outcome(() => (new ByteReader(bytes, 'test').column(numbers, 1, kind), numbers[0])),
+      outcome(() => new ByteReader(bytes, 'test')[kind]()),
+      `${kind} ${bytes}`,
+    );
+  }
+});
+
+test('releasing frees a large decompressed frame, and nothing that shares its memory', async (t) => {
+  const entryOf = (length) => ({ realtimeUs: 1, monotonicUs: 1, fields: fieldsOf(`MESSAGE=${'x'.repeat(length)}`) });
+  const inflated = async (entry) => decodeFrame(await decompress(await compress(encodeFrame([entry]), 'thorough')));
+  const [large, small] = [entryOf(300_000), entryOf(100)];
+  const frames = [await inflated(large), await inflated(small), decodeFrame(encodeFrame([large]))];
+  const readBefore = frameEntries(frames[0]);
+  for (const frame of frames) releaseFrames([frame]);
+  t.is(frames[0].buffer.length, 0);
+  t.deepEqual([readBefore, ...frames.slice(1).map(frameEntries)], [[large], [small], [large]]);
 });
 
 test('decompression never yields more than the stated size', async (t) => {

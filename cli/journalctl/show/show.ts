@@ -95,6 +95,7 @@ async function relay(
       progress.cursor = event.cursor;
     } else if (event.entries.length > 0) {
       await (progress.writing = writeEntries(event.entries, printer, terminal, progress));
+      event.release?.();
     }
   }
   return whole;
