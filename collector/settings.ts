@@ -47,12 +47,16 @@ export function readCollectorOptions(settings: Settings): CollectorOptions {
   const tlsNames = settings.texts('tls-name');
   const oddName = tlsNames.find((name) => !isIP(name) && !/^(\*\.)?[\w-]+(\.[\w-]+)*$/.test(name));
   if (oddName !== undefined) throw settings.error('tls-name', `is ${quote(oddName)}; give a DNS name or an IP address`);
+  const [cluster, authorityFile] = [readClickHouseAddress(settings), settings.text('authority')];
+  // Such a collector would take the cluster's agents, and keep their entries to itself.
+  if (authorityFile !== undefined && !cluster)
+    throw settings.error('authority', 'is for a cluster; give --clickhouse too');
   return {
     listen: settings.address('listen') ?? parseAddress(defaultListen),
     tlsNames,
     retention,
     web: readWebOptions(settings),
-    cluster: readClickHouseAddress(settings),
-    authorityFile: settings.text('authority'),
+    cluster,
+    authorityFile,
   };
 }

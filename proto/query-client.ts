@@ -79,7 +79,7 @@ export function decodeJournalInfo(message: Uint8Array): JournalInfo {
     maxRealtimeUs: segment.number(4),
     storedBytes: segment.number(5),
     closedAtUs: segment.number(6),
-    journalId: toHex(segment.data(7)) || undefined,
+    ...(segment.data(7).length > 0 && { journalId: toHex(segment.data(7)) }),
   }));
   return { journalId: toHex(info.data(1)), segments, diskBytes: info.number(3) };
 }

@@ -5,7 +5,7 @@ import { authoritySetting, collectorSettings } from '../../collector/settings.ts
 import { ensureFolder, realDisk } from '../../platform/disk.ts';
 import { findHome } from '../../platform/home.ts';
 import { toHex } from '../../proto/bytes.ts';
-import { quote, WaxlogError } from '../../proto/error.ts';
+import { escapeControls, quote, WaxlogError } from '../../proto/error.ts';
 import { type CollectorInfo, CollectorState, QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { formatTime } from '../../proto/units.ts';
@@ -23,7 +23,8 @@ const actions = new Map([
 
 export const command: Command = {
   usage: 'init --clickhouse URL --on-cluster NAME | list [-o json] | retire JOURNAL',
-  description: 'Create the tables for several collectors in ClickHouse, list the collectors, or give one up for good.',
+  description:
+    'Create the tables for several collectors in ClickHouse, list the collectors, or retire one that is gone.',
   options: [
     clickhouseSetting,
     { name: 'on-cluster', value: 'NAME', help: "The cluster in ClickHouse's remote_servers" },
@@ -91,12 +92,19 @@ async function list(parsed: Arguments): Promise<void> {
   if (collectors.length === 0)
     throw new WaxlogError('failed', alarms.at(-1) ?? 'the collector is not one of a cluster');
   printListing(collectors, listing, mode);
+  for (const alarm of alarms) console.error(`waxlog cluster: ${escapeControls(alarm)}`);
 }
 
 async function retire({ operands }: Arguments): Promise<void> {
-  if (operands.length !== 1 || !/^[0-9a-f]{32}$/.test(operands[0]!)) {
-    throw usageError("retire takes one journal's id, as 'waxlog cluster list' shows it");
+  const [given = ''] = operands;
+  if (operands.length !== 1 || !/^[0-9a-f]{12,32}$/.test(given)) {
+    throw usageError("retire takes one journal's id, as 'waxlog cluster list' shows it, or its first 12 digits");
   }
-  const request = { journalId: Buffer.from(operands[0]!, 'hex') };
-  await withCollector((connection) => connection.call(UpkeepService.method.retireCollector, request, patiently));
+  await withCollector(async (connection) => {
+    const { collectors } = await connection.call(QueryService.method.describe, {});
+    const found = collectors.find(({ journalId }) => toHex(journalId).startsWith(given));
+    if (!found) throw new WaxlogError('unknown', `no collector has the journal ${given}; see 'waxlog cluster list'`);
+    await connection.call(UpkeepService.method.retireCollector, { journalId: found.journalId }, patiently);
+    console.log(`The collector of journal ${toHex(found.journalId)} is retired.`);
+  });
 }

@@ -69,6 +69,8 @@ export class Cluster {
   readonly policy: SharedPolicy;
   readonly mover: Mover;
   readonly exchange: Exchange;
+  /** As last measured. */
+  tableBytes = 0;
   readonly #access: SharedAccess;
   readonly #contacts: SharedContacts;
   readonly #housekeeping: Housekeeping;
@@ -88,7 +90,7 @@ export class Cluster {
     const mover = await Mover.open(
       store,
       new Delivery(clickhouse, store, board.chain, ledger, notices),
-      authority.hash,
+      { authorityHash: authority.hash, database: options.database },
       timing,
     );
     const accessLog = await AccessLog.open(store, host.register, board, openBoard(clickhouse, authority, 0));

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { create, toBinary } from '@bufbuild/protobuf';
 import { nowUs } from '../../platform/clock.ts';
-import { Trouble } from '../../platform/report.ts';
+import { report, Trouble } from '../../platform/report.ts';
 import { Condition, pause, retryDelayMs } from '../../platform/waiting.ts';
 import { sameBytes } from '../../proto/bytes.ts';
 import { maxChains } from '../../proto/cluster/cursor.ts';
@@ -125,6 +125,7 @@ export class Exchange {
       const cause = `ClickHouse has more of journal ${own.journalId} than this store, which is a copy or was rolled back`;
       throw new Conflict('failed', `${cause}; start a collector with an empty home in its place`);
     }
+    if (!this.layout && own?.state === 'retired') report('this collector was retired, which its next seal undoes');
     this.layout = layout;
   }
 

@@ -70,6 +70,8 @@ async function createSchema(clickhouse: ClickHouse, authority: Authority, cluste
   }
   const body = toBinary(ClusterFormatSchema, create(ClusterFormatSchema, { version: schemaVersion, clusterName }));
   if (!known) await board.post(topic, [{ number: 0, body }]);
+  // It reaches every shard, as no statement so far need have done.
+  await clickhouse.select({ chain: asNumber(sql`chain`) }, sql`FROM ${clickhouse.table('seals')} WHERE chain = 0`);
   return !known;
 }
 

@@ -9,6 +9,7 @@ import type { Ledger, Snapshot } from './ledger.ts';
 import { answerQuery, doubtsOf } from './query/answers.ts';
 import { listBoots, listFieldNames, listFieldValues, type Source } from './query/listings.ts';
 import { incomplete, Search } from './query/search.ts';
+import { findShortfalls } from './query/shortfall.ts';
 import { countEntries } from './query/stats.ts';
 
 const onlyBuffer = "only this collector's newest entries are in it";
@@ -58,11 +59,12 @@ export class ClusterJournal implements Journal {
     const search = new Search(this.#clickhouse, this.#ledger, { ...query, order: 'time' }, signal);
     try {
       const snapshot = await this.#ledger.refresh(signal);
+      const doubts = [...doubtsOf(snapshot), ...(await findShortfalls(search, snapshot))];
       return await countEntries(
         search,
         snapshot,
         query,
-        doubtsOf(snapshot).map((doubt) => incomplete(doubt).message),
+        doubts.map((doubt) => incomplete(doubt).message),
       );
     } catch (error) {
       if (!isOutage(error)) throw error;

@@ -60,30 +60,43 @@ type Description = Pick<
 >;
 
 /** What was last known, if ClickHouse does not answer. */
-export async function describeCluster(cluster: Cluster): Promise<{ facts: Description; alarms: string[] }> {
+export async function describeCluster(
+  cluster: Cluster,
+  storedCount: number,
+): Promise<{ facts: Description; alarms: string[] }> {
   const { clickhouse, ledger, journal, exchange } = cluster;
   const call = { signal: AbortSignal.timeout(describeTimeoutMs) };
   const bytes = exchange.layout && (await tableBytes(clickhouse, exchange.layout, call).catch(() => undefined));
   if (bytes !== undefined) await ledger.refresh(call.signal).catch(() => undefined);
+  cluster.tableBytes = bytes ?? cluster.tableBytes;
   const { chains } = ledger.snapshot;
   const segments = chains.flatMap(({ status: { journalId, segments }, vacuumed }) =>
     segments.filter(({ firstSequence }) => firstSequence > vacuumed).map((segment) => ({ ...segment, journalId })),
   );
-  const collectors = chains.map(({ status, state, moved, vacuumed, heardAtMs }) => ({
+  const collectors = chains.map(({ number, status, state, moved, vacuumed, heardAtMs }) => ({
     journalId: status.journalId,
     name: status.name,
     state: stateNumbers[state],
     ...toBigInts({
       entryCount: moved - vacuumed,
-      waitingCount: Number(status.storedCount) - moved,
+      waitingCount: (number === cluster.board.chain ? storedCount : Number(status.storedCount)) - moved,
       heardAtUs: heardAtMs * 1000,
     }),
   }));
+  const holes = chains.filter(({ status, state }) => status.hasHole && state === 'running');
   const others = chains.filter((chain) => chain !== ledger.own && chain.state === 'running');
   return {
-    facts: { journalId: Buffer.from(journal.journalId, 'hex'), segments, diskBytes: BigInt(bytes ?? 0), collectors },
+    facts: {
+      journalId: Buffer.from(journal.journalId, 'hex'),
+      segments,
+      diskBytes: BigInt(cluster.tableBytes),
+      collectors,
+    },
     alarms: [
-      ...(bytes === undefined ? [] : doubtsOf(ledger.snapshot)),
+      ...(bytes === undefined
+        ? ['ClickHouse does not answer, so the figures are the last known']
+        : doubtsOf(ledger.snapshot)),
+      ...holes.map((chain) => `${nameOf(chain)} misses some of its rows in ClickHouse, and will move them again`),
       ...others.flatMap((chain) => chain.status.alarms.map((alarm) => `${nameOf(chain)}: ${alarm}`)),
     ],
   };

@@ -62,7 +62,7 @@ export function upkeepRoutes({ store, sealer, packer, retention, alarms, cluster
     unary(QueryService.method.describe, readers, async () => {
       const { journalId, segments, diskBytes } = describeStore(store.folder, store.state);
       const { number, entryCount, windowEndUs } = sealer.published.body;
-      const whole = cluster && (await describeCluster(cluster));
+      const whole = cluster && (await describeCluster(cluster, store.state.entryCount));
       return {
         journalId: Buffer.from(journalId, 'hex'),
         segments: segments.map(toBigInts),

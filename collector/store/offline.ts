@@ -2,6 +2,7 @@ import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, symlinkSync
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { JournalInfo } from '../../proto/query.ts';
+import { clusterKey } from '../../proto/store/records.ts';
 import type { BlockSource } from '../query/source.ts';
 import { blockRecords, storeSource } from './block-reader.ts';
 import { type Database, openDatabase } from './database.ts';
@@ -51,6 +52,8 @@ export async function openDatabaseCopy(folder: string): Promise<{ database: Data
 
 export interface StoreCopy {
   readonly source: BlockSource;
+  /** Its collector has joined a cluster. */
+  readonly isBuffer: boolean;
   readonly describe: () => Promise<JournalInfo>;
   readonly close: () => Promise<void>;
 }
@@ -63,5 +66,6 @@ export async function openStoreCopy(directory: string): Promise<StoreCopy> {
     throw error;
   });
   const source = storeSource(state.journalId, state.heads, blockRecords({ database }));
-  return { source, describe: () => Promise.resolve(describeStore(folder, state)), close };
+  const isBuffer = await database.has(clusterKey);
+  return { source, isBuffer, describe: () => Promise.resolve(describeStore(folder, state)), close };
 }

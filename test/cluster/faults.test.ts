@@ -1,4 +1,5 @@
 import test from 'ava';
+import { exportOf, fieldsOf } from '../support/entries.ts';
 import { createToken, sync } from '../support/fleet.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 import { streamLines } from '../support/writers.ts';
@@ -93,6 +94,13 @@ clusterTest('while ClickHouse is down ingest goes on, and queries say that they 
   t.regex((await ask('journalctl', '-F', 'MESSAGE')).stderr, /incomplete/);
   t.regex((await ask('journalctl', '--sync')).stderr, /all is stored, but entries wait in the store/);
   t.regex((await ask('status')).stdout, /entries wait in the store/);
+  await waxlogOutput(['import', '-'], {
+    ...collectors[1],
+    input: exportOf([{ realtimeUs: 1, monotonicUs: 0, fields: fieldsOf('A=b') }]),
+  });
+  const listed = await waxlog(['cluster', 'list', '-o', 'json'], collectors[1]);
+  t.regex(listed.stdout, /"waiting_count":[1-9]/);
+  t.regex(listed.stderr, /the figures are the last known/);
   t.like(await ask('journalctl', '--verify'), { status: 2 });
   await follower.waitFor(/entries are held up/);
 

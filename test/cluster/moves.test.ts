@@ -80,6 +80,25 @@ clusterTest('a move that ClickHouse loses is made again from the store', async (
   t.like(JSON.parse(await waxlogOutput(['stats', '-o', 'json', '-t', 'test'], again)), { count: 2 });
 });
 
+clusterTest('a replica that lacks a recent move makes every kind of query say so', async (t) => {
+  const database = await newDatabase();
+  const collector = await startHasty(database, { checkAfterMs: 3_600_000, repairAfterMs: 0, keepMs: 0 });
+  t.teardown(() => collector.stop());
+  for (const message of ['one', 'two', 'three']) await importInto(collector, exportOfMessages(message));
+  const lines = [['journalctl', '-t', 'test'], ['journalctl', '--order', 'arrival'], ['stats']];
+  const askAll = () => Promise.all(lines.map((words) => waxlog(words, collector)));
+  for (const answer of await askAll()) t.like(answer, { status: 0, stderr: '' });
+  const sequence = await database.execute("SELECT sequence FROM DB.entries WHERE message = 'two'");
+  const arrival = await database.execute(`SELECT arrival_us FROM DB.entries WHERE sequence = ${sequence}`);
+  for (const table of ['entries', 'blocks']) {
+    await database.mutate(table, [`DELETE WHERE arrival_us = ${arrival}`]);
+    for (const { status, stderr } of await askAll()) {
+      t.is(status, 1);
+      t.regex(stderr, /this answer is incomplete: .*replica .*down or behind/);
+    }
+  }
+});
+
 clusterTest('moved entries leave the store, and retention still knows their segments', async (t) => {
   const database = await newDatabase();
   const timing = { checkAfterMs: 50, repairAfterMs: 30_000, keepMs: 0 };

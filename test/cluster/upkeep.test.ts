@@ -37,6 +37,14 @@ clusterTest('a single collector joins with its history, its key and its cursors'
 
   await old.stop();
   t.regex((await waxlog(['collector', '--listen', '127.0.0.1:0'], old)).stderr, /has joined a cluster.*--clickhouse/);
+  const elsewhere = ['--clickhouse', `${database.urls[0]}typo`];
+  await t.throwsAsync(startCollector({ home: old.home, args: elsewhere }), {
+    message: /joined the cluster in the database/,
+  });
+  t.regex((await journalctl(old, '-D', old.home, '-n1')).stderr, /only the buffer of a cluster/);
+  await t.throwsAsync(startCollector({ args: ['--authority', database.authorityFile] }), {
+    message: /give --clickhouse too/,
+  });
   await t.throwsAsync(database.startCollector({ home: before }), { message: /a copy or was rolled back/ });
 });
 
@@ -78,7 +86,7 @@ clusterTest('a silent collector leaves answers incomplete until it is retired, a
   const { database, collectors } = await startCluster(t);
   const goneId = journalIdOf(collectors[1]);
   await importInto(collectors[1], exportOfMessages('orphan'));
-  const retire = () => waxlog(['cluster', 'retire', goneId], collectors[0]);
+  const retire = () => waxlog(['cluster', 'retire', goneId.slice(0, 12)], collectors[0]);
   t.regex((await retire()).stderr, /is running; stop it first/);
   await Promise.all([collectors[0].stop(), collectors[1].stop('SIGKILL')]);
   await database.mutate('board', ['UPDATE posted_at = posted_at - 60 WHERE 1']);

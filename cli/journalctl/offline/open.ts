@@ -23,7 +23,8 @@ export async function openOffline(place: { directory?: string; fileGlobs?: strin
   const store = [...named].find((path) => isDirectory(path) && findStore(path) !== undefined);
   if (store === undefined) return openFiles([...named].flatMap((path) => (isDirectory(path) ? filesIn(path) : path)));
   if (named.size > 1) throw new WaxlogError('usage', `${store} is a collector's store; read it by itself, with -D`);
-  const { source, describe, close } = await openStoreCopy(store);
+  const { source, isBuffer, describe, close } = await openStoreCopy(store);
+  if (isBuffer) note(`${store} is only the buffer of a cluster, and holds one collector's newest entries`);
   return readerOver(source, describe, close);
 }
 

@@ -146,8 +146,8 @@ export class ClickHouse {
         call.signal?.throwIfAborted();
         if (errorNumber(error) === tooManyRows) throw new ScanTooLarge();
         if (this.#current === at) this.#current = (at + 1) % this.#servers.length;
-        if (ended.signal.aborted) throw failure(host, new Error(`no answer in ${timeoutMs / 1000} s`));
-        if (triesLeft === 0) throw failure(host, error);
+        if (ended.signal.aborted) throw failure(host, this.database, new Error(`no answer in ${timeoutMs / 1000} s`));
+        if (triesLeft === 0) throw failure(host, this.database, error);
       } finally {
         clearTimeout(timer);
         call.signal?.removeEventListener('abort', end);
@@ -170,23 +170,29 @@ async function readUpTo(stream: AsyncIterable<Buffer>, maxBytes: number): Promis
 export class ScanTooLarge extends Error {}
 
 const [unknownTable, unknownDatabase, tooManyRows] = [60, 81, 158];
+const loginErrors = [192, 193, 194, 516];
 
 /** The client does not parse the errors of old servers. */
 function errorNumber(error: unknown): number {
   return Number(/^Code: (\d+)/.exec(messageOf(error))?.[1] ?? codeOf(error));
 }
 
-function failure(host: string, error: unknown): WaxlogError {
+function failure(host: string, database: string, error: unknown): WaxlogError {
   const message = messageOf(error) || (codeOf(error) ?? 'no answer');
   if ([unknownTable, unknownDatabase].includes(errorNumber(error))) {
-    return new WaxlogError('unknown', `ClickHouse at ${host} lacks waxlog's tables; run 'waxlog cluster init'`);
+    return new WaxlogError(
+      'unknown',
+      `ClickHouse at ${host} lacks waxlog's tables in the database ${database}; check that name, or run 'waxlog cluster init'`,
+    );
   }
   const cause = message.replace(
     /^Code: \d+, e\.displayText\(\) = (DB::\w+: )?|, e\.what\(\)[^]*|Stack trace:[^]*/g,
     '',
   );
+  const isPassedOn = loginErrors.includes(errorNumber(error)) && cause.includes('Received from');
+  const remedy = isPassedOn ? '; give each replica in its remote_servers a user and password' : '';
   return new WaxlogError(
     'unavailable',
-    `ClickHouse at ${host}: ${cause.replace(/\s+/g, ' ').slice(0, maxMessageLength)}`,
+    `ClickHouse at ${host}: ${cause.replace(/\s+/g, ' ').slice(0, maxMessageLength)}${remedy}`,
   );
 }

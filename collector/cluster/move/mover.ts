@@ -48,13 +48,22 @@ export class Mover {
   /** It may be in ClickHouse in part. */
   #unfinished?: Move;
 
-  static async open(store: Store, delivery: Delivery, authorityHash: Uint8Array, timing: MoveTiming): Promise<Mover> {
+  static async open(
+    store: Store,
+    delivery: Delivery,
+    place: Pick<MoveState, 'authorityHash' | 'database'>,
+    timing: MoveTiming,
+  ): Promise<Mover> {
     const record = await store.database.get(clusterKey);
     const vacuumedCount = BigInt(vacuumedCountOf(store));
-    const first = { authorityHash, entryCount: vacuumedCount, vacuumedCount, settledCount: vacuumedCount };
+    const first = { ...place, entryCount: vacuumedCount, vacuumedCount, settledCount: vacuumedCount };
     const state = record ? decodeRecord(MoveStateSchema, record) : create(MoveStateSchema, first);
-    if (!sameBytes(state.authorityHash, authorityHash)) {
+    if (!sameBytes(state.authorityHash, place.authorityHash)) {
       throw new WaxlogError('failed', "this store joined a cluster under another authority; give it that cluster's");
+    }
+    if (state.database !== place.database) {
+      const cause = `this store joined the cluster in the database ${state.database}, not ${place.database}`;
+      throw new WaxlogError('failed', `${cause}; correct --clickhouse`);
     }
     const moves = (await store.database.values(keyRange(moveKind)).all()).map((move) => decodeRecord(MoveSchema, move));
     return new Mover(store, delivery, timing, state, moves);

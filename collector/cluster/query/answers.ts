@@ -9,6 +9,7 @@ import type { Answer, AnswerFrame } from '../../journal.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
 import { listEntries } from './listing.ts';
 import { incomplete, type Run, type Search } from './search.ts';
+import { findShortfalls } from './shortfall.ts';
 import { readStart, type Start } from './start.ts';
 
 /** How often a follower looks for news. Followers that look together share one reading of the board. */
@@ -20,6 +21,7 @@ const maxQuietLagUs = 30 * secondUs;
 export async function* answerQuery(search: Search, first: Snapshot, clusterId: string): AsyncGenerator<Answer> {
   const { query, signal } = search;
   let start = query.start && readStart(query.start.cursor, query.start.inclusive, clusterId, first);
+  if (query.order === 'time') yield* (yield* search.persist(() => findShortfalls(search, first))).map(incomplete);
   let [snapshot, told] = [first, new Set<string>()];
   for (;;) {
     const telling = new Set<string>();
@@ -60,10 +62,9 @@ function doubtOf(chain: Chain): string | undefined {
   const { state, status, heardAtMs } = chain;
   if (state === 'retired') return undefined;
   if (state === 'silent') {
-    const remedy = "start it, or run 'waxlog cluster retire' if it is gone";
+    const remedy = "only if it is gone for good, run 'waxlog cluster retire'";
     return `${nameOf(chain)} has been silent since ${formatTime(heardAtMs * 1000)} and may hold entries; ${remedy}`;
   }
-  if (status.hasHole) return `some entries of ${nameOf(chain)} are on no replica that answers`;
   if (status.lagUs < maxQuietLagUs) return undefined;
   return `${nameOf(chain)} holds entries that have waited over ${formatSpan(maxQuietLagUs)} for ClickHouse`;
 }

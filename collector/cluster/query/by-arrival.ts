@@ -5,15 +5,13 @@ import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
 import { inChain, isNoRepeat } from './conditions.ts';
 import type { Row } from './page.ts';
-import { type BlockPlace, readPlaces, type Stretch } from './places.ts';
+import { type BlockPlace, lagPausesMs, readPlaces, type Stretch } from './places.ts';
 import { type Finding, findingsOf, incomplete, type Search } from './search.ts';
 
 const blocksPerPlan = 1024;
 /** How far along each chain one plan looks, so that planning never reads the whole table of blocks. */
 const planEntries = 64 * maxBlockEntries;
 const growth = 16;
-/** A replica that lags has usually caught up after these pauses. */
-const lagPausesMs = [100, 400];
 
 const order = [sql`arrival_us`, sql`chain`, sql`sequence`];
 
@@ -207,7 +205,9 @@ export class ArrivalWalk {
       yield incomplete(`${this.#name(lost)} are missing from ClickHouse; run journalctl --verify`);
     } else {
       this.through.set(hole.chain, hole.first - 1);
-      yield incomplete(`entry ${hole.first} of ${nameOf(chain)} is on no replica that answers, so its later ones wait`);
+      yield incomplete(
+        `the entries of ${nameOf(chain)} from ${hole.first} on wait for a replica that is down or behind`,
+      );
     }
   }
 

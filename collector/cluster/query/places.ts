@@ -6,6 +6,9 @@ import { inChain } from './conditions.ts';
 
 // The table of blocks says where a run of a chain lies in the order of arrival, and in which range of times.
 
+/** A replica that lags has usually caught up after these pauses. */
+export const lagPausesMs = [100, 400];
+
 const columns = {
   chain: asNumber(sql`chain`),
   firstSequence: asNumber(sql`first_sequence`),
@@ -26,7 +29,7 @@ export interface Stretch {
 }
 
 /** The blocks that hold any entry of the stretches, in order of arrival. */
-export async function readPlaces(
+export function readPlaces(
   clickhouse: ClickHouse,
   stretches: readonly Stretch[],
   { reverse, limit }: { readonly reverse: boolean; readonly limit: number },
@@ -34,11 +37,10 @@ export async function readPlaces(
 ): Promise<BlockPlace[]> {
   const keys = [sql`arrival_us`, sql`chain`, sql`last_sequence`].map((key) => (reverse ? sql`${key} DESC` : key));
   const where = anyOf(stretches.map(holdsAnyOf));
-  const from = sql`FROM ${clickhouse.table('blocks')} WHERE ${where} ORDER BY ${list(keys)} LIMIT ${limit} `;
-  const places = await clickhouse.select(columns, from, call);
-  return places.filter(
-    ({ chain, lastSequence }, at) => chain !== places[at - 1]?.chain || lastSequence !== places[at - 1]!.lastSequence,
-  );
+  // A move that was made again may have left two rows for a block.
+  const from = sql`FROM ${clickhouse.table('blocks')} WHERE ${where} ORDER BY ${list(keys)}
+    LIMIT 1 BY chain, last_sequence LIMIT ${limit}`;
+  return clickhouse.select(columns, from, call);
 }
 
 function holdsAnyOf({ chain, first, last }: Stretch): Sql {

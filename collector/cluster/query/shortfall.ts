@@ -1,0 +1,64 @@
+import { pause } from '../../../platform/waiting.ts';
+import { asNumber } from '../clickhouse/client.ts';
+import { isIn, sql } from '../clickhouse/sql.ts';
+import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
+import { type BlockPlace, lagPausesMs, readPlaces } from './places.ts';
+import type { Search } from './search.ts';
+
+/** Each costs a lookup in the table of entries. A replica that is behind lacks the newest first. */
+const maxCheckedBlocks = 512;
+
+/**
+ * Says whose recent moves the replicas that answer lack. Listings by time and counts cannot tell by themselves.
+ * Call it before them, since a replica only gains rows.
+ */
+export async function findShortfalls(search: Search, snapshot: Snapshot): Promise<string[]> {
+  let short = await shortChains(search, snapshot.chains);
+  for (const pauseMs of lagPausesMs) {
+    if (short.length === 0) break;
+    await pause(pauseMs, search.signal);
+    short = await shortChains(search, short);
+  }
+  return short.map(
+    (chain) => `ClickHouse lacks recent entries of ${nameOf(chain)}, as while a replica is down or behind`,
+  );
+}
+
+async function shortChains(search: Search, chains: readonly Chain[]): Promise<Chain[]> {
+  const recent = chains.filter((chain) => chain.moved > settledOf(chain));
+  if (recent.length === 0) return [];
+  const stretches = recent.map((chain) => ({ chain: chain.number, first: settledOf(chain) + 1, last: chain.moved }));
+  const { clickhouse, signal } = search;
+  const places = await readPlaces(clickhouse, stretches, { reverse: true, limit: maxCheckedBlocks }, { signal });
+  const unseen = new Map(recent.map(({ number, moved }) => [number, moved]));
+  const [holed, hasRows] = [new Set<number>(), await rowTest(search, places)];
+  for (const place of places) {
+    if (place.lastSequence < unseen.get(place.chain)! || !hasRows(place)) holed.add(place.chain);
+    unseen.set(place.chain, place.firstSequence - 1);
+  }
+  const isCut = places.length >= maxCheckedBlocks;
+  return recent.filter((chain) => {
+    // For blocks that are too old to have been looked at, their collector's own word counts.
+    const lacksOlder = unseen.get(chain.number)! > settledOf(chain) && (!isCut || chain.status.hasHole);
+    return holed.has(chain.number) || lacksOlder;
+  });
+}
+
+/** A block's rows appear all at once, so its latest stands for all. */
+async function rowTest(
+  { clickhouse, signal }: Search,
+  places: readonly BlockPlace[],
+): Promise<(place: BlockPlace) => boolean> {
+  const times = places.map(({ maxRealtimeUs }) => maxRealtimeUs);
+  const rows = await clickhouse.select(
+    { chain: asNumber(sql`chain`), arrivalUs: asNumber(sql`arrival_us`), timeUs: asNumber(sql`realtime_us`) },
+    sql`FROM ${clickhouse.table('entries')} WHERE ${isIn(sql`realtime_us`, times)} GROUP BY chain, arrival_us, realtime_us`,
+    { signal },
+  );
+  const found = new Set(rows.map(({ chain, arrivalUs, timeUs }) => `${chain} ${arrivalUs} ${timeUs}`));
+  return (place) => place.recordBytes === 0 || found.has(`${place.chain} ${place.arrivalUs} ${place.maxRealtimeUs}`);
+}
+
+function settledOf({ vacuumed, progress }: Chain): number {
+  return Math.max(vacuumed, Number(progress.settledCount));
+}
