@@ -41,8 +41,9 @@ clusterTest('a frame that reached two collectors is shown, followed and counted 
     }));
   };
   const frames = [frameOf('a', 2), frameOf('b', 200), frameOf('c', 3), frameOf('d', 1)];
+  const identity = await issue(collectors[0], 'agent', 'sender');
   const send = async (collector, ...numbers: number[]) => {
-    const connection = connectAs(t, await issue(collector, 'agent', 'sender'));
+    const connection = connectAs(t, { ...identity, collectorAddresses: [collector.address] });
     await writeBatches(connection, await Promise.all(numbers.map((at) => frameBatch(encodeFrame(frames[at])))));
     await sync(collector.home);
   };
