@@ -56,7 +56,7 @@ export async function connectBare(t, { collectorAddresses, authorityPem: ca, key
   });
   const closed = new Promise((resolve) => session.on('error', () => undefined).on('close', resolve));
   t.teardown(() => session.destroy());
-  await once(session, 'remoteSettings');
+  await Promise.race([once(session, 'remoteSettings'), closed]);
   function open(method) {
     const path = `/${method.parent.typeName}/${method.name}`;
     const stream = session.request({ ':method': 'POST', ':path': path, 'content-type': 'application/grpc' });
