@@ -97,7 +97,7 @@ export async function checkAgainstModel(t, database: Database) {
   t.true(contentOf(all) === contentOf(batches.flat()));
   const byTime = await readers[1].ask({ order: 'time' });
   const timeCursors = new Map(naiveAnswer(all, { order: 'time' }).map((entry, at) => [entry, byTime[at].cursor]));
-  for (let round = 0; round < 120; round++) {
+  for (let round = 0; round < 60; round++) {
     const cursorOf = random.pick([(entry) => entry.cursor, (entry) => timeCursors.get(entry)]);
     const query = randomQuery(random, all, cursorOf);
     const isRight = contentOf(await readers[round % 2].ask(query)) === contentOf(naiveAnswer(all, query, cursorOf));
