@@ -64,8 +64,12 @@ async function startFleet(random: Random) {
 }
 
 async function audit({ collector, agents }, writers, total: number) {
-  const isClean = async (args, machine) => (await waxlog(args, machine)).status === 0;
-  for (const agent of agents) await eventually(() => isClean(['journalctl', '--sync'], agent), 'the backlog');
+  for (const agent of agents) {
+    let last;
+    await eventually(async () => (last = await waxlog(['journalctl', '--sync'], agent)).status === 0).catch(() =>
+      assert.fail(`the backlog stays: ${last.stderr}\n${agent.daemon.stderr()}\n${collector.daemon.stderr()}`),
+    );
+  }
   const gaps = await queryJson(collector.home, `MESSAGE_ID=${events.gap.id}`);
   const tally = { stored: 0, lost: gaps.reduce((sum, gap) => sum + Number(gap.WAXLOG_LOST), 0), gaps: gaps.length };
   for (const gap of gaps) assert.equal(gap.WAXLOG_SENDER, 'lossy', gap.MESSAGE);
