@@ -50,7 +50,7 @@ export class ReadConnection {
   }
 
   close(): void {
-    this.#session.destroy();
+    destroySoon(this.#session);
   }
 
   /** Resolves once the server has proved to be a collector. */
@@ -77,7 +77,7 @@ export class ReadConnection {
     } catch (error) {
       throw error instanceof WaxlogError ? error : this.#unreachable(error);
     } finally {
-      stream?.destroy();
+      if (stream) destroySoon(stream);
     }
     if (ending['grpc-status'] === '0') return;
     const details = decodeURIComponent(String(ending['grpc-message'] ?? 'the connection was lost'));
@@ -87,6 +87,13 @@ export class ReadConnection {
   #unreachable(error: unknown): WaxlogError {
     return unreachable(this.address, messageOf(this.#failure ?? error ?? 'the connection was lost'));
   }
+}
+
+/** A promise can settle while Node is parsing a frame. Destroying a stream then corrupts the heap of Node 20. */
+function destroySoon(target: ClientHttp2Session | ClientHttp2Stream): void {
+  if (target.destroyed) return;
+  target.on('error', () => undefined);
+  setImmediate(() => target.destroy());
 }
 
 function withPrefix(message: Uint8Array): Buffer {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { mock } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { create, toBinary } from '@bufbuild/protobuf';
 import { openAuthority } from '../../collector/access/authority.ts';
 import { ensureFolder, realDisk } from '../../platform/disk.ts';
@@ -45,6 +46,9 @@ export function prefixed(message: Uint8Array, statedBytes = message.length) {
 
 export const encodeRequest = (method, request = {}) => prefixed(toBinary(method.input, create(method.input, request)));
 
+/** Node 20 corrupts its heap if a stream is destroyed while it parses a frame, as a test that goes on at once could. */
+const outsideParser = (resolve) => (value) => setImmediate(resolve, value);
+
 /** A bare HTTP/2 client, which can send what no gRPC library would, and reads nothing until it is asked to. */
 export async function connectBare(t, { collectorAddresses, authorityPem: ca, keyPem: key, certificatePem: cert }) {
   const session = connect(`https://${collectorAddresses[0]}`, {
@@ -55,18 +59,19 @@ export async function connectBare(t, { collectorAddresses, authorityPem: ca, key
     maxSessionMemory: 100,
   });
   const closed = new Promise((resolve) => session.on('error', () => undefined).on('close', resolve));
-  t.teardown(() => session.destroy());
+  t.teardown(() => nextTurn().then(() => session.destroy()));
   await Promise.race([once(session, 'remoteSettings'), closed]);
   function open(method) {
     const path = `/${method.parent.typeName}/${method.name}`;
     const stream = session.request({ ':method': 'POST', ':path': path, 'content-type': 'application/grpc' });
-    const status = new Promise((resolve) => {
+    const status = new Promise((settle) => {
+      const resolve = outsideParser(settle);
       const take = ({ 'grpc-status': code, 'grpc-message': text = '' }) =>
         code && resolve({ code: Number(code), message: decodeURIComponent(text) });
       stream.on('response', take).on('trailers', take);
       stream.on('error', () => undefined).on('close', () => resolve({ message: 'closed without a status' }));
     });
-    return { stream, status, began: new Promise((resolve) => stream.on('response', resolve)) };
+    return { stream, status, began: new Promise((resolve) => stream.on('response', outsideParser(resolve))) };
   }
   function call(method, body = encodeRequest(method)) {
     const { stream, status } = open(method);
