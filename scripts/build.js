@@ -3,6 +3,7 @@
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { buildLibraries, librariesApart, noticesName } from './libraries.js';
 import { root, sourceFiles } from './sources.js';
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -57,12 +58,13 @@ const page = {
 
 const builds = [
   await build(page),
-  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart] }),
-  await build({ ...common, entryPoints: parts }),
+  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart, librariesApart] }),
+  await build({ ...common, entryPoints: parts, plugins: [librariesApart] }),
+  ...(await buildLibraries()),
 ];
 
 const current = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));
 for (const name of readdirSync(join(root, 'dist'))) {
-  if (!current.includes(name) && name !== 'package.json') rmSync(join(root, 'dist', name), { recursive: true });
+  if (![...current, noticesName, 'package.json'].includes(name)) rmSync(join(root, 'dist', name), { recursive: true });
 }
 writeFileSync(join(root, 'dist', 'package.json'), '{ "type": "commonjs" }\n');
