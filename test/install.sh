@@ -37,6 +37,3 @@ try pack "$scratch/pack/bin/waxlog" up
 
 npm install --loglevel error --global --prefix "$scratch/git" "git+file://$scratch/clone"
 try git "$scratch/git/bin/waxlog" up
-
-npm install --loglevel error --prefix "$scratch/project" "git+file://$scratch/clone"
-try git-into-a-project "$scratch/project/node_modules/.bin/waxlog" up

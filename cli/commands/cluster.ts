@@ -89,8 +89,7 @@ async function list(parsed: Arguments): Promise<void> {
   refuseOperands(parsed);
   const mode = readOutputMode(parsed);
   const { collectors, alarms } = await withCollector((connection) => connection.call(QueryService.method.describe, {}));
-  if (collectors.length === 0)
-    throw new WaxlogError('failed', alarms[0] ?? 'the collector is not one of a cluster');
+  if (collectors.length === 0) throw new WaxlogError('failed', alarms[0] ?? 'the collector is not one of a cluster');
   printListing(collectors, listing, mode);
   for (const alarm of alarms) console.error(`waxlog cluster: ${escapeControls(alarm)}`);
 }
