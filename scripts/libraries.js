@@ -1,4 +1,4 @@
-// These libraries come as hundreds of modules, and loading them took half of a command's time. Each becomes one file.
+// These libraries come as hundreds of modules, and loading them took 40% of a command's time. Each becomes one file.
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -2,7 +2,7 @@ import { toHex } from '../../proto/bytes.ts';
 import type { OpenedSeal } from '../../proto/seal/seal.ts';
 import { Trail } from './trail.ts';
 
-/** More than a cluster has collectors. The chain that was witnessed longest ago is forgotten first. */
+/** More collectors than one agent usually meets. The chain that was witnessed longest ago is forgotten first. */
 const maxTrails = 64;
 
 export const journalIdOf = ({ body }: OpenedSeal): string => toHex(body.journalId);
