@@ -37,7 +37,7 @@ export class Membership {
 
   static async open(folder: string, options: JoinOptions): Promise<Membership> {
     const { token } = options;
-    const known = await loadIdentity(folder);
+    const known = loadIdentity(folder);
     const collectorAddresses =
       options.collectorAddresses.length > 0 ? options.collectorAddresses : known?.collectorAddresses;
     if (!collectorAddresses) throw new WaxlogError('usage', 'the agent needs a collector; give --collector ADDR');

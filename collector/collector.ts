@@ -138,7 +138,7 @@ export async function startCollector(
   });
 
   const admit = async (folder: string, role: Role, name: string): Promise<Identity> => {
-    const known = await loadIdentity(folder);
+    const known = loadIdentity(folder);
     const oldKeyPem = await ensureKey(folder);
     // Whoever can start the collector holds its authority, so its own logins come back after being revoked.
     const keyPem = register.revocations.has(publicKeyOf(oldKeyPem)) ? newKeyPem() : oldKeyPem;

@@ -1,6 +1,6 @@
 import type { Bytes } from '../proto/bytes.ts';
 import { decompress } from '../proto/codec.ts';
-import type { Field, StoredEntry } from '../proto/entry.ts';
+import type { EntryList, Field } from '../proto/entry.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import type { Boot, Query } from '../proto/query.ts';
@@ -39,7 +39,7 @@ export interface AnswerFrame extends Omit<Result, 'frame'> {
   readonly journalId?: string;
 }
 
-export async function answerBatches(answer: AnswerFrame, journalId: string): Promise<Iterable<StoredEntry[]>> {
+export async function answerBatches(answer: AnswerFrame, journalId: string): Promise<Iterable<EntryList>> {
   return resultBatches({ ...answer, frame: await decompress(answer.payload) }, answer.journalId ?? journalId);
 }
 

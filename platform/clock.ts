@@ -7,10 +7,12 @@ export function monotonicUs(): number {
 /** Date.now() counts only milliseconds, so a smaller difference from it is not a step. */
 const toleranceUs = 2000;
 
-let bootUs = Math.round((performance.timeOrigin + performance.now()) * 1000) - monotonicUs();
+/** Found at first use, because Node takes 2 ms to load `performance`. */
+let bootUs: number | undefined;
 
 /** The wall clock in microseconds. It goes back only when the machine's clock is stepped. */
 export function nowUs(): number {
+  bootUs ??= Math.round((performance.timeOrigin + performance.now()) * 1000) - monotonicUs();
   const earliestUs = Date.now() * 1000;
   const sinceBootUs = monotonicUs();
   const latestUs = Date.now() * 1000 + 1000;

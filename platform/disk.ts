@@ -1,4 +1,5 @@
-import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
+// Node loads `promises` at its first use, and a query has none.
+import { promises as files } from 'node:fs';
 import { dirname } from 'node:path';
 import { codeOf } from '../proto/error.ts';
 
@@ -27,7 +28,7 @@ export interface Disk {
 
 export const realDisk: Disk = {
   async open(path, mode) {
-    const handle = await open(path, { read: 'r', update: 'r+', create: 'w+' }[mode], 0o600);
+    const handle = await files.open(path, { read: 'r', update: 'r+', create: 'w+' }[mode], 0o600);
     return {
       size: async () => (await handle.stat()).size,
       async read(position, length) {
@@ -48,12 +49,12 @@ export const realDisk: Disk = {
       close: () => handle.close(),
     };
   },
-  list: (folder) => readdir(folder),
-  makeFolder: (folder) => mkdir(folder, { recursive: true, mode: 0o700 }),
-  rename: (from, to) => rename(from, to),
-  remove: (path) => rm(path, { force: true }),
+  list: (folder) => files.readdir(folder),
+  makeFolder: (folder) => files.mkdir(folder, { recursive: true, mode: 0o700 }),
+  rename: (from, to) => files.rename(from, to),
+  remove: (path) => files.rm(path, { force: true }),
   async syncFolder(folder) {
-    const handle = await open(folder, 'r');
+    const handle = await files.open(folder, 'r');
     await handle.sync().finally(() => handle.close());
   },
 };

@@ -1,10 +1,10 @@
 import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { WaxlogError } from '../proto/error.ts';
+import { codeOf, WaxlogError } from '../proto/error.ts';
 import { type Role, roles } from '../proto/token.ts';
 import { dayUs } from '../proto/units.ts';
-import { nowUs } from './clock.ts';
-import { ensureFolder, readTextFile, realDisk, replaceFile } from './disk.ts';
+import { ensureFolder, realDisk, replaceFile } from './disk.ts';
 
 /** Every collector's certificate has this name, so the pinned authority vouches for it at any address. */
 export const collectorTlsName = 'waxlog-collector';
@@ -34,13 +34,23 @@ const fileNames: Record<keyof Identity, string> = {
 };
 const parts = Object.keys(fileNames) as (keyof Identity)[];
 
-export async function loadIdentity(folder: string): Promise<Identity | undefined> {
-  const texts = await Promise.all(parts.map((part) => readTextFile(realDisk, join(folder, fileNames[part]))));
+export function loadIdentity(folder: string): Identity | undefined {
+  const texts = parts.map((part) => readPart(folder, part));
   if (texts.includes(undefined)) return undefined;
   const identity = Object.fromEntries(parts.map((part, index) => [part, texts[index]!.trim()]));
   for (const part of ['authorityPem', 'certificatePem'] as const) checkCertificate(folder, part, identity[part]!);
   const lines = identity.collectorAddresses!.split(/\s+/);
   return { ...(identity as Record<keyof Identity, string>), collectorAddresses: lines };
+}
+
+/** It blocks, because starting Node's thread pool would take a short command longer than the reading does. */
+function readPart(folder: string, part: keyof Identity): string | undefined {
+  try {
+    return readFileSync(join(folder, fileNames[part]), 'utf8');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
 }
 
 function checkCertificate(folder: string, part: keyof Identity, pem: string): void {
@@ -62,7 +72,7 @@ export async function saveIdentity(folder: string, identity: Partial<Identity>):
 
 /** The key is kept before it is used, so that an enrolment whose answer was lost can be repeated. */
 export async function ensureKey(folder: string): Promise<string> {
-  const known = await readTextFile(realDisk, join(folder, fileNames.keyPem));
+  const known = readPart(folder, 'keyPem');
   if (known) return known;
   const keyPem = newKeyPem();
   await saveIdentity(folder, { keyPem });
@@ -93,19 +103,23 @@ export interface Member {
 }
 
 /** A member's certificate has its name as CN and its role as OU. */
-export function memberOf(certificate: string | Buffer): Member | undefined {
-  const { subject, validTo, publicKey: key } = new X509Certificate(certificate);
+export function memberOf(certificate: string | Buffer | X509Certificate): Member | undefined {
+  const {
+    subject,
+    validTo,
+    publicKey: key,
+  } = certificate instanceof X509Certificate ? certificate : new X509Certificate(certificate);
   const name = /^CN=(.+)$/m.exec(subject)?.[1];
   const role = roles.find((candidate) => subject.split('\n').includes(`OU=${candidate}`));
   const publicKey = key.export({ type: 'spki', format: 'der' });
   return name && role ? { name, role, expiresAtUs: Date.parse(validTo) * 1000, publicKey } : undefined;
 }
 
-export function renewalDueAtUs({ expiresAtUs }: Member): number {
+export function renewalDueAtUs({ expiresAtUs }: Pick<Member, 'expiresAtUs'>): number {
   return expiresAtUs - memberLifeUs + renewalAgeUs;
 }
 
 export function isDueForRenewal({ certificatePem }: Identity): boolean {
-  const member = memberOf(certificatePem);
-  return member !== undefined && renewalDueAtUs(member) <= nowUs();
+  const expiresAtUs = Date.parse(new X509Certificate(certificatePem).validTo) * 1000;
+  return renewalDueAtUs({ expiresAtUs }) <= Date.now() * 1000;
 }

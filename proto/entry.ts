@@ -23,6 +23,12 @@ export interface StoredEntry extends Entry {
   readonly sequence: number;
 }
 
+/** An array, or what stands in for one without holding an object for each entry. */
+export interface EntryList extends Iterable<StoredEntry> {
+  readonly length: number;
+  at(place: number): StoredEntry | undefined;
+}
+
 /** The collector adds this to every entry, from the sender's certificate. */
 export const senderFieldName = '_WAXLOG_AGENT';
 /** What `_WAXLOG_AGENT` was in the journal that an imported entry came from. */

@@ -1,6 +1,6 @@
 import { type Bytes, bytesFromBuffer, toHex } from './bytes.ts';
 import { decompress } from './codec.ts';
-import type { FrameEntry } from './frame/frame-entry.ts';
+import type { FrameRun } from './frame/frame-run.ts';
 import { releaseFrames } from './frame/release.ts';
 import type { Boot, Filter, JournalInfo, Query, QueryEvent } from './query.ts';
 import { resultBatches } from './result-frame.ts';
@@ -47,10 +47,10 @@ export async function decodeAnswer(message: Uint8Array): Promise<Iterable<QueryE
   );
 }
 
-function* entryEvents(batches: Iterable<FrameEntry[]>): Generator<QueryEvent> {
+function* entryEvents(batches: Iterable<FrameRun>): Generator<QueryEvent> {
   for (const entries of batches) {
-    const { frame, index } = entries.at(-1)!;
-    const release = index === frame.entryCount - 1 ? () => releaseFrames([frame]) : undefined;
+    const { frame, end } = entries;
+    const release = end === frame.entryCount ? () => releaseFrames([frame]) : undefined;
     yield { kind: 'entries', entries, release };
   }
 }

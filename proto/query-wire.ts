@@ -6,6 +6,9 @@ import * as wire from './gen/waxlog/v1/query_pb.ts';
 import { maxFilterDepth, maxFilterTerms, maxPatternLength } from './limits.ts';
 import { optionalBigInt, optionalNumber } from './numbers.ts';
 import type { Boot, Filter, Query } from './query.ts';
+import { encodeAround, textValue, type WireField } from './wire-fields.ts';
+
+type FrameAnswer = Required<Pick<wire.ResultFrame, 'frame' | 'journalId' | 'sequences'>> & { readonly sender?: string };
 
 export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryRequestSchema> {
   const { filter, pattern, reverse, start, limit, follow } = query;
@@ -62,6 +65,24 @@ export function bootToWire({
     firstUs: BigInt(firstUs),
     lastUs: BigInt(lastUs),
   };
+}
+
+/** A QueryResponse that holds a frame, in pieces. A test holds it to protobuf-es. */
+export function encodeFrameAnswer({ frame, journalId, sequences, sender }: FrameAnswer): Uint8Array[] {
+  const compressed = encodeAround(
+    [
+      [1, frame.codec],
+      [2, frame.rawBytes],
+    ],
+    3,
+    [frame.data],
+  );
+  const facts: WireField[] = [
+    [2, bytesFromBuffer(journalId)],
+    [3, bytesFromBuffer(sequences)],
+    [4, textValue(sender)],
+  ];
+  return encodeAround([], 2, encodeAround(facts, 1, compressed));
 }
 
 function filterToWire(filter: Filter): MessageInitShape<typeof wire.FilterSchema> {

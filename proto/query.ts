@@ -1,5 +1,5 @@
 import type { Bytes } from './bytes.ts';
-import type { StoredEntry } from './entry.ts';
+import type { EntryList } from './entry.ts';
 
 // Queries as plain data. waxlog/v1/query.proto says what each part means.
 
@@ -27,7 +27,7 @@ export interface Query {
 export type QueryEvent =
   | {
       readonly kind: 'entries';
-      readonly entries: readonly StoredEntry[];
+      readonly entries: EntryList;
       /** Frees memory early, for a caller that will read none of the entries so far again. */
       readonly release?: () => void;
     }

@@ -1,7 +1,8 @@
+import { viewAsBuffer } from './bytes.ts';
 import { senderFieldName, textField } from './entry.ts';
 import { decodeFrame } from './frame/decode.ts';
 import { type Frame, sharedBytes } from './frame/frame.ts';
-import { FrameEntry } from './frame/frame-entry.ts';
+import { FrameRun } from './frame/frame-run.ts';
 import { mebibyte } from './limits.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
 
@@ -26,6 +27,14 @@ export function decodeSequences(bytes: Uint8Array, count: number): Float64Array 
   return sequences;
 }
 
+/** A whole block's entries arrived one after another, and need no table. */
+function sequenceLookUp(bytes: Uint8Array, count: number): (index: number) => number {
+  const first = new ByteReader(bytes, 'list of sequences').signed();
+  if (count > 1 && viewAsBuffer(bytes).equals(encodeSequenceRun(first, count))) return (index) => first + index;
+  const sequences = decodeSequences(bytes, count);
+  return (index) => sequences[index]!;
+}
+
 /** Entries in a frame, as ResultFrame has them once it is decompressed. */
 export interface Result {
   readonly frame: Uint8Array;
@@ -33,40 +42,26 @@ export interface Result {
   readonly sender?: string;
 }
 
-/** Few enough that a batch dies young and its printed bytes stay in the processor's cache. */
-const batchEntries = 512;
+/** Enough to share the cost of a write, and few enough that the printed bytes stay in the processor's cache. */
+const batchEntries = 2048;
 /** Entries can share a huge field, and what is printed of a batch must fit in memory. */
 export const maxBatchBytes = 4 * mebibyte;
 
-export function* resultBatches(
-  { frame: bytes, sequences, sender }: Result,
-  journalId: string,
-): Generator<FrameEntry[]> {
+export function* resultBatches({ frame: bytes, sequences, sender }: Result, journalId: string): Generator<FrameRun> {
   const frame = decodeFrame(bytes, sender === undefined ? undefined : textField(senderFieldName, sender));
-  const numbers = decodeSequences(sequences, frame.entryCount);
+  const sequenceAt = sequenceLookUp(sequences, frame.entryCount);
   const templateBytes = frame.templates.map(sharedBytes);
   for (let start = 0; start < frame.entryCount;) {
-    const batch = batchFrom(start, frame, templateBytes, journalId, numbers);
-    start += batch.length;
+    const batch = new FrameRun(frame, start, endOfBatch(start, frame, templateBytes), journalId, sequenceAt);
+    start = batch.end;
     yield batch;
   }
 }
 
 /** Slot values need no counting: together they fit their frame. */
-function batchFrom(
-  start: number,
-  frame: Frame,
-  templateBytes: number[],
-  journalId: string,
-  sequences: Float64Array,
-): FrameEntry[] {
-  const end = Math.min(frame.entryCount, start + batchEntries);
-  const entries = new Array<FrameEntry>(end - start);
-  let index = start;
-  for (let bytes = 0; index < end && bytes < maxBatchBytes; index++) {
-    entries[index - start] = new FrameEntry(frame, index, journalId, sequences[index]!);
-    bytes += templateBytes[frame.templateOf[index]!]!;
-  }
-  entries.length = index - start;
-  return entries;
+function endOfBatch(start: number, { templateOf }: Frame, templateBytes: number[]): number {
+  const limit = Math.min(templateOf.length, start + batchEntries);
+  let end = start;
+  for (let bytes = 0; end < limit && bytes < maxBatchBytes; end++) bytes += templateBytes[templateOf[end]!]!;
+  return end;
 }

@@ -157,18 +157,20 @@ export class ByteReader {
 
 /** Returns where the numbers end, which may be past the buffer's end, or -1 if one is too large. */
 function readColumn(buffer: Uint8Array, start: number, numbers: Float64Array, count: number, signBits: number): number {
-  const firstScale = 0x80 >> signBits;
   const maxScale = signBits === 0 ? 2 ** 49 : 2 ** 55;
   let at = start;
   for (let index = 0; index < count; index++) {
-    const first = buffer[at++]!;
-    let magnitude = (first & 0x7f) >> signBits;
-    for (let byte = first, scale = firstScale; byte >= 0x80; scale *= 0x80) {
+    // The first four bytes fit the arithmetic of small integers, which is several times quicker.
+    let byte = buffer[at++]!;
+    let low = byte & 0x7f;
+    for (let shift = 7; byte >= 0x80 && shift < 28; shift += 7) low |= ((byte = buffer[at++]!) & 0x7f) << shift;
+    let magnitude = low >> signBits;
+    for (let scale = (2 ** 28) >> signBits; byte >= 0x80; scale *= 0x80) {
       byte = buffer[at++]!;
       magnitude += (byte & 0x7f) * scale;
       if (scale > maxScale || magnitude > Number.MAX_SAFE_INTEGER) return -1;
     }
-    numbers[index] = magnitude - 2 * magnitude * (first & signBits);
+    numbers[index] = magnitude - 2 * magnitude * (low & signBits);
   }
   return at;
 }

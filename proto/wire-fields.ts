@@ -1,8 +1,8 @@
 import { type Bytes, bytesFromBuffer, bytesFromText, bytesToText } from './bytes.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
 
-// Protobuf without descriptors, for messages of varints and length-delimited fields. Only journalctl's own requests
-// use it: building protobuf-es's descriptors takes a third of Node's start-up, at every run.
+// Protobuf without descriptors, for messages of varints and length-delimited fields. Only a query uses it: building
+// protobuf-es's descriptors takes a third of Node's start-up, and its writer copies a nested frame four times.
 
 const [varint, fixed64, delimited, fixed32] = [0, 1, 2, 5];
 
@@ -18,6 +18,19 @@ export function encodeFields(fields: Iterable<WireField>): Bytes {
     else writer.unsigned(Math.min(Math.max(Number(value), 0), Number.MAX_SAFE_INTEGER));
   }
   return bytesFromBuffer(writer.view());
+}
+
+/** A message whose last field is given in pieces, which are not copied. */
+export function encodeAround(
+  fields: Iterable<WireField>,
+  lastNumber: number,
+  last: readonly Uint8Array[],
+): Uint8Array[] {
+  const writer = new ByteWriter();
+  writer.bytes(encodeFields(fields));
+  writer.unsigned((lastNumber << 3) | delimited);
+  writer.unsigned(last.reduce((sum, { length }) => sum + length, 0));
+  return [writer.view(), ...last];
 }
 
 export function textValue(text: string | undefined): Bytes | undefined {

@@ -1,14 +1,27 @@
 // Bundles the command into dist/. Node starts one CommonJS file in far less time than a graph of modules, so
-// waxlog.js is one such file with the dispatcher, tee and logger, and each other command and worker is one more.
+// waxlog.js is one such file with the dispatcher, and each command and worker is one more.
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 import { buildLibraries, librariesApart, noticesName } from './libraries.js';
 import { root, sourceFiles } from './sources.js';
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const mainPath = join(root, 'cli', 'main.ts');
-const frontEnds = /^\.\/(tee|logger)\//;
+
+/**
+ * Node parses all of a file before it runs any, so what a plain query does not need lies outside journalctl's.
+ * Each part has its own copy of what it imports: no state or class is shared between two.
+ */
+const rareParts = new Map([
+  ['cli/client/renewal.ts', 'renewal'],
+  ['cli/journalctl/catalog/actions.ts', 'journalctl-catalog'],
+  ['cli/journalctl/offline/open.ts', 'journalctl-offline'],
+  ['cli/journalctl/seal/setup-keys.ts', 'journalctl-keys'],
+  ['cli/journalctl/seal/verify.ts', 'journalctl-verify'],
+  ['cli/journalctl/upkeep.ts', 'journalctl-upkeep'],
+  ['proto/pattern/compile.ts', 'pattern'],
+]);
 
 const common = {
   absWorkingDir: root,
@@ -26,17 +39,28 @@ const common = {
 
 const parts = sourceFiles()
   .filter((path) => path.endsWith('.worker.ts'))
-  .map((path) => ({ in: path, out: basename(path, '.ts') }));
+  .map((path) => ({ in: path, out: basename(path, '.ts') }))
+  .concat([...rareParts].map(([path, out]) => ({ in: path, out })));
 
-/** Leaves the dispatcher's other commands out of its file, and lists them as parts to build. */
+/** Leaves the dispatcher's commands out of its file, and lists them as parts to build. */
 const commandsApart = {
   name: 'commands-apart',
   setup(bundler) {
     bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
-      if (importer !== mainPath || kind !== 'dynamic-import' || frontEnds.test(path)) return undefined;
+      if (importer !== mainPath || kind !== 'dynamic-import') return undefined;
       const out = path.replace(/^\.\/(commands\/)?|(\/command)?\.ts$/g, '');
       parts.push({ in: join('cli', path), out });
       return { path: `./${out}.js`, external: true };
+    });
+  },
+};
+
+const rarePartsApart = {
+  name: 'rare-parts-apart',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\./ }, ({ importer, kind, path }) => {
+      const out = kind === 'dynamic-import' && rareParts.get(relative(root, join(dirname(importer), path)));
+      return out ? { path: `./${out}.js`, external: true } : undefined;
     });
   },
 };
@@ -59,7 +83,7 @@ const page = {
 const builds = [
   await build(page),
   await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart, librariesApart] }),
-  await build({ ...common, entryPoints: parts, plugins: [librariesApart] }),
+  await build({ ...common, entryPoints: parts, plugins: [rarePartsApart, librariesApart] }),
   ...(await buildLibraries()),
 ];
 

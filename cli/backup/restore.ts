@@ -40,7 +40,7 @@ export async function restore(job: RestoreJob): Promise<RestoreResult> {
   refuseStore(home);
   const { folder, certificatePem, state } = await openBackup(job.backup);
   const { install, isSame } = await chooseAuthority(home, certificatePem, job);
-  const pinned = (await loadIdentity(home.client))?.verificationKey;
+  const pinned = loadIdentity(home.client)?.verificationKey;
   const trustedKey = job.key ?? (pinned === undefined ? undefined : parseVerificationKey(pinned));
   return claimHome(home, state.journalId, async () => {
     const check = await fillDraft(job, folder, trustedKey ?? state.chain.chainHash);

@@ -1,12 +1,15 @@
 import { findHome } from '../../platform/home.ts';
 import { type Identity, isDueForRenewal, loadIdentity } from '../../platform/identity.ts';
 import { WaxlogError } from '../../proto/error.ts';
+import { collectorsOf } from './collectors.ts';
 import { currentContext, defaultContext, loginFolder, unknownContext } from './contexts.ts';
 
 export async function loadLogin(): Promise<Identity> {
   const folder = loginFolder();
-  const identity = await loadIdentity(folder);
-  if (identity && isDueForRenewal(identity)) return (await import('./renewal.ts')).tryRenewLogin(folder, identity);
+  const identity = loadIdentity(folder);
+  if (identity && isDueForRenewal(identity)) {
+    return (await import('./renewal.ts')).tryRenewLogin(folder, identity, collectorsOf(identity));
+  }
   if (identity) return identity;
   if (currentContext() !== defaultContext) throw unknownContext(currentContext());
   const remedy = "run 'waxlog up' or 'waxlog login --collector ADDR --token TOKEN', or set WAXLOG_HOME";

@@ -14,6 +14,8 @@ const answersAhead = 3;
 
 export async function openCollectorReader(): Promise<JournalReader> {
   let connection = openReadLink(await loadLogin());
+  // One turn sends the first half of the handshake, and the collector answers it while the caller gets ready.
+  await new Promise(setImmediate);
   const closed = new AbortController();
   const { signal } = closed;
   const reconnect = async (): Promise<ReadLink> => {

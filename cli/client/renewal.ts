@@ -1,20 +1,20 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Collectors } from '../../platform/collectors.ts';
 import { renew } from '../../platform/enrolment.ts';
 import type { Identity } from '../../platform/identity.ts';
 import { tryLock } from '../../platform/lock.ts';
-import { collectorsOf } from './collectors.ts';
 
 /** Renewal has months to succeed, so it must not hold a command up for long. */
 const timeoutMs = 3000;
 
 /** Never fails: the next command tries again, and this one reports whatever is wrong with the collector. */
-export async function tryRenewLogin(folder: string, login: Identity): Promise<Identity> {
+export async function tryRenewLogin(folder: string, login: Identity, collectors: Collectors): Promise<Identity> {
   let unlock: (() => void) | undefined;
   try {
     // Under sudo, the new file would be one that the home's owner cannot read.
     if (statSync(folder).uid === process.geteuid?.()) unlock = tryLock(join(folder, 'lock'));
-    return unlock ? await renew(folder, login, { timeoutMs }, collectorsOf(login)) : login;
+    return unlock ? await renew(folder, login, { timeoutMs }, collectors) : login;
   } catch {
     return login;
   } finally {

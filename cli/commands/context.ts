@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { realDisk, replaceFile } from '../../platform/disk.ts';
-import { loadIdentity, memberOf } from '../../platform/identity.ts';
+import { type Identity, loadIdentity, memberOf } from '../../platform/identity.ts';
 import { quote, WaxlogError } from '../../proto/error.ts';
 import {
   choicePath,
@@ -44,7 +44,7 @@ WAXLOG_CONTEXT overrides the choice for one command or shell.`,
     const [action = 'list', name, ...operands] = parsed.operands;
     if (!['list', 'use', 'remove'].includes(action)) throw usageError(`unknown action ${quote(action)}`);
     refuseOperands({ ...parsed, operands: action === 'list' ? parsed.operands.slice(1) : operands });
-    if (action === 'list') printListing(await Promise.all(listContexts().map(rowOf)), listing, readOutputMode(parsed));
+    if (action === 'list') printListing(listContexts().map(rowOf), listing, readOutputMode(parsed));
     else if (parsed.options.length > 0) throw usageError(`--output is for 'list'`);
     else if (name === undefined) throw usageError(`name the context to ${action}`);
     else await (action === 'use' ? use(name) : remove(name));
@@ -53,16 +53,24 @@ WAXLOG_CONTEXT overrides the choice for one command or shell.`,
 };
 
 /** A damaged login is listed too, so that it can be removed. */
-async function rowOf(name: string): Promise<Row> {
-  const login = await loadIdentity(loginFolder(name)).catch(() => undefined);
+function rowOf(name: string): Row {
+  const login = readableLogin(name);
   const member = login && memberOf(login.certificatePem);
   const current = name === currentContext();
   return { name, current, collector: login?.collectorAddresses.join(','), member: member?.name, role: member?.role };
 }
 
+function readableLogin(name: string): Identity | undefined {
+  try {
+    return loadIdentity(loginFolder(name));
+  } catch {
+    return undefined;
+  }
+}
+
 async function use(name: string): Promise<void> {
   if (name === defaultContext) await realDisk.remove(choicePath());
-  else if (await loadIdentity(loginFolder(name))) await replaceFile(realDisk, choicePath(), `${name}\n`);
+  else if (loadIdentity(loginFolder(name))) await replaceFile(realDisk, choicePath(), `${name}\n`);
   else throw unknownContext(name);
   const override = process.env.WAXLOG_CONTEXT;
   if (override && override !== name) console.error(`WAXLOG_CONTEXT still chooses ${quote(override)} in this shell.`);

@@ -34,7 +34,7 @@ export const command: Command = {
     const collectors = new Collectors(parseCollectorAddresses(addresses));
     const context = optionValue(parsed, 'context') ?? currentContext();
     const folder = loginFolder(context);
-    const oldKey = (await loadIdentity(folder))?.verificationKey;
+    const oldKey = loadIdentity(folder)?.verificationKey;
     const identity = await enrol({ folder, collectors, token, name: defaultOperatorName() });
     const { name, role } = memberOf(identity.certificatePem)!;
     console.log(`Logged in to ${collectors.addresses.join(', ')} as ${name}, with the role ${role}.`);

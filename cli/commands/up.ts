@@ -25,7 +25,7 @@ export const command: Command = {
       const { startAgent } = await import('../../agent/agent.ts');
       const { defaultAgentName } = await import('../../platform/enrolment.ts');
       const { loadIdentity, memberOf } = await import('../../platform/identity.ts');
-      const known = await loadIdentity(home.agent);
+      const known = loadIdentity(home.agent);
       if (known && !existsSync(home.keys)) {
         const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddresses.join(', ')}`;
         throw new WaxlogError('failed', `${cause}; run 'waxlog agent', or set another WAXLOG_HOME`);
@@ -36,7 +36,7 @@ export const command: Command = {
       const name = (known && memberOf(known.certificatePem)?.name) ?? agentOptions.name ?? defaultAgentName();
       await collector.admit(home.agent, 'agent', name);
       started.push(await startAgent(home, agentOptions));
-      const login = (await loadIdentity(home.client))!;
+      const login = loadIdentity(home.client)!;
       const link = await collector.web.createLink(memberOf(login.certificatePem)!, 'localhost');
       process.stdout.write(welcome(home, login.verificationKey, link.url));
     });

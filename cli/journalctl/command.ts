@@ -1,4 +1,3 @@
-import { nowUs } from '../../platform/clock.ts';
 import type { Command } from '../command.ts';
 import { type Arguments, optionValues, refuseOperands } from '../options.ts';
 import { catalogAction, catalogOptionSpecs, runCatalog } from './catalog/command.ts';
@@ -18,7 +17,6 @@ import { readSelection } from './select/selection.ts';
 import { printText } from './session.ts';
 import { showEntries } from './show/show.ts';
 import { withTextOptions } from './text-options.ts';
-import { runUpkeep } from './upkeep.ts';
 
 export const command: Command = {
   usage: '[OPTION]... [FIELD=VALUE | PATH | +]...',
@@ -54,9 +52,12 @@ async function run(parsed: Arguments): Promise<number> {
   if (catalogAction(parsed)) return runCatalog(parsed);
   const action = lastAction(parsed);
   if (action) refuseOperands(parsed);
-  const selection = readSelection(parsed, nowUs());
+  const selection = readSelection(parsed, Date.now() * 1000);
   if (!action) return showEntries(parsed, selection, output);
-  return listings.get(action)?.({ parsed, scope: selection.scope, output }) ?? runUpkeep(parsed);
+  const listing = listings.get(action);
+  return listing
+    ? listing({ parsed, scope: selection.scope, output })
+    : (await import('./upkeep.ts')).runUpkeep(parsed);
 }
 
 /** As in journalctl, the last listing or upkeep option says what to do. */

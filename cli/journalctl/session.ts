@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { bytesFromText } from '../../proto/bytes.ts';
 import { escapeControls } from '../../proto/error.ts';
 import type { JournalReader } from '../../proto/query.ts';
+import { openCollectorReader } from '../client/reader.ts';
 import { type Arguments, optionValue, optionValues } from '../options.ts';
 import type { OutputOptions } from './output/options.ts';
 import { openTerminal, type Terminal } from './output/terminal.ts';
@@ -22,9 +23,7 @@ async function openReader(parsed: Arguments): Promise<JournalReader> {
   const root = optionValue(parsed, 'root');
   const directory = root === undefined ? optionValue(parsed, 'directory') : journalUnder(root);
   const fileGlobs = optionValues(parsed, 'file');
-  if (directory === undefined && fileGlobs.length === 0) {
-    return (await import('../client/reader.ts')).openCollectorReader();
-  }
+  if (directory === undefined && fileGlobs.length === 0) return openCollectorReader();
   return (await import('./offline/open.ts')).openOffline(directory === undefined ? { fileGlobs } : { directory });
 }
 

@@ -14,7 +14,7 @@ export function keepLoginCurrent(folder: string, authority: Authority): () => vo
 }
 
 async function renewIfDue(folder: string, authority: Authority): Promise<void> {
-  const login = await loadIdentity(folder);
+  const login = loadIdentity(folder);
   if (login?.authorityPem !== authority.certificatePem.trim() || !isDueForRenewal(login)) return;
   const { name, role, publicKey } = memberOf(login.certificatePem)!;
   await saveIdentity(folder, { certificatePem: await authority.issueMember(name, role, publicKey) });

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import { prefixBytes, prefixFor } from '../../platform/grpc/prefix.ts';
 import { ownErrorKey, statusOfCode } from '../../platform/grpc/status.ts';
 import { Condition, raceAbort } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { formatSize } from '../../proto/units.ts';
 
-const prefixBytes = 5;
 const [unimplemented, internal] = [12, 13];
 /** Clients refuse trailers of more than 8 KiB, and escaping can make a character nine bytes. */
 const maxStatusLength = 800;
@@ -66,14 +66,13 @@ export class Call {
   }
 
   /** Waits while more than `aheadBytes` have yet to leave, which bounds what a stalled reader holds. */
-  async write(message: Uint8Array, aheadBytes = 0): Promise<void> {
+  async write(pieces: readonly Uint8Array[], aheadBytes = 0): Promise<void> {
     if (!this.#isOpen) throw callEnded;
     if (!this.#stream.headersSent) this.#stream.respond(responseHeaders, { waitForTrailers: true });
-    const prefixed = Buffer.allocUnsafe(prefixBytes + message.length);
-    prefixed[0] = 0;
-    prefixed.writeUInt32BE(message.length, 1);
-    prefixed.set(message, prefixBytes);
-    this.#lastWrite = new Promise((resolve) => this.#stream.write(prefixed, resolve));
+    this.#stream.cork();
+    this.#stream.write(prefixFor(pieces));
+    for (const piece of pieces) this.#lastWrite = new Promise((resolve) => this.#stream.write(piece, resolve));
+    this.#stream.uncork();
     if (aheadBytes === 0 || this.#stream.writableLength > aheadBytes) await this.flushed();
   }
 

@@ -10,7 +10,7 @@ import type { Call } from './call.ts';
 import type { serverLimits } from './limits.ts';
 import type { Link } from './link.ts';
 import { decodeRequest, smallRequests } from './requests.ts';
-import type { CallContext, Route } from './routes.ts';
+import type { CallContext, Encoded, Route } from './routes.ts';
 import { Quota, SharedBudget } from './shares.ts';
 
 /** A request this small fits its stream's window, so making it wait would save no memory. */
@@ -87,8 +87,7 @@ export class Dispatcher {
 
   async #run(route: Route, call: Call, context: CallContext): Promise<void> {
     const { methodKind, output } = route.method;
-    const send = (response: unknown): Promise<void> =>
-      call.write(toBinary(output, create(output, response as MessageInitShape<DescMessage>)), route.aheadBytes);
+    const send = (response: unknown): Promise<void> => call.write(encode(output, response), route.aheadBytes);
     const requests = this.#requests(route, call, context.caller);
     const input = methodKind === 'bidi_streaming' ? requests : (await requests.next()).value;
     if (!input) throw new WaxlogError('invalid', 'the call has no request');
@@ -131,6 +130,11 @@ const noCertificate = new WaxlogError(
   'unauthenticated',
   "the caller has no current certificate from this collector's authority; enrol with a new token from 'waxlog token create'",
 );
+
+function encode(schema: DescMessage, response: unknown): Encoded {
+  if (Array.isArray(response)) return response as Encoded;
+  return [toBinary(schema, create(schema, response as MessageInitShape<DescMessage>))];
+}
 
 /** Told from the route itself, so that a new call cannot be left out of the record. */
 function isAdminAction({ method, audience }: Route): boolean {

@@ -25,7 +25,7 @@ export class Link {
   constructor(session: ServerHttp2Session) {
     const socket = session.socket as TLSSocket;
     const certificate = socket.authorized ? socket.getPeerX509Certificate() : undefined;
-    this.member = certificate && memberOf(certificate.raw);
+    this.member = certificate && memberOf(certificate);
     this.address = socket.remoteAddress ?? '';
     this.port = socket.remotePort;
     this.#session = session;

@@ -12,12 +12,12 @@ import {
   type StatsRequest,
 } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { mebibyte } from '../../proto/limits.ts';
-import { bootToWire, checkFieldName, queryFromWire } from '../../proto/query-wire.ts';
+import { bootToWire, checkFieldName, encodeFrameAnswer, queryFromWire } from '../../proto/query-wire.ts';
 import type { Boot } from '../../proto/query.ts';
 import { statsQueryFromWire, statsToWire } from '../../proto/stats/wire.ts';
 import { answerBatches, type Journal } from '../journal.ts';
 import { queryLimits } from './limits.ts';
-import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
+import { type CallContext, type Encoded, readers, type Route, streaming, unary } from './routes.ts';
 import { Quota } from './shares.ts';
 
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
@@ -26,7 +26,7 @@ const itemOverheadBytes = 128;
 /** An answer takes two turns of the event loop to leave. A follower that waited for each would fall behind a crowd. */
 const aheadBytes = mebibyte / 4;
 
-type Response = MessageInitShape<typeof QueryResponseSchema>;
+type Response = MessageInitShape<typeof QueryResponseSchema> | Encoded;
 
 export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   const { query, listFieldNames, listFieldValues, listBoots, stats } = QueryService.method;
@@ -47,7 +47,7 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
     if (request.pattern) hold(patterns, context);
     for await (const response of answerQuery(journal, request, context)) {
       // From here on a follower reads in order of arrival, which needs no memory for merging.
-      if (response.result?.case === 'caughtUpCursor') release();
+      if (!Array.isArray(response) && response.result?.case === 'caughtUpCursor') release();
       yield response;
     }
   }
@@ -99,9 +99,7 @@ async function* answerQuery(
       const { payload } = answer;
       const journalId = Buffer.from(answer.journalId ?? journal.journalId, 'hex');
       const frame = isLoopback || payload.codec !== Codec.NONE ? payload : await compress(payload.data, 'quick');
-      yield {
-        result: { case: 'frame', value: { frame, journalId, sequences: answer.sequences, sender: answer.sender } },
-      };
+      yield encodeFrameAnswer({ frame, journalId, sequences: answer.sequences, sender: answer.sender });
     } else {
       const all = oneByOne(await answerBatches(answer, journal.journalId));
       for (const entries of splitForResponses(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {
@@ -121,7 +119,7 @@ function entryToWire(entry: StoredEntry): MessageInitShape<typeof EntrySchema> {
 }
 
 /** Lazily, because a small frame can stand for gigabytes of plain entries. */
-function* oneByOne<Item>(batches: Iterable<readonly Item[]>): Generator<Item> {
+function* oneByOne<Item>(batches: Iterable<Iterable<Item>>): Generator<Item> {
   for (const batch of batches) yield* batch;
 }
 

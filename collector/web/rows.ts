@@ -61,7 +61,7 @@ async function readRows(
     if (answer.kind === 'warning' && answer.isWaiting) throw new WaxlogError('unavailable', answer.message);
     if (answer.kind === 'warning') warnings.push(answer.message);
     else if (answer.kind === 'frame')
-      found.push(...[...(await answerBatches(answer, journal.journalId))].flat().map(rowOf));
+      for (const batch of await answerBatches(answer, journal.journalId)) found.push(...Array.from(batch, rowOf));
     else if ((newsCursor = answer.cursor)) break;
   }
   let bytes = 0;

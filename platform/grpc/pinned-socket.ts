@@ -3,6 +3,9 @@ import { connect, type TLSSocket } from 'node:tls';
 import type { Address } from '../address.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
 
+/** The most that TLS decrypts at a time. */
+const recordBytes = 16_384;
+
 export interface PinnedSocket {
   readonly socket: TLSSocket;
   /** Call it after the handshake and before sending anything that matters. It throws for any server but the collector. */
@@ -11,11 +14,18 @@ export interface PinnedSocket {
 
 /**
  * Checks the server's certificate itself, because Node parses all its built-in roots before it adds an authority,
- * which takes a tenth of a small query's time. The chain is one signature long.
+ * which takes a tenth of a small query's time. The chain is one signature long. A chunk is valid only while `onRead` runs.
  */
-export function connectPinned(address: Address, { authorityPem, keyPem, certificatePem }: Identity): PinnedSocket {
+export function connectPinned(
+  address: Address,
+  { authorityPem, keyPem, certificatePem }: Identity,
+  onRead: (chunk: Buffer) => void,
+): PinnedSocket {
   const credentials = { ca: [], key: keyPem, cert: certificatePem, rejectUnauthorized: false };
-  const socket = connect({ ...address, ...credentials, minVersion: 'TLSv1.3', ALPNProtocols: ['h2'] });
+  const buffer = Buffer.allocUnsafe(recordBytes);
+  const reading = { onread: { buffer, callback: (length: number): void => onRead(buffer.subarray(0, length)) } };
+  const socket = connect({ ...address, ...credentials, ...reading, minVersion: 'TLSv1.3', ALPNProtocols: ['h2'] });
+  socket.setNoDelay();
   const checkServer = (): void => {
     const server = socket.getPeerX509Certificate();
     if (!server?.verify(new X509Certificate(authorityPem).publicKey)) throw new Error('foreign certificate');

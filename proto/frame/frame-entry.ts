@@ -43,3 +43,8 @@ export class FrameEntry implements StoredEntry {
     return slotValue(frame, valueNumber);
   }
 }
+
+/** `instanceof` would miss the entries of a part of the build that has its own copy of the class. */
+export function isFrameEntry(entry: StoredEntry): entry is FrameEntry {
+  return (entry as Partial<FrameEntry>).frame !== undefined;
+}

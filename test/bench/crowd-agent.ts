@@ -20,7 +20,7 @@ const enrolmentsAtOnce = 4;
 
 export async function enrol(collector, count: number) {
   const token = await createToken(collector, 'agent', '--uses', 'unlimited');
-  const admin = await loadIdentity(join(collector.home, 'client'));
+  const admin = loadIdentity(join(collector.home, 'client'));
   const connection = new Connection(admin);
   const identities = Array.from({ length: count }, (_, number) => ({ ...admin, name: `machine-${number}` }));
   const left = identities.values();

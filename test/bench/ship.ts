@@ -13,7 +13,7 @@ import { beside, type Figure } from './table.ts';
 
 /** Counts from now on, so that the audit entries of enrolment are left out. */
 async function storedCounter({ home }) {
-  const connection = new Connection(await loadIdentity(join(home, 'client')));
+  const connection = new Connection(loadIdentity(join(home, 'client')));
   const total = async () => {
     const { segments } = await connection.call(QueryService.method.describe, {});
     return segments.reduce((sum, { entryCount }) => sum + Number(entryCount), 0);

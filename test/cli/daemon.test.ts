@@ -69,7 +69,7 @@ needing(test.serial, 'promtool')(
   async (t) => {
     const up = await startUp({ args: anyHttpPort });
     t.teardown(() => up.stop());
-    const connection = new Connection((await loadIdentity(join(up.home, 'agent')))!);
+    const connection = new Connection(loadIdentity(join(up.home, 'agent'))!);
     const call = connection.duplex(IngestService.method.write, new AbortController().signal);
     call.send({ streamId: new Uint8Array(16), number: 1n });
     await call.responses[Symbol.asyncIterator]().next();

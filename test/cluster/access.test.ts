@@ -31,7 +31,7 @@ const { listMembers, revokeMember } = FleetService.method;
 
 /** An admin's calls to one collector, which cost far less than commands. */
 async function adminOf(t, collector) {
-  const login = await loadIdentity(join(collector.home, 'client'));
+  const login = loadIdentity(join(collector.home, 'client'));
   const connection = connectAs(t, login);
   const members = async () => collect(mapEach(connection.stream(listMembers, {}), (part) => part.members));
   return {

@@ -107,7 +107,7 @@ test('blocks that are passed on unopened give the same listing, before and after
       const query = round === 0 ? { order: 'time' } : { sinceUs, untilUs, order, start };
       const found = [];
       for await (const frame of answerQuery({ ...source, compressed }, query)) {
-        for (const entry of [...(await answerBatches(frame, source.journalId))].flat()) {
+        for (const entry of [...(await answerBatches(frame, source.journalId))].flatMap((batch) => [...batch])) {
           const { realtimeUs, monotonicUs, fields, sequence, journalId } = entry;
           found.push({ realtimeUs, monotonicUs, fields, sequence, journalId });
         }

@@ -84,7 +84,7 @@ onSmallDisk("a collector's full disk stops acks, says so, can be vacuumed, and r
   t.is((await queryMessages(collector.home, '-t', 'old')).length, 500);
 
   // Tokens and seals may use the reserve, so they are made until LevelDB itself fails.
-  const admin = new Connection(await loadIdentity(join(collector.home, 'client')));
+  const admin = new Connection(loadIdentity(join(collector.home, 'client')));
   const makeToken = () => admin.call(AccessService.method.createToken, { role: roleNumber('reader') });
   await eventually(() =>
     makeToken().then(

@@ -20,7 +20,7 @@ async function behindProxy(t) {
   const collector = await startCollector();
   const proxy = await startProxy(collector.address);
   t.teardown(() => (proxy.stop(), collector.stop('SIGKILL')));
-  const login = { ...(await loadIdentity(join(collector.home, 'client'))), collectorAddresses: [proxy.address] };
+  const login = { ...loadIdentity(join(collector.home, 'client')), collectorAddresses: [proxy.address] };
   return { collector, proxy, login };
 }
 

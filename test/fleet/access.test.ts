@@ -21,7 +21,7 @@ const [collector, other] = await Promise.all([
   startCollector({ env: { WAXLOG_TLS_NAME: 'logs.waxlog.svc 192.0.2.7' } }),
   startCollector(),
 ]);
-const login = async (home: string) => (await loadIdentity(join(home, 'client')))!;
+const login = async (home: string) => loadIdentity(join(home, 'client'))!;
 const admin = new Connection(await login(collector.home));
 test.after.always(() => Promise.all([admin.close(), collector.stop(), other.stop()]));
 

@@ -20,7 +20,7 @@ let collector, identity, connection: Connection;
 
 test.before(async () => {
   collector = await startCollector();
-  identity = await loadIdentity(join(collector.home, 'client'));
+  identity = loadIdentity(join(collector.home, 'client'));
   connection = new Connection(identity);
 });
 test.after.always(() => (connection.close(), collector.stop()));

@@ -43,7 +43,7 @@ test.serial('a backup taken under load restores, verifies, and takes the fleet b
   t.teardown(() => (clearInterval(load), agent.stop()));
   await eventually(async () => (await queryJson(old.home, '-t', 'load', '-n', '1')).length);
   const outcast = await loginAs(old, 'reader');
-  const { name } = memberOf((await loadIdentity(join(outcast, 'client'))).certificatePem);
+  const { name } = memberOf(loadIdentity(join(outcast, 'client')).certificatePem);
   await waxlogOutput(['agents', 'revoke', name], { home: old.home });
   for (let run = 0; run < 2; run++) t.like(await backUp(old.home, folder), { status: 0, stderr: '' });
   clearInterval(load);
@@ -200,7 +200,7 @@ test.serial('what is interrupted never looks whole, and a restore overwrites not
 });
 
 test.serial('a reader is given no tokens or members', async (t) => {
-  const connection = new Connection(await loadIdentity(join(await loginAs(await started(t), 'reader'), 'client')));
+  const connection = new Connection(loadIdentity(join(await loginAs(await started(t), 'reader'), 'client')));
   t.teardown(() => connection.close());
   const call = connection.duplex(RecordService.method.readRecords, new AbortController().signal);
   call.send({ kind: { case: 'nonce', value: randomBytes(16) } });

@@ -27,7 +27,7 @@ const { write } = IngestService.method;
 const { query, stats, listFieldNames } = QueryService.method;
 
 const collector = await startCollector();
-const admin = await loadIdentity(join(collector.home, 'client'));
+const admin = loadIdentity(join(collector.home, 'client'));
 test.after.always(() => collector.stop());
 
 const processStatus = (name: string) =>
@@ -119,7 +119,7 @@ test.serial('entries that share a huge field reach the printer one at a time', (
     return Array.from(resultBatches({ frame: sharingFrame(1024, sharedBytes), sequences }, ''), ({ length }) => length);
   };
   t.deepEqual(batchSizes(8 * mebibyte), Array(1024).fill(1));
-  t.deepEqual(batchSizes(100), [512, 512]);
+  t.deepEqual(batchSizes(8 * 1024 - 16), [512, 512]);
 });
 
 test.serial('a small frame that stands for 100 GB of plain entries is answered piece by piece', async (t) => {

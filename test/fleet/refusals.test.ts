@@ -59,7 +59,7 @@ let collector = await startCollector();
 const { home } = collector;
 test.after.always(() => collector.stop());
 
-const asAdmin = async (t) => connectAs(t, await loadIdentity(join(home, 'client')));
+const asAdmin = async (t) => connectAs(t, loadIdentity(join(home, 'client')));
 const revoke = async (t, name) => (await asAdmin(t)).call(FleetService.method.revokeMember, { name });
 const newToken = async (t, role, uses = 1) =>
   (await asAdmin(t)).call(AccessService.method.createToken, { role: roleNumber(role), uses });
@@ -169,7 +169,7 @@ test.serial('a token that is guessed or revoked is refused, and none is listed, 
 });
 
 test.serial('a key has one spelling, so that a revoked one cannot come back under another', async (t) => {
-  const { authorityPem } = await loadIdentity(join(home, 'client'));
+  const { authorityPem } = loadIdentity(join(home, 'client'));
   const stranger = connectAs(t, { collectorAddresses: [collector.address], authorityPem });
   const publicKey = Buffer.concat([publicKeyOf(newKeyPem()), Buffer.alloc(1)]);
   const request = { token: (await newToken(t, 'agent')).token, name: 'padded', publicKey };
@@ -220,9 +220,9 @@ test.serial('revoking ends open streams at once, and outlasts an older store or 
 });
 
 test.serial("nobody can revoke their own login, and the collector's own comes back at its next start", async (t) => {
-  const { name } = memberOf((await loadIdentity(join(home, 'client'))).certificatePem);
+  const { name } = memberOf(loadIdentity(join(home, 'client')).certificatePem);
   await t.throwsAsync(revoke(t, name), { code: 'failed', message: /is your own login/ });
-  const old = await loadIdentity(join(home, 'client'));
+  const old = loadIdentity(join(home, 'client'));
   await connectAs(t, await issue(collector, 'admin', 'usurper')).call(FleetService.method.revokeMember, { name });
   t.regex((await waxlog(['agents'], { home })).stderr, / was revoked; /);
   await collector.stop();

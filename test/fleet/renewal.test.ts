@@ -14,7 +14,7 @@ const collector = await startCollector();
 const authority = await openAuthority(realDisk, join(collector.home, 'keys'));
 test.after.always(() => collector.stop());
 
-const memberIn = async (folder: string) => memberOf((await loadIdentity(folder))!.certificatePem)!;
+const memberIn = async (folder: string) => memberOf(loadIdentity(folder)!.certificatePem)!;
 const daysLeft = async (folder: string) =>
   Math.round(((await memberIn(folder)).expiresAtUs / 1000 - Date.now()) / dayMs);
 const log = (home: string, tag: string, text: string) => waxlogOutput(['logger', '-t', tag, text], { home });

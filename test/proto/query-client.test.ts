@@ -1,11 +1,11 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import test from 'ava';
-import { compress } from '../../proto/codec.ts';
+import { compress, uncompressed } from '../../proto/codec.ts';
 import { encodeFrame } from '../../proto/frame/builder.ts';
 import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { toBigInts } from '../../proto/numbers.ts';
 import * as client from '../../proto/query-client.ts';
-import { bootToWire, queryToWire } from '../../proto/query-wire.ts';
+import { bootToWire, encodeFrameAnswer, queryToWire } from '../../proto/query-wire.ts';
 import { encodeSequences } from '../../proto/result-frame.ts';
 import { fieldsOf } from '../support/entries.ts';
 
@@ -38,9 +38,22 @@ test('we read the answers that protobuf-es writes', async (t) => {
   const frame = await compress(encodeFrame([{ realtimeUs: 5, monotonicUs: 4, fields: fieldsOf(message) }]), 'quick');
   const value = { frame, journalId, sequences: encodeSequences([{ sequence: 9 }]), sender: 'web' };
   const [{ entries }] = await events({ case: 'frame', value });
-  const { realtimeUs, sequence, fields } = entries[0];
-  t.deepEqual([realtimeUs, sequence, entries[0].journalId], [5, 9, journalId.toString('hex')]);
+  const { realtimeUs, sequence, fields } = entries.at(0);
+  t.deepEqual([realtimeUs, sequence, entries.at(0).journalId], [5, 9, journalId.toString('hex')]);
   t.deepEqual(fields, fieldsOf(message, '_WAXLOG_AGENT=web'));
+});
+
+test('protobuf-es reads our answers as it would have written them', (t) => {
+  for (const [sender, length] of [
+    [undefined, 0],
+    ['', 127],
+    ['é', 3e6],
+  ]) {
+    const value = { frame: uncompressed(Buffer.alloc(length, 7)), journalId, sequences: Buffer.of(2, 2), sender };
+    const read = fromBinary(wire.QueryResponseSchema, Buffer.concat(encodeFrameAnswer(value)));
+    const written = encode(wire.QueryResponseSchema, { result: { case: 'frame', value } });
+    t.is(Buffer.compare(toBinary(wire.QueryResponseSchema, read), written), 0);
+  }
 });
 
 test('we read the listings that protobuf-es writes, and pass over fields that we do not know', (t) => {

@@ -36,7 +36,7 @@ async function* scanDistinct(reader: JournalReader, scope: Scope, pick: (field: 
   for await (const event of siftedQuery(reader, { filter: allOf(...scope.filters), order: 'arrival' }, scope.tests)) {
     if (event.kind === 'warning') throw new WaxlogError('corrupt', event.message);
     if (event.kind !== 'entries') continue;
-    const picked = new Set(event.entries.flatMap(({ fields }) => fields.flatMap((field) => pick(field) ?? [])));
+    const picked = new Set([...event.entries].flatMap(({ fields }) => fields.flatMap((field) => pick(field) ?? [])));
     const fresh = [...picked].filter((value) => !seen.has(value));
     for (const value of fresh) {
       seen.add(detachBytes(value));

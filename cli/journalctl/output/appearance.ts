@@ -33,7 +33,7 @@ export function booleanVariable(name: string): boolean | undefined {
   return /^(0|n|no|f|false|off)$/i.test(value) ? false : undefined;
 }
 
-function detectColours(): Appearance['colours'] {
+export function detectColours(): Appearance['colours'] {
   const { SYSTEMD_COLORS, NO_COLOR } = process.env;
   if (SYSTEMD_COLORS === '16') return 16;
   if (SYSTEMD_COLORS === '256') return 256;

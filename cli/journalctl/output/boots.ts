@@ -1,11 +1,14 @@
 import { escapeControls } from '../../../proto/error.ts';
 import { detachBytes, type Bytes } from '../../../proto/bytes.ts';
-import { type Format, type FormatContext, type Layout, valueAt } from './format.ts';
+import { type Format, type FormatContext, valueAt } from './format.ts';
 
 /** Senders choose their host names, and a follower may run for months. */
 const maxHosts = 100_000;
 
 const hostNames = ['_HOSTNAME', '_MACHINE_ID'];
+
+/** Of neighbours that agree in these, only the first can need a separator. */
+export const bootNames = [...hostNames, '_BOOT_ID'];
 
 interface Host {
   bootId?: Bytes;
@@ -15,7 +18,6 @@ interface Host {
 export function bootSeparators({ palette }: FormatContext): Format {
   const hosts = new Map<string, Host>();
   let announced: Bytes | undefined;
-  let latest: Layout | undefined;
   const findHost = (key: Bytes): Host => {
     if (hosts.size >= maxHosts) hosts.clear();
     if (!hosts.has(key)) hosts.set(detachBytes(key), {});
@@ -27,10 +29,7 @@ export function bootSeparators({ palette }: FormatContext): Format {
     const hostOf = layout.derive(hostNames, (entry) =>
       findHost(places.map((at) => valueAt(entry, at)).join() as Bytes),
     );
-    const isFixed = layout.shares([...hostNames, '_BOOT_ID']);
     return (entry, output) => {
-      if (isFixed && layout === latest) return;
-      latest = layout;
       const bootId = valueAt(entry, bootAt);
       const host = hostOf(entry);
       if (bootId === undefined || bootId === host.bootId) return;

@@ -1,8 +1,10 @@
-import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
+import type { Bytes } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
 import { type Format, type Layout, valueAt, written } from './format.ts';
 import type { OutputOptions } from './options.ts';
-import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle, timeFormatter } from './time-format.ts';
+import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle } from './time-format.ts';
+import { WallClock } from './wall-clock.ts';
+import { wordBytes } from './words.ts';
 
 /** The time at the start of an entry, in the short modes and in verbose. */
 export function entryTime(options: OutputOptions): Format {
@@ -13,20 +15,26 @@ export function entryTime(options: OutputOptions): Format {
       return written((entry) => `[${formatSeconds(readTime(valueAt(entry, at)) ?? entry.monotonicUs, 5)}]`);
     };
   }
-  const format = realtimeFormatter(options);
+  const clock = wallClockFor(options);
   return (layout) => {
     const realtimeOf = sourceRealtime(layout);
-    return (entry, output) => output.bytes(format(realtimeOf(entry)));
+    if (!clock) return written((entry) => formatSeconds(realtimeOf(entry), 10));
+    return (entry, output) => {
+      const end = output.length + clock.set(realtimeOf(entry));
+      clock.put(output.viewUpTo(end + wordBytes), output.length);
+      output.length = end;
+    };
   };
 }
 
-function realtimeFormatter(options: OutputOptions): (realtimeUs: number) => Uint8Array {
+/** Undefined for the modes that count seconds. */
+export function wallClockFor(options: OutputOptions): WallClock | undefined {
   const { mode } = options;
-  if (mode === 'short-unix') return (realtimeUs) => bytesToBuffer(formatSeconds(realtimeUs, 10) as Bytes);
+  if (mode === 'short-unix' || mode === 'short-monotonic' || mode === 'short-delta') return undefined;
   const isFull = mode === 'short-full' || mode === 'with-unit' || mode === 'verbose';
   const style = isFull ? fullStyle : mode.startsWith('short-iso') ? isoStyle : syslogStyle;
   const microseconds = mode.endsWith('-precise') || mode === 'verbose';
-  return timeFormatter({ ...style, microseconds }, displayZone(options));
+  return new WallClock({ ...style, microseconds }, displayZone(options));
 }
 
 /** The writer's own time, where it gave one. */

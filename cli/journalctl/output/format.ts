@@ -1,7 +1,7 @@
 import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
-import { FrameEntry } from '../../../proto/frame/frame-entry.ts';
-import type { Template } from '../../../proto/frame/frame.ts';
+import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
+import type { Frame, Template } from '../../../proto/frame/frame.ts';
 import type { Appearance } from './appearance.ts';
 import type { Palette } from './colours.ts';
 import type { OutputOptions } from './options.ts';
@@ -26,6 +26,12 @@ export type Write = (entry: StoredEntry, output: OutputBuffer) => void;
 /** An output mode. It does once for each template all the work that does not depend on a slot or a time. */
 export type Format = (layout: Layout) => Write;
 
+/** Writes a frame's entries of one template for as long as it can, and returns the index of the first that it left. */
+export type WriteRun = (frame: Frame, start: number, end: number, output: OutputBuffer) => number;
+
+/** A quicker way to what a Format writes, for the templates that allow one. */
+export type RunFormat = (layout: Layout) => WriteRun | undefined;
+
 /** Fixed bytes as latin1, or what writes those that differ from entry to entry. */
 export type Part = string | Write;
 
@@ -41,7 +47,10 @@ export class Layout {
 
   constructor(template: Template) {
     this.template = template;
-    this.names = template.map(({ name }) => name);
+    // `map` gives another kind of array once V8 has compiled it, and all code that reads this one would be discarded.
+    const names: string[] = [];
+    for (const { name } of template) names.push(name);
+    this.names = names;
   }
 
   /** -1 if the name is missing. A search is cheaper than a table, since a template may serve only a few entries. */
@@ -57,6 +66,12 @@ export class Layout {
   slotNumber(at: number): number {
     if (at < 0 || this.template[at]!.value !== undefined) return -1;
     return this.template.slice(0, at).filter(({ value }) => value === undefined).length;
+  }
+
+  /** Undefined if the field is missing or a slot. */
+  sharedValue(name: string): Bytes | undefined {
+    const at = this.last(name);
+    return at < 0 ? undefined : this.template[at]!.value;
   }
 
   /** Whether all entries of the template agree in these fields. */
@@ -85,7 +100,7 @@ export class Layout {
 
 export function valueAt(entry: StoredEntry, at: number): Bytes | undefined {
   if (at < 0) return undefined;
-  return entry instanceof FrameEntry ? entry.valueAt(at) : entry.fields[at]!.value;
+  return isFrameEntry(entry) ? entry.valueAt(at) : entry.fields[at]!.value;
 }
 
 export function isSelected({ fields }: OutputOptions, name: string): boolean {

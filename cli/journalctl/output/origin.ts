@@ -1,4 +1,4 @@
-import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
+import type { Bytes } from '../../../proto/bytes.ts';
 import type { OutputOptions } from './options.ts';
 import { beforeNul, isPrintable, longValueBytes } from './text.ts';
 
@@ -15,7 +15,8 @@ export const originNames = [
 type OriginName = (typeof originNames)[number];
 
 export interface Origin {
-  readonly bytes: Uint8Array;
+  /** Bytes, as latin1. */
+  readonly text: string;
   /** What later lines are indented by. journalctl skips `unknown`, and counts a user unit as long as its system unit. */
   readonly width: number;
 }
@@ -43,6 +44,5 @@ export function describeOrigin(valueOf: (name: OriginName) => Bytes | undefined,
   const text = pieces.join('');
   const skipped = writer === undefined ? ' unknown'.length : 0;
   const miscounted = userUnit === undefined ? 0 : userUnit.length - (unit?.length ?? 0);
-  const bytes = bytesToBuffer((options.all ? pieces.map(beforeNul).join('') : text) as Bytes);
-  return { bytes, width: text.length - skipped - miscounted };
+  return { text: options.all ? pieces.map(beforeNul).join('') : text, width: text.length - skipped - miscounted };
 }

@@ -6,6 +6,7 @@ import { digitCount, hexDigitCount, putDigits, putHexDigits } from './numbers.ts
 /** Up to this length, a loop copies a string sooner than a call into Node does. */
 const maxLoopedLength = 16;
 const turnBytes = 8;
+export const minPlainBytes = turnBytes;
 const quotationMark = 0x22;
 const backslash = 0x5c;
 
@@ -21,6 +22,12 @@ export class OutputBuffer {
     const bytes = this.#buffer.subarray(0, this.length);
     this.length = 0;
     return bytes;
+  }
+
+  /** For a caller that writes up to `end` itself, and then raises `length`. The view is valid until the next call. */
+  viewUpTo(end: number): DataView {
+    if (end > this.#buffer.length) this.#grow(this.length, end);
+    return this.#view;
   }
 
   /** `text` is bytes, as latin1. */
@@ -65,7 +72,7 @@ export class OutputBuffer {
     const number = frame.firstValue[index]! + slotNumber;
     const from = frame.valueStart[number]!;
     const length = frame.valueEnd[number]! - from;
-    if (length < turnBytes) return false;
+    if (length < minPlainBytes) return false;
     const start = this.#extend(length);
     if (copyPlain(frame.view, from, this.#view, start, length)) return true;
     this.length = start;
@@ -106,12 +113,12 @@ export class OutputBuffer {
   #extend(bytes: number): number {
     const start = this.length;
     this.length += bytes;
-    if (this.length > this.#buffer.length) this.#grow(start);
+    if (this.length > this.#buffer.length) this.#grow(start, this.length);
     return start;
   }
 
-  #grow(keptBytes: number): void {
-    const larger = Buffer.allocUnsafeSlow(this.length * 2);
+  #grow(keptBytes: number, neededBytes: number): void {
+    const larger = Buffer.allocUnsafeSlow(neededBytes * 2);
     this.#buffer.copy(larger, 0, 0, keptBytes);
     this.#buffer = larger;
     this.#view = new DataView(larger.buffer);
@@ -123,7 +130,7 @@ export class OutputBuffer {
  * a byte under 0x20, the addition that of 0x7f, and one or the other that of any higher byte. Only such bytes carry.
  * `| 0` spares V8 a check for overflow, and with the wide turn halves the time.
  */
-function copyPlain(source: DataView, from: number, target: DataView, to: number, length: number): boolean {
+export function copyPlain(source: DataView, from: number, target: DataView, to: number, length: number): boolean {
   const last = (from + length - turnBytes) | 0;
   const shift = (to - from) | 0;
   let faults = 0;

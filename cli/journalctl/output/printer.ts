@@ -1,17 +1,20 @@
 import type { Bytes } from '../../../proto/bytes.ts';
-import type { StoredEntry } from '../../../proto/entry.ts';
-import { FrameEntry } from '../../../proto/frame/frame-entry.ts';
+import type { EntryList, StoredEntry } from '../../../proto/entry.ts';
+import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
+import { FrameRun } from '../../../proto/frame/frame-run.ts';
 import type { Appearance } from './appearance.ts';
 import { bootSeparators } from './boots.ts';
 import { catFormat } from './cat.ts';
 import { paletteFor } from './colours.ts';
 import { exportFormat } from './export.ts';
-import { type Format, type FormatContext, Layout, type Span, type Write } from './format.ts';
+import { type Format, type FormatContext, Layout, type Span } from './format.ts';
 import { jsonFormat } from './json.ts';
 import type { OutputOptions } from './options.ts';
 import { OutputBuffer } from './output-buffer.ts';
+import { plainLines } from './plain-lines.ts';
 import { shortFormat } from './short.ts';
 import { TemplateCache } from './template-cache.ts';
+import { TemplateWriter } from './template-writer.ts';
 import { verboseFormat } from './verbose.ts';
 
 export interface PrinterExtras {
@@ -24,7 +27,7 @@ export interface PrinterExtras {
 /** It remembers what it has formatted, for boot separators and short-delta. */
 export interface Printer {
   /** The bytes are valid until the next call. */
-  format(entries: readonly StoredEntry[]): Uint8Array;
+  format(entries: EntryList): Uint8Array;
 }
 
 const nowhere: Span = [0, 0];
@@ -34,33 +37,43 @@ export function createPrinter(options: OutputOptions, appearance: Appearance, ex
   const find = (message: Bytes): Span => highlight?.(message) ?? nowhere;
   const context = { options, appearance, palette: paletteFor(appearance), find };
   const mode = modeFormat(context);
-  const format = options.quiet || extras.merge ? mode : inTurn(bootSeparators(context), mode);
-  const writes = new TemplateCache((template) => format(new Layout(template)));
+  const separators = options.quiet || extras.merge ? undefined : bootSeparators(context);
+  const runs = isShort(options) ? plainLines(context) : undefined;
+  const writers = new TemplateCache((template) => new TemplateWriter(new Layout(template), separators, mode, runs));
   const output = new OutputBuffer();
+  const writeEntry = (entry: StoredEntry): void => {
+    const writer = isFrameEntry(entry)
+      ? writers.get(entry.frame, entry.frame.templateOf[entry.index]!)
+      : new TemplateWriter(new Layout(entry.fields), separators, mode);
+    writer.writeEntry(entry, output);
+  };
   return {
     format(entries) {
-      for (let at = 0; at < entries.length;) {
-        const entry = entries[at]!;
-        if (entry instanceof FrameEntry) {
-          at = writeRun(entries, at, writes.get(entry.frame, entry.frame.templateOf[entry.index]!), output);
-        } else format(new Layout(entries[at++]!.fields))(entry, output);
-      }
+      if (entries instanceof FrameRun) writeByTemplate(entries, writers, output);
+      else for (const entry of entries) writeEntry(entry);
       return output.take();
     },
   };
 }
 
-/** Writes the entry at `start` and those after it that have its template. Returns where it stopped. */
-function writeRun(entries: readonly StoredEntry[], start: number, write: Write, output: OutputBuffer): number {
-  const { frame, index } = entries[start] as FrameEntry;
-  const template = frame.templateOf[index];
-  let at = start;
-  for (; at < entries.length; at++) {
-    const entry = entries[at] as FrameEntry;
-    if (entry.frame !== frame || frame.templateOf[entry.index] !== template) break;
-    write(entry, output);
+function writeByTemplate(entries: FrameRun, writers: TemplateCache<TemplateWriter>, output: OutputBuffer): void {
+  const { frame } = entries;
+  for (let start = entries.start; start < entries.end;) {
+    const end = endOfAlike(frame.templateOf, start, entries.end);
+    writers.get(frame, frame.templateOf[start]!).writeAlike(entries, start, end, output);
+    start = end;
   }
-  return at;
+}
+
+/** A loop of its own, or V8 would compile all that its caller calls before it has seen that run. */
+function endOfAlike(templateOf: Uint32Array, start: number, limit: number): number {
+  let end = start + 1;
+  while (end < limit && templateOf[end] === templateOf[start]) end++;
+  return end;
+}
+
+function isShort({ mode }: OutputOptions): boolean {
+  return mode.startsWith('short') || mode === 'with-unit';
 }
 
 function modeFormat(context: FormatContext): Format {
@@ -68,15 +81,5 @@ function modeFormat(context: FormatContext): Format {
   if (mode === 'cat') return catFormat(context);
   if (mode === 'export') return exportFormat(context);
   if (mode === 'verbose') return verboseFormat(context);
-  return mode.startsWith('json') ? jsonFormat(context) : shortFormat(context);
-}
-
-function inTurn(first: Format, second: Format): Format {
-  return (layout) => {
-    const [writeFirst, writeSecond] = [first(layout), second(layout)];
-    return (entry, output) => {
-      writeFirst(entry, output);
-      writeSecond(entry, output);
-    };
-  };
+  return isShort(context.options) ? shortFormat(context) : jsonFormat(context);
 }

@@ -21,14 +21,13 @@ interface Message {
 
 /** The short modes and with-unit. */
 export function shortFormat(context: FormatContext): Format {
-  const { options, appearance } = context;
+  const { options } = context;
   const timeFormat = entryTime(options);
-  const isUnadorned = options.full && !options.catalog && !appearance.colours && !appearance.links;
   return (layout) => {
     const writeTime = timeFormat(layout);
     const originOf = layout.derive(originNames, (entry) => describeOrigin(lookup(layout, entry), options));
     const messageAt = layout.last('MESSAGE');
-    const copiedSlot = isUnadorned ? layout.slotNumber(messageAt) : -1;
+    const copiedSlot = isUnadorned(context) ? layout.slotNumber(messageAt) : -1;
     return (entry, output) => {
       const start = output.length;
       // short-delta counts from an entry without a message too.
@@ -36,12 +35,17 @@ export function shortFormat(context: FormatContext): Format {
       if (messageAt < 0) return void (output.length = start);
       const timeWidth = output.length - start;
       const origin = originOf(entry);
-      output.bytes(origin.bytes);
+      output.text(origin.text);
       if (copiedSlot >= 0 && output.plainSlot(entry as FrameEntry, copiedSlot)) return output.byte(newline);
       output.text(formatMessage(lookup(layout, entry), timeWidth + origin.width, context));
       if (options.catalog) output.text(explanation(entry, context));
     };
   };
+}
+
+/** Whether a message of printable ASCII is shown just as it is. */
+export function isUnadorned({ options, appearance }: FormatContext): boolean {
+  return options.full && !options.catalog && !appearance.colours && !appearance.links;
 }
 
 function lookup(layout: Layout, entry: StoredEntry): Lookup {

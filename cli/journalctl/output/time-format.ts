@@ -1,11 +1,13 @@
-import { type Bytes, bytesFromBuffer, bytesToBuffer, emptyBytes } from '../../../proto/bytes.ts';
-import { putDigits, sixDigits } from './numbers.ts';
+import { Buffer } from 'node:buffer';
+import { sixDigits } from './numbers.ts';
 import type { OutputOptions } from './options.ts';
-import { localZone, type TimeZone, toWallTime, utcZone, type ZonedTime } from './time-zone.ts';
+import { localZone, type TimeZone, utcZone, type ZonedTime } from './time-zone.ts';
+import { WallClock } from './wall-clock.ts';
+import { wordBytes } from './words.ts';
 
 type TimePart = (time: ZonedTime) => string;
 
-/** What stands before and after the seconds. */
+/** What stands before and after the minutes and seconds. */
 export interface TimeStyle {
   readonly before: TimePart;
   readonly after?: TimePart;
@@ -17,14 +19,14 @@ const months = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 const two = (number: number): string => (number < 10 ? `0${number}` : `${number}`);
 const date: TimePart = ({ year, month, day }) => `${year}-${two(month)}-${two(day)}`;
-const minute: TimePart = (time) => `${two(time.hour)}:${two(time.minute)}:`;
+const hour: TimePart = (time) => `${two(time.hour)}:`;
 
 export const syslogStyle: TimeStyle = {
-  before: (time) => `${months[time.month - 1]} ${two(time.day)} ${minute(time)}`,
+  before: (time) => `${months[time.month - 1]} ${two(time.day)} ${hour(time)}`,
 };
 
 export const isoStyle: TimeStyle = {
-  before: (time) => `${date(time)}T${minute(time)}`,
+  before: (time) => `${date(time)}T${hour(time)}`,
   after({ offsetSeconds }) {
     const minutes = Math.floor(Math.abs(offsetSeconds) / 60);
     return `${offsetSeconds < 0 ? '-' : '+'}${two(Math.floor(minutes / 60))}${two(minutes % 60)}`;
@@ -32,7 +34,7 @@ export const isoStyle: TimeStyle = {
 };
 
 export const fullStyle: TimeStyle = {
-  before: (time) => `${weekdays[time.weekday]} ${date(time)} ${minute(time)}`,
+  before: (time) => `${weekdays[time.weekday]} ${date(time)} ${hour(time)}`,
   after: ({ abbreviation }) => abbreviation && ` ${abbreviation}`,
 };
 
@@ -42,29 +44,14 @@ export function displayZone({ utc }: Pick<OutputOptions, 'utc'>): TimeZone {
 
 /** `Mon 2026-01-05 10:00:00 CET` */
 export function formatTimestamp(realtimeUs: number, zone: TimeZone): string {
-  return bytesFromBuffer(timeFormatter(fullStyle, zone)(realtimeUs));
+  return formatWallTime(realtimeUs, fullStyle, zone);
 }
 
-/** It keeps the last minute's bytes and changes only their digits, so each result is valid until the next call. */
-export function timeFormatter(style: TimeStyle, zone: TimeZone): (realtimeUs: number) => Uint8Array {
-  const minute = { startSeconds: -Infinity, bytes: bytesToBuffer(emptyBytes), secondsAt: 0 };
-  const beginMinute = (seconds: number): void => {
-    const time = toWallTime(seconds, zone);
-    const before = style.before(time);
-    minute.startSeconds = seconds - time.second;
-    minute.bytes = bytesToBuffer(
-      `${before}00${style.microseconds ? '.000000' : ''}${style.after?.(time) ?? ''}` as Bytes,
-    );
-    minute.secondsAt = before.length;
-  };
-  return (realtimeUs) => {
-    const seconds = Math.floor(realtimeUs / 1e6);
-    if (seconds < minute.startSeconds || seconds >= minute.startSeconds + 60) beginMinute(seconds);
-    const { bytes, secondsAt } = minute;
-    putDigits(bytes, secondsAt, 2, seconds - minute.startSeconds);
-    if (style.microseconds) putDigits(bytes, secondsAt + 3, 6, realtimeUs - seconds * 1e6);
-    return bytes;
-  };
+export function formatWallTime(realtimeUs: number, style: TimeStyle, zone: TimeZone): string {
+  const clock = new WallClock(style, zone);
+  const text = Buffer.alloc(clock.set(realtimeUs) + wordBytes);
+  clock.put(new DataView(text.buffer, text.byteOffset, text.length), 0);
+  return text.toString('latin1', 0, text.length - wordBytes);
 }
 
 /** `   12.000345`, with the whole seconds padded to `width`. */

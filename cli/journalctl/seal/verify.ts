@@ -17,7 +17,7 @@ const statusOf: Record<Verdict, number> = { intact: 0, consistent: 0, mismatch: 
 
 export async function runVerify(parsed: Arguments): Promise<number> {
   const report = chooseReport(parsed);
-  const { keys, keyOrigin } = await chooseKey(parsed);
+  const { keys, keyOrigin } = chooseKey(parsed);
   const witnessPath = optionValue(parsed, 'witness');
   const witnessed = witnessPath === undefined ? undefined : await readWitnessFile(witnessPath);
   const progress = new ProgressBar(hasOption(parsed, 'quiet'));
@@ -81,10 +81,10 @@ function chooseReport(parsed: Arguments): Report {
 }
 
 /** Never a key from the store or from the folder of -D: a forger would supply that too. */
-async function chooseKey(parsed: Arguments): Promise<{ keys: Uint8Array[]; keyOrigin: Outcome['keyOrigin'] }> {
+function chooseKey(parsed: Arguments): { keys: Uint8Array[]; keyOrigin: Outcome['keyOrigin'] } {
   const given = [...new Set(optionValues(parsed, 'verify-key'))];
   if (given.length > 0) return { keys: given.map(parseVerificationKey), keyOrigin: 'given' };
-  const pinned = (await loadIdentity(loginFolder()))?.verificationKey;
+  const pinned = loadIdentity(loginFolder())?.verificationKey;
   if (pinned === undefined && currentContext() !== defaultContext) throw unknownContext(currentContext());
   return pinned === undefined
     ? { keys: [], keyOrigin: 'none' }

@@ -3,11 +3,12 @@ import { isatty } from 'node:tty';
 import { bytesFromText } from '../../../proto/bytes.ts';
 import { arrivedAfter } from '../../../proto/cluster/cursor.ts';
 import { formatCursor, parseCursor } from '../../../proto/cursor.ts';
-import type { StoredEntry } from '../../../proto/entry.ts';
+import type { EntryList, StoredEntry } from '../../../proto/entry.ts';
 import type { JournalReader, Query, QueryEvent } from '../../../proto/query.ts';
 import { type Arguments, hasOption, optionValue } from '../../options.ts';
+import { detectColours } from '../output/appearance.ts';
 import type { OutputOptions } from '../output/options.ts';
-import { createPrinter, type Printer } from '../output/printer.ts';
+import { createPrinter, type Printer, type PrinterExtras } from '../output/printer.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { resolveSelection, type Selection } from '../select/selection.ts';
 import { note, withReader, withTerminal } from '../session.ts';
@@ -32,12 +33,12 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
   const cursorFile = cursorPath === undefined ? undefined : new CursorFile(cursorPath);
   const plan = planQuery(parsed, selection, cursorFile?.cursor);
   const follow = plan.follow === true;
-  const pattern = plan.pattern && (await import('../../../proto/pattern/compile.ts')).compilePattern(plan.pattern);
-  const extras = { highlight: pattern?.find.bind(pattern), merge: hasOption(parsed, 'merge') };
+  const extras = { highlight: await highlighter(plan), merge: hasOption(parsed, 'merge') };
   return withReader(parsed, async (reader) => {
     const { filter, tests } = await resolveSelection(reader, selection, follow);
     const query = { ...plan, filter };
-    const needsNewest = query.order === 'arrival' && !follow && (pattern !== undefined || query.limit?.count === 0);
+    const needsNewest =
+      query.order === 'arrival' && !follow && (query.pattern !== undefined || query.limit?.count === 0);
     const newest = needsNewest ? await findNewest(reader, query) : undefined;
     const events = siftedQuery(reader, query, tests);
     const showCursor = hasOption(parsed, 'show-cursor');
@@ -48,9 +49,16 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
   });
 }
 
+/** Without colours only the reader needs the pattern, and it gives the same error for a bad one. */
+async function highlighter({ pattern }: Query): Promise<PrinterExtras['highlight']> {
+  if (!pattern || detectColours() === 0) return undefined;
+  const compiled = (await import('../../../proto/pattern/compile.ts')).compilePattern(pattern);
+  return (message) => compiled.find(message);
+}
+
 async function findNewest(reader: JournalReader, { filter, untilUs }: Query): Promise<StoredEntry | undefined> {
   for await (const event of reader.query({ filter, untilUs, order: 'arrival', limit: { keep: 'tail', count: 1 } })) {
-    if (event.kind === 'entries' && event.entries[0]) return event.entries[0];
+    if (event.kind === 'entries' && event.entries.length > 0) return event.entries.at(0);
   }
   return undefined;
 }
@@ -102,7 +110,7 @@ async function relay(
 }
 
 async function writeEntries(
-  entries: readonly StoredEntry[],
+  entries: EntryList,
   printer: Printer,
   terminal: Terminal,
   progress: Progress,

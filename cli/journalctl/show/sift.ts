@@ -20,7 +20,7 @@ export async function* siftedQuery(
       yield event;
       continue;
     }
-    const entries = event.entries.filter((entry) => tests.every((passes) => passes(entry))).slice(0, room);
+    const entries = [...event.entries].filter((entry) => tests.every((passes) => passes(entry))).slice(0, room);
     room -= entries.length;
     if (entries.length > 0) yield { kind: 'entries', entries };
     if (room === 0) return;

@@ -1,7 +1,8 @@
 import test from 'ava';
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { startCollector } from '../../support/fleet.ts';
 import { runProgram, scratchFolder, waxlog, waxlogPath } from '../../support/processes.ts';
 import { startStandIn } from './stand-in.ts';
 
@@ -21,7 +22,7 @@ async function importsOf(args: string[], home: string) {
     Module.register('${pathToFileURL(hooks)}');
     const { require } = Module.prototype;
     Module.prototype.require = function (name) {
-      if (this.filename === '${waxlogPath}') appendFileSync('${list}', name + '\\n');
+      if (this.filename.startsWith('${dirname(waxlogPath)}')) appendFileSync('${list}', name + '\\n');
       return require.call(this, name);
     };`,
   );
@@ -31,17 +32,31 @@ async function importsOf(args: string[], home: string) {
 
 const isExtra = (name: string) => !name.startsWith('node:') && name !== pathToFileURL(waxlogPath).href;
 
-test('the front-ends load one file and no package, so neither gRPC nor LevelDB', async (t) => {
+test('the front-ends load their own file and no package, so neither gRPC nor LevelDB', async (t) => {
   const agent = await startStandIn(t);
   for (const args of [['tee', '--json'], ['logger', 'a'], ['logger'], ['logger', '--journald']]) {
-    t.deepEqual((await importsOf(args, agent.home)).filter(isExtra), []);
+    t.deepEqual((await importsOf(args, agent.home)).filter(isExtra), [`./${args[0]}.js`]);
   }
   t.is(agent.entries.length, 4);
 });
 
 test('logger -u loads only koffi', async (t) => {
   const folder = scratchFolder();
-  t.deepEqual((await importsOf(['logger', '-u', join(folder, 'none'), 'a'], folder)).filter(isExtra), ['koffi']);
+  t.deepEqual((await importsOf(['logger', '-u', join(folder, 'none'), 'a'], folder)).filter(isExtra), [
+    './logger.js',
+    'koffi',
+  ]);
+});
+
+test('a query loads its own file, no package and nothing for HTTP', async (t) => {
+  const collector = await startCollector();
+  t.teardown(() => collector.stop());
+  const names = await importsOf(['journalctl', '-g', 'a'], collector.home);
+  t.true(names.includes('node:tls'));
+  t.deepEqual(
+    names.filter((name) => isExtra(name) || name.includes('http')),
+    ['./journalctl.js'],
+  );
 });
 
 test('a link named tee or logger acts as that tool', async (t) => {

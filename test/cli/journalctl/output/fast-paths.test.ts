@@ -6,7 +6,7 @@ import { encodeFrame } from '../../../../proto/frame/builder.ts';
 import { encodeSequences, resultBatches } from '../../../../proto/result-frame.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { oddEntries } from './odd-entries.ts';
-import { entryOf, plainScreen, print } from './support.ts';
+import { entryOf, plainScreen, print, printBatches, withEnvironment } from './support.ts';
 
 // An entry in a frame is copied as bytes, under a cached template. A plain one takes none of these short cuts.
 
@@ -19,11 +19,14 @@ function answered(entries, frameEntries: number) {
       part.map(() => ({ sequence: random.pick([1, 2 ** 31, 2 ** 52 - 99]) + random.below(99) })),
     );
     const result = { frame: encodeFrame(part), sequences, sender: random.pick([undefined, 'a', 'b']) };
-    return [...resultBatches(result, `${number % 10}`.repeat(40))].flat();
+    return [...resultBatches(result, `${number % 10}`.repeat(40))];
   });
 }
 
-function printsAlike(t, framed, words: string[], appearance = plainScreen) {
+const oneByOne = (batches) => batches.flatMap((batch) => [...batch]);
+
+function printsAlike(t, batches, words: string[], appearance = plainScreen) {
+  const framed = oneByOne(batches);
   const plain = framed.map(({ realtimeUs, monotonicUs, fields, journalId, sequence }) => ({
     realtimeUs,
     monotonicUs,
@@ -31,10 +34,9 @@ function printsAlike(t, framed, words: string[], appearance = plainScreen) {
     journalId,
     sequence,
   }));
-  t.true(
-    print(framed, words, appearance) === print(plain, words, appearance),
-    `seed ${random.seed}: ${words.join(' ')}`,
-  );
+  const [expected, note] = [print(plain, words, appearance), `seed ${random.seed}: ${words.join(' ')}`];
+  t.true(printBatches(batches, words, appearance) === expected, note);
+  t.true(print(framed, words, appearance) === expected, note);
 }
 
 test('odd entries print alike from frames and without, in every mode', (t) => {
@@ -42,9 +44,9 @@ test('odd entries print alike from frames and without, in every mode', (t) => {
   const repeated = Array.from({ length: 300 }, () => random.pick(entries));
   const framed = answered(repeated, 70);
   // A merge of files takes turns between frames.
-  const shuffled = Array.from({ length: 100 }, () => random.pick(framed));
+  const shuffled = Array.from({ length: 100 }, () => random.pick(oneByOne(framed)));
   for (const mode of outputModes) {
-    printsAlike(t, [...framed, ...shuffled], ['-o', mode]);
+    printsAlike(t, [...framed, shuffled], ['-o', mode]);
     printsAlike(t, framed, ['-o', mode, '-a'], { ...plainScreen, colours: random.pick([0, 256]) });
   }
 });
@@ -70,6 +72,41 @@ test('fields that vary too much to be shared print alike, and so do more templat
     ]),
   );
   for (const mode of ['short', 'json']) printsAlike(t, answered(entries, 700), ['-o', mode]);
+});
+
+test("runs of plain lines print alike, whatever a writer's own time is and wherever the clocks change", (t) => {
+  // On Lord Howe Island the clocks go back by half an hour then.
+  const changeUs = Date.parse('2026-04-04T15:00Z') * 1000;
+  const oddTimes = [
+    '',
+    '0',
+    '00',
+    '1',
+    '0123',
+    '12a',
+    ' 1',
+    '-1',
+    '9007199254740993',
+    '9'.repeat(16),
+    '0'.repeat(16) + '1',
+  ];
+  const entries = Array.from({ length: 600 }, (_, at) => {
+    const timeUs = changeUs + (at - 300) * 20e6 + random.below(1e6);
+    const own = random.below(4) === 0 ? random.pick(oddTimes) : changeUs + (random.below(7200) - 3600) * 1_000_001;
+    const fields = [
+      `_BOOT_ID=${at >> 7}`,
+      `_COMM=${'c'.repeat((at >> 4) % 9)}`,
+      `MESSAGE=${'m'.repeat(random.below(30))}`,
+    ];
+    return entryOf(at & 32 ? [`_SOURCE_REALTIME_TIMESTAMP=${own}`, ...fields] : fields, timeUs);
+  });
+  withEnvironment({ TZ: '<+1030>-10:30<+11>-11,M10.1.0,M4.1.0' }, () => {
+    for (const mode of outputModes.filter((name) => /short|unit/.test(name)))
+      printsAlike(t, answered(entries, 250), ['-o', mode]);
+    const around = [-1, 0, 1799, 1800].map((seconds) => entryOf(['MESSAGE=m'], changeUs + seconds * 1e6));
+    const times = print(around, ['-o', 'short-iso']);
+    t.deepEqual(times.match(/T\S+/g), ['T01:59:59+1100', 'T01:30:00+1030', 'T01:59:59+1030', 'T02:00:00+1030']);
+  });
 });
 
 test('a printed cursor is the one that --show-cursor gives, whatever the size of its numbers', (t) => {

@@ -26,10 +26,12 @@ export function entryOf(pairs: string[], realtimeUs = 1_767_603_600_000_000, mon
   return { realtimeUs, monotonicUs, fields };
 }
 
-export function print(entries, words: string[], appearance = plainScreen, extras = {}) {
-  const options = readOutputOptions(parseArguments(words, outputOptionSpecs));
-  return bytesFromBuffer(createPrinter(options, appearance, extras).format(entries));
+export function printBatches(batches, words: string[], appearance = plainScreen, extras = {}) {
+  const printer = createPrinter(readOutputOptions(parseArguments(words, outputOptionSpecs)), appearance, extras);
+  return batches.map((entries) => bytesFromBuffer(printer.format(entries))).join('');
 }
+
+export const print = (entries, ...rest) => printBatches([entries], ...rest);
 
 /** Runs `action` with these variables set, or unset where they are undefined. */
 export function withEnvironment(variables, action) {

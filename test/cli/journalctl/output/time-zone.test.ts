@@ -1,6 +1,6 @@
 import test from 'ava';
 import { existsSync, readFileSync } from 'node:fs';
-import { formatTimestamp, isoStyle, timeFormatter } from '../../../../cli/journalctl/output/time-format.ts';
+import { formatTimestamp, formatWallTime, isoStyle } from '../../../../cli/journalctl/output/time-format.ts';
 import { fromWallTime, localZone, namedZone, toWallTime } from '../../../../cli/journalctl/output/time-zone.ts';
 import { parseZoneFile } from '../../../../cli/journalctl/output/zone-file.ts';
 import { runProgram } from '../../../support/processes.ts';
@@ -25,8 +25,9 @@ for (const TZ of settings) {
     const input = instants.map((seconds) => `@${seconds}\n`).join('');
     const { stdout } = await runProgram('date', ['-f', '-', '+%a %F %T %Z|%FT%T%z'], { input, env: { TZ } });
     const zone = localZone(TZ);
-    const iso = timeFormatter(isoStyle, zone);
-    const ours = instants.map((seconds) => `${formatTimestamp(seconds * 1e6, zone)}|${iso(seconds * 1e6)}`);
+    const ours = instants.map(
+      (seconds) => `${formatTimestamp(seconds * 1e6, zone)}|${formatWallTime(seconds * 1e6, isoStyle, zone)}`,
+    );
     const theirs = stdout.split('\n');
     const at = ours.findIndex((line, index) => line !== theirs[index]);
     t.is(at, -1, `seed ${random.seed}: ${ours[at]} is not ${theirs[at]}`);
