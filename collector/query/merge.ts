@@ -8,9 +8,12 @@ import type { BlockRange } from './source.ts';
 /** The decompressed blocks that one query keeps while their times overlap. */
 export const defaultMergeBytes = 32 * mebibyte;
 const maxBatchHits = 8192;
-const maxBatchBytes = 4 * mebibyte;
+/** Hits keep their blocks alive, and blocks that outlive V8's young heap are costly to collect. */
+const maxBatchBytes = mebibyte;
 /** A rare match is shown soon, not after all the blocks that it takes to fill a batch. */
 const maxHoldMs = 50;
+/** Looking further ahead would hold up the block in hand. */
+const maxSummariesAhead = 256;
 
 /** The part of a listing to give. `from` is in it only if `inclusive`; `to` always is. */
 export interface Span {
@@ -51,7 +54,7 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
         yield batch;
         [batch, batchBytes, dueAtMs] = [[], 0, Date.now() + maxHoldMs];
       }
-      if (room === Infinity) readAhead(scanner, [run, ...runs.slice(-maxBlocksAhead).reverse()]);
+      if (room === Infinity) await readAhead(scanner, run, runs);
       await load(run, scanner, listing, compare);
       batchBytes += run.heldBytes;
       loaded.add(run);
@@ -81,9 +84,23 @@ export function isFrom(place: Place, from: NonNullable<Span['from']>, compare: C
   return from.inclusive ? compare(place, from) >= 0 : compare(place, from) > 0;
 }
 
-/** Only a listing without a limit is sure to need the blocks to come. */
-function readAhead(scanner: Scanner, runs: readonly Run[]): void {
-  for (const { hits, block } of runs) if (hits.length === 0) scanner.readAhead(block);
+/**
+ * Only a listing without a limit is sure to need the blocks to come. Those that their summaries rule out are dropped
+ * on the way, so that the few blocks of a rare match are decompressed side by side.
+ */
+async function readAhead(scanner: Scanner, first: Run, runs: Run[]): Promise<void> {
+  scanner.readAhead(first.block);
+  const farthest = Math.max(0, runs.length - maxSummariesAhead);
+  for (let at = runs.length - 1, kept = 0; at >= farthest && kept < maxBlocksAhead; at--) {
+    const { hits, block } = runs[at]!;
+    const isUnread = hits.length === 0;
+    if (isUnread && !(await scanner.mayMatch(block))) {
+      runs.splice(at, 1);
+      continue;
+    }
+    if (isUnread) scanner.readAhead(block);
+    kept++;
+  }
 }
 
 async function load(run: Run, scanner: Scanner, { from, to }: Span, compare: Compare): Promise<void> {

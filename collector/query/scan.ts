@@ -23,6 +23,7 @@ export class Scanner {
   readonly #sinceUs: number;
   readonly #untilUs: number;
   readonly #ahead = new Map<BlockRange, Promise<readonly StoredFrame[]>>();
+  readonly #passed = new Set<BlockRange>();
   readonly #unreadable = new Set<BlockRange>();
 
   constructor(source: BlockSource, query: Query) {
@@ -45,6 +46,11 @@ export class Scanner {
     const reading = this.#read(block);
     reading.catch(() => undefined);
     this.#ahead.set(block, reading);
+  }
+
+  /** False only if the block's summary shows that it has no match. `frames` reports one that cannot be read. */
+  async mayMatch(block: BlockRange): Promise<boolean> {
+    return this.#passesSummary(block).catch(() => true);
   }
 
   /** Frames that hold all of the block's matches, and perhaps entries of its neighbours. */
@@ -77,11 +83,18 @@ export class Scanner {
     this.#source.release?.(frames);
   }
 
+  async #passesSummary(block: BlockRange): Promise<boolean> {
+    if (!this.#selector || this.#passed.has(block)) return true;
+    const summary = await this.#source.summary(block);
+    if (summary && !this.#selector.mayMatch(summary)) return false;
+    this.#passed.add(block);
+    return true;
+  }
+
   async #read(block: BlockRange): Promise<readonly StoredFrame[]> {
     if (this.#unreadable.has(block)) return [];
     try {
-      const summary = this.#selector && (await this.#source.summary(block));
-      if (summary && !this.#selector.mayMatch(summary)) return [];
+      if (!(await this.#passesSummary(block))) return [];
       const errors = this.#wantsOnlyErrors && (await this.#source.errors?.(block));
       return errors ? [errors] : await this.#source.frames(block);
     } catch (error) {

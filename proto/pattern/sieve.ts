@@ -1,4 +1,4 @@
-// Rules most messages out on their bytes, at a fixed cost for each byte and without making a string.
+// Rules most messages out on their bytes, at a bounded cost for each byte and without making a string.
 // V8's regular expressions are several times slower wherever a pattern does not start with a literal.
 import { rangesOf } from './sets.ts';
 import type { ByteSet, Node, Repeat } from './tree.ts';
@@ -17,6 +17,8 @@ const maxShapeLength = 256;
 /** Weaker evidence than this, about one literal byte, lets too many messages through to pay for itself. */
 const minEvidenceBits = 5;
 const printableCount = 95;
+/** A word of this many letters is found sooner by leaps than by reading every byte. */
+const minLeapPlaces = 6;
 
 /** Looks for a telling run of bytes of each way to match. Undefined if some way has none. */
 export function compileSieve(root: Node): Sieve | undefined {
@@ -33,6 +35,9 @@ export function compileSieve(root: Node): Sieve | undefined {
       place++;
     }
     lastPlaces |= 1 << (place - 1);
+  }
+  if (runs.length === 1 && place >= minLeapPlaces && runs[0]!.every((set) => evidenceBits(set) >= minEvidenceBits)) {
+    return (text, start, end) => holdsRun(placesOf, place, text, start, end);
   }
   return (text, start, end) => (placesReached(placesOf, firstPlaces, text, start, end) & lastPlaces) !== 0;
 }
@@ -56,6 +61,23 @@ function placesReached(placesOf: Int32Array, firstPlaces: number, text: DataView
   }
   for (; at < end; at++) reached |= state = ((state << 1) | firsts) & placesOf[text.getUint8(at)]!;
   return reached;
+}
+
+/**
+ * The backward search SBNDM2. A bit of `state` is set where the bytes read so far lie within the run, and most pairs
+ * of bytes lie nowhere in it, so that the window leaps by nearly its length.
+ */
+function holdsRun(placesOf: Int32Array, length: number, text: DataView, start: number, end: number): boolean {
+  for (let last = (start + length - 1) | 0; last < end;) {
+    let at = last - 1;
+    let state = (placesOf[text.getUint8(last)]! >>> 1) & placesOf[text.getUint8(at)]!;
+    while (state !== 0) {
+      if (last - at === length - 1) return true;
+      state = (state >>> 1) & placesOf[text.getUint8(--at)]!;
+    }
+    last = at + length;
+  }
+  return false;
 }
 
 /** For any match, one of these has it that every run between gaps is found in the match. */

@@ -156,6 +156,23 @@ test('every matching message passes the sieve, and many others do not', (t) => {
   t.true(counts.matches > 1000 && counts.ruledOut > counts.matches);
 });
 
+test('the sieve for a word passes just the messages that hold it', (t) => {
+  const random = seededRandom(5);
+  const lettersOf = (length) => Array.from({ length }, () => random.pick([...'aaabbA-'])).join('');
+  for (let length = 5; length <= 32; length++) {
+    const [word, ignoreCase] = [lettersOf(length), random.chance(0.5)];
+    const { sieve, test: matches } = compile(word, ignoreCase);
+    const passes = sieve();
+    for (let left = 40; left > 0; left--) {
+      const middle = random.pick([word, word.slice(1), word.slice(0, -1), word.toUpperCase()]);
+      const message = lettersOf(random.below(3) * random.below(20)) + middle + lettersOf(random.below(3));
+      // The bytes on either side would complete the word.
+      const view = new DataView(Uint8Array.from(Buffer.from(word[0] + message + word.at(-1))).buffer);
+      t.is(passes(view, 1, view.byteLength - 1), matches(message), `seed ${random.seed}: ${word} in ${message}`);
+    }
+  }
+});
+
 test('literals are as long as the pattern allows', (t) => {
   t.deepEqual(compile('Disk (full|failed) on sd[a-z]\\d+$').literals, ['disk f', ' on sd']);
   t.deepEqual(compile('time(d )?out', true).literals, ['time', 'out']);
