@@ -12,6 +12,19 @@ export async function* mapEach<In, Out>(
   for await (const item of items) yield map(item);
 }
 
+/** Asks for the first item now, and not when the loop begins. */
+export function begun<Item>(items: AsyncGenerator<Item>): AsyncIterable<Item> {
+  const first = items.next();
+  first.catch(() => undefined);
+  return (async function* () {
+    try {
+      for (let next = await first; !next.done; next = await items.next()) yield next.value;
+    } finally {
+      await items.return(undefined);
+    }
+  })();
+}
+
 /** A batch is over `maxBytes` only if it has one item. */
 export function* splitBySize<Item>(
   items: Iterable<Item>,

@@ -3,6 +3,7 @@
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import { asFunction, loadsCached, writeBytecode } from './code-cache.js';
 import { buildLibraries, librariesApart, noticesName } from './libraries.js';
 import { root, sourceFiles } from './sources.js';
 
@@ -80,15 +81,21 @@ const page = {
   logLevel: 'warning',
 };
 
+const cached = { in: 'cli/journalctl/command.ts', out: 'journalctl' };
+const mainPlugins = [loadsCached(cached.out), commandsApart, librariesApart];
+const partPlugins = [rarePartsApart, librariesApart];
+
 const builds = [
   await build(page),
-  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart, librariesApart] }),
-  await build({ ...common, entryPoints: parts, plugins: [rarePartsApart, librariesApart] }),
+  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: mainPlugins }),
+  await build({ ...common, entryPoints: parts, plugins: partPlugins }),
+  await build({ ...common, ...asFunction, entryPoints: [cached], plugins: partPlugins }),
   ...(await buildLibraries()),
 ];
 
-const current = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));
+const bundles = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));
+const current = [...bundles, writeBytecode(cached.out), noticesName, 'package.json'];
 for (const name of readdirSync(join(root, 'dist'))) {
-  if (![...current, noticesName, 'package.json'].includes(name)) rmSync(join(root, 'dist', name), { recursive: true });
+  if (!current.includes(name)) rmSync(join(root, 'dist', name), { recursive: true });
 }
 writeFileSync(join(root, 'dist', 'package.json'), '{ "type": "commonjs" }\n');

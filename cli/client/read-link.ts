@@ -7,7 +7,7 @@ import type { Bytes } from '../../proto/bytes.ts';
 import { codeOf } from '../../proto/error.ts';
 import { collectorsOf } from './collectors.ts';
 
-export type ReadLink = Pick<ReadConnection, 'ask' | 'close'>;
+export type ReadLink = Pick<ReadConnection, 'ready' | 'ask' | 'close'>;
 
 export function openReadLink(login: Identity): ReadLink {
   const [first, ...others] = login.collectorAddresses;
@@ -42,6 +42,10 @@ export class MovingLink implements ReadLink {
   close(): void {
     this.#closed.abort();
     for (const connection of this.#opened) connection.close();
+  }
+
+  async ready(): Promise<void> {
+    await this.#connecting;
   }
 
   async *ask(method: string, request?: Bytes): AsyncGenerator<Buffer> {

@@ -14,8 +14,8 @@ const answersAhead = 3;
 
 export async function openCollectorReader(): Promise<JournalReader> {
   let connection = openReadLink(await loadLogin());
-  // One turn sends the first half of the handshake, and the collector answers it while the caller gets ready.
-  await new Promise(setImmediate);
+  // A question then leaves at once, and the caller can get ready while it is answered. The first call reports a failure.
+  await connection.ready().catch(() => undefined);
   const closed = new AbortController();
   const { signal } = closed;
   const reconnect = async (): Promise<ReadLink> => {

@@ -76,8 +76,20 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
     const target = { text: '≤ 3 × Node + theirs', limit: theirsMs && 3 * nodeMs + theirsMs };
     figures.push({ work, unit: 'ms', ours: oursMs, against: 'journalctl', theirs: theirsMs, target });
   }
+  const rareArgs = ['-g', rareWord];
+  const firstMs = (await seconds(ours(rareArgs))) * 1000;
+  const [rareMs, peerRareMs] = [await quickMs(ours(rareArgs)), await ifPeer(() => quickMs(theirs(rareArgs)))];
+  figures.push(
+    { work: '`-g` for a rare word', unit: 'ms', ours: rareMs, ...beside('journalctl', peerRareMs, 10) },
+    {
+      work: "the same, as a collector's first search",
+      unit: 'ms',
+      ours: firstMs,
+      against: 'journalctl',
+      theirs: peerRareMs,
+    },
+  );
   for (const [work, [ratio, ...args]] of Object.entries({
-    '`-g` for a rare word': [10, '-g', rareWord],
     '`-g` that no filter can help': [4, '-g', `[q-z][a-z]\\d[a-z]{5,6}$|\\d{3}\\s[^\\w\\s]{3}\\d`],
     'everything, `-o short`': [5, '-o', 'short'],
     'everything, `-o json`': [10, '-o', 'json'],

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { isatty } from 'node:tty';
+import { begun } from '../../../proto/batches.ts';
 import { bytesFromText } from '../../../proto/bytes.ts';
 import { arrivedAfter } from '../../../proto/cluster/cursor.ts';
 import { formatCursor, parseCursor } from '../../../proto/cursor.ts';
@@ -40,7 +41,9 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
     const needsNewest =
       query.order === 'arrival' && !follow && (query.pattern !== undefined || query.limit?.count === 0);
     const newest = needsNewest ? await findNewest(reader, query) : undefined;
-    const events = siftedQuery(reader, query, tests);
+    const events = begun(siftedQuery(reader, query, tests));
+    // One turn sends the query, and the collector works on it while the output is set up.
+    await new Promise(setImmediate);
     const showCursor = hasOption(parsed, 'show-cursor');
     const listing = { query, events, newest, cursorFile, showCursor, quiet: output.quiet };
     return withTerminal(output, follow, (terminal) =>

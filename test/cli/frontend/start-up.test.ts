@@ -48,14 +48,14 @@ test('logger -u loads only koffi', async (t) => {
   ]);
 });
 
-test('a query loads its own file, no package and nothing for HTTP', async (t) => {
+test('a query loads no other part, no package and nothing for HTTP', async (t) => {
   const collector = await startCollector();
   t.teardown(() => collector.stop());
   const names = await importsOf(['journalctl', '-g', 'a'], collector.home);
   t.true(names.includes('node:tls'));
   t.deepEqual(
     names.filter((name) => isExtra(name) || name.includes('http')),
-    ['./journalctl.js'],
+    [],
   );
 });
 
