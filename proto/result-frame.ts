@@ -6,6 +6,9 @@ import { FrameRun } from './frame/frame-run.ts';
 import { mebibyte } from './limits.ts';
 import { ByteReader, ByteWriter } from './varint.ts';
 
+/** A signed 1. */
+const stepOfOne = 2;
+
 export function encodeSequences(entries: readonly { readonly sequence: number }[]): Uint8Array {
   const writer = new ByteWriter();
   entries.forEach(({ sequence }, index) => writer.signed(sequence - (entries[index - 1]?.sequence ?? 0)));
@@ -14,9 +17,9 @@ export function encodeSequences(entries: readonly { readonly sequence: number }[
 
 /** Of `count` entries that arrived one after another. */
 export function encodeSequenceRun(first: number, count: number): Uint8Array {
-  const start = encodeSequences([{ sequence: first }, { sequence: first + 1 }]);
-  const run = new Uint8Array(start.length + count - 2).fill(start.at(-1)!);
-  run.set(start.subarray(0, -1));
+  const start = encodeSequences([{ sequence: first }]);
+  const run = new Uint8Array(start.length + count - 1).fill(stepOfOne);
+  run.set(start);
   return run;
 }
 
@@ -29,8 +32,11 @@ export function decodeSequences(bytes: Uint8Array, count: number): Float64Array 
 
 /** A whole block's entries arrived one after another, and need no table. */
 function sequenceLookUp(bytes: Uint8Array, count: number): (index: number) => number {
-  const first = new ByteReader(bytes, 'list of sequences').signed();
-  if (count > 1 && viewAsBuffer(bytes).equals(encodeSequenceRun(first, count))) return (index) => first + index;
+  const reader = new ByteReader(bytes, 'list of sequences');
+  const first = reader.signed();
+  const steps = viewAsBuffer(bytes).subarray(reader.offset);
+  const isRun = steps.length === count - 1 && steps[0] === stepOfOne && steps.subarray(1).equals(steps.subarray(0, -1));
+  if (isRun) return (index) => first + index;
   const sequences = decodeSequences(bytes, count);
   return (index) => sequences[index]!;
 }

@@ -2,8 +2,8 @@ import { serverProgram, startServers } from '../cluster/servers.ts';
 import { newDatabase } from '../cluster/support.ts';
 import type { Corpus } from './corpus.ts';
 import { planCrowd, sendCrowd } from './crowd.ts';
-import { quickMs, smallQueries } from './journal.ts';
-import { cpuSeconds, isInstalled, memoryMiB, runWaxlog, seconds, watchPeak } from './measure.ts';
+import { smallQueries } from './journal.ts';
+import { cpuSeconds, isInstalled, mediansMs, memoryMiB, runWaxlog, seconds, watchPeak } from './measure.ts';
 import type { Figure } from './table.ts';
 
 const sum = (values: number[]) => values.reduce((total, value) => total + value, 0);
@@ -34,7 +34,7 @@ export async function cluster(corpus: Corpus, rareWord: string): Promise<Figure[
   ];
   const run = (args: string[]) => () => runWaxlog(args, { ...collector, mayFindNothing: true });
   for (const [work, args] of Object.entries({ ...queries, '`-g` for a rare word': ['-g', rareWord] })) {
-    figures.push({ work, unit: 'ms', ours: await quickMs(run(['journalctl', ...args])) });
+    figures.push({ work, unit: 'ms', ours: (await mediansMs([run(['journalctl', ...args])]))[0] });
   }
   for (const [work, args] of Object.entries({
     '`stats --by _HOSTNAME --every 1h`': ['stats', '--by', '_HOSTNAME', '--every', '1h'],

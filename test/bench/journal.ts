@@ -3,12 +3,10 @@ import { fieldValue } from '../../proto/entry.ts';
 import { startCollector } from '../support/fleet.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { type Corpus, eachEntry } from './corpus.ts';
-import { diskBytes, forAllRuns, isInstalled, runQuietly, runWaxlog, seconds } from './measure.ts';
+import { diskBytes, forAllRuns, isInstalled, mediansMs, runQuietly, runWaxlog, seconds, startNode } from './measure.ts';
 import { beside, type Figure, median } from './table.ts';
 
 const journalRemote = '/lib/systemd/systemd-journal-remote';
-/** A command that takes a fraction of a second is timed this often, and the median counts. */
-const quickRepeats = 9;
 
 /** What the small queries ask for is taken from the corpus: an error in its second half. */
 export const smallQueries = forAllRuns(async (corpus) => {
@@ -30,12 +28,6 @@ export const smallQueries = forAllRuns(async (corpus) => {
   };
   return { entryCount, firstUs, lastUs, queries };
 });
-
-export async function quickMs(run: () => Promise<unknown>) {
-  const times = [];
-  while (times.length < quickRepeats) times.push(await seconds(run));
-  return median(times) * 1000;
-}
 
 /** Opening a store moves its write-ahead log into tables, so after a restart the size is the lasting one. */
 export async function settledBytes(collector) {
@@ -67,26 +59,29 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
 
   const ours = (args: string[]) => () =>
     runWaxlog(['journalctl', ...args], { ...collector, mayFindNothing: args[0] === '-g' });
-  const theirs = (args: string[]) => () =>
-    runQuietly('journalctl', ['-D', peerFolder, ...args], { mayFindNothing: args[0] === '-g' });
-  const nodeMs = await quickMs(() => runQuietly(process.execPath, ['-e', '0']));
-  figures.push({ work: '`node -e 0`', unit: 'ms', ours: nodeMs });
+  const theirs = (args: string[]) =>
+    hasPeer
+      ? () => runQuietly('journalctl', ['-D', peerFolder, ...args], { mayFindNothing: args[0] === '-g' })
+      : undefined;
+  const nodeTimes = [];
   for (const [work, args] of Object.entries(queries)) {
-    const [oursMs, theirsMs] = [await quickMs(ours(args)), await ifPeer(() => quickMs(theirs(args)))];
-    const target = { text: '≤ 3 × Node + theirs', limit: theirsMs && 3 * nodeMs + theirsMs };
+    const [nodeMs, oursMs, theirsMs] = await mediansMs([startNode, ours(args), theirs(args)]);
+    const target = { text: '≤ 3 × Node + theirs', limit: theirsMs && 3 * nodeMs + theirsMs, showsLimit: true };
     figures.push({ work, unit: 'ms', ours: oursMs, against: 'journalctl', theirs: theirsMs, target });
+    nodeTimes.push(nodeMs);
   }
   const rareArgs = ['-g', rareWord];
   const firstMs = (await seconds(ours(rareArgs))) * 1000;
-  const [rareMs, peerRareMs] = [await quickMs(ours(rareArgs)), await ifPeer(() => quickMs(theirs(rareArgs)))];
+  const [rareMs, peerMs] = await mediansMs([ours(rareArgs), theirs(rareArgs)]);
   figures.push(
-    { work: '`-g` for a rare word', unit: 'ms', ours: rareMs, ...beside('journalctl', peerRareMs, 10) },
+    { work: '`node -e 0`', unit: 'ms', ours: median(nodeTimes) },
+    { work: '`-g` for a rare word', unit: 'ms', ours: rareMs, ...beside('journalctl', peerMs, 10) },
     {
       work: "the same, as a collector's first search",
       unit: 'ms',
       ours: firstMs,
       against: 'journalctl',
-      theirs: peerRareMs,
+      theirs: peerMs,
     },
   );
   for (const [work, [ratio, ...args]] of Object.entries({

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startAgent, startCollector } from '../support/fleet.ts';
 import type { Corpus } from './corpus.ts';
-import { quickMs } from './journal.ts';
-import { cpuSeconds, memoryMiB, runQuietly, runWaxlog } from './measure.ts';
+import { cpuSeconds, mediansMs, memoryMiB, runWaxlog, startNode } from './measure.ts';
 import { shipWithTee } from './ship.ts';
 import { atMost, beside, type Figure } from './table.ts';
 
@@ -19,8 +18,7 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
   const cpuBefore = cpuSeconds(pid);
   await sleep(idleSeconds * 1000);
   const [idleMiB, idleCpu] = [memoryMiB(pid, 'VmRSS'), (cpuSeconds(pid) - cpuBefore) / idleSeconds];
-  const nodeMs = await quickMs(() => runQuietly(process.execPath, ['-e', '0']));
-  const loggerMs = await quickMs(() => runWaxlog(['logger', 'hello'], agent));
+  const [nodeMs, loggerMs] = await mediansMs([startNode, () => runWaxlog(['logger', 'hello'], agent)]);
   const alone = await shipWithTee(agent, corpus);
   let isShipping = true;
   const scans = [1, 2].map(async () => {

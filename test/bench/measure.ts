@@ -5,6 +5,10 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { environment, type RunOptions, waxlogPath } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';
+import { median } from './table.ts';
+
+/** How often a command is timed that takes a fraction of a second. */
+const repeats = 9;
 
 /** Prepares something at the first call, and gives the same at each later one: a benchmark has one corpus. */
 export function forAllRuns<Result>(prepare: (corpus: Corpus) => Promise<Result>) {
@@ -17,6 +21,17 @@ export async function seconds(work: () => Promise<unknown>) {
   await work();
   return (performance.now() - start) / 1000;
 }
+
+/** Each work's median. They take turns, so that a drift in the machine's speed meets them alike. */
+export async function mediansMs(works: (undefined | (() => Promise<unknown>))[]) {
+  const times = works.map(() => []);
+  for (let left = repeats; left > 0; left--) {
+    for (const [at, work] of works.entries()) if (work) times[at].push((await seconds(work)) * 1000);
+  }
+  return times.map(median);
+}
+
+export const startNode = () => runQuietly(process.execPath, ['-e', '0']);
 
 /** Runs a program to its end with its output thrown away. */
 export async function runQuietly(

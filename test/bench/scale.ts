@@ -5,11 +5,10 @@ import { startCollector } from '../support/fleet.ts';
 import { scratchFolder, startWaxlog } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';
 import { smallQueries } from './journal.ts';
-import { forAllRuns, memoryMiB, runWaxlog, seconds, watchPeak } from './measure.ts';
-import { atMost, beside, type Figure, median } from './table.ts';
+import { forAllRuns, mediansMs, memoryMiB, runWaxlog, watchPeak } from './measure.ts';
+import { atMost, beside, type Figure } from './table.ts';
 
 const copies = 10;
-const repeats = 7;
 const timeField = '__REALTIME_TIMESTAMP=';
 const timeLine = new RegExp(`^${timeField}\\d+$`, 'gm');
 
@@ -54,16 +53,6 @@ function startOnCopy(store) {
   return startCollector({ home });
 }
 
-/** The collectors take turns, so that a drift in the machine's speed meets them alike. */
-async function mediansMs(collectors, args: string[]) {
-  const times = collectors.map(() => []);
-  for (let left = repeats; left > 0; left--) {
-    for (const [index, collector] of collectors.entries())
-      times[index].push(await seconds(() => runWaxlog(['journalctl', ...args], collector)));
-  }
-  return times.map((each) => median(each) * 1000);
-}
-
 /** The small queries on ten times the entries, each with a result of the same size. */
 export async function scale(corpus: Corpus): Promise<Figure[]> {
   const { entryCount, lastUs, queries: given } = await smallQueries(corpus);
@@ -82,7 +71,9 @@ export async function scale(corpus: Corpus): Promise<Figure[]> {
   ]);
   const figures: Figure[] = [];
   for (const [name, args] of Object.entries(queries)) {
-    const [smallMs, ours] = await mediansMs([small, large], args);
+    const [smallMs, ours] = await mediansMs(
+      [small, large].map((collector) => () => runWaxlog(['journalctl', ...args], collector)),
+    );
     const work = `${name}, at ${copies}× the entries`;
     figures.push({ work, unit: 'ms', ours, ...beside('the same at 1×', smallMs, 1 / 1.5) });
   }

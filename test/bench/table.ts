@@ -2,6 +2,7 @@
 interface Target {
   text: string;
   limit?: number;
+  showsLimit?: boolean;
 }
 
 /** One line of the table. Smaller is better in both columns. */
@@ -40,6 +41,8 @@ export function tableRow(runs: Figure[]) {
   const show = (value?: number) =>
     value === undefined ? '' : `${value >= 99.95 ? Math.round(value) : value.toPrecision(3)} ${unit}`;
   const ratio = theirs ? `${(theirs / ours).toFixed(2)}×` : '';
+  // A limit that rests on Node's time cannot be read from the other columns.
+  const bound = target?.showsLimit && limit !== undefined ? `: ${show(limit)}` : '';
   const verdict = limit === undefined ? '' : ours <= limit ? 'yes' : '**no**';
-  return cells(work, show(ours), against, show(theirs), ratio, target?.text ?? '', verdict);
+  return cells(work, show(ours), against, show(theirs), ratio, (target?.text ?? '') + bound, verdict);
 }

@@ -6,7 +6,7 @@ import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { toBigInts } from '../../proto/numbers.ts';
 import * as client from '../../proto/query-client.ts';
 import { bootToWire, encodeFrameAnswer, queryToWire } from '../../proto/query-wire.ts';
-import { encodeSequences } from '../../proto/result-frame.ts';
+import { encodeSequenceRun, encodeSequences, resultBatches } from '../../proto/result-frame.ts';
 import { fieldsOf } from '../support/entries.ts';
 
 const encode = (schema, init) => toBinary(schema, create(schema, init));
@@ -41,6 +41,27 @@ test('we read the answers that protobuf-es writes', async (t) => {
   const { realtimeUs, sequence, fields } = entries.at(0);
   t.deepEqual([realtimeUs, sequence, entries.at(0).journalId], [5, 9, journalId.toString('hex')]);
   t.deepEqual(fields, fieldsOf(message, '_WAXLOG_AGENT=web'));
+});
+
+test('sequences come back as they were, in a run or not', (t) => {
+  for (const sequences of [
+    [5],
+    [5, 6],
+    [63, 64, 65],
+    [5, 7, 9],
+    [5, 6, 8],
+    [5, 7, 8],
+    [9, 8, 7],
+    [2 ** 40, 2 ** 40 + 1],
+  ]) {
+    const frame = encodeFrame(sequences.map(() => ({ realtimeUs: 5, monotonicUs: 4, fields: fieldsOf('A=b') })));
+    const read = (bytes) => Array.from(...resultBatches({ frame, sequences: bytes }, ''), ({ sequence }) => sequence);
+    t.deepEqual(read(encodeSequences(sequences.map((sequence) => ({ sequence })))), sequences);
+    t.deepEqual(
+      read(encodeSequenceRun(sequences[0], sequences.length)),
+      sequences.map((_, at) => sequences[0] + at),
+    );
+  }
 });
 
 test('protobuf-es reads our answers as it would have written them', (t) => {

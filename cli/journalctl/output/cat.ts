@@ -1,6 +1,7 @@
 import type { Bytes } from '../../../proto/bytes.ts';
+import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { priorityPaint } from './colours.ts';
-import { concatenate, type Format, type FormatContext, type Part, valueAt, written } from './format.ts';
+import { concatenate, type Format, type FormatContext, type Layout, type Part, valueAt, written } from './format.ts';
 
 /** Values as they are, with no guard: this is the mode for getting the bytes back. */
 export function catFormat({ options, appearance, palette, find }: FormatContext): Format {
@@ -15,8 +16,17 @@ export function catFormat({ options, appearance, palette, find }: FormatContext)
       (options.fields ?? ['MESSAGE']).map((name): Part => {
         const [at, priorityAt] = [layout.first(name), layout.first('PRIORITY')];
         if (at < 0) return '';
-        if (!appearance.colours) return layout.part(at, (value) => `${value}\n`);
+        if (!appearance.colours) return asItIs(layout, at);
         return written((entry) => painted(name, valueAt(entry, at)!, valueAt(entry, priorityAt)));
       }),
     );
+}
+
+function asItIs(layout: Layout, at: number): Part {
+  const slot = layout.slotNumber(at);
+  if (slot < 0) return layout.part(at, (value) => `${value}\n`);
+  return (entry, output) => {
+    if (!output.plainSlot(entry as FrameEntry, slot)) output.text(valueAt(entry, at)!);
+    output.byte(0x0a);
+  };
 }

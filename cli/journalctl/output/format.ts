@@ -1,7 +1,7 @@
 import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
 import type { StoredEntry } from '../../../proto/entry.ts';
 import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
-import type { Frame, Template } from '../../../proto/frame/frame.ts';
+import type { Template } from '../../../proto/frame/frame.ts';
 import type { Appearance } from './appearance.ts';
 import type { Palette } from './colours.ts';
 import type { OutputOptions } from './options.ts';
@@ -25,12 +25,6 @@ export type Write = (entry: StoredEntry, output: OutputBuffer) => void;
 
 /** An output mode. It does once for each template all the work that does not depend on a slot or a time. */
 export type Format = (layout: Layout) => Write;
-
-/** Writes a frame's entries of one template for as long as it can, and returns the index of the first that it left. */
-export type WriteRun = (frame: Frame, start: number, end: number, output: OutputBuffer) => number;
-
-/** A quicker way to what a Format writes, for the templates that allow one. */
-export type RunFormat = (layout: Layout) => WriteRun | undefined;
 
 /** Fixed bytes as latin1, or what writes those that differ from entry to entry. */
 export type Part = string | Write;

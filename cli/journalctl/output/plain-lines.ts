@@ -1,6 +1,6 @@
 import type { Frame } from '../../../proto/frame/frame.ts';
 import { wallClockFor } from './entry-time.ts';
-import type { FormatContext, Layout, RunFormat } from './format.ts';
+import type { FormatContext, Layout } from './format.ts';
 import { describeOrigin, originNames } from './origin.ts';
 import { copyPlain, minPlainBytes, type OutputBuffer } from './output-buffer.ts';
 import { isUnadorned } from './short.ts';
@@ -11,8 +11,9 @@ const newline = 0x0a;
 /** As for the lines that are written one by one. */
 const maxTimeDigits = 16;
 
-/** What the lines of one template share. */
-interface Line {
+/** The usual line of the short modes: a time, an origin that its template fixes, and a message of printable ASCII. */
+export interface PlainLine {
+  readonly clock: WallClock;
   readonly originWords: readonly number[];
   readonly originBytes: number;
   readonly messageSlot: number;
@@ -20,32 +21,28 @@ interface Line {
   readonly timeSlot: number;
 }
 
-/** The usual line of the short modes, in one loop: a time, an origin that its template fixes, and printable ASCII. */
-export function plainLines(context: FormatContext): RunFormat {
+/** Gives what a template's plain lines share, where the options and the template allow any. */
+export function plainLines(context: FormatContext): (layout: Layout) => PlainLine | undefined {
   const clock = isUnadorned(context) ? wallClockFor(context.options) : undefined;
   return (layout) => {
-    const line = clock && lineOf(layout, context);
-    return line && ((frame, start, end, output) => writeLines(line, clock, frame, start, end, output));
+    const timeAt = layout.last('_SOURCE_REALTIME_TIMESTAMP');
+    const messageSlot = layout.slotNumber(layout.last('MESSAGE'));
+    const timeSlot = layout.slotNumber(timeAt);
+    if (!clock || messageSlot < 0 || (timeAt >= 0 && timeSlot < 0) || !layout.shares(originNames)) return undefined;
+    const { text } = describeOrigin((name) => layout.sharedValue(name), context.options);
+    return { clock, originWords: wordsOf(text), originBytes: text.length, messageSlot, timeSlot };
   };
 }
 
-function lineOf(layout: Layout, { options }: FormatContext): Line | undefined {
-  const timeAt = layout.last('_SOURCE_REALTIME_TIMESTAMP');
-  const [messageSlot, timeSlot] = [layout.slotNumber(layout.last('MESSAGE')), layout.slotNumber(timeAt)];
-  if (messageSlot < 0 || (timeAt >= 0 && timeSlot < 0) || !layout.shares(originNames)) return undefined;
-  const { text } = describeOrigin((name) => layout.sharedValue(name), options);
-  return { originWords: wordsOf(text), originBytes: text.length, messageSlot, timeSlot };
-}
-
-function writeLines(
-  line: Line,
-  clock: WallClock,
+/** Writes a frame's entries of one template in one loop. Returns the index of the first whose line is not plain. */
+export function writePlainLines(
+  line: PlainLine,
   frame: Frame,
   start: number,
   end: number,
   output: OutputBuffer,
 ): number {
-  const { originWords, originBytes, messageSlot, timeSlot } = line;
+  const { clock, originWords, originBytes, messageSlot, timeSlot } = line;
   const { view, realtimeUs, firstValue, valueStart, valueEnd } = frame;
   for (let index = start; index < end; index++) {
     const first = firstValue[index]!;

@@ -3,7 +3,7 @@ import type { EntryList, StoredEntry } from '../../../proto/entry.ts';
 import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { FrameRun } from '../../../proto/frame/frame-run.ts';
 import type { Appearance } from './appearance.ts';
-import { bootSeparators } from './boots.ts';
+import { BootSeparators } from './boots.ts';
 import { catFormat } from './cat.ts';
 import { paletteFor } from './colours.ts';
 import { exportFormat } from './export.ts';
@@ -37,14 +37,17 @@ export function createPrinter(options: OutputOptions, appearance: Appearance, ex
   const find = (message: Bytes): Span => highlight?.(message) ?? nowhere;
   const context = { options, appearance, palette: paletteFor(appearance), find };
   const mode = modeFormat(context);
-  const separators = options.quiet || extras.merge ? undefined : bootSeparators(context);
-  const runs = isShort(options) ? plainLines(context) : undefined;
-  const writers = new TemplateCache((template) => new TemplateWriter(new Layout(template), separators, mode, runs));
+  const separators = options.quiet || extras.merge ? undefined : new BootSeparators(context.palette);
+  const plainLineOf = isShort(options) ? plainLines(context) : undefined;
+  const writers = new TemplateCache((template) => {
+    const layout = new Layout(template);
+    return new TemplateWriter(layout, mode, separators, plainLineOf?.(layout));
+  });
   const output = new OutputBuffer();
   const writeEntry = (entry: StoredEntry): void => {
     const writer = isFrameEntry(entry)
       ? writers.get(entry.frame, entry.frame.templateOf[entry.index]!)
-      : new TemplateWriter(new Layout(entry.fields), separators, mode);
+      : new TemplateWriter(new Layout(entry.fields), mode, separators);
     writer.writeEntry(entry, output);
   };
   return {

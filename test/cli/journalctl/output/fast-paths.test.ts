@@ -58,7 +58,7 @@ test('no odd byte passes for plain, wherever it stands', (t) => {
       return entryOf([`MESSAGE=${filler.toSpliced(random.below(filler.length + 1), 0, byte).join('')}`]);
     }),
   );
-  for (const mode of ['short', 'json']) printsAlike(t, answered(entries, 2000), ['-o', mode]);
+  for (const mode of ['short', 'json', 'cat']) printsAlike(t, answered(entries, 2000), ['-o', mode]);
 });
 
 test('fields that vary too much to be shared print alike, and so do more templates than are cached', (t) => {
