@@ -1,6 +1,7 @@
 import type { Bytes } from '../../../proto/bytes.ts';
 import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { priorityPaint } from './colours.ts';
+import { spellings } from './copy-text.ts';
 import { concatenate, type Format, type FormatContext, type Layout, type Part, valueAt, written } from './format.ts';
 
 /** Values as they are, with no guard: this is the mode for getting the bytes back. */
@@ -26,7 +27,7 @@ function asItIs(layout: Layout, at: number): Part {
   const slot = layout.slotNumber(at);
   if (slot < 0) return layout.part(at, (value) => `${value}\n`);
   return (entry, output) => {
-    if (!output.plainSlot(entry as FrameEntry, slot)) output.text(valueAt(entry, at)!);
+    if (!output.slotText(entry as FrameEntry, slot, spellings.unchanged)) output.text(valueAt(entry, at)!);
     output.byte(0x0a);
   };
 }

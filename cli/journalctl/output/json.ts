@@ -2,6 +2,7 @@ import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
 import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
 import type { Palette } from './colours.ts';
+import { maxCopiedBytes, spellings } from './copy-text.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Layout, type Part } from './format.ts';
 import type { OutputMode } from './options.ts';
 import { isPrintable } from './text.ts';
@@ -83,15 +84,11 @@ function valuePart(layout: Layout, at: number, depth: number, syntax: Syntax): P
   if (typeof general === 'string') return general;
   const { open, close, all } = syntax;
   const slot = layout.slotNumber(at);
-  const tooLong = all ? Infinity : nullFieldBytes - name.length - 1;
+  const maxBytes = all ? maxCopiedBytes : nullFieldBytes - name.length - 2;
   return (entry, output) => {
     const before = output.length;
     output.text(open);
-    const start = output.length;
-    if (output.plainSlot(entry as FrameEntry, slot) && output.length - start < tooLong) {
-      output.escapeFrom(start);
-      return output.text(close);
-    }
+    if (output.slotText(entry as FrameEntry, slot, spellings.json, maxBytes)) return output.text(close);
     output.length = before;
     general(entry, output);
   };

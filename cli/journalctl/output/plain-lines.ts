@@ -1,9 +1,10 @@
 import type { Frame } from '../../../proto/frame/frame.ts';
+import { copyText, maxCopiedBytes, maxGrowth, type Spelling } from './copy-text.ts';
 import { wallClockFor } from './entry-time.ts';
 import type { FormatContext, Layout } from './format.ts';
 import { describeOrigin, originNames } from './origin.ts';
-import { copyPlain, minPlainBytes, type OutputBuffer } from './output-buffer.ts';
-import { isUnadorned } from './short.ts';
+import type { OutputBuffer } from './output-buffer.ts';
+import { lineSpelling } from './short.ts';
 import type { WallClock } from './wall-clock.ts';
 import { putWords, wordBytes, wordsOf } from './words.ts';
 
@@ -11,9 +12,10 @@ const newline = 0x0a;
 /** As for the lines that are written one by one. */
 const maxTimeDigits = 16;
 
-/** The usual line of the short modes: a time, an origin that its template fixes, and a message of printable ASCII. */
+/** The usual line of the short modes: a time, an origin that its template fixes, and a printable message of one line. */
 export interface PlainLine {
   readonly clock: WallClock;
+  readonly spelling: Spelling;
   readonly originWords: readonly number[];
   readonly originBytes: number;
   readonly messageSlot: number;
@@ -23,14 +25,15 @@ export interface PlainLine {
 
 /** Gives what a template's plain lines share, where the options and the template allow any. */
 export function plainLines(context: FormatContext): (layout: Layout) => PlainLine | undefined {
-  const clock = isUnadorned(context) ? wallClockFor(context.options) : undefined;
+  const [clock, spelling] = [wallClockFor(context.options), lineSpelling(context)];
   return (layout) => {
+    if (!clock || !spelling) return undefined;
     const timeAt = layout.last('_SOURCE_REALTIME_TIMESTAMP');
     const messageSlot = layout.slotNumber(layout.last('MESSAGE'));
     const timeSlot = layout.slotNumber(timeAt);
-    if (!clock || messageSlot < 0 || (timeAt >= 0 && timeSlot < 0) || !layout.shares(originNames)) return undefined;
+    if (messageSlot < 0 || (timeAt >= 0 && timeSlot < 0) || !layout.shares(originNames)) return undefined;
     const { text } = describeOrigin((name) => layout.sharedValue(name), context.options);
-    return { clock, originWords: wordsOf(text), originBytes: text.length, messageSlot, timeSlot };
+    return { clock, spelling, originWords: wordsOf(text), originBytes: text.length, messageSlot, timeSlot };
   };
 }
 
@@ -42,7 +45,7 @@ export function writePlainLines(
   end: number,
   output: OutputBuffer,
 ): number {
-  const { clock, originWords, originBytes, messageSlot, timeSlot } = line;
+  const { clock, spelling, originWords, originBytes, messageSlot, timeSlot } = line;
   const { view, realtimeUs, firstValue, valueStart, valueEnd } = frame;
   for (let index = start; index < end; index++) {
     const first = firstValue[index]!;
@@ -50,15 +53,16 @@ export function writePlainLines(
     const length = valueEnd[first + messageSlot]! - from;
     const timeUs =
       timeSlot < 0 ? realtimeUs[index]! : readTime(view, valueStart[first + timeSlot]!, valueEnd[first + timeSlot]!);
-    if (length < minPlainBytes || timeUs < 0) return index;
+    if (length > maxCopiedBytes || timeUs < 0) return index;
     const originAt = output.length + clock.set(timeUs);
     const messageAt = originAt + originBytes;
-    const target = output.viewUpTo(messageAt + length + wordBytes);
+    const target = output.viewUpTo(messageAt + length * maxGrowth + wordBytes);
     clock.put(target, output.length);
     putWords(target, originAt, originWords);
-    if (!copyPlain(view, from, target, messageAt, length)) return index;
-    target.setUint8(messageAt + length, newline);
-    output.length = messageAt + length + 1;
+    const lineEnd = copyText(view, from, from + length, target, messageAt, spelling);
+    if (lineEnd < 0) return index;
+    target.setUint8(lineEnd, newline);
+    output.length = lineEnd + 1;
   }
   return end;
 }

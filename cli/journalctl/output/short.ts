@@ -3,6 +3,7 @@ import type { StoredEntry } from '../../../proto/entry.ts';
 import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { documentationAddress, explanation } from '../catalog/explain.ts';
 import { type Paint, priorityPaint } from './colours.ts';
+import { type Spelling, spellings } from './copy-text.ts';
 import { entryTime } from './entry-time.ts';
 import { type Format, type FormatContext, type Layout, type Span, valueAt } from './format.ts';
 import { formatLines } from './lines.ts';
@@ -23,11 +24,12 @@ interface Message {
 export function shortFormat(context: FormatContext): Format {
   const { options } = context;
   const timeFormat = entryTime(options);
+  const spelling = lineSpelling(context);
   return (layout) => {
     const writeTime = timeFormat(layout);
     const originOf = layout.derive(originNames, (entry) => describeOrigin(lookup(layout, entry), options));
     const messageAt = layout.last('MESSAGE');
-    const copiedSlot = isUnadorned(context) ? layout.slotNumber(messageAt) : -1;
+    const messageSlot = layout.slotNumber(messageAt);
     return (entry, output) => {
       const start = output.length;
       // short-delta counts from an entry without a message too.
@@ -36,16 +38,18 @@ export function shortFormat(context: FormatContext): Format {
       const timeWidth = output.length - start;
       const origin = originOf(entry);
       output.text(origin.text);
-      if (copiedSlot >= 0 && output.plainSlot(entry as FrameEntry, copiedSlot)) return output.byte(newline);
+      if (spelling && messageSlot >= 0 && output.slotText(entry as FrameEntry, messageSlot, spelling))
+        return output.byte(newline);
       output.text(formatMessage(lookup(layout, entry), timeWidth + origin.width, context));
       if (options.catalog) output.text(explanation(entry, context));
     };
   };
 }
 
-/** Whether a message of printable ASCII is shown just as it is. */
-export function isUnadorned({ options, appearance }: FormatContext): boolean {
-  return options.full && !options.catalog && !appearance.colours && !appearance.links;
+/** How a printable message of one line is written, unless it is to be shortened or adorned. */
+export function lineSpelling({ options, appearance }: FormatContext): Spelling | undefined {
+  if (!options.full || options.catalog || appearance.colours || appearance.links) return undefined;
+  return options.all ? spellings.line : spellings.spacedLine;
 }
 
 function lookup(layout: Layout, entry: StoredEntry): Lookup {

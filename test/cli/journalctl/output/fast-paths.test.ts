@@ -61,6 +61,36 @@ test('no odd byte passes for plain, wherever it stands', (t) => {
   for (const mode of ['short', 'json', 'cat']) printsAlike(t, answered(entries, 2000), ['-o', mode]);
 });
 
+test('UTF-8 prints alike, at every edge of what is valid and printable', (t) => {
+  const edges = [
+    0x7f, 0x9f, 0x7ff, 0xd7ff, 0xdfff, 0xfdcf, 0xfdef, 0xfffd, 0xffff, 0x1fffd, 0x1ffff, 0x10fffd, 0x10ffff,
+  ];
+  const encode = (code, length) =>
+    Array.from(
+      { length },
+      (_, at) => (at === 0 ? (0xff00 >> length) & 0xff : 0x80) | ((code >> (6 * (length - 1 - at))) & 0x3f),
+    );
+  const sequences = edges
+    .flatMap((edge) => [edge, edge + 1])
+    .flatMap((code) => [2, 3, 4, 5].map((length) => encode(code, length)));
+  const characters = sequences
+    .flatMap((bytes) => [bytes, bytes.slice(0, -1)])
+    .map((bytes) => String.fromCharCode(...bytes));
+  const filler = () =>
+    Array.from({ length: random.below(4) }, () => random.pick(['abcdefg', 'a', '\t', '"', '\xc3\xa9'])).join('');
+  const messages = characters.flatMap((text) => [
+    text,
+    filler() + text,
+    filler() + text + filler(),
+    `${filler()}\n${filler()}`,
+  ]);
+  const batches = answered(
+    messages.map((message) => entryOf([`MESSAGE=${message}`])),
+    2000,
+  );
+  for (const words of [[], ['-a'], ['-o', 'json'], ['-o', 'cat']]) printsAlike(t, batches, words);
+});
+
 test('fields that vary too much to be shared print alike, and so do more templates than are cached', (t) => {
   const entries = Array.from({ length: 700 }, (_, at) =>
     entryOf([
@@ -123,9 +153,9 @@ test('a printed cursor is the one that --show-cursor gives, whatever the size of
   t.deepEqual(print(entries, ['-o', 'export']).match(/(?<=^__CURSOR=).*/gm), entries.map(formatCursor));
 });
 
-test('messages of nothing but quotation marks and backslashes are escaped alike', (t) => {
-  const entries = [8, 9, 4087, 4088, 40_000].flatMap((length) =>
-    ['"', '\\', '\\"x'].map((text) => entryOf([`MESSAGE=${''.padEnd(length, text)}`])),
+test('messages of nothing but characters that grow are written alike', (t) => {
+  const entries = [8, 9, 4087, 4088, 40_000, 65_536, 65_537].flatMap((length) =>
+    ['"', '\\', '\\"x', '\t'].map((text) => entryOf([`MESSAGE=${''.padEnd(length, text)}`])),
   );
-  for (const words of [[], ['-a']]) printsAlike(t, answered(entries, 4), ['-o', 'json', ...words]);
+  for (const words of [['-o', 'json'], ['-o', 'json', '-a'], []]) printsAlike(t, answered(entries, 4), words);
 });
