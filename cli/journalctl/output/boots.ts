@@ -8,8 +8,7 @@ import type { OutputBuffer } from './output-buffer.ts';
 /** Senders choose their host names, and a follower may run for months. */
 const maxHosts = 100_000;
 
-const hostNames = ['_HOSTNAME', '_MACHINE_ID'];
-const bootNames = [...hostNames, '_BOOT_ID'];
+const bootNames = ['_HOSTNAME', '_MACHINE_ID', '_BOOT_ID'];
 
 interface Host {
   bootId: Bytes | undefined;
@@ -46,7 +45,7 @@ export class BootSeparators {
   }
 
   #bootOf(valueOf: (name: string) => Bytes | undefined): HostBoot {
-    const key = hostNames.map(valueOf).join() as Bytes;
+    const key = `${valueOf('_HOSTNAME') ?? ''},${valueOf('_MACHINE_ID') ?? ''}` as Bytes;
     if (this.#hosts.size >= maxHosts) this.#hosts.clear();
     if (!this.#hosts.has(key)) this.#hosts.set(detachBytes(key), { bootId: undefined });
     return { host: this.#hosts.get(key)!, bootId: valueOf('_BOOT_ID') };

@@ -38,13 +38,19 @@ export class Layout {
   // Only declared, or V8 would first set them to undefined and later discard the code that relied on their types.
   declare readonly template: Template;
   declare private readonly names: readonly string[];
+  declare private readonly slotPlaces: readonly number[];
 
   constructor(template: Template) {
     this.template = template;
     // `map` gives another kind of array once V8 has compiled it, and all code that reads this one would be discarded.
     const names: string[] = [];
-    for (const { name } of template) names.push(name);
+    const slotPlaces: number[] = [];
+    for (let at = 0; at < template.length; at++) {
+      names.push(template[at]!.name);
+      if (template[at]!.value === undefined) slotPlaces.push(at);
+    }
     this.names = names;
+    this.slotPlaces = slotPlaces;
   }
 
   /** -1 if the name is missing. A search is cheaper than a table, since a template may serve only a few entries. */
@@ -58,8 +64,7 @@ export class Layout {
 
   /** How many slots come before the one at `at`; -1 if there is no slot. */
   slotNumber(at: number): number {
-    if (at < 0 || this.template[at]!.value !== undefined) return -1;
-    return this.template.slice(0, at).filter(({ value }) => value === undefined).length;
+    return this.slotPlaces.indexOf(at);
   }
 
   /** Undefined if the field is missing or a slot. */
@@ -70,7 +75,7 @@ export class Layout {
 
   /** Whether all entries of the template agree in these fields. */
   shares(names: readonly string[]): boolean {
-    return !names.some((name) => this.#isSlot(name));
+    return !this.slotPlaces.some((at) => names.includes(this.names[at]!));
   }
 
   /** `compute` may read only the fields `names`. It runs once where the template shares them all. */
@@ -84,11 +89,6 @@ export class Layout {
   part(at: number, render: (value: Bytes) => string): Part {
     const { value } = this.template[at]!;
     return value === undefined ? (entry, output) => output.text(render(valueAt(entry, at)!)) : render(value);
-  }
-
-  #isSlot(name: string): boolean {
-    const at = this.last(name);
-    return at >= 0 && this.template[at]!.value === undefined;
   }
 }
 

@@ -23,26 +23,26 @@ export interface Origin {
 
 /** What stands between time and message: ` host sshd[812]: `. A value that is long or unprintable is passed over. */
 export function describeOrigin(valueOf: (name: OriginName) => Bytes | undefined, options: OutputOptions): Origin {
-  const shown = (name: OriginName): string | undefined => {
-    const value = valueOf(name);
-    return value === undefined || options.all || (value.length < longValueBytes && isPrintable(value))
-      ? value
-      : undefined;
-  };
-  const host = options.hostname ? shown('_HOSTNAME') : undefined;
-  const [unit, userUnit] = options.mode === 'with-unit' ? [shown('_SYSTEMD_UNIT'), shown('_SYSTEMD_USER_UNIT')] : [];
+  const host = options.hostname ? shown(valueOf('_HOSTNAME'), options) : undefined;
+  const withUnit = options.mode === 'with-unit';
+  const unit = withUnit ? shown(valueOf('_SYSTEMD_UNIT'), options) : undefined;
+  const userUnit = withUnit ? shown(valueOf('_SYSTEMD_USER_UNIT'), options) : undefined;
   const units = unit === undefined || userUnit === undefined ? (unit ?? userUnit) : `${unit}/${userUnit}`;
-  const writer = units ?? shown('SYSLOG_IDENTIFIER') ?? shown('_COMM');
-  const pid = shown('_PID') ?? shown('SYSLOG_PID');
-  const pieces = [
-    ...(host === undefined ? [] : [' ', host]),
-    ' ',
-    writer ?? 'unknown',
-    ...(pid === undefined ? [] : ['[', pid, ']']),
-    ': ',
-  ];
-  const text = pieces.join('');
+  const writer = units ?? shown(valueOf('SYSLOG_IDENTIFIER'), options) ?? shown(valueOf('_COMM'), options);
+  const pid = shown(valueOf('_PID'), options) ?? shown(valueOf('SYSLOG_PID'), options);
+  const whole = joinOrigin(host, writer, pid);
+  const text = options.all
+    ? joinOrigin(host && beforeNul(host), writer && beforeNul(writer), pid && beforeNul(pid))
+    : whole;
   const skipped = writer === undefined ? ' unknown'.length : 0;
   const miscounted = userUnit === undefined ? 0 : userUnit.length - (unit?.length ?? 0);
-  return { text: options.all ? pieces.map(beforeNul).join('') : text, width: text.length - skipped - miscounted };
+  return { text, width: whole.length - skipped - miscounted };
+}
+
+function shown(value: Bytes | undefined, { all }: OutputOptions): string | undefined {
+  return value === undefined || all || (value.length < longValueBytes && isPrintable(value)) ? value : undefined;
+}
+
+function joinOrigin(host: string | undefined, writer: string | undefined, pid: string | undefined): string {
+  return `${host === undefined ? '' : ` ${host}`} ${writer ?? 'unknown'}${pid === undefined ? '' : `[${pid}]`}: `;
 }

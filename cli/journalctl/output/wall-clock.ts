@@ -1,5 +1,5 @@
 import type { TimeStyle } from './time-format.ts';
-import { type TimeZone, toWallTime } from './time-zone.ts';
+import { type TimeZone, toWallTime, type ZoneState } from './time-zone.ts';
 import { putWords, wordsOf } from './words.ts';
 
 const hourSeconds = 3600;
@@ -43,11 +43,7 @@ export class WallClock {
     const time = toWallTime(seconds, this.#zone);
     const startSeconds = seconds - time.minute * 60 - time.second;
     // In an hour in which the zone changes, each second is formatted by itself.
-    const isEven = [startSeconds, startSeconds + hourSeconds - 1]
-      .map(this.#zone)
-      .every(
-        ({ offsetSeconds, abbreviation }) => offsetSeconds === time.offsetSeconds && abbreviation === time.abbreviation,
-      );
+    const isEven = isAlike(this.#zone(startSeconds), time) && isAlike(this.#zone(startSeconds + hourSeconds - 1), time);
     const before = this.#style.before(time);
     const text = `${before}00:00${this.#style.microseconds ? '.000000' : ''}${this.#style.after?.(time) ?? ''}`;
     this.#hour = {
@@ -59,6 +55,10 @@ export class WallClock {
       minutesAt: before.length,
     };
   }
+}
+
+function isAlike(left: ZoneState, right: ZoneState): boolean {
+  return left.offsetSeconds === right.offsetSeconds && left.abbreviation === right.abbreviation;
 }
 
 function putTwoDigits(target: DataView, at: number, number: number): void {
