@@ -4,13 +4,11 @@ import test from 'ava';
 import { canRender, overlayFolder, render, startPod } from '../deploy/manifests.ts';
 import { createToken, queryMessages } from '../support/fleet.ts';
 import { httpGet } from '../support/monitor.ts';
-import { eventually, scratchFolder, waxlog, waxlogOutput } from '../support/processes.ts';
+import { eventually, scratchFolder, skipping, waxlog, waxlogOutput } from '../support/processes.ts';
 import { clusterName, passwordUser } from './servers.ts';
 import { onServers, sharedServers } from './support.ts';
 
-const rendering = canRender
-  ? onServers(test, 'kubectl')
-  : (title, run) => test.skip(`${title} (needs a network namespace)`, run);
+const rendering = canRender ? onServers(test, 'kubectl') : skipping(test, 'a network namespace');
 
 rendering("the manual's steps turn one collector pod into a cluster, and its password is never shown", async (t) => {
   const [servers, base, overlay] = await Promise.all([sharedServers(), render(), render(overlayFolder)]);

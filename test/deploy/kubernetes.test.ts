@@ -3,12 +3,10 @@ import { join } from 'node:path';
 import test from 'ava';
 import { createToken, queryJson } from '../support/fleet.ts';
 import { httpGet } from '../support/monitor.ts';
-import { eventually, needing, scratchFolder } from '../support/processes.ts';
+import { eventually, needing, scratchFolder, skipping } from '../support/processes.ts';
 import { canRender, manifestsFolder, overlayFolder, render, resolveEnvironment, startPod } from './manifests.ts';
 
-const rendering = canRender
-  ? needing(test.serial, 'kubectl')
-  : (title, run) => test.skip(`${title} (needs a network namespace)`, run);
+const rendering = canRender ? needing(test.serial, 'kubectl') : skipping(test, 'a network namespace');
 
 let rendered;
 const find = async (kind: string) => (await (rendered ??= render())).find((object) => object.kind === kind);

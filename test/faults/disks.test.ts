@@ -10,14 +10,20 @@ import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { roleNumber } from '../../proto/token.ts';
 import { createToken, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { anyHttpPort, scrape } from '../support/monitor.ts';
-import { eventually, scratchFolder, startProgram, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
+import {
+  eventually,
+  scratchFolder,
+  skipping,
+  startProgram,
+  startWaxlog,
+  waxlog,
+  waxlogOutput,
+} from '../support/processes.ts';
 import { startProxy } from './proxy.ts';
 
 const inNamespace = (script: string, folder: string) => ['--map-root-user', '--mount', 'sh', '-c', script, folder];
 const canMount = spawnSync('unshare', inNamespace('mount -t tmpfs tmpfs "$0"', scratchFolder())).status === 0;
-const onSmallDisk = canMount
-  ? test.serial
-  : (title: string, run) => test.skip(`${title} (needs unshare, and leave to make a mount namespace)`, run);
+const onSmallDisk = canMount ? test.serial : skipping(test, 'unshare, and leave to make a mount namespace');
 
 /** A tmpfs in a mount namespace of its own, reached through the process that holds it. */
 async function smallDisk(t, size: string) {

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import test from 'ava';
-import { runProgram, scratchFolder, waxlogPath } from '../support/processes.ts';
+import { runProgram, scratchFolder, skipping, waxlogPath } from '../support/processes.ts';
 
 const canMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', scratchFolder()]).status === 0;
 
@@ -25,7 +25,7 @@ const script = `
   waxlog journalctl -o cat
 `;
 
-(canMount ? test : test.skip)('a full disk is not tampering (needs a mount namespace)', async (t) => {
+(canMount ? test : skipping(test, 'a mount namespace'))('a full disk is not tampering', async (t) => {
   const home = scratchFolder();
   const env = { NODE: process.execPath, WAXLOG: waxlogPath };
   const { stdout, stderr } = await runProgram('unshare', ['-rm', 'sh', '-c', script], { home, cwd: home, env });

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { eventually, needing, runProgram, scratchFolder, startProgram } from './processes.ts';
+import { eventually, needing, runProgram, scratchFolder, skipping, startProgram } from './processes.ts';
 
 const journaldPath = '/lib/systemd/systemd-journald';
 /** Root needs no user namespace, and without one journald sees other processes as they are. */
@@ -13,7 +13,7 @@ export const isolated = (script: string, ...args: string[]) => [...unshareFlags,
 /** Like `needing`, for tests that use `isolated`. Most containers forbid namespaces, so CI may skip these too. */
 export function needingNamespaces(declare, ...programs: string[]) {
   if (spawnSync('unshare', isolated('mount -t tmpfs none /run')).status === 0) return needing(declare, ...programs);
-  return (title: string, ...rest) => declare.skip(`${title} (needs the right to make namespaces)`, ...rest);
+  return skipping(declare, 'the right to make namespaces');
 }
 
 export const needingJournald = (declare, ...programs: string[]) =>

@@ -109,12 +109,12 @@ export async function eventually<T>(probe: () => T | Promise<T>, what = String(p
  */
 export function needing(declare, ...programs: string[]) {
   const missing = programs.filter((program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status !== 0);
-  const list = missing.join(', ');
-  if (list && process.env.WAXLOG_TEST_REQUIRE_PROGRAMS) throw new Error(`not installed: ${list}`);
-  return provided(declare, !list, list);
+  if (missing.length === 0) return declare;
+  if (process.env.WAXLOG_TEST_REQUIRE_PROGRAMS) throw new Error(`not installed: ${missing.join(', ')}`);
+  return skipping(declare, missing.join(', '));
 }
 
-/** Gives `declare` where the machine meets a need. Elsewhere the test is listed as skipped, with that need. */
-export function provided(declare, isMet: unknown, need: string) {
-  return isMet ? declare : (title: string, ...rest) => (declare.skip ?? declare)(`${title} (needs ${need})`, ...rest);
+/** Stands in for `declare` where the machine lacks something: the test is listed as skipped, with that need. */
+export function skipping(declare, need: string) {
+  return (title: string, ...rest) => declare.skip(`${title} (needs ${need})`, ...rest);
 }

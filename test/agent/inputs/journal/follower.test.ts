@@ -8,7 +8,7 @@ import { fieldValue } from '../../../../proto/entry.ts';
 import { events } from '../../../../proto/events.ts';
 import { comparable, journalRemote, realEntries, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { needingJournald, startJournald } from '../../../support/journald.ts';
-import { eventually, needing, runProgram, scratchFolder } from '../../../support/processes.ts';
+import { eventually, needing, runProgram, scratchFolder, skipping } from '../../../support/processes.ts';
 import { archivedFiles, log, rotate } from './writing.ts';
 
 const withJournald = needingJournald(test, 'logger');
@@ -120,9 +120,7 @@ withJournald('vacuum of what has been read is no gap, nor is that of a file that
 });
 
 const withUsers =
-  process.getuid() === 0
-    ? needingJournald(test, 'logger', 'setpriv')
-    : (title, run) => test.skip(`${title} (needs root, to log as another user)`, run);
+  process.getuid() === 0 ? needingJournald(test, 'logger', 'setpriv') : skipping(test, 'root, to log as another user');
 
 withUsers("another user's entries in the meantime are not taken for a loss", async (t) => {
   // Only a persistent journal has a file for each user. The link goes into journald's private /var/log.

@@ -12,7 +12,7 @@ import { maxStreamMessageBytes } from '../../../../agent/inputs/syslog/framing.t
 import { startSyslogInput } from '../../../../agent/inputs/syslog/input.ts';
 import { maxConnections } from '../../../../agent/inputs/syslog/stream.ts';
 import { readTlsOptions } from '../../../../agent/inputs/syslog/tls-options.ts';
-import { eventually, needing, scratchFolder, startProgram } from '../../../support/processes.ts';
+import { eventually, needing, scratchFolder, skipping, startProgram } from '../../../support/processes.ts';
 import { listening, RecordingIntake, reports, succeed } from '../listening.ts';
 
 const test = anyTest.serial;
@@ -126,7 +126,7 @@ needing(test, 'rsyslogd')('a real rsyslogd delivers in each of its forward forma
 });
 
 const hasIpv6 = networkInterfaces().lo?.some(({ address }) => address === '::1');
-(hasIpv6 ? test : test.skip)('IPv6 peers deliver (needs ::1)', async (t) => {
+(hasIpv6 ? test : skipping(test, '::1'))('IPv6 peers deliver', async (t) => {
   const [udp, tcp] = [await listen(t, 'udp://[::1]:0'), await listen(t, 'tcp://[::1]:0')];
   await sendUdp(udp.port, ['<13>x'], '::1');
   (await connected(t, tcp.port, '::1')).write('<13>x\n');

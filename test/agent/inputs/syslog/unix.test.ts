@@ -8,7 +8,7 @@ import test from 'ava';
 import { startSyslogInput } from '../../../../agent/inputs/syslog/input.ts';
 import { findCgroup2Mount } from '../../../../platform/pidfd.ts';
 import { isolated, needingJournald, startJournald } from '../../../support/journald.ts';
-import { eventually, needing, scratchFolder, startProgram } from '../../../support/processes.ts';
+import { eventually, needing, scratchFolder, skipping, startProgram } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { comparable, fromJournalJson, listening, pythonSender, RecordingIntake, succeed } from '../listening.ts';
 
@@ -96,8 +96,8 @@ needing(test, 'logger')('a process that logs and exits at once keeps its ids', a
 
 const remembersExits = release().localeCompare('6.17', 'en', { numeric: true }) >= 0;
 
-needing(remembersExits ? test : test.skip, 'logger')(
-  "a known process's last words keep all its fields (needs Linux 6.17)",
+(remembersExits ? needing(test, 'logger') : skipping(test, 'Linux 6.17'))(
+  "a known process's last words keep all its fields",
   async (t) => {
     const { path, intake } = await listen(t);
     const logger = startProgram('logger', ['-u', path]);
@@ -128,8 +128,8 @@ function makeCgroup() {
 }
 
 const cgroup = makeCgroup();
-needing(cgroup ? test : test.skip, 'logger')(
-  'a process that exits at once keeps its cgroup (needs Linux 6.17 and root)',
+(cgroup ? needing(test, 'logger') : skipping(test, 'Linux 6.17 and root'))(
+  'a process that exits at once keeps its cgroup',
   async (t) => {
     const { path, intake } = await listen(t);
     spawnSync('sh', [

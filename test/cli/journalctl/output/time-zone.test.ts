@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { formatTimestamp, formatWallTime, isoStyle } from '../../../../cli/journalctl/output/time-format.ts';
 import { fromWallTime, localZone, namedZone, toWallTime } from '../../../../cli/journalctl/output/time-zone.ts';
 import { parseZoneFile } from '../../../../cli/journalctl/output/zone-file.ts';
-import { runProgram } from '../../../support/processes.ts';
+import { runProgram, skipping } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { withEnvironment } from './support.ts';
 
@@ -11,7 +11,7 @@ const random = seededRandom(8536);
 const hoursOf2026 = Array.from({ length: 8760 }, (_, hour) => 1_767_225_600 + hour * 3600);
 const instants = [...hoursOf2026, ...Array.from({ length: 500 }, () => random.below(4_500_000_000))];
 const berlinFile = '/usr/share/zoneinfo/Europe/Berlin';
-const withZoneFiles = existsSync(berlinFile) ? test : (title, run) => test.skip(`${title} (needs tzdata)`, run);
+const withZoneFiles = existsSync(berlinFile) ? test : skipping(test, 'tzdata');
 const berlinRule = 'CET-1CEST,M3.5.0,M10.5.0/3';
 
 const settings = [
