@@ -31,7 +31,9 @@ export async function backlog(corpus: Corpus): Promise<Figure[]> {
   const spooledBytes = () => diskBytes(join(agent.home, 'agent', 'spool'));
   await down.stop();
   while (spooledBytes() < backlogBytes) await runWaxlog(['tee'], { home: agent.home, inputPath: noisePath });
+  const noiseBytes = spooledBytes();
   await runWaxlog(['tee'], { home: agent.home, inputPath: corpus.linesPath });
+  const bytesPerLine = (spooledBytes() - noiseBytes) / corpus.lineCount;
   const collector = await startCollector(down);
   const deliverySeconds = await seconds(async () => {
     for (let goalBytes = spooledBytes() - portionBytes; goalBytes > portionBytes; goalBytes -= portionBytes) {
@@ -45,5 +47,6 @@ export async function backlog(corpus: Corpus): Promise<Figure[]> {
   return [
     { work: 'agent memory, peak with a 5 GiB backlog', unit: 'MiB', ours, target: busyAgentMemory },
     { work: 'delivering that backlog', unit: 's', ours: deliverySeconds },
+    { work: 'spool for one line', unit: 'B', ours: bytesPerLine },
   ];
 }

@@ -8,6 +8,9 @@ import { seededRandom } from '../support/random.ts';
 import { messageSource } from './messages.ts';
 
 export const plantedWord = 'quokka7trace';
+export const minEntries = 1000;
+/** The size that the targets are set for. */
+export const fullEntries = 1e6;
 
 const hostCount = 50;
 const weekUs = 7 * 86_400e6;
@@ -91,6 +94,7 @@ export async function prepareCorpus(folder: string, given: string[], entryCount:
     }));
   let [lineCount, emptyLineCount] = [0, 0];
   await eachLine(linesPath, (line) => (lineCount++, line === '' && emptyLineCount++));
+  if (lineCount < minEntries) throw new Error(`the corpus has ${lineCount} lines; give at least ${minEntries}`);
   let exportPath = givenExport;
   return {
     /** For what outlasts a run. */
@@ -100,6 +104,17 @@ export async function prepareCorpus(folder: string, given: string[], entryCount:
     emptyLineCount,
     exportPath: async () => (exportPath ??= await exportFromLines(join(folder, 'export'), linesPath, lineCount)),
   };
+}
+
+/** Throws unless the word is in at least one message, and in few. */
+export async function checkRareWord(corpus: Corpus, word: string) {
+  const [pattern, counts] = [new RegExp(word, /[A-Z]/.test(word) ? '' : 'i'), { all: 0, found: 0 }];
+  await eachEntry(await corpus.exportPath(), ({ fields }) => {
+    counts.all++;
+    if (pattern.test(fieldValue(fields, 'MESSAGE') ?? '')) counts.found++;
+  });
+  if (counts.found > 0 && counts.found <= Math.max(10, counts.all / 1000)) return;
+  throw new Error(`'${word}' is in ${counts.found} of ${counts.all} messages; name a rare word with --word`);
 }
 
 export type Corpus = Awaited<ReturnType<typeof prepareCorpus>>;

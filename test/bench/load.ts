@@ -19,7 +19,9 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
   await sleep(idleSeconds * 1000);
   const [idleMiB, idleCpu] = [memoryMiB(pid, 'VmRSS'), (cpuSeconds(pid) - cpuBefore) / idleSeconds];
   const [nodeMs, loggerMs] = await mediansMs([startNode, () => runWaxlog(['logger', 'hello'], agent)]);
+  const cpuAtStart = cpuSeconds(pid);
   const alone = await shipWithTee(agent, corpus);
+  const shippingCpu = ((cpuSeconds(pid) - cpuAtStart) * 1e6) / corpus.lineCount;
   let isShipping = true;
   const scans = [1, 2].map(async () => {
     while (isShipping) await runWaxlog(['journalctl', '-o', 'short'], collector);
@@ -36,6 +38,7 @@ export async function load(corpus: Corpus): Promise<Figure[]> {
     { work: 'ship beside two full scans', unit: 's', ours: besideScans, ...beside('shipping alone', alone, 1 / 3) },
     { work: 'agent memory, idle', unit: 'MiB', ours: idleMiB, target: atMost(80, 'MiB') },
     { work: 'agent CPU, idle', unit: '%', ours: idleCpu * 100, target: atMost(1, '%') },
+    { work: 'agent CPU for a million lines', unit: 's', ours: shippingCpu },
     { work: 'agent memory, peak at full rate', unit: 'MiB', ours: peakMiB, target: busyAgentMemory },
   ];
 }

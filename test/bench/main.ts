@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { emptyScratch, scratchFolder } from '../support/processes.ts';
 import { backlog } from './backlog.ts';
 import { cluster } from './cluster.ts';
-import { plantedWord, prepareCorpus } from './corpus.ts';
+import { checkRareWord, fullEntries, minEntries, plantedWord, prepareCorpus } from './corpus.ts';
 import { crowd } from './crowd.ts';
 import { journal } from './journal.ts';
 import { load } from './load.ts';
@@ -17,8 +17,8 @@ const groups = { ship, journal, scale, crowd, load, backlog, cluster };
 const usage = `Usage: npm run bench -- [OPTION]...
 
   --corpus FILE   Lines, or Journal Export Format; may be given once for each (default: invented logs)
-  --entries N     How many lines to invent (default 1000000)
-  --word WORD     A rare word in the given export file
+  --entries N     How many lines to invent (default ${fullEntries})
+  --word WORD     A rare word in the corpus; a given export file needs one
   --only GROUPS   Some of ${Object.keys(groups).join(',')}, or all (default ship,journal)
   --runs N        Print the median of this many runs (default 1)`;
 
@@ -33,9 +33,10 @@ function readOptions() {
       help: { type: 'boolean' },
     },
   });
-  const [entryCount, runs] = [Number(values.entries ?? 1e6), Number(values.runs)];
+  const [entryCount, runs] = [Number(values.entries ?? fullEntries), Number(values.runs)];
   const chosen = values.only === 'all' ? Object.keys(groups) : values.only.split(',');
-  if (!(entryCount >= 1000 && runs >= 1)) throw new Error('--entries must be at least 1000, and --runs at least 1');
+  if (!(entryCount >= minEntries && runs >= 1))
+    throw new Error(`--entries must be at least ${minEntries}, and --runs at least 1`);
   if (values.entries && values.corpus.length > 0) throw new Error('--entries is for the invented corpus alone');
   if (!chosen.every((name) => name in groups)) throw new Error(`--only takes ${Object.keys(groups).join(', ')} or all`);
   // npm runs scripts in the package's folder, wherever it was called.
@@ -48,9 +49,12 @@ async function main() {
   if (options.help) return console.log(usage);
   const corpusFolder = scratchFolder();
   const corpus = await prepareCorpus(corpusFolder, options.files, options.entryCount);
+  if (options.chosen.some((name) => ['journal', 'cluster'].includes(name))) await checkRareWord(corpus, options.word);
   console.log(
     `${corpus.lineCount} lines; ${availableParallelism()} cores of ${cpus()[0].model}; Node ${process.version}\n`,
   );
+  if (corpus.lineCount < fullEntries)
+    console.log(`The targets are for ${fullEntries} entries. With fewer, start-up weighs more.\n`);
   console.log(tableHead);
   const taken: string[] = [];
   for (const name of options.chosen) {
