@@ -3,6 +3,7 @@ import { toBinary } from '@bufbuild/protobuf';
 import { type Disk, ensureFolder, replaceFile } from '../platform/disk.ts';
 import { Forwarder } from '../platform/forwarder.ts';
 import type { Connection } from '../platform/grpc/connection.ts';
+import { freeDeadBuffers } from '../platform/memory.ts';
 import { report, Trouble } from '../platform/report.ts';
 import { pause } from '../platform/waiting.ts';
 import { toHex } from '../proto/bytes.ts';
@@ -62,7 +63,11 @@ export class Uplink {
   /** Runs until `signal` aborts. It rejects only if enrolment is refused, which no retry can mend. */
   async run(signal: AbortSignal): Promise<void> {
     const feed = async (): Promise<void> => {
-      for await (const frame of this.#reader.frames(signal)) await this.#forwarder.send(frame, signal);
+      for await (const frame of this.#reader.frames(signal)) {
+        await this.#forwarder.send(frame, signal);
+        // On its way out a frame is copied several times.
+        freeDeadBuffers();
+      }
     };
     const forward = async (): Promise<void> => {
       while (!signal.aborted) await this.#forwarder.run(AbortSignal.any([signal, this.#membership.replaced]));

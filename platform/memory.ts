@@ -5,7 +5,9 @@ import { libc } from './libc.ts';
 
 const arenaMaxOption = -8;
 /** Left to itself, V8 lets 64 MiB of buffers that outlived its young heap pile up before it looks for dead ones. */
-const maxBufferGrowthBytes = 14 * mebibyte;
+const maxBufferBytes = 22 * mebibyte;
+/** Where live buffers alone come near that, a collection still waits until it may free this much. */
+const minBufferGrowthBytes = 6 * mebibyte;
 
 let collectGarbage: (() => void) | undefined;
 let leastBufferBytes = 0;
@@ -37,7 +39,7 @@ export function freeDeadBuffers(): void {
   const { external_memory: bytes, used_heap_size: heapBytes } = getHeapStatistics();
   leastBufferBytes = Math.min(leastBufferBytes, bytes);
   // A collection takes time in proportion to the heap, so a large heap gets one more rarely.
-  if (bytes - leastBufferBytes < Math.max(maxBufferGrowthBytes, heapBytes / 2)) return;
+  if (bytes < maxBufferBytes || bytes - leastBufferBytes < Math.max(minBufferGrowthBytes, heapBytes / 2)) return;
   collectGarbage();
   leastBufferBytes = getHeapStatistics().external_memory;
 }
