@@ -8,6 +8,8 @@ const arenaMaxOption = -8;
 const maxBufferBytes = 22 * mebibyte;
 /** Where live buffers alone come near that, a collection still waits until it may free this much. */
 const minBufferGrowthBytes = 6 * mebibyte;
+/** What a burst of work leaves behind is collected this long after it. */
+const settleMs = 2000;
 
 let collectGarbage: (() => void) | undefined;
 let leastBufferBytes = 0;
@@ -19,9 +21,11 @@ export function keepMemorySmall(): void {
   setFlagsFromString('--expose-gc');
   const gc = runInNewContext('gc') as () => void;
   const trim = glibcFunction('int malloc_trim(size_t pad)');
+  const collect = (): void => void (gc(), trim?.(0));
+  let settling: NodeJS.Timeout | undefined;
   collectGarbage = () => {
-    gc();
-    trim?.(0);
+    collect();
+    settling = settling?.refresh() ?? setTimeout(collect, settleMs).unref();
   };
   reuseFreedMemory();
 }

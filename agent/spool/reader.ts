@@ -44,7 +44,9 @@ export class SpoolReader {
       if (!stream) continue;
       if (this.#progress?.stream !== stream) this.#progress = { stream };
       const file = unreadFile(stream);
-      yield* file ? await this.#readOn(this.#progress, file, signal) : [this.#lostEnd(this.#progress)];
+      const frames = file ? await this.#readOn(this.#progress, file, signal) : [this.#lostEnd(this.#progress)];
+      // Each frame keeps its whole file in memory, and `yield*` would hold on to one of an earlier file.
+      while (frames.length > 0) yield frames.shift()!;
     }
   }
 
