@@ -14,6 +14,7 @@ import {
 } from '../../proto/http2/frames.ts';
 import { decodeHeaders, encodeHeaders } from '../../proto/http2/headers.ts';
 import { kibibyte, mebibyte } from '../../proto/limits.ts';
+import { Condition } from '../waiting.ts';
 import { Answers } from './answers.ts';
 import { prefixFor } from './prefix.ts';
 
@@ -28,6 +29,7 @@ const noBytes = Buffer.alloc(0);
 interface Call {
   readonly streamId: number;
   readonly answers: Answers;
+  readonly changed: Condition;
   unsent: Buffer;
   /** Less the server's initial window, which may change during the call. */
   sendableBytes: number;
@@ -35,7 +37,6 @@ interface Call {
   owedBytes: number;
   /** The last headers, which hold the status. They are empty if the call was cut short. */
   ending?: ReadonlyMap<string, string>;
-  wake?: () => void;
 }
 
 /** The client's side of gRPC calls with one request, on one HTTP/2 connection. It has no socket of its own. */
@@ -76,6 +77,7 @@ export class Http2Client {
     const call: Call = {
       streamId,
       answers: new Answers(),
+      changed: new Condition(),
       unsent: Buffer.concat([prefixFor([request]), request]),
       sendableBytes: 0,
       owedBytes: 0,
@@ -89,7 +91,7 @@ export class Http2Client {
         this.#reopenWindow(call);
         if (message) yield message;
         else if (call.ending) return call.ending;
-        else await new Promise<void>((resolve) => (call.wake = resolve));
+        else await call.changed.next();
       }
     } finally {
       this.#end(call, new Map());
@@ -135,7 +137,7 @@ export class Http2Client {
     call.answers.add(contentOf(frame));
     if (frame.flags & frameFlag.endStream) return this.#end(call, new Map());
     this.#reopenWindow(call);
-    if (call.answers.waitingBytes > 0) call.wake?.();
+    if (call.answers.waitingBytes > 0) call.changed.notify();
   }
 
   #takeHeaders(frame: Http2Frame, call: Call | undefined): void {
@@ -175,7 +177,7 @@ export class Http2Client {
     if (!this.#calls.delete(call.streamId)) return;
     if (stream === 'open') this.#send(frameType.reset, 0, call.streamId, encodeNumber(cancelCode));
     call.ending = ending;
-    call.wake?.();
+    call.changed.notify();
   }
 
   #send(type: number, flags: number, streamId: number, payload: Buffer): void {

@@ -12,7 +12,7 @@ const keepaliveMs = 20_000;
 
 /**
  * The calls that `journalctl` reads with. Loading and connecting grpc-js takes about twice Node's own start-up, and
- * node:http2 a third of it. All else uses Connection.
+ * node:http2 a sixth of it. All else uses Connection.
  */
 export class ReadConnection {
   readonly address: string;

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { Connection } from '../../platform/grpc/connection.ts';
+import { prefixBytes, prefixFor } from '../../platform/grpc/prefix.ts';
 import { methodDefinition } from '../../platform/grpc/wire.ts';
 import { collectorTlsName, loadIdentity, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
 import { compress } from '../../proto/codec.ts';
@@ -15,7 +16,6 @@ import { createToken } from '../support/fleet.ts';
 // straight on HTTP/2: a thousand clients of grpc-js took up to half of a machine with two cores.
 
 const write = methodDefinition(IngestService.method.write);
-const prefixBytes = 5;
 const enrolmentsAtOnce = 4;
 
 export async function enrol(collector, count: number) {
@@ -58,9 +58,7 @@ export async function encodeRequests(name: string, batches) {
       acknowledged: requests.length > 0 ? { number: BigInt(requests.length), entriesThrough: entryCount } : undefined,
       tally: { entriesBefore: entryCount, entriesThrough: (entryCount += BigInt(entries.length)) },
     });
-    const request = Buffer.concat([Buffer.alloc(prefixBytes), message]);
-    request.writeUInt32BE(message.length, 1);
-    requests.push(request);
+    requests.push(Buffer.concat([prefixFor([message]), message]));
   }
   return requests;
 }

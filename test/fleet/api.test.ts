@@ -14,7 +14,7 @@ import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { healthRoutes } from '../../collector/services/health.ts';
 import { loginAs, queryMessages, startCollector } from '../support/fleet.ts';
-import { needing, runProgram, scratchFolder } from '../support/processes.ts';
+import { needing, runProgram, scratchFolder, skipping } from '../support/processes.ts';
 
 let collector, identity, connection: Connection;
 
@@ -167,7 +167,7 @@ for (const { typeName, method } of [ServerReflection, AlphaReflection]) {
 const python = '/usr/bin/python3';
 const hasGrpc = spawnSync(python, ['-c', 'import grpc, google.protobuf']).status === 0;
 
-(hasGrpc || process.env.WAXLOG_TEST_REQUIRE_PROGRAMS ? needing(test, 'protoc') : test.skip)(
+(hasGrpc || process.env.WAXLOG_TEST_REQUIRE_PROGRAMS ? needing(test, 'protoc') : skipping(test, 'python3-grpcio'))(
   'the Python example writes and queries with python3-grpcio',
   async (t) => {
     const stubs = scratchFolder();

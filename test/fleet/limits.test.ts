@@ -114,12 +114,16 @@ function sharingFrame(entryCount: number, sharedBytes: number) {
 }
 
 test.serial('entries that share a huge field reach the printer one at a time', (t) => {
-  const batchSizes = (sharedBytes) => {
-    const sequences = encodeSequences(Array.from({ length: 1024 }, (_, sequence) => ({ sequence })));
-    return Array.from(resultBatches({ frame: sharingFrame(1024, sharedBytes), sequences }, ''), ({ length }) => length);
+  const batchSizes = (sharedBytes, entryCount = 1024) => {
+    const sequences = encodeSequences(Array.from({ length: entryCount }, (_, sequence) => ({ sequence })));
+    return Array.from(
+      resultBatches({ frame: sharingFrame(entryCount, sharedBytes), sequences }, ''),
+      ({ length }) => length,
+    );
   };
   t.deepEqual(batchSizes(8 * mebibyte), Array(1024).fill(1));
   t.deepEqual(batchSizes(8 * 1024 - 16), [512, 512]);
+  t.deepEqual(batchSizes(100, 4096), [2048, 2048]);
 });
 
 test.serial('a small frame that stands for 100 GB of plain entries is answered piece by piece', async (t) => {

@@ -44,11 +44,10 @@ export function displayZone({ utc }: Pick<OutputOptions, 'utc'>): TimeZone {
 
 /** `Mon 2026-01-05 10:00:00 CET` */
 export function formatTimestamp(realtimeUs: number, zone: TimeZone): string {
-  return formatWallTime(realtimeUs, fullStyle, zone);
+  return formatWallTime(realtimeUs, new WallClock(fullStyle, zone));
 }
 
-export function formatWallTime(realtimeUs: number, style: TimeStyle, zone: TimeZone): string {
-  const clock = new WallClock(style, zone);
+export function formatWallTime(realtimeUs: number, clock: WallClock): string {
   const text = Buffer.alloc(clock.set(realtimeUs) + wordBytes);
   clock.put(new DataView(text.buffer, text.byteOffset, text.length), 0);
   return text.toString('latin1', 0, text.length - wordBytes);

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { formatTimestamp, formatWallTime, isoStyle } from '../../../../cli/journalctl/output/time-format.ts';
 import { fromWallTime, localZone, namedZone, toWallTime } from '../../../../cli/journalctl/output/time-zone.ts';
 import { parseZoneFile } from '../../../../cli/journalctl/output/zone-file.ts';
+import { WallClock } from '../../../../cli/journalctl/output/wall-clock.ts';
 import { runProgram, skipping } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { withEnvironment } from './support.ts';
@@ -25,8 +26,9 @@ for (const TZ of settings) {
     const input = instants.map((seconds) => `@${seconds}\n`).join('');
     const { stdout } = await runProgram('date', ['-f', '-', '+%a %F %T %Z|%FT%T%z'], { input, env: { TZ } });
     const zone = localZone(TZ);
+    const iso = new WallClock(isoStyle, zone);
     const ours = instants.map(
-      (seconds) => `${formatTimestamp(seconds * 1e6, zone)}|${formatWallTime(seconds * 1e6, isoStyle, zone)}`,
+      (seconds) => `${formatTimestamp(seconds * 1e6, zone)}|${formatWallTime(seconds * 1e6, iso)}`,
     );
     const theirs = stdout.split('\n');
     const at = ours.findIndex((line, index) => line !== theirs[index]);
