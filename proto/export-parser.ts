@@ -1,14 +1,25 @@
 import { type Bytes, bytesToBuffer, emptyBytes, sliceBytes } from './bytes.ts';
 import { type Entry, type Field, internFieldName, isTimestamp } from './entry.ts';
 import { quote, WaxlogError } from './error.ts';
-import { maxEntryBytes, maxEntryFields } from './limits.ts';
+import { ExportOmissions } from './export-omissions.ts';
+import { kibibyte, maxEntryBytes, maxEntryFields } from './limits.ts';
+import { fieldBytes, trimEntry } from './trim-entry.ts';
 
 const lengthBytes = 8;
 const byteOrderMark = '\xef\xbb\xbf';
+/** No core dump is this large, and text that is mistaken for a length is always larger. */
+const maxBinaryBytes = 2 ** 40;
+const maxLineBytes = maxEntryBytes + kibibyte;
+/** A longer line is not kept for comparison with the next entry's. */
+const maxRememberedLineBytes = 4 * kibibyte;
 
-/** Reads Journal Export Format from chunks of any size. Whole entries before an error have been handed over. */
+/**
+ * Reads Journal Export Format from chunks of any size. Whole entries before an error have been handed over.
+ * A field that has a bad name or does not fit is left out, and counted in `omissions`.
+ */
 export class ExportParser {
   entryCount = 0;
+  readonly omissions = new ExportOmissions();
   readonly #onEntry: (entry: Entry) => void;
   readonly #defaultTimeUs: number;
   readonly #previousLines: { readonly line: Bytes; readonly field: Field }[] = [];
@@ -17,6 +28,11 @@ export class ExportParser {
   #pendingOffset = 0;
   #neededBytes = 0;
   #at = 0;
+  /** A field too large to hold. A binary one has `bytes` to come before its newline. */
+  #skipping?: { readonly name: string; readonly offset: number; bytes?: number };
+  #firstLineOffset = 0;
+  #firstBadName?: string;
+  #hasOmission = false;
   #fields: Field[] = [];
   #entryBytes = 0;
   #realtimeUs?: number;
@@ -34,29 +50,69 @@ export class ExportParser {
   }
 
   push(chunk: Bytes): void {
-    // Finishing the pending line apart spares copying the whole chunk to join the two.
-    const cut = this.#pending === '' ? 0 : chunk.indexOf('\n') + 1;
-    if (cut > 0) this.#parse(sliceBytes(chunk, 0, cut));
-    this.#parse(sliceBytes(chunk, cut));
+    while (chunk !== '') {
+      const used = this.#skipping ? this.#skip(chunk) : this.#parse(chunk);
+      chunk = sliceBytes(chunk, used);
+    }
   }
 
   end(): void {
-    this.#readLines();
+    if (this.#skipping) throw this.#error('the input ends in the middle of a field', this.#skipping.offset);
     if (this.#pending !== '') throw this.#error(diagnose(this.#pending) ?? 'the input ends in the middle of a field');
     this.#endEntry();
+    if (this.entryCount === 0 && this.#firstBadName !== undefined) {
+      throw new WaxlogError('invalid', `it is not Journal Export Format: ${this.#firstBadName} is not a field name`);
+    }
   }
 
-  #parse(chunk: Bytes): void {
-    this.#pending = (this.#pending + chunk) as Bytes;
+  /** Returns how much of `chunk` it took. */
+  #parse(chunk: Bytes): number {
+    // Finishing the pending field apart spares copying the whole chunk, and lets no later field keep a huge one alive.
+    const missingBytes = this.#neededBytes - this.#pending.length;
+    const cut = this.#pending === '' ? 0 : missingBytes > 0 ? missingBytes : chunk.indexOf('\n') + 1;
+    const piece = cut > 0 ? sliceBytes(chunk, 0, cut) : chunk;
+    this.#pending = (this.#pending + piece) as Bytes;
     // A long field is joined once, when its end has come, and not again for each chunk.
-    if (this.#pending.length >= this.#neededBytes && chunk.includes('\n')) this.#readLines();
-    if (this.#pending.length > maxEntryBytes + 1024) throw this.#error(`a line is over ${maxEntryBytes} bytes long`);
+    if (missingBytes > 0 ? piece.length === missingBytes : piece.includes('\n')) this.#readLines();
+    if (this.#neededBytes === 0 && !this.#skipping && this.#pending.length > maxLineBytes) this.#skipLongLine();
+    if (this.#skipping) {
+      const rest = this.#pending;
+      this.#pending = emptyBytes;
+      return piece.length - rest.length;
+    }
+    return piece.length;
+  }
+
+  #skipLongLine(): void {
+    const equals = this.#pending.indexOf('=');
+    if (equals < 0) throw this.#error(diagnose(this.#pending) ?? `a line is over ${maxEntryBytes} bytes long`);
+    const name = this.#pending.slice(0, equals);
+    this.#omit(this.#checkName(name) ? 'oversized' : 'misnamed', name);
+    this.#skipping = { name, offset: this.offset };
+    this.#pendingOffset += this.#pending.length;
+    this.#pending = emptyBytes;
+  }
+
+  /** Returns how much of `chunk` belongs to the field that is being skipped. */
+  #skip(chunk: Bytes): number {
+    const field = this.#skipping!;
+    const end = field.bytes ?? chunk.indexOf('\n');
+    const hasEnded = end >= 0 && end < chunk.length;
+    if (hasEnded && chunk[end] !== '\n') throw this.#error(unendedField(field.name), field.offset);
+    if (hasEnded) this.#skipping = undefined;
+    else if (field.bytes !== undefined) field.bytes -= chunk.length;
+    const used = hasEnded ? end + 1 : chunk.length;
+    this.#pendingOffset += used;
+    return used;
   }
 
   #readLines(): void {
     const text = this.#pending;
     this.#neededBytes = 0;
-    if (this.#pendingOffset === 0 && text.startsWith(byteOrderMark)) this.#at = byteOrderMark.length;
+    if (this.#pendingOffset === 0 && text.startsWith(byteOrderMark)) {
+      this.#firstLineOffset = byteOrderMark.length;
+      this.#at = byteOrderMark.length;
+    }
     while (this.#readLine(text));
     this.#pending = sliceBytes(text, this.#at);
     this.#pendingOffset += this.#at;
@@ -68,53 +124,79 @@ export class ExportParser {
     if (end < 0) return false;
     if (end === this.#at) this.#endEntry();
     else {
-      const line = sliceBytes(text, this.#at, end);
-      const field = this.#readTextField(line);
-      if (!field) return this.#readBinaryField(text, end);
-      this.#addField(field);
+      const isText = this.#readTextField(sliceBytes(text, this.#at, end));
+      if (!isText) return this.#readBinaryField(text, end);
     }
     this.#at = end + 1;
     return true;
   }
 
   /** Most lines repeat the previous entry's, or at least its name. Reusing its field spares the frame builder a comparison too. */
-  #readTextField(line: Bytes): Field | undefined {
+  #readTextField(line: Bytes): boolean {
     const previous = this.#previousLines[this.#lineNumber];
-    if (previous?.line === line) return previous.field;
+    if (previous?.line === line) {
+      this.#addField(previous.field);
+      return true;
+    }
     const equals = line.indexOf('=');
-    if (equals < 0) return undefined;
-    const name = line.slice(0, equals);
-    const field = {
-      name: name === previous?.field.name ? previous.field.name : this.#checkName(name),
-      value: sliceBytes(line, equals + 1),
-    };
-    if (this.#lineNumber < maxEntryFields) this.#previousLines[this.#lineNumber] = { line, field };
-    return field;
+    if (equals < 0) return false;
+    const given = line.slice(0, equals);
+    const name = given === previous?.field.name ? previous.field.name : this.#checkName(given);
+    if (name === undefined) {
+      this.#omit('misnamed', given);
+      return true;
+    }
+    const field = { name, value: sliceBytes(line, equals + 1) };
+    if (this.#lineNumber < maxEntryFields && line.length <= maxRememberedLineBytes) {
+      this.#previousLines[this.#lineNumber] = { line, field };
+    }
+    this.#addField(field);
+    return true;
   }
 
   #readBinaryField(text: Bytes, nameEnd: number): boolean {
-    const name = this.#checkName(text.slice(this.#at, nameEnd));
+    const given = text.slice(this.#at, nameEnd);
+    const name = this.#checkName(given);
     const start = nameEnd + 1 + lengthBytes;
-    if (start > text.length) return false;
-    const length = bytesToBuffer(sliceBytes(text, nameEnd + 1, start)).readBigUInt64LE();
-    if (length > maxEntryBytes) {
-      throw this.#error(`${name} has no '=', and as a binary field it is over the limit of ${maxEntryBytes} bytes`);
+    if (start > text.length) return this.#await(start);
+    const length = Number(bytesToBuffer(sliceBytes(text, nameEnd + 1, start)).readBigUInt64LE());
+    if (length > maxBinaryBytes) {
+      if (name === undefined) throw this.#error(diagnose(given) ?? `${quote(given)} is not a field name`);
+      throw this.#error(`${name} has no '=', and as a binary field it is over the limit of ${maxBinaryBytes} bytes`);
     }
-    const end = start + Number(length);
-    if (end >= text.length) {
-      this.#neededBytes = end + 1 - this.#at;
+    if (name === undefined || length > maxEntryBytes) {
+      this.#omit(name === undefined ? 'misnamed' : 'oversized', given);
+      this.#skipping = { name: given, offset: this.offset, bytes: length };
+      this.#at = start;
       return false;
     }
-    if (text[end] !== '\n') throw this.#error(`the binary field ${name} does not end with a newline`);
+    const end = start + length;
+    if (end >= text.length) return this.#await(end + 1);
+    if (text[end] !== '\n') throw this.#error(unendedField(name));
     this.#addField({ name, value: sliceBytes(text, start, end) });
     this.#at = end + 1;
     return true;
   }
 
-  #checkName(name: string): string {
+  /** The field at hand cannot be read until the text reaches `end`. */
+  #await(end: number): false {
+    this.#neededBytes = end - this.#at;
+    return false;
+  }
+
+  /** Undefined for a bad name, unless that shows the whole input to be something else. */
+  #checkName(name: string): string | undefined {
     const checked = internFieldName(name) ?? /^__[A-Z0-9_]{1,62}$/.exec(name)?.[0];
-    if (checked === undefined) throw this.#error(diagnose(name) ?? `${quote(name)} is not a field name`);
-    return checked;
+    if (checked !== undefined) return checked;
+    const mistake = (this.offset === this.#firstLineOffset || name === '\r') && diagnose(name);
+    if (mistake) throw this.#error(mistake);
+    this.#firstBadName ??= quote(name);
+    return undefined;
+  }
+
+  #omit(cause: 'oversized' | 'misnamed', name: string): void {
+    this.omissions.addField(cause, name);
+    this.#hasOmission = true;
   }
 
   #addField(field: Field): void {
@@ -126,9 +208,10 @@ export class ExportParser {
     } else if (name === '__MONOTONIC_TIMESTAMP') this.#monotonicUs = this.#readTime(name, value);
     else if (name[1] !== '_' || name[0] !== '_') {
       this.#entryBytes += name.length + value.length;
-      if (this.#entryBytes > maxEntryBytes) throw this.#error(`the entry is over the limit of ${maxEntryBytes} bytes`);
-      if (this.#fields.push(field) > maxEntryFields) {
-        throw this.#error(`the entry is over the limit of ${maxEntryFields} fields`);
+      if (this.#fields.push(field) > maxEntryFields || this.#entryBytes > maxEntryBytes) {
+        const removed = trimEntry(this.#fields, this.#entryBytes);
+        this.#entryBytes -= fieldBytes(removed);
+        this.#omit('oversized', removed.name);
       }
     }
   }
@@ -148,17 +231,20 @@ export class ExportParser {
       const realtimeUs = this.#realtimeUs ?? this.#defaultTimeUs;
       this.#onEntry({ realtimeUs, monotonicUs: this.#monotonicUs, fields: this.#fields });
       this.entryCount++;
-    }
+    } else if (this.#hasOmission) this.omissions.entryCount++;
+    this.#hasOmission = false;
     this.#fields = [];
     this.#entryBytes = this.#monotonicUs = this.#lineNumber = 0;
     this.#realtimeUs = undefined;
   }
 
-  #error(reason: string): WaxlogError {
-    const place = `entry ${this.entryCount + 1}, byte ${this.offset}`;
+  #error(reason: string, offset = this.offset): WaxlogError {
+    const place = `entry ${this.entryCount + 1}, byte ${offset}`;
     return new WaxlogError('invalid', `broken export stream at ${place}: ${reason}`);
   }
 }
+
+const unendedField = (name: string): string => `the binary field ${quote(name)} does not end with a newline`;
 
 /** Recognises what people pass by mistake. */
 function diagnose(text: string): string | undefined {

@@ -4,6 +4,7 @@ import { memberOf } from '../../platform/identity.ts';
 import { bytesInPieces } from '../../proto/bytes.ts';
 import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../proto/entry.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
+import type { ExportOmissions } from '../../proto/export-omissions.ts';
 import { ExportParser } from '../../proto/export-parser.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { EntrySender } from '../client/entry-sender.ts';
@@ -35,9 +36,17 @@ export const command: Command = {
     }
     const sender = new EntrySender(login);
     const progress = new ProgressBar(false);
-    const failure = await readInto(sender, path, progress).catch((error: unknown) => error);
+    const parser: ExportParser = new ExportParser((given) => {
+      const entry = withOrigin(given, parser.omissions);
+      if (entry.fields.length > 0) sender.add(entry);
+      else parser.omissions.entryCount++;
+    }, nowUs());
+    const failure = await readInto(parser, sender, path, progress).catch((error: unknown) => error);
     const closeFailure = await sender.close().catch((error: unknown) => error);
     progress.clear();
+    if (sender.storedCount > 0 || !(failure ?? closeFailure)) {
+      for (const omission of parser.omissions.describe()) console.error(`waxlog import: ${omission}`);
+    }
     if (failure ?? closeFailure) {
       throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome(sender.storedCount)}`);
     }
@@ -55,8 +64,7 @@ function outcome(storedCount: number): string {
   return `the first ${storedCount === 1 ? 'entry is' : `${storedCount} entries are`} stored, so import only the rest`;
 }
 
-async function readInto(sender: EntrySender, path: string, progress: ProgressBar): Promise<void> {
-  const parser = new ExportParser((entry) => sender.add(withOrigin(entry)), nowUs());
+async function readInto(parser: ExportParser, sender: EntrySender, path: string, progress: ProgressBar): Promise<void> {
   const holding = setInterval(() => sender.flushIfSlow(), maxHoldMs);
   try {
     const file = path === '-' ? fstatSync(0) : statSync(path);
@@ -78,13 +86,13 @@ async function readInto(sender: EntrySender, path: string, progress: ProgressBar
 }
 
 /** The collector names the importer in `_WAXLOG_AGENT`, so the first journal's sender moves aside. */
-function withOrigin(entry: Entry): Entry {
+function withOrigin(entry: Entry, omissions: ExportOmissions): Entry {
   if (!entry.fields.some(({ name }) => isReservedName(name))) return entry;
-  const fields = entry.fields.map((field) =>
-    field.name === senderFieldName ? { ...field, name: originFieldName } : field,
-  );
-  const unknown = fields.find(({ name }) => isReservedName(name) && name !== originFieldName);
-  if (unknown)
-    throw new WaxlogError('invalid', `an entry has the field ${unknown.name}, which only a collector may set`);
+  const fields = entry.fields.flatMap((field) => {
+    if (field.name === senderFieldName) return { ...field, name: originFieldName };
+    if (field.name === originFieldName || !isReservedName(field.name)) return field;
+    omissions.addField('reserved', field.name);
+    return [];
+  });
   return { ...entry, fields };
 }

@@ -1,15 +1,25 @@
 import test from 'ava';
 import { WaxlogError } from '../../proto/error.ts';
 import { ExportParser } from '../../proto/export-parser.ts';
+import { maxEntryBytes, mebibyte } from '../../proto/limits.ts';
 import { exportOf, fieldsOf, mutate, randomEntries } from '../support/entries.ts';
 import { seededRandom } from '../support/random.ts';
 
-function parse(text: string, chunkBytes = Infinity) {
+function parseAll(text: string, chunkBytes = Infinity) {
   const entries = [];
   const parser = new ExportParser((entry) => entries.push(entry), 77);
   for (let at = 0; at < text.length; at += chunkBytes) parser.push(text.slice(at, at + chunkBytes));
   parser.end();
-  return entries;
+  return { entries, omissions: parser.omissions.describe() };
+}
+
+const parse = (text: string, chunkBytes = Infinity) => parseAll(text, chunkBytes).entries;
+const namesOf = (entries) => entries.map(({ fields }) => fields.map(({ name }) => name).join(' '));
+
+function binaryField(name: string, value: string) {
+  const length = Buffer.alloc(8);
+  length.writeUInt32LE(value.length);
+  return `${name}\n${length.toString('latin1')}${value}\n`;
 }
 
 test('entries are the same however the stream is cut into chunks', (t) => {
@@ -36,17 +46,57 @@ for (const [text, message] of [
   ['__REALTIME_TIMESTAMP=1\nA=1\n__REALTIME_TIMESTAMP=2\n', /comes twice/],
   ['{"MESSAGE":"a"}\n', /JSON/],
   ['\xff\xfe_\0_\0\n\0', /UTF-16/],
-  ['A=1\n'.repeat(1025), /1024 fields/],
+  ['Dec 24 10:00:00 web1 sshd: started\nDec 24 10:00:01\n', /'Dec 24 .*' is not a field name/],
+  ['A=1\r\n\r\nA=2\r\n', /its lines end in CRLF/],
+  ['A=1\n\nB\n\0\0\0\x02\0\0\0\0cut', /entry 2, byte 5: the input ends in the middle/],
+  ['A=1\nbad\n\x01\0\0\0\0\0\0\0ab\n', /byte 4: the binary field 'bad' does not end/],
 ] as const) {
   test(`a broken stream is refused with ${message}`, (t) => void t.throws(() => parse(text), { message }));
 }
+
+test('a field with a bad name is left out and counted, and so is an entry that keeps no field', (t) => {
+  const bad = `request_id=7\n=x\n1A=x\n${binaryField('bl\x1bob', '\n\nB=forged\n')}\xc3\x9c=x\n${'N'.repeat(65)}=x\n`;
+  for (const chunkBytes of [1, 5, 23, Infinity]) {
+    const { entries, omissions } = parseAll(`only=bad\n\nA=1\n${bad}C=3\n\nD=4\n`, chunkBytes);
+    t.deepEqual(namesOf(entries), ['A C', 'D']);
+    t.is(omissions.length, 2);
+    t.regex(omissions[0], /^7 fields were left out \('only', 'request_id', '', '1A', 'bl\\x1bob', \.\.\.\), since a n/);
+    t.is(omissions[1], '1 entry was left out, since no field remained');
+  }
+});
+
+test('an entry over its bytes loses its largest fields, whether they are text or binary', (t) => {
+  const textField = (name, value) => `${name}=${value}\n`;
+  for (const field of [textField, binaryField]) {
+    const sized = (name, bytes) => field(name, 'x'.repeat(bytes - name.length));
+    const text = [
+      `A=1\n${sized('CORE', 17 * mebibyte)}MESSAGE=m\n`,
+      sized('FITS', maxEntryBytes),
+      `${sized('FULL', maxEntryBytes)}MESSAGE=m\n`,
+      `${sized('NINE', 9 * mebibyte)}${sized('EIGHT', 8 * mebibyte)}`,
+    ].join('\n');
+    for (const chunkBytes of [65_536, Infinity]) {
+      const { entries, omissions } = parseAll(text, chunkBytes);
+      t.deepEqual(namesOf(entries), ['A MESSAGE', 'FITS', 'MESSAGE', 'EIGHT']);
+      t.deepEqual(omissions, [
+        "3 fields were left out ('CORE', 'FULL', 'NINE'), since an entry holds at most 16.0M and 1024 fields",
+      ]);
+    }
+  }
+});
+
+test('an entry with too many fields keeps its first, its message and its trusted fields', (t) => {
+  const { entries, omissions } = parseAll(`${'A=1\n'.repeat(1025)}MESSAGE=m\nB=2\n_HOSTNAME=h\n\nC=3\n`);
+  t.deepEqual(namesOf(entries), [`${'A '.repeat(1022)}MESSAGE _HOSTNAME`, 'C']);
+  t.regex(omissions.join('\n'), /^4 fields were left out \('A', 'B'\), .* 1024 fields$/);
+});
 
 test('a mutated stream gives the same result whole and in chunks, and never another kind of error', (t) => {
   const random = seededRandom(4);
   const original = Buffer.concat([Buffer.from('A=text\nB=more\n\n'), exportOf(randomEntries(random, 3))]);
   const outcome = (text: string, chunkBytes: number) => {
     try {
-      return JSON.stringify(parse(text, chunkBytes));
+      return JSON.stringify(parseAll(text, chunkBytes));
     } catch (error) {
       if (error instanceof WaxlogError) return error.message.split(':')[0];
       throw error;

@@ -71,7 +71,8 @@ function* readExport(
   onProblem?: (problem: string) => void,
 ): Generator<EntryBatch> {
   let entries: Entry[] = [];
-  let [from, nextOffset] = [start, start.offset];
+  let from = start;
+  let nextOffset = start.offset;
   // An entry with no time gets 0, which unlike the present is the same at the next run.
   const parser: ExportParser = new ExportParser((entry) => {
     entries.push(entry);
@@ -82,12 +83,14 @@ function* readExport(
       parser.push(bytesFromBuffer(readAt(descriptor, offset, Math.min(exportChunkBytes, size - offset))));
       if (entries.length === 0) continue;
       yield { from, entries };
-      [entries, from] = [[], { ...startOfFile, offset: nextOffset }];
+      entries = [];
+      from = { ...startOfFile, offset: nextOffset };
     }
     parser.end();
   } catch (error) {
     if (!(error instanceof WaxlogError)) throw error;
     onProblem?.(parser.entryCount > 0 ? `${error.message}; the rest of it is left out` : error.message);
   }
+  for (const omission of parser.omissions.describe()) onProblem?.(omission);
   if (entries.length > 0) yield { from, entries };
 }
