@@ -4,6 +4,8 @@ import type { Template } from '../proto/frame/frame.ts';
 
 /** A source of entries that the agent runs. */
 export interface Input {
+  /** What keeps it from collecting at present, for `waxlog status`. */
+  readonly problems?: readonly string[];
   /** Resolves when it will add nothing more. */
   stop(): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import type { Buffer } from 'node:buffer';
 import { uint64 } from './header.ts';
 import { arrayType, entryNumber, entryObject, type JournalView, objectSize } from './objects.ts';
 
@@ -12,13 +13,13 @@ interface EntryArray {
 
 /** The file's chain of arrays that lists its entries in order. */
 export class EntryList {
-  readonly #view: JournalView;
+  readonly view: JournalView;
   readonly #itemBytes: number;
   readonly #arrays: EntryArray[] = [];
   #capacity = 0;
 
   constructor(view: JournalView) {
-    this.#view = view;
+    this.view = view;
     this.#itemBytes = view.header.compact ? 4 : 8;
     let offset = view.header.firstArrayOffset;
     while (this.#capacity < view.header.entryCount && this.#arrays.length < maxArrays) {
@@ -39,21 +40,31 @@ export class EntryList {
     return this.#number(offset + itemsAt + (index - firstIndex) * this.#itemBytes, this.#itemBytes) ?? 0;
   }
 
+  objectAt(index: number): Buffer | undefined {
+    return entryObject(this.view, this.offsetOf(index));
+  }
+
   /** How many entries the writer numbered below `number`. */
   countBelow(number: number): number {
-    let [low, high] = [0, Math.min(this.#view.header.entryCount, this.#view.bytes.size)];
+    return this.countWhile((object) => entryNumber(object) < number, this.view.header.entryCount);
+  }
+
+  /** Bisects the first `entryCount` entries, of which those that are `isEarlier` must come first. */
+  countWhile(isEarlier: (object: Buffer) => boolean, entryCount: number): number {
+    let low = 0;
+    let high = Math.min(entryCount, this.view.bytes.size);
     while (low < high) {
       const middle = Math.floor((low + high) / 2);
-      const object = entryObject(this.#view, this.offsetOf(middle));
-      if (object && entryNumber(object) < number) low = middle + 1;
+      const object = this.objectAt(middle);
+      if (object && isEarlier(object)) low = middle + 1;
       else high = middle;
     }
     return low;
   }
 
   #number(offset: number, length: number): number | undefined {
-    if (offset + length > this.#view.bytes.size) return undefined;
-    const item = this.#view.bytes.read(offset, length);
+    if (offset + length > this.view.bytes.size) return undefined;
+    const item = this.view.bytes.read(offset, length);
     if (item.length < length) return undefined;
     return length === 4 ? item.readUInt32LE(0) : uint64(item, 0);
   }

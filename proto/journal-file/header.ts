@@ -14,8 +14,10 @@ export interface JournalHeader {
   /** Shared by a file and those that succeed it by rotation. */
   readonly seriesId: string;
   readonly compact: boolean;
+  /** A writer has it open, and may not have synced it. */
+  readonly online: boolean;
   readonly archived: boolean;
-  /** The writer raises this only when an entry is whole. */
+  /** The writer raises this after it has written an entry. */
   readonly entryCount: number;
   readonly firstArrayOffset: number;
   /** The writer's numbers for its entries. An empty file has no head, and the tail of its predecessor. */
@@ -32,7 +34,18 @@ const signature = 'LPKSHHRH';
 const compactFlag = 16;
 /** xz, lz4, keyed hashes, zstd and compact. */
 const knownFlags = 31;
+const onlineState = 1;
 const archivedState = 2;
+
+/** A later systemd wrote the file, in a way that a reader must know. */
+export class UnknownFlagsError extends WaxlogError {
+  constructor(flags: number) {
+    const bits = Array.from({ length: 32 }, (_, bit) => 2 ** bit).filter((bit) => (flags & bit) !== 0);
+    const named = `incompatible ${bits.length === 1 ? 'flag' : 'flags'} ${bits.map((bit) => `0x${bit.toString(16)}`).join(', ')}`;
+    const remedy = "upgrade waxlog, or convert it with systemd's journalctl -o export";
+    super('invalid', `it uses features that this release of waxlog lacks (${named}); ${remedy}`);
+  }
+}
 
 export function isJournalFile(start: Buffer): boolean {
   return start.toString('latin1', 0, signature.length) === signature;
@@ -47,14 +60,12 @@ export function parseHeader(bytes: Buffer): JournalHeader {
   if (!isJournalFile(bytes)) throw new WaxlogError('corrupt', 'it does not start as a .journal file does');
   if (bytes.length < minHeaderBytes) throw new WaxlogError('corrupt', 'it ends inside its header');
   const flags = bytes.readUInt32LE(12);
-  if (flags > knownFlags) {
-    const reason = `it uses features (0x${flags.toString(16)}) that this release of waxlog lacks`;
-    throw new WaxlogError('invalid', `${reason}; convert it with systemd's journalctl -o export`);
-  }
+  if ((flags & ~knownFlags) !== 0) throw new UnknownFlagsError(flags & ~knownFlags);
   return {
     fileId: bytes.toString('hex', 24, 40),
     seriesId: bytes.toString('hex', 72, 88),
     compact: (flags & compactFlag) !== 0,
+    online: bytes[16] === onlineState,
     archived: bytes[16] === archivedState,
     entryCount: uint64(bytes, 152),
     tailNumber: uint64(bytes, 160),

@@ -34,12 +34,20 @@ export function entryObject(view: JournalView, offset: number): Buffer | undefin
   if (size <= entryItemsAt || size > maxEntryObjectBytes || size % itemBytes !== 0) return undefined;
   const object = view.bytes.read(offset, size);
   const sound = object.length === size && uint64(object, 0) === entryType && entryNumber(object) > 0;
-  return sound && isTimestamp(uint64(object, 24)) && isTimestamp(uint64(object, 32)) ? object : undefined;
+  return sound && isTimestamp(entryRealtimeUs(object)) && isTimestamp(entryMonotonicUs(object)) ? object : undefined;
 }
 
 export function entryNumber(object: Buffer): number {
   return uint64(object, 16);
 }
+
+export const entryRealtimeUs = (object: Buffer): number => uint64(object, 24);
+export const entryMonotonicUs = (object: Buffer): number => uint64(object, 32);
+export const entryBootId = (object: Buffer): string => object.toString('hex', 40, 56);
+
+/** By their times, their boot and the hash of their fields. */
+export const isSameEntry = (left: Buffer, right: Buffer): boolean =>
+  left.subarray(24, entryItemsAt).equals(right.subarray(24, entryItemsAt));
 
 /** Looks for the first entry object past `offset` without the help of any index. */
 export function searchForEntry(view: JournalView, offset: number): number | undefined {

@@ -2,11 +2,12 @@ import type { Buffer } from 'node:buffer';
 import type { Bytes } from '../bytes.ts';
 import type { Entry, Field } from '../entry.ts';
 import { kibibyte, maxEntryBytes, maxEntryFields } from '../limits.ts';
-import { formatSize } from '../units.ts';
+import { entryLimitsReason, fieldBytes, trimEntry } from '../trim-entry.ts';
 import { EntryList } from './entry-list.ts';
 import { type FieldFault, FieldReader } from './fields.ts';
 import { uint64 } from './header.ts';
-import { entryItemsAt, entryObject, type JournalView, searchForEntry } from './objects.ts';
+import { entryBootId, entryItemsAt, entryMonotonicUs, entryObject, entryRealtimeUs } from './objects.ts';
+import { type JournalView, searchForEntry } from './objects.ts';
 
 /** How far a file has been read. It stays valid as the file grows. */
 export interface Place {
@@ -35,22 +36,45 @@ const targetBatchBytes = 128 * kibibyte;
 
 const unknownBoot = '0'.repeat(32);
 
-/** Reads the entries that the header counts, in the writer's order. Damage is counted and passed over. */
-export async function* readBatches(view: JournalView, from: Place): AsyncGenerator<Batch> {
+/**
+ * Reads the entries that the header counts, in the writer's order. Damage is counted and passed over.
+ * With `awaitsTail`, damage that no entry follows is taken for a write that is under way, and reading ends before it.
+ */
+export async function* readBatches(view: JournalView, from: Place, awaitsTail = false): AsyncGenerator<Batch> {
   const fields = new FieldReader();
   const walk = new EntryWalk(view, from);
-  while (!walk.done) {
+  /** Up to this index, some entry is known to follow. */
+  let followedIndex = awaitsTail ? 0 : Infinity;
+  let isAtTail = false;
+  while (!walk.done && !isAtTail) {
     const tally = { losses: noLosses(), bytes: 0 };
     const entries: Entry[] = [];
     const firstIndex = walk.index;
+    let next = walk.place;
     for (let step = 0; step < maxBatchSteps && tally.bytes < targetBatchBytes && !walk.done; step++) {
+      const { damaged, oversized } = tally.losses;
       const object = walk.next();
       const entry = object && (await readEntry(view, object, fields, tally));
+      if ((!entry || tally.losses.damaged > damaged) && walk.index >= followedIndex) {
+        followedIndex = new EntryWalk(view, walk.place).passEntry();
+        isAtTail = followedIndex === 0;
+      }
+      if (isAtTail) {
+        Object.assign(tally.losses, { damaged, oversized });
+        break;
+      }
       if (entry) entries.push(entry);
+      next = walk.place;
     }
-    tally.losses.entries = walk.index - firstIndex - entries.length;
-    yield { entries, losses: tally.losses, next: { index: walk.index, offset: walk.offset } };
+    tally.losses.entries = next.index - firstIndex - entries.length;
+    yield { entries, losses: tally.losses, next };
   }
+}
+
+/** One entry, if the list leads to it. */
+export async function readEntryAt(list: EntryList, index: number): Promise<Entry | undefined> {
+  const object = list.objectAt(index);
+  return object && readEntry(list.view, object, new FieldReader(), { losses: noLosses(), bytes: 0 });
 }
 
 /** Follows the file's list of entries, and searches the file itself where the list is damaged. */
@@ -68,6 +92,16 @@ class EntryWalk {
 
   get done(): boolean {
     return this.index >= this.#view.header.entryCount;
+  }
+
+  get place(): Place {
+    return { index: this.index, offset: this.offset };
+  }
+
+  /** Goes past the next entry object that there is, and returns the index after it; 0 if there is none. */
+  passEntry(): number {
+    while (!this.done) if (this.next()) return this.index;
+    return 0;
   }
 
   /** The next entry object. Offsets only rise, so no entry comes twice and every walk ends. */
@@ -107,23 +141,24 @@ async function readEntry(
     let field = reader.read(view, compact ? object.readUInt32LE(at) : uint64(object, at));
     if (field instanceof Promise) field = await field;
     if (typeof field === 'string') tally.losses[field]++;
-    else if (bytes + field.name.length + field.value.length > maxEntryBytes || fields.length === maxEntryFields) {
-      tally.losses.oversized++;
-    } else {
-      bytes += field.name.length + field.value.length;
-      fields.push(field);
+    else {
+      bytes += fieldBytes(field);
+      if (fields.push(field) > maxEntryFields || bytes > maxEntryBytes) {
+        bytes -= fieldBytes(trimEntry(fields, bytes));
+        tally.losses.oversized++;
+      }
     }
   }
   if (fields.length === 0) return undefined;
   if (fields.length < maxEntryFields && bytes < maxEntryBytes - 64) addBootId(fields, object);
   tally.bytes += bytes;
-  return { realtimeUs: uint64(object, 24), monotonicUs: uint64(object, 32), fields };
+  return { realtimeUs: entryRealtimeUs(object), monotonicUs: entryMonotonicUs(object), fields };
 }
 
 /** journalctl shows the boot of an entry that lacks the field, since the entry object names it too. */
 function addBootId(fields: Field[], object: Buffer): void {
   if (fields.some((field) => field.name === '_BOOT_ID')) return;
-  const value = object.toString('hex', 40, 56) as Bytes;
+  const value = entryBootId(object) as Bytes;
   if (value !== unknownBoot) fields.unshift({ name: '_BOOT_ID', value });
 }
 
@@ -134,9 +169,8 @@ export function addLosses(total: Losses, more: Losses): void {
 /** What was left out of entries that were read, one phrase for each cause. */
 export function describeFieldLosses({ damaged, oversized }: Losses): string[] {
   const fields = (count: number): string => (count === 1 ? '1 field was' : `${count} fields were`);
-  const bounds = `${formatSize(maxEntryBytes)} and ${maxEntryFields} fields`;
   return [
     ...(damaged > 0 ? [`${fields(damaged)} damaged and left out`] : []),
-    ...(oversized > 0 ? [`${fields(oversized)} left out, since an entry holds at most ${bounds}`] : []),
+    ...(oversized > 0 ? [`${fields(oversized)} left out, since ${entryLimitsReason}`] : []),
   ];
 }

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { eventually, needing, runProgram, scratchFolder, skipping, startProgram } from './processes.ts';
 
 const journaldPath = '/lib/systemd/systemd-journald';
@@ -30,17 +30,28 @@ const startScript = `
   mount --bind /run/machine-id /etc/machine-id
   mkdir -p /run/systemd/journal /run/systemd/journald.conf.d /run/log/journal
   mount --bind "$1/sockets" /run/systemd/journal
-  mount --bind "$1/journal" /run/log/journal
+  [ ! -d "$1/journal" ] || mount --bind "$1/journal" /run/log/journal
+  [ ! -d "$1/var" ] || mount --bind "$1/var" /var/log
   printf '%s\\n' '[Journal]' Storage=volatile ReadKMsg=no Audit= RateLimitBurst=0 ForwardToSyslog=no ForwardToWall=no \\
     $2 > /run/systemd/journald.conf.d/zz-test.conf
   exec ${journaldPath}`;
 
 /** A real journald whose sockets and files lie in a scratch folder. `settings` are journald.conf lines without spaces. */
-export async function startJournald(...settings: string[]) {
+export const startJournald = (...settings: string[]) => start('journal', settings);
+
+/** One that writes below `run` until SIGUSR1 has it flush to `var`. It removes its volatile files only from a tmpfs. */
+export async function startFlushingJournald(...settings: string[]) {
+  const journald = await start('var', ['Storage=persistent', ...settings]);
+  const persistent = join(journald.syslogSocket, '..', '..', 'var', 'journal');
+  return { ...journald, run: dirname(journald.directory), var: persistent, flushedTo: join(persistent, machineId) };
+}
+
+async function start(mounted: 'journal' | 'var', settings: string[]) {
   const folder = scratchFolder();
-  for (const name of ['sockets', 'journal']) mkdirSync(join(folder, name));
+  for (const name of ['sockets', mounted]) mkdirSync(join(folder, name));
   const daemon = startProgram('unshare', isolated(startScript, folder, settings.join(' ')));
-  const directory = join(folder, 'journal', machineId);
+  const volatile = mounted === 'journal' ? join(folder, 'journal') : `/proc/${daemon.child.pid}/root/run/log/journal`;
+  const directory = join(volatile, machineId);
   await eventually(() => {
     if (daemon.child.exitCode !== null) throw new Error(`journald ended: ${daemon.stderr()}`);
     return existsSync(join(directory, 'system.journal'));

@@ -1,5 +1,6 @@
 import type { Place } from '../../../proto/journal-file/reader.ts';
 import type { Intake } from '../../input.ts';
+import type { Span } from './span.ts';
 
 /** How far one file has been read, and what it looked like last, which tells what is lost if it vanishes. */
 export interface Mark extends Place {
@@ -10,6 +11,8 @@ export interface Mark extends Place {
   readonly tailRealtimeUs: number;
   /** Its writer will add nothing more. */
   readonly closed: boolean;
+  /** Only for a system journal, and absent from the marks of earlier releases. */
+  readonly span?: Span;
   /** When it was found to be gone. */
   readonly goneAtUs?: number;
 }

@@ -1,8 +1,10 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { listJournalFiles, readJournalHeader, viewJournal } from '../../../platform/journal-files.ts';
 import { codeOf } from '../../../proto/error.ts';
+import { EntryList } from '../../../proto/journal-file/entry-list.ts';
 import { type JournalHeader } from '../../../proto/journal-file/header.ts';
 import type { JournalView } from '../../../proto/journal-file/objects.ts';
+import { retiredName } from './names.ts';
 
 export interface SeenFile {
   readonly path: string;
@@ -26,9 +28,7 @@ export interface Survey {
 
 /** journald has one active file for the system and one for each user. Further ones are opened only to be read. */
 const maxHeldFiles = 256;
-
-/** Rotation, or the discovery of an unclean stop, gives a file such a name, and then it never changes. */
-const retiredName = /@[0-9a-f-]{33,}\.journal~?$/;
+const maxOpenLists = 8;
 
 export const emptySurvey = (): Survey => ({ files: new Map(), folders: [], failures: new Map() });
 
@@ -117,4 +117,34 @@ export function borrowView(file: SeenFile): { view: JournalView; done: () => voi
     if (codeOf(error) !== 'ENOENT') throw error;
   }
   return undefined;
+}
+
+/** Opens files to look entries up in them. A search moves on through the files, so only the latest few stay open. */
+export class EntryLists {
+  readonly #open = new Map<SeenFile, { list: EntryList; done: () => void } | undefined>();
+
+  /** Undefined if the file has gone or cannot be read. Reading its entries will report why. */
+  of(file: SeenFile): EntryList | undefined {
+    if (!this.#open.has(file)) {
+      if (this.#open.size >= maxOpenLists) this.close();
+      this.#open.set(file, openList(file));
+    }
+    return this.#open.get(file)?.list;
+  }
+
+  close(): void {
+    for (const opened of this.#open.values()) opened?.done();
+    this.#open.clear();
+  }
+}
+
+function openList(file: SeenFile): { list: EntryList; done: () => void } | undefined {
+  let borrowed: ReturnType<typeof borrowView>;
+  try {
+    borrowed = borrowView(file);
+    return borrowed && { list: new EntryList(borrowed.view), done: borrowed.done };
+  } catch {
+    borrowed?.done();
+    return undefined;
+  }
 }

@@ -1,9 +1,10 @@
 // What vanished files took with them. Vacuum removes the oldest files first, so a file that came and went unseen
 // has an ancestor that was active at the last look and is gone too. journald numbers the entries of all its files
 // from one counter, so the numbers that no remaining file has are the entries that were lost.
-import { basename, dirname } from 'node:path';
+import { dirname } from 'node:path';
 import { EntryList } from '../../../proto/journal-file/entry-list.ts';
 import type { Mark } from './marks.ts';
+import { stemOf } from './names.ts';
 import { borrowView, type SeenFile, type Survey } from './survey.ts';
 
 export interface Loss {
@@ -26,11 +27,6 @@ export function vacuumLosses(marks: ReadonlyMap<string, Mark>, vanished: readonl
       (end > 0 ? countUnseen(counter, end, marks, survey) : 0);
     return [...(entryCount > 0 ? [{ folder, entryCount }] : []), ...(ends.includes(undefined) ? [{ folder }] : [])];
   });
-}
-
-/** `system`, `user-1000` or `remote-web1`. */
-function stemOf(path: string): string {
-  return basename(path).replace(/(@[0-9a-f-]{33,})?\.journal~?$/, '');
 }
 
 /** Files from other writers, such as systemd-journal-remote, count for themselves. */

@@ -2,59 +2,15 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } 
 import { symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import test from 'ava';
-import { JournalFollower } from '../../../../agent/inputs/journal/follower.ts';
-import { Condition } from '../../../../platform/waiting.ts';
-import { fieldValue } from '../../../../proto/entry.ts';
-import { events } from '../../../../proto/events.ts';
 import { comparable, journalRemote, realEntries, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { needingJournald, startJournald } from '../../../support/journald.ts';
 import { eventually, needing, runProgram, scratchFolder, skipping } from '../../../support/processes.ts';
+import { memoryIntake } from './memory-intake.ts';
 import { archivedFiles, log, rotate } from './writing.ts';
 
 const withJournald = needingJournald(test, 'logger');
 const withSystemd = needing(test, journalRemote);
 const steps = (...numbers: number[]) => numbers.map((step) => testEntry(step, { MESSAGE: `m${step}` }));
-
-/** An intake that outlives its followers, as the spool does. */
-function memoryIntake(t) {
-  const roomChanged = new Condition();
-  const intake = {
-    hostFields: [],
-    hasRoom: true,
-    entries: [],
-    gaps: [],
-    positions: new Map(),
-    writes: 0,
-    room: (signal) => roomChanged.until(() => intake.hasRoom, signal),
-    addEntry: (entry) => intake.entries.push(entry),
-    addNow(fields) {
-      t.is(fieldValue(fields, 'MESSAGE_ID'), events.gap.id);
-      intake.gaps.push(fieldValue(fields, 'MESSAGE'));
-    },
-    setPosition(key, value) {
-      intake.writes++;
-      if (value === undefined) intake.positions.delete(key);
-      else intake.positions.set(key, value);
-    },
-    setRoom(hasRoom) {
-      intake.hasRoom = hasRoom;
-      roomChanged.notify();
-    },
-    messages: () => intake.entries.map((entry) => fieldValue(entry.fields, 'MESSAGE')),
-    until: (message) => eventually(() => intake.messages().includes(message), message),
-    follow(directory) {
-      const follower = new JournalFollower([directory], intake);
-      t.teardown(() => follower.stop());
-      return follower;
-    },
-    async catchUp(directory, message) {
-      const follower = intake.follow(directory);
-      await intake.until(message);
-      await follower.stop();
-    },
-  };
-  return intake;
-}
 
 async function journaldFor(t, ...settings: string[]) {
   const journald = await startJournald(...settings);

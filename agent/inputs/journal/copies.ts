@@ -1,0 +1,81 @@
+// A flush copies the volatile system journal into the persistent one, and then removes it. The copies keep their order,
+// boot, times and fields. They get new sequence numbers: up to systemd 253 those of the file that they go into, and
+// since 254 the next ones of the counter that numbered the originals. So a copy is known by its writer and its time.
+import type { Buffer } from 'node:buffer';
+import { dirname } from 'node:path';
+import type { Entry } from '../../../proto/entry.ts';
+import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../proto/journal-file/objects.ts';
+import type { Mark } from './marks.ts';
+import { isSystemJournal } from './names.ts';
+import { extendSpan, haveOneWriter, type Span, spanOf } from './span.ts';
+import { EntryLists, type SeenFile, type Survey } from './survey.ts';
+
+/** Tells which entries of one file have already been read in another folder, whichever of the two is the original. */
+export class CopyFilter {
+  /** For the file's mark. */
+  span?: Span;
+  readonly #isFlushable: boolean;
+  readonly #survey: Survey;
+  readonly #lists = new EntryLists();
+  readonly #siblings: Span[] = [];
+  readonly #others: { readonly fileId: string; readonly mark: Mark; readonly span: Span }[] = [];
+  /** How many of this file's entries at the time `span.lastUs` are copies. */
+  #copyCount?: number;
+
+  constructor(file: SeenFile, marks: ReadonlyMap<string, Mark>, survey: Survey) {
+    this.span = marks.get(file.header.fileId)?.span;
+    this.#isFlushable = isSystemJournal(file.path);
+    this.#survey = survey;
+    for (const [fileId, mark] of marks) {
+      if (!mark.span || fileId === file.header.fileId) continue;
+      if (dirname(mark.path) === dirname(file.path)) this.#siblings.push(mark.span);
+      else this.#others.push({ fileId, mark, span: mark.span });
+    }
+  }
+
+  /** Takes each of the file's entries once, in order. */
+  isCopy(entry: Entry): boolean {
+    const own = this.#isFlushable ? spanOf(entry) : undefined;
+    if (!own) return false;
+    this.span = extendSpan(this.span, own);
+    if (this.#copyCount === undefined || this.span.lastCount === 1) this.#copyCount = this.#countCopies(entry, own);
+    return this.span.lastCount <= this.#copyCount;
+  }
+
+  close(): void {
+    this.#lists.close();
+  }
+
+  /** Rotation can part the entries of one microsecond, on either side, so they are counted by folder. */
+  #countCopies(entry: Entry, own: Span): number {
+    let byFolder: Map<string, number> | undefined;
+    for (const { fileId, mark, span } of this.#others) {
+      if (own.lastUs > span.lastUs || own.lastUs < span.firstUs || !haveOneWriter(span, own)) continue;
+      const folder = dirname(mark.path);
+      byFolder ??= new Map();
+      byFolder.set(folder, (byFolder.get(folder) ?? 0) + this.#countRead(fileId, mark, span, entry));
+    }
+    if (!byFolder) return 0;
+    const earlier = this.#siblings.filter((span) => span.lastUs === own.lastUs && haveOneWriter(span, own));
+    return Math.max(...byFolder.values()) - earlier.reduce((sum, span) => sum + span.lastCount, 0);
+  }
+
+  /**
+   * How many entries with the times of `entry` have been read from another file. One that is gone held all that its
+   * writer wrote within its span. One that is left is searched, since a flush that failed leaves a hole in the copy.
+   */
+  #countRead(fileId: string, mark: Mark, span: Span, { monotonicUs, realtimeUs }: Entry): number {
+    const file = this.#survey.files.get(fileId);
+    const list = file && !file.deleted ? this.#lists.of(file) : undefined;
+    if (!list) return monotonicUs < span.lastUs ? Infinity : span.lastCount;
+    const isEarlier = (object: Buffer): boolean =>
+      entryBootId(object) !== span.bootId || entryMonotonicUs(object) < monotonicUs;
+    let count = 0;
+    for (let index = list.countWhile(isEarlier, mark.index); index < mark.index; index++) {
+      const object = list.objectAt(index);
+      if (!object || entryMonotonicUs(object) !== monotonicUs) break;
+      if (entryRealtimeUs(object) === realtimeUs) count++;
+    }
+    return count;
+  }
+}
