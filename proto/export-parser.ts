@@ -252,5 +252,5 @@ function diagnose(text: string): string | undefined {
   if (text.startsWith('\x1f\x8b')) return 'it is compressed with gzip, so pipe it through zcat';
   if (text.startsWith('LPKSHHRH')) return 'it is a .journal file, so pipe it through journalctl --file FILE -o export';
   if (text.startsWith('{')) return 'it is JSON, not the output of -o export';
-  return text.endsWith('\r') ? 'its lines end in CRLF, so its bytes were changed on the way' : undefined;
+  return text.endsWith('\r') ? 'its lines end in CRLF or CR, so its bytes were changed on the way' : undefined;
 }
