@@ -1,32 +1,21 @@
-import { isUtf8 } from 'node:buffer';
-import { readFileSync } from 'node:fs';
 import { parse, TomlError } from 'smol-toml';
 import { messageOf, WaxlogError } from '../proto/error.ts';
+import { readText } from './text-file.ts';
 
 /** What a word processor or a web page puts in place of a space or a quote, and looks just like one. */
 const lookAlike = /[\u00a0\u2000-\u200b\u2018-\u201f\u202f\u3000\ufeff]/;
 
-/** Takes UTF-8, or UTF-16 with a byte-order mark. An error never repeats a line, which may hold a token. */
+/** An error never repeats a line, which may hold a token. */
 export function readTomlFile(path: string): Record<string, unknown> {
   let text = '';
   try {
-    text = decode(readFileSync(path)).replace(/\r\n?/g, '\n');
+    text = readText(path);
     return parse(text);
   } catch (error) {
     const cause =
       error instanceof TomlError ? `, line ${error.line}: ${explain(error, text)}` : `: ${messageOf(error)}`;
     throw new WaxlogError('usage', `cannot read the settings in ${path}${cause}`);
   }
-}
-
-function decode(bytes: Buffer): string {
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-  if (!encoding) {
-    const lines = bytes.toString('latin1').split('\n');
-    const odd = lines.findIndex((line) => line.includes('\0') || !isUtf8(Buffer.from(line, 'latin1')));
-    if (odd >= 0) throw new Error(`line ${odd + 1} is not UTF-8; save the file as UTF-8`);
-  }
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
 }
 
 function explain({ line, message }: TomlError, text: string): string {

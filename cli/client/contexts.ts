@@ -1,7 +1,8 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { findHome } from '../../platform/home.ts';
-import { quote, WaxlogError } from '../../proto/error.ts';
+import { readText } from '../../platform/text-file.ts';
+import { messageOf, quote, WaxlogError } from '../../proto/error.ts';
 
 /** The login in client/, which a collector keeps for its own home. */
 export const defaultContext = 'default';
@@ -20,7 +21,11 @@ export function currentContext(): string {
 }
 
 export function chosenContext(): string {
-  return (existsSync(choicePath()) && readFileSync(choicePath(), 'utf8').trim()) || defaultContext;
+  try {
+    return (existsSync(choicePath()) && readText(choicePath()).trim()) || defaultContext;
+  } catch (error) {
+    throw new WaxlogError('corrupt', `cannot use ${choicePath()}: ${messageOf(error)}`);
+  }
 }
 
 export function loginFolder(name = currentContext()): string {

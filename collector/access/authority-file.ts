@@ -1,7 +1,9 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { promises as files } from 'node:fs';
 import { join } from 'node:path';
-import { type Disk, ensureFolder, readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { type Disk, ensureFolder, replaceFile } from '../../platform/disk.ts';
+import { readPem } from '../../platform/text-file.ts';
+import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 
 export interface AuthorityFile {
   readonly text: string;
@@ -34,17 +36,30 @@ export async function installAuthority(disk: Disk, keysFolder: string, givenPath
   await replaceFile(disk, authorityPathIn(keysFolder), given!.text);
 }
 
-async function readAuthority(path: string): Promise<AuthorityFile | undefined> {
-  const text = await readTextFile(realDisk, path);
-  if (text === undefined) return undefined;
+/** Undefined only if nothing has that name, so that a symlink to a disk that is not mounted is never replaced. */
+export async function readAuthority(path: string): Promise<AuthorityFile | undefined> {
+  const isAbsent = await files.lstat(path).then(
+    () => false,
+    (error) => codeOf(error) === 'ENOENT',
+  );
+  if (isAbsent) return undefined;
   try {
-    const certificate = new X509Certificate(text);
-    if (certificate.ca && certificate.checkPrivateKey(createPrivateKey(text))) {
-      return { text, certificate: certificate.toString().trim() };
-    }
-  } catch {
-    // Reported below, like a key that does not fit.
+    const text = readPem(path);
+    return { text, certificate: checkedCertificate(text) };
+  } catch (error) {
+    const cause = `${path} does not hold an authority's key and certificate: ${messageOf(error)}`;
+    throw new WaxlogError(
+      'invalid',
+      `${cause}; it must be a copy of the collector's keys/authority.pem, not of a member's`,
+    );
   }
-  const remedy = "it must be a copy of the collector's keys/authority.pem, not of a member's";
-  throw new WaxlogError('invalid', `${path} does not hold an authority's key and certificate; ${remedy}`);
+}
+
+function checkedCertificate(pem: string): string {
+  if (!pem.includes('PRIVATE KEY-----')) throw new Error('it has no private key');
+  if (!pem.includes('CERTIFICATE-----')) throw new Error('it has no certificate');
+  const certificate = new X509Certificate(pem);
+  if (!certificate.ca) throw new Error("its certificate is not an authority's");
+  if (!certificate.checkPrivateKey(createPrivateKey(pem))) throw new Error("its key is not its certificate's");
+  return certificate.toString().trim();
 }

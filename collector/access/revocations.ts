@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import { type Disk, readTextFile, replaceFile } from '../../platform/disk.ts';
+import { type Disk, replaceFile } from '../../platform/disk.ts';
 import { report } from '../../platform/report.ts';
+import { isMissingFile, readText } from '../../platform/text-file.ts';
 import { Serial } from '../../platform/waiting.ts';
 import { toHex } from '../../proto/bytes.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
@@ -67,7 +68,7 @@ export class Revocations {
 
   /** Gives each copy what only the other has. */
   async #load(): Promise<void> {
-    for (const [index, line] of ((await readTextFile(this.#disk, this.#path)) ?? '').split('\n').entries()) {
+    for (const [index, line] of this.#readFile().split('\n').entries()) {
       if (/^[\da-f]{64}(\s|$)/.test(line)) this.#lines.set(line.slice(0, hashDigits), line);
       else if (line.trim() !== '') {
         throw new WaxlogError('corrupt', `line ${index + 1} of ${this.#path} is damaged; mend it or remove it`);
@@ -76,8 +77,19 @@ export class Revocations {
     const records = await readRecords(this.#store, kind, RevocationRecordSchema);
     const [inFile, notStored] = [this.#lines.size, [...this.#lines.keys()].filter((hash) => !records.has(hash))];
     for (const [hash, { line }] of records) this.#lines.set(hash, line);
-    if (this.#lines.size > inFile) await this.#saveFile();
+    if (this.#lines.size > inFile && (await this.#saveFile())) {
+      report(`${this.#path} lacked ${this.#lines.size - inFile} of the store's revocations, and has them again`);
+    }
     if (notStored.length > 0) await this.#saveRecords(notStored);
+  }
+
+  #readFile(): string {
+    try {
+      return readText(this.#path);
+    } catch (error) {
+      if (isMissingFile(error)) return '';
+      throw new WaxlogError('corrupt', `cannot use ${this.#path}: ${messageOf(error)}`);
+    }
   }
 
   #saveFile(): Promise<boolean> {

@@ -3,6 +3,7 @@ import { createPublicKey, verify } from 'node:crypto';
 import { create, fromBinary } from '@bufbuild/protobuf';
 import { toHex, viewAsBuffer } from '../bytes.ts';
 import { quote, WaxlogError } from '../error.ts';
+import { trimPasted } from '../pasted.ts';
 import { type Seal, type SealBody, SealBodySchema, type SealEvent } from '../gen/waxlog/v1/seal_pb.ts';
 import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../gen/waxlog/v1/store_pb.ts';
 import { sha256 } from './merkle.ts';
@@ -76,7 +77,7 @@ export function formatVerificationKey(chainHash: Uint8Array): string {
 }
 
 export function parseVerificationKey(text: string): Buffer {
-  const digits = new RegExp(`^${keyPrefix}([0-9a-f]{64})$`, 'i').exec(text.trim())?.[1];
+  const digits = new RegExp(`^${keyPrefix}([0-9a-f]{64})$`, 'i').exec(trimPasted(text))?.[1];
   if (digits) return Buffer.from(digits, 'hex');
   throw new WaxlogError(
     'usage',

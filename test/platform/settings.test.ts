@@ -41,6 +41,7 @@ test("a file as people save it gives the clean file's settings", (t) => {
     cr: clean.replaceAll('\n', '\r'),
     unfinished: clean.trimEnd(),
     utf16le: Buffer.from(`\ufeff${clean}`, 'utf16le'),
+    unmarkedUtf16: Buffer.from(clean, 'utf16le'),
     utf16be: Buffer.from(`\ufeff${clean}`, 'utf16le').swap16(),
   };
   const wanted = readCollectorOptions(settingsFrom(clean));
@@ -52,7 +53,7 @@ test("a file as people save it gives the clean file's settings", (t) => {
 test('a mistake gets one line that names its place and cause', (t) => {
   const mistakes = [
     [Buffer.from(clean, 'latin1'), /line 1 is not UTF-8; save the file as UTF-8$/],
-    [Buffer.from('[collector]\n', 'utf16le'), /line 1 is not UTF-8/],
+    [Buffer.from('[collector]\n\0'), /line 2 is not UTF-8/],
     [clean.replace('listen = ', 'listen =\u00a0'), /line 3: it holds the character U\+00A0/],
     [clean.replace('"90d"', '\u201c90d\u201d'), /line 4: it holds the character U\+201C/],
     [clean.replace('"90d"', '90d'), /line 4: .*; put text, sizes and addresses in quotes$/],
