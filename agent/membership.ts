@@ -6,6 +6,7 @@ import { diallerFor } from '../platform/grpc/dialler.ts';
 import {
   certificateHash,
   type Identity,
+  isDueForRenewal,
   loadIdentity,
   type Member,
   memberOf,
@@ -18,8 +19,10 @@ import { codeOf, messageOf, WaxlogError } from '../proto/error.ts';
 import { formatTime } from '../proto/units.ts';
 import type { AgentOptions } from './settings.ts';
 
-/** Timers know nothing of a suspend or a clock step. This also spaces the renewals of a clock that is far ahead. */
-const checkIntervalMs = 3_600_000;
+/** Timers know nothing of a suspend or a clock step. */
+const checkIntervalMs = 10_000;
+/** Spaces the renewals while this clock and the collector's are far apart. */
+const minRenewalIntervalMs = 3_600_000;
 const maxRenewalRetryMs = 60_000;
 const tokenRemedy = "--token from 'waxlog token create --role agent'";
 
@@ -76,6 +79,7 @@ export class Membership {
   }
 
   async connect(signal: AbortSignal): Promise<Connection> {
+    this.#takeNewerIdentity();
     this.identity ??= await this.#enrol(this.#options.name ?? defaultAgentName(), signal);
     return this.collectors.connect(diallerFor(this.identity, { toWrite: true, signal }));
   }
@@ -88,8 +92,20 @@ export class Membership {
       if (untilDueMs > 0) await pause(Math.min(untilDueMs, checkIntervalMs), signal);
       else {
         failures = (await this.#tryRenewal(signal)) ? 0 : failures + 1;
-        await pause(failures === 0 ? checkIntervalMs : retryDelayMs(failures, maxRenewalRetryMs), signal);
+        if (failures > 0) await pause(retryDelayMs(failures, maxRenewalRetryMs), signal);
+        else if (isDueForRenewal(this.identity!)) await pause(minRenewalIntervalMs, signal);
       }
+    }
+  }
+
+  /** The collector of `up` gives its agent a new key in place of one that is revoked. The certificate is written last. */
+  #takeNewerIdentity(): void {
+    if (!this.identity) return;
+    try {
+      const stored = loadIdentity(this.#folder);
+      if (stored && stored.certificatePem !== this.identity.certificatePem.trim()) this.identity = stored;
+    } catch {
+      // The identity in memory still serves.
     }
   }
 

@@ -2,8 +2,9 @@ import { isAbsolute } from 'node:path';
 import { formatAddress, parseCollectorAddresses } from '../platform/address.ts';
 import { systemAgentSocket } from '../platform/home.ts';
 import type { Settings, SettingSpec } from '../platform/settings.ts';
+import { quote } from '../proto/error.ts';
 import { gibibyte, kibibyte } from '../proto/limits.ts';
-import { isMemberName, type JoinToken, parseToken } from '../proto/token.ts';
+import { faultOfName, type JoinToken, parseToken } from '../proto/token.ts';
 import { inputKinds, type StartInput } from './inputs/registry.ts';
 
 const defaultSpoolBytes = gibibyte;
@@ -51,14 +52,13 @@ export function readAgentOptions(settings: Settings): AgentOptions {
     throw settings.error('token', `is for the role ${token.role}; make one with 'waxlog token create --role agent'`);
   }
   if (spoolBytes < minSpoolBytes) throw settings.error('spool-size', 'must be at least 64K');
+  const name = settings.text('name');
+  const nameFault = name === undefined ? undefined : faultOfName(name);
+  if (nameFault) throw settings.error('name', `is ${quote(name!)}, which cannot be a name: ${nameFault}`);
   return {
     collectorAddresses: parseCollectorAddresses(addresses.map(formatAddress)),
     token,
-    name: settings.parsed(
-      'name',
-      (name) => (isMemberName(name) ? name : undefined),
-      'letters, digits and any of _ . @ -',
-    ),
+    name,
     spoolBytes,
     dropsOldest: settings.choice('spool-full', ['block', 'drop-oldest']) === 'drop-oldest',
     systemSocket: settings.parsed('system-socket', (path) => (isAbsolute(path) ? path : undefined), 'an absolute path'),

@@ -3,20 +3,22 @@ import { type Address, formatAddress, localAddress } from '../platform/address.t
 import { type Disk, realDisk } from '../platform/disk.ts';
 import { defaultOperatorName } from '../platform/enrolment.ts';
 import type { Home } from '../platform/home.ts';
-import { ensureKey, type Identity, loadIdentity, newKeyPem, publicKeyOf, saveIdentity } from '../platform/identity.ts';
+import type { Identity } from '../platform/identity.ts';
 import type { Metric } from '../platform/metrics.ts';
-import { report } from '../platform/report.ts';
+import { report, Trouble } from '../platform/report.ts';
 import { messageOf } from '../proto/error.ts';
 import { formatVerificationKey } from '../proto/seal/seal.ts';
 import type { Role } from '../proto/token.ts';
 import { installAuthority } from './access/authority-file.ts';
-import { openAuthority } from './access/authority.ts';
+import { ClockHistory } from './access/clock-history.ts';
+import { openOwnAuthority } from './access/own-authority.ts';
 import { Members } from './access/members.ts';
-import { keepLoginCurrent } from './access/own-login.ts';
+import { OwnLogins } from './access/own-login.ts';
 import { Register } from './access/register.ts';
 import { Revocations } from './access/revocations.ts';
 import { startChores } from './chores.ts';
 import { openCluster, requireSharedAuthority } from './cluster/open.ts';
+import { fitServerLimits } from './descriptors.ts';
 import { Fleet } from './fleet/fleet.ts';
 import type { Journal } from './journal.ts';
 import { collectorMetrics } from './metrics.ts';
@@ -61,9 +63,13 @@ export async function startCollector(
   if (options.authorityFile !== undefined) await installAuthority(disk, home.keys, options.authorityFile);
   if (options.cluster) requireSharedAuthority(home.keys);
   const { store, keyFile, isNew } = await openStore(disk, home);
-  const authority = await openAuthority(disk, home.keys);
   const register = await Register.open(store, await Revocations.open(store, disk, home.keys));
-  const members = new Members(register, authority);
+  const authority = await openOwnAuthority(disk, home, store, register).catch(async (error: unknown) => {
+    await store.close();
+    throw error;
+  });
+  const clock = await ClockHistory.open(store, isNew);
+  const members = new Members(register, authority, clock);
   const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));
   register.onShutOut.push((names) => names.forEach((name) => fleet.forget(name)));
   const buffer = new LevelJournal(store, { sharesStreams: options.cluster !== undefined });
@@ -84,7 +90,12 @@ export async function startCollector(
   const schedule = new SealSchedule(store, sealer, journal);
   const packer = new Packer(store);
   const retention: Retention = cluster?.retention ?? new Retention(store, sealer, options.retention);
-  const alarms = (): string[] => [...ownAlarms(), ...(cluster?.alarms ?? [])];
+  const overload = new Trouble();
+  const alarms = (): string[] => [
+    ...ownAlarms(),
+    ...(cluster?.alarms ?? []),
+    ...(overload.current ? [overload.current] : []),
+  ];
   const ingest = { writers: 0, refusedFrames: 0, onBatch: fleet.wrote.bind(fleet) };
   const names = ['localhost', '127.0.0.1', '::1', hostname(), options.listen.host, ...options.tlsNames];
   const web = new Web(options.web, {
@@ -112,8 +123,10 @@ export async function startCollector(
   await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
   const stopChores = await startChores({ store, schedule, packer, retention, fleet });
   cluster?.start();
+  clock.start();
   const stopStore = async (): Promise<void> => {
     await Promise.all([web.stop(), stopChores(), trail.stop(), buffer.stop(), cluster?.pause()]);
+    await clock.stop();
     await fleet.save().catch((error) => report(`the last contacts are not saved: ${messageOf(error)}`));
     await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));
     await cluster?.close();
@@ -125,6 +138,8 @@ export async function startCollector(
     options.listen,
     { ...serverIdentity, authorityPem: authority.certificatePem },
     { objection: (member) => members.objection(member), onCall: fleet.called.bind(fleet), trail },
+    fitServerLimits({ hasCluster: cluster !== undefined, hasAgent: options.hasAgent ?? false }),
+    overload,
   ).catch(async (error: unknown) => {
     await stopStore();
     throw error;
@@ -137,35 +152,25 @@ export async function startCollector(
     throw error;
   });
 
-  const admit = async (folder: string, role: Role, name: string): Promise<Identity> => {
-    const known = loadIdentity(folder);
-    const oldKeyPem = await ensureKey(folder);
-    // Whoever can start the collector holds its authority, so its own logins come back after being revoked.
-    const keyPem = register.revocations.has(publicKeyOf(oldKeyPem)) ? newKeyPem() : oldKeyPem;
-    if (keyPem !== oldKeyPem) await saveIdentity(folder, { keyPem });
-    const { certificatePem } = await members.admit(name, role, publicKeyOf(keyPem));
-    // A key once pinned stays, so that a store swapped under this home fails verification.
-    const isPinned = known?.authorityPem === authority.certificatePem.trim() && !isNew;
-    const verificationKey = isPinned ? known.verificationKey : formatVerificationKey(store.state.chain.chainHash);
-    const collectorAddresses = [formatAddress(localAddress(server.address))];
-    const identity = {
-      keyPem,
-      authorityPem: authority.certificatePem,
-      verificationKey,
-      collectorAddresses,
-      certificatePem,
-    };
-    await saveIdentity(folder, identity);
-    return identity;
-  };
-  await admit(home.client, 'admin', defaultOperatorName());
-  const stopRenewing = keepLoginCurrent(home.client, authority);
+  const logins = new OwnLogins({
+    authority,
+    register,
+    members,
+    address: formatAddress(localAddress(server.address)),
+    isNewJournal: isNew,
+    verificationKey: () => formatVerificationKey(store.state.chain.chainHash),
+  });
+  await logins.admit(home.client, 'admin', defaultOperatorName());
   report(`collector listening on ${formatAddress(server.address)}`);
   return {
     address: server.address,
     web,
-    admit,
+    admit: (folder, role, name) => logins.admit(folder, role, name),
     metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms, fleet, trail, cluster }),
-    stop: () => server.stop().then(stopRenewing).then(stopStore),
+    stop: () =>
+      server
+        .stop()
+        .then(() => logins.stop())
+        .then(stopStore),
   };
 }

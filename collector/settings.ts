@@ -8,6 +8,7 @@ import type { RetentionBounds } from './store/retention.ts';
 import { readWebOptions, type WebOptions, webSettings } from './web/settings.ts';
 
 const defaultListen = `127.0.0.1:${defaultPort}`;
+const maxDnsNameLength = 253;
 
 export const authoritySetting: SettingSpec = {
   name: 'authority',
@@ -37,6 +38,8 @@ export interface CollectorOptions {
   readonly web: WebOptions;
   readonly cluster?: ClusterOptions;
   readonly authorityFile?: string;
+  /** An agent runs in the same process, and needs descriptors too. */
+  readonly hasAgent?: boolean;
 }
 
 export function readCollectorOptions(settings: Settings): CollectorOptions {
@@ -47,6 +50,9 @@ export function readCollectorOptions(settings: Settings): CollectorOptions {
   const tlsNames = settings.texts('tls-name');
   const oddName = tlsNames.find((name) => !isIP(name) && !/^(\*\.)?[\w-]+(\.[\w-]+)*$/.test(name));
   if (oddName !== undefined) throw settings.error('tls-name', `is ${quote(oddName)}; give a DNS name or an IP address`);
+  const longName = tlsNames.find((name) => name.length > maxDnsNameLength);
+  if (longName)
+    throw settings.error('tls-name', `has ${longName.length} characters; a DNS name has at most ${maxDnsNameLength}`);
   const [cluster, authorityFile] = [readClickHouseAddress(settings), settings.text('authority')];
   // Such a collector would take the cluster's agents, and keep their entries to itself.
   if (authorityFile !== undefined && !cluster)

@@ -1,10 +1,11 @@
 import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf, WaxlogError } from '../proto/error.ts';
+import { codeOf, messageOf, WaxlogError } from '../proto/error.ts';
 import { type Role, roles } from '../proto/token.ts';
 import { dayUs } from '../proto/units.ts';
 import { ensureFolder, realDisk, replaceFile } from './disk.ts';
+import { isMissingFile, readPem, readText } from './text-file.ts';
 
 /** Every collector's certificate has this name, so the pinned authority vouches for it at any address. */
 export const collectorTlsName = 'waxlog-collector';
@@ -38,27 +39,41 @@ export function loadIdentity(folder: string): Identity | undefined {
   const texts = parts.map((part) => readPart(folder, part));
   if (texts.includes(undefined)) return undefined;
   const identity = Object.fromEntries(parts.map((part, index) => [part, texts[index]!.trim()]));
-  for (const part of ['authorityPem', 'certificatePem'] as const) checkCertificate(folder, part, identity[part]!);
   const lines = identity.collectorAddresses!.split(/\s+/);
   return { ...(identity as Record<keyof Identity, string>), collectorAddresses: lines };
 }
 
-/** It blocks, because starting Node's thread pool would take a short command longer than the reading does. */
 function readPart(folder: string, part: keyof Identity): string | undefined {
+  const path = join(folder, fileNames[part]);
   try {
-    return readFileSync(join(folder, fileNames[part]), 'utf8');
+    if (part === 'keyPem') return readKey(path);
+    return part === 'authorityPem' || part === 'certificatePem' ? readCertificate(path) : readText(path);
   } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined;
-    throw error;
+    if (isMissingFile(error)) return undefined;
+    // A file that cannot be opened may well be whole.
+    const remedy =
+      (error as Error).cause || codeOf(error) === 'EACCES'
+        ? ''
+        : '; put a good copy back, or remove it and enrol again with a token';
+    throw new WaxlogError('corrupt', `cannot use ${path}: ${messageOf(error)}${remedy}`);
   }
 }
 
-function checkCertificate(folder: string, part: keyof Identity, pem: string): void {
+/** An empty file counts as none. */
+function readKey(path: string): string | undefined {
+  if (statSync(path, { throwIfNoEntry: false })?.size === 0) return undefined;
+  const pem = readPem(path);
+  if (!pem.includes('PRIVATE KEY-----')) throw new Error('it holds no private key');
+  return pem;
+}
+
+/** The first in the file. */
+function readCertificate(path: string): string {
+  const pem = readPem(path);
   try {
-    new X509Certificate(pem);
+    return new X509Certificate(pem).toString();
   } catch {
-    const path = join(folder, fileNames[part]);
-    throw new WaxlogError('corrupt', `${path} is not a certificate; remove it, and enrol again with a token`);
+    throw new Error('it is not a certificate');
   }
 }
 
@@ -115,8 +130,13 @@ export function memberOf(certificate: string | Buffer | X509Certificate): Member
   return name && role ? { name, role, expiresAtUs: Date.parse(validTo) * 1000, publicKey } : undefined;
 }
 
-export function renewalDueAtUs({ expiresAtUs }: Pick<Member, 'expiresAtUs'>): number {
-  return expiresAtUs - memberLifeUs + renewalAgeUs;
+export function issuedAtUs({ expiresAtUs }: Pick<Member, 'expiresAtUs'>): number {
+  return expiresAtUs - memberLifeUs;
+}
+
+/** One that was issued by a clock far ahead is due at once. */
+export function renewalDueAtUs(member: Pick<Member, 'expiresAtUs'>): number {
+  return issuedAtUs(member) > Date.now() * 1000 + renewalAgeUs ? 0 : issuedAtUs(member) + renewalAgeUs;
 }
 
 export function isDueForRenewal({ certificatePem }: Identity): boolean {

@@ -3,11 +3,10 @@ import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { messageOf } from '../proto/error.ts';
 import { type Address, formatAddress, listenError } from './address.ts';
+import { descriptorLimit } from './descriptors.ts';
 import { formatMetrics, type Metric, metricsContentType, processMetrics } from './metrics.ts';
 import { report } from './report.ts';
 
-/** Probes and scrapers need a handful, and the rest of the descriptors are for logs. */
-const maxConnections = 64;
 const maxSilenceMs = 10_000;
 
 export type Phase = 'starting' | 'ready' | 'stopping';
@@ -23,13 +22,18 @@ interface Answer {
   readonly headers?: Readonly<Record<string, string>>;
 }
 
+/** Probes and scrapers need a handful, and the rest of the descriptors are for logs. */
+export function maxMonitorConnections(limit = descriptorLimit()): number {
+  return Math.min(64, Math.max(4, Math.floor(limit / 32)));
+}
+
 /** Serves /healthz, /readyz and /metrics until the process ends. */
 export async function serveMonitor(address: Address, monitored: Monitored): Promise<void> {
   const server = createServer((request, response) => {
     const { status, body, headers } = answer(request, monitored);
     response.writeHead(status, { 'Content-Type': 'text/plain; charset=utf-8', ...headers }).end(body);
   });
-  server.maxConnections = maxConnections;
+  server.maxConnections = maxMonitorConnections();
   server.setTimeout(maxSilenceMs).unref();
   await once(server.listen(address), 'listening').catch((error: Error) => {
     throw listenError(address, error, '--http');

@@ -26,11 +26,11 @@ export const command: Command = {
       const { defaultAgentName } = await import('../../platform/enrolment.ts');
       const { loadIdentity, memberOf } = await import('../../platform/identity.ts');
       const known = loadIdentity(home.agent);
-      if (known && !existsSync(home.keys)) {
+      if (known && !existsSync(home.keys) && !existsSync(home.collector)) {
         const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddresses.join(', ')}`;
         throw new WaxlogError('failed', `${cause}; run 'waxlog agent', or set another WAXLOG_HOME`);
       }
-      const collector = await startCollector(home, collectorOptions, readSearch);
+      const collector = await startCollector(home, { ...collectorOptions, hasAgent: true }, readSearch);
       started.push(collector);
       // The collector tells repeats by the agent's name, so the name outlasts a change of host name.
       const name = (known && memberOf(known.certificatePem)?.name) ?? agentOptions.name ?? defaultAgentName();

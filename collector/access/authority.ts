@@ -2,16 +2,15 @@ import 'reflect-metadata';
 import { createPrivateKey, hkdfSync, randomBytes, webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
-import { type Disk, readTextFile, replaceFile } from '../../platform/disk.ts';
+import { type Disk, replaceFile } from '../../platform/disk.ts';
 import { certificateHash, collectorTlsName, memberLifeUs, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { Role } from '../../proto/token.ts';
-import { authorityPathIn } from './authority-file.ts';
+import { authorityPathIn, readAuthority } from './authority-file.ts';
 
-const dayMs = 86_400_000;
-const authorityLifeMs = 30 * 365 * dayMs;
-/** Certificates start in the past, so that a machine whose clock is behind can still log. */
-const backdateMs = 366 * dayMs;
+/** No certificate depends on the clock for its start, and only a member's does for its end. */
+const alwaysFrom = new Date(0);
+/** RFC 5280's date for a certificate that does not expire. */
+const forEver = new Date('9999-12-31T23:59:59Z');
 
 const algorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const authorityName = 'CN=waxlog authority';
@@ -19,7 +18,7 @@ const authorityName = 'CN=waxlog authority';
 interface Subject {
   readonly name: x509.JsonName | string;
   readonly publicKey: Uint8Array;
-  readonly lifeMs: number;
+  readonly notAfter: Date;
   readonly extensions: x509.Extension[];
 }
 
@@ -28,6 +27,13 @@ export interface Authority {
   readonly certificatePem: string;
   readonly hash: Buffer;
   readonly expiresAtUs: number;
+  /**
+   * What a TLS library should trust. Earlier releases dated the authority's certificate by the clock. While those dates
+   * do not hold, a second one follows it, for the same key. The first stays, since tokens and clusters know it by its hash.
+   */
+  trustedPem(): Promise<string>;
+  /** The dates of its certificate, if they do not cover a member's life from now. */
+  wrongDates(): string | undefined;
   /** A key that only the holders of this authority can work out, and that tells nothing of the authority's own. */
   deriveKey(purpose: string): Buffer;
   issueMember(name: string, role: Role, publicKey: Uint8Array): Promise<string>;
@@ -45,10 +51,17 @@ export async function openAuthority(disk: Disk, keysFolder: string): Promise<Aut
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
     new x509.ExtendedKeyUsageExtension([usage]),
   ];
+  const { notBefore, notAfter } = new x509.X509Certificate(certificatePem);
+  const wrongDates = (): string | undefined => {
+    const isInDate = notBefore.getTime() <= Date.now() && Date.now() + memberLifeUs / 1000 <= notAfter.getTime();
+    return isInDate ? undefined : [notBefore, notAfter].map((date) => date.toISOString().slice(0, 10)).join(' to ');
+  };
   return {
     certificatePem,
     hash: certificateHash(certificatePem),
-    expiresAtUs: new x509.X509Certificate(certificatePem).notAfter.getTime() * 1000,
+    expiresAtUs: notAfter.getTime() * 1000,
+    trustedPem: async () => (wrongDates() ? certificatePem + (await signOwn(keyPem)) : certificatePem),
+    wrongDates,
     deriveKey(purpose) {
       const secret = Buffer.from(createPrivateKey(keyPem).export({ format: 'jwk' }).d!, 'base64url');
       return Buffer.from(hkdfSync('sha256', secret, '', purpose, 32));
@@ -57,7 +70,7 @@ export async function openAuthority(disk: Disk, keysFolder: string): Promise<Aut
       sign(keyPem, {
         name: [{ OU: [role] }, { CN: [name] }],
         publicKey,
-        lifeMs: memberLifeUs / 1000,
+        notAfter: new Date(Date.now() + memberLifeUs / 1000),
         extensions: leafExtensions(x509.ExtendedKeyUsage.clientAuth),
       }),
     async issueServer(hostNames) {
@@ -67,7 +80,7 @@ export async function openAuthority(disk: Disk, keysFolder: string): Promise<Aut
       const serverPem = await sign(keyPem, {
         name: `CN=${collectorTlsName}`,
         publicKey: publicKeyOf(serverKeyPem),
-        lifeMs: authorityLifeMs,
+        notAfter: forEver,
         extensions: [
           ...leafExtensions(x509.ExtendedKeyUsage.serverAuth),
           new x509.SubjectAlternativeNameExtension(alternatives),
@@ -80,38 +93,35 @@ export async function openAuthority(disk: Disk, keysFolder: string): Promise<Aut
 
 /** Key and certificate share a file, so that a crash leaves both or neither. */
 async function loadOrCreate(disk: Disk, path: string): Promise<{ keyPem: string; certificatePem: string }> {
-  const text = await readTextFile(disk, path);
-  if (text !== undefined) {
-    try {
-      const keyPem = createPrivateKey(text).export({ type: 'pkcs8', format: 'pem' }) as string;
-      return {
-        keyPem,
-        certificatePem: `${new x509.X509Certificate(text.slice(text.indexOf('-----BEGIN CERT'))).toString()}\n`,
-      };
-    } catch (error) {
-      throw new WaxlogError('corrupt', `${path} is damaged (${messageOf(error)}); restore it from a backup`);
-    }
+  const known = await readAuthority(path);
+  if (known) {
+    const keyPem = createPrivateKey(known.text).export({ type: 'pkcs8', format: 'pem' }) as string;
+    return { keyPem, certificatePem: `${known.certificate}\n` };
   }
   const keyPem = newKeyPem();
+  const certificatePem = await signOwn(keyPem);
+  await replaceFile(disk, path, keyPem + certificatePem);
+  return { keyPem, certificatePem };
+}
+
+async function signOwn(keyPem: string): Promise<string> {
   const publicKey = publicKeyOf(keyPem);
   const extensions = [
     new x509.BasicConstraintsExtension(true, 0, true),
     new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true),
     await x509.SubjectKeyIdentifierExtension.create(new x509.PublicKey(publicKey)),
   ];
-  const certificatePem = await sign(keyPem, { name: authorityName, publicKey, lifeMs: authorityLifeMs, extensions });
-  await replaceFile(disk, path, keyPem + certificatePem);
-  return { keyPem, certificatePem };
+  return sign(keyPem, { name: authorityName, publicKey, notAfter: forEver, extensions });
 }
 
-async function sign(keyPem: string, { name, publicKey, lifeMs, extensions }: Subject): Promise<string> {
+async function sign(keyPem: string, { name, publicKey, notAfter, extensions }: Subject): Promise<string> {
   const keyBytes = createPrivateKey(keyPem).export({ type: 'pkcs8', format: 'der' });
   const certificate = await x509.X509CertificateGenerator.create({
     serialNumber: `01${randomBytes(15).toString('hex')}`,
     issuer: authorityName,
     subject: name,
-    notBefore: new Date(Date.now() - backdateMs),
-    notAfter: new Date(Date.now() + lifeMs),
+    notBefore: alwaysFrom,
+    notAfter,
     publicKey: new x509.PublicKey(new Uint8Array(publicKey)),
     signingKey: await webcrypto.subtle.importKey('pkcs8', keyBytes, algorithm, false, ['sign']),
     signingAlgorithm: algorithm,

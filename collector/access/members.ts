@@ -4,8 +4,10 @@ import type { Member } from '../../platform/identity.ts';
 import { sameBytes } from '../../proto/bytes.ts';
 import { codeOf, quote, WaxlogError } from '../../proto/error.ts';
 import type { MemberRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { isMemberName, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../proto/token.ts';
+import { faultOfName, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../proto/token.ts';
+import { formatTime } from '../../proto/units.ts';
 import type { Authority } from './authority.ts';
+import type { ClockHistory } from './clock-history.ts';
 import { factOf, Facts, type Register } from './register.ts';
 import { keyHashOf } from './revocations.ts';
 import { type Application, type Enrolment, spreadRevocation } from './sharing.ts';
@@ -35,11 +37,13 @@ export class Members {
   readonly tokens: Tokens;
   readonly #register: Register;
   readonly #authority: Authority;
+  readonly #clock: ClockHistory;
 
-  constructor(register: Register, authority: Authority) {
-    this.tokens = new Tokens(register, authority.hash);
+  constructor(register: Register, authority: Authority, clock: ClockHistory) {
+    this.tokens = new Tokens(register, authority.hash, clock);
     this.#register = register;
     this.#authority = authority;
+    this.#clock = clock;
   }
 
   list(): { name: string; role: Role }[] {
@@ -83,14 +87,26 @@ export class Members {
     return this.#certify(await enrol(), publicKey, tokenHash);
   }
 
+  /** Whether a member of another name than `wantedName` would be revoked along with this key. */
+  isSharedKey(publicKey: Uint8Array, wantedName: string, certifiedName?: string): boolean {
+    const ownNames = namesFor(wantedName, publicKey);
+    const holders = [...this.#register.known.members.keys()].filter((name) => this.#holds(publicKey, name));
+    return [...holders, certifiedName ?? wantedName].some((name) => !ownNames.includes(name));
+  }
+
   renew({ name, role, publicKey }: Member): Promise<string> {
     return this.#authority.issueMember(name, role, publicKey);
   }
 
-  /** Why a certificate that is genuine and current is good no longer, if it is not. */
+  /** Why a certificate that is genuine is expired or otherwise good no longer, if it is. */
   objection(member: Member): WaxlogError | undefined {
     const { name, role, publicKey } = member;
     const { revocations, sharing } = this.#register;
+    if (this.#clock.hasExpired(member)) {
+      const cause = `${name} has no current certificate: it expired at ${formatTime(member.expiresAtUs)}`;
+      const remedy = "check the collector's clock, or enrol with a new token from 'waxlog token create'";
+      return new WaxlogError('unauthenticated', `${cause}; ${remedy}`);
+    }
     if (revocations.has(publicKey)) return new WaxlogError('denied', `${name} was revoked; ${newKeyRemedy}`);
     const holder = this.#register.holderOf(name);
     if (!holder && sharing?.isInformed === false) {
@@ -179,9 +195,8 @@ function namesFor(wanted: string, publicKey: Uint8Array): string[] {
 }
 
 function checkApplicant(name: string, publicKey: Uint8Array): void {
-  if (!isMemberName(name)) {
-    throw new WaxlogError('invalid', `${quote(name)} cannot be a name; use letters, digits and any of _ . @ -`);
-  }
+  const fault = faultOfName(name);
+  if (fault) throw new WaxlogError('invalid', `${quote(name)} cannot be a name: ${fault}`);
   try {
     const key = createPublicKey({ key: Buffer.from(publicKey), type: 'spki', format: 'der' });
     // Keys are told apart by their bytes, so each may have only one spelling.

@@ -6,6 +6,7 @@ import type { AccessFact, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb
 import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../proto/token.ts';
 import { hashToken, isTokenId, tokenId } from '../../proto/token-id.ts';
 import { formatTime } from '../../proto/units.ts';
+import type { ClockHistory } from './clock-history.ts';
 import { factOf, type Facts, type Register } from './register.ts';
 import { needsClickHouse, spreadRevocation } from './sharing.ts';
 
@@ -26,8 +27,10 @@ export type ListedToken = Pick<TokenRecord, 'role' | 'expiresAtUs' | 'createdBy'
 export class Tokens {
   readonly #register: Register;
   readonly #authorityHash: Buffer;
+  readonly #clock: ClockHistory;
 
-  constructor(register: Register, authorityHash: Buffer) {
+  constructor(register: Register, authorityHash: Buffer, clock: ClockHistory) {
+    this.#clock = clock;
     this.#register = register;
     this.#authorityHash = authorityHash;
   }
@@ -35,7 +38,8 @@ export class Tokens {
   /** In a cluster, nobody gets a token before it works on every collector. */
   async create({ role, expiresAtUs, uses, createdBy }: TokenTerms): Promise<{ token: string; id: string }> {
     const token = { role, secret: randomBytes(tokenSecretBytes), authorityHash: this.#authorityHash };
-    const value = { role: roleNumber(role), expiresAtUs: BigInt(expiresAtUs), uses, createdBy };
+    const createdAtUs = BigInt(nowUs());
+    const value = { role: roleNumber(role), expiresAtUs: BigInt(expiresAtUs), uses, createdBy, createdAtUs };
     const hash = hashToken(token);
     const sync = async (): Promise<void> =>
       this.#register.sharing?.sync().catch((error) => Promise.reject(needsClickHouse('a new token', error)));
@@ -54,7 +58,8 @@ export class Tokens {
     const token = this.#register.known.tokens.get(toHex(hash));
     if (!token) throw refusal('the collector does not know this token');
     if (token.revoked) throw refusal('the token was revoked');
-    if (token.expiresAtUs <= nowUs()) throw refusal(`the token expired at ${formatTime(Number(token.expiresAtUs))}`);
+    const expiresAtUs = this.#clock.tokenExpiry(token);
+    if (expiresAtUs <= nowUs()) throw refusal(`the token expired at ${formatTime(expiresAtUs)}`);
     return token;
   }
 
@@ -74,13 +79,13 @@ export class Tokens {
     await this.#register.sharing?.trySync();
     const { tokens, uses: spent } = this.#register.known;
     return [...tokens]
-      .filter(([, { revoked, expiresAtUs }]) => !revoked && expiresAtUs > nowUs())
-      .map(([hash, { role, expiresAtUs, uses, createdBy }]) => ({
+      .filter(([, token]) => !token.revoked && this.#clock.tokenExpiry(token) > nowUs())
+      .map(([hash, token]) => ({
         id: tokenId(Buffer.from(hash, 'hex')),
-        role,
-        expiresAtUs,
-        usesLeft: uses && Math.max(0, uses - (spent.get(hash)?.size ?? 0)),
-        createdBy,
+        role: token.role,
+        expiresAtUs: BigInt(this.#clock.tokenExpiry(token)),
+        usesLeft: token.uses && Math.max(0, token.uses - (spent.get(hash)?.size ?? 0)),
+        createdBy: token.createdBy,
       }))
       .filter(({ usesLeft }) => usesLeft !== 0)
       .sort((left, right) => Number(left.expiresAtUs - right.expiresAtUs));

@@ -1,6 +1,5 @@
 import { create, type DescMessage, type MessageInitShape, toBinary, toJsonString } from '@bufbuild/protobuf';
 import { MethodOptions_IdempotencyLevel } from '@bufbuild/protobuf/wkt';
-import { nowUs } from '../../platform/clock.ts';
 import type { Member } from '../../platform/identity.ts';
 import { report } from '../../platform/report.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
@@ -20,7 +19,7 @@ const stranger: Member = { name: '', role: 'agent', expiresAtUs: 0, publicKey: n
 const refusalCodes = ['unauthenticated', 'denied', 'limit'];
 
 export interface Guards {
-  /** Why a certificate that is genuine and current is good no longer, if it is not. */
+  /** Why a certificate that is genuine is expired or otherwise good no longer, if it is. */
   readonly objection: (member: Member) => WaxlogError | undefined;
   /** Hears of each call that a member is allowed. */
   readonly onCall: (member: Member, address: string) => void;
@@ -43,7 +42,7 @@ export class Dispatcher {
 
   /** Why this connection is not a member's, if it is not. */
   objection({ member, refusal }: Link): WaxlogError | undefined {
-    if (!member || member.expiresAtUs < nowUs()) return noCertificate;
+    if (!member) return noCertificate;
     return refusal ?? this.#guards.objection(member);
   }
 

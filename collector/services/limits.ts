@@ -10,8 +10,12 @@ import {
 // What the collector allows its callers: in `total`, and for `each` member. docs/limits.md lists them for users.
 
 export const serverLimits = {
+  /** Members' and strangers' together. A low limit of open files lowers this, and `connections` with it. */
+  sockets: 16_384 + 2048,
   /** Clones of one machine share a name, so one member may be a fleet of its own. */
   connections: { total: 16_384, each: 2048 },
+  /** How many of them only admins may take. */
+  adminConnections: 8,
   calls: { total: 32_768, each: 4096 },
   callsPerConnection: 32,
   /** Connections that have shown no good certificate yet: handshakes and enrolments, a whole fleet's at once. */
@@ -19,6 +23,11 @@ export const serverLimits = {
   strangerLifeMs: 30_000,
   /** Large requests that are being read or handled: for each member, two of the largest. */
   requestBytes: { total: 512 * mebibyte, each: 2 * maxMessageBytes },
+};
+
+export type ServerLimits = typeof serverLimits & {
+  /** Set if it is what bounds `connections`. */
+  readonly descriptorLimit?: number;
 };
 
 export const ingestLimits = {

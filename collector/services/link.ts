@@ -1,3 +1,4 @@
+import type { KeyObject } from 'node:crypto';
 import type { ServerHttp2Session } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import { type Member, memberOf } from '../../platform/identity.ts';
@@ -12,7 +13,7 @@ const wideWindowBytes = 2 * mebibyte;
 
 /** One client's connection, and the calls that run on it. */
 export class Link {
-  /** From a certificate that our authority signed. Whether it is still good is asked at each call. */
+  /** From a certificate that our authority signed. Whether it is in date and still good is asked at each call. */
   readonly member?: Member;
   readonly address: string;
   readonly port?: number;
@@ -22,10 +23,12 @@ export class Link {
   readonly #session: ServerHttp2Session;
   #isAnswering = true;
 
-  constructor(session: ServerHttp2Session) {
+  constructor(session: ServerHttp2Session, authorityKey: KeyObject) {
     const socket = session.socket as TLSSocket;
-    const certificate = socket.authorized ? socket.getPeerX509Certificate() : undefined;
-    this.member = certificate && memberOf(certificate);
+    const certificate = socket.getPeerX509Certificate();
+    // OpenSSL also refuses for dates, the authority's included, and a wrong clock may have set those.
+    const isGenuine = certificate && (socket.authorized || certificate.verify(authorityKey));
+    this.member = isGenuine ? memberOf(certificate) : undefined;
     this.address = socket.remoteAddress ?? '';
     this.port = socket.remotePort;
     this.#session = session;

@@ -1,4 +1,4 @@
-import { constants } from 'node:crypto';
+import { constants, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { createSecureServer, type Http2SecureServer, type ServerHttp2Session } from 'node:http2';
 import type { AddressInfo, Socket } from 'node:net';
@@ -7,11 +7,11 @@ import { Trouble } from '../../platform/report.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { kibibyte } from '../../proto/limits.ts';
 import { Call } from './call.ts';
+import { MemberConnections } from './connections.ts';
 import { Dispatcher, type Guards } from './dispatch.ts';
-import { serverLimits } from './limits.ts';
+import { type ServerLimits, serverLimits } from './limits.ts';
 import { Link } from './link.ts';
 import type { Route } from './routes.ts';
-import { Quota } from './shares.ts';
 import { Strangers } from './strangers.ts';
 
 /** A connection is pinged this often, and ended if it has not answered by the next time. */
@@ -39,19 +39,24 @@ export async function serve(
   listen: Address,
   identity: ServerIdentity,
   guards: Guards,
-  limits = serverLimits,
+  limits: ServerLimits = serverLimits,
+  /** Raised while connections are refused for want of room. */
+  overload = new Trouble(),
 ): Promise<RunningServer> {
+  const authorityKey = new X509Certificate(identity.authorityPem).publicKey;
   const dispatcher = new Dispatcher(routes, guards, limits);
-  const strangers = new Strangers(limits.strangers, limits.strangerLifeMs, (address, reason) =>
+  const connections = new MemberConnections(limits, overload);
+  // Handshakes may use the room that members leave, since a whole fleet connects at once after a restart.
+  const maxStrangers = (): number => Math.min(limits.strangers, limits.sockets - connections.count);
+  const strangers = new Strangers(maxStrangers, limits.strangerLifeMs, (address, reason) =>
     guards.trail.refused({ address }, 'a connection', reason),
   );
-  const connections = new Quota(limits.connections, 'connections');
   const [sockets, links] = [new Set<Socket>(), new Set<Link>()];
 
   function welcome(link: Link, session: ServerHttp2Session): void {
     if (!link.member || dispatcher.objection(link)) return;
     try {
-      session.on('close', connections.take(link.member.name));
+      session.on('close', connections.take(link.member));
     } catch (error) {
       link.refusal = error as WaxlogError;
       return;
@@ -73,7 +78,7 @@ export async function serve(
     strangers.add(socket);
   });
   server.on('session', (session) => {
-    const link = new Link(session);
+    const link = new Link(session, authorityKey);
     links.add(link);
     session.on('close', () => links.delete(link));
     session.on('stream', (stream, headers) => void dispatcher.serve(new Call(stream, headers), link));

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import type {
   DescMessage,
   DescMethod,
@@ -13,6 +14,7 @@ import type { WaxlogError } from '../../proto/error.ts';
 import { formatAddress } from '../address.ts';
 import { type Target, targetAt } from '../dialling.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
+import { checkCollector } from './pinned-socket.ts';
 import { errorOfStatus, ownErrorKey } from './status.ts';
 import { channelOptions, methodDefinition } from './wire.ts';
 
@@ -44,7 +46,8 @@ export class Connection {
     );
     this.address = target.address;
     this.target = target;
-    const tls = trackingSockets(credentials.createSsl(authority, key, certificate), this.#sockets);
+    const unchecked = credentials.createSsl(authority, key, certificate, { rejectUnauthorized: false });
+    const tls = pinnedAndTracked(unchecked, identity.authorityPem, this.#sockets);
     this.#client = new Client(`dns:${formatAddress(target.dial)}`, tls, {
       ...channelOptions,
       'grpc.ssl_target_name_override': collectorTlsName,
@@ -139,15 +142,25 @@ export class Connection {
   }
 }
 
-/** gRPC never gives up on a handshake or a goodbye, so each try at a frozen peer would keep a socket for ever. */
-function trackingSockets(tls: ChannelCredentials, sockets: Set<Socket>): ChannelCredentials {
+/**
+ * Checks the server before gRPC gets the socket. It also keeps each socket, because gRPC never gives up on a handshake
+ * or a goodbye, so each try at a frozen peer would hold one for ever.
+ */
+function pinnedAndTracked(tls: ChannelCredentials, authorityPem: string, sockets: Set<Socket>): ChannelCredentials {
   const createConnector = tls._createSecureConnector.bind(tls);
   tls._createSecureConnector = (...parameters) => {
     const connector = createConnector(...parameters);
     const connect = connector.connect.bind(connector);
-    connector.connect = (socket) => {
+    connector.connect = async (socket) => {
       sockets.add(socket.on('close', () => sockets.delete(socket)));
-      return connect(socket);
+      const secured = await connect(socket);
+      try {
+        checkCollector(secured.socket as TLSSocket, authorityPem);
+      } catch (error) {
+        secured.socket.destroy();
+        throw error;
+      }
+      return secured;
     };
     return connector;
   };

@@ -26,14 +26,16 @@ export function connectPinned(
   const reading = { onread: { buffer, callback: (length: number): void => onRead(buffer.subarray(0, length)) } };
   const socket = connect({ ...address, ...credentials, ...reading, minVersion: 'TLSv1.3', ALPNProtocols: ['h2'] });
   socket.setNoDelay();
-  const checkServer = (): void => {
-    const server = socket.getPeerX509Certificate();
-    if (!server?.verify(new X509Certificate(authorityPem).publicKey)) throw new Error('foreign certificate');
-    // The authority gives this alternative name to no member, whatever the member is called.
-    if (!server.checkHost(collectorTlsName, { subject: 'never', wildcards: false }))
-      throw new Error("a member's certificate");
-    const isCurrent = Date.parse(server.validFrom) <= Date.now() && Date.now() <= Date.parse(server.validTo);
-    if (!isCurrent) throw new Error('certificate expired or not yet valid');
-  };
-  return { socket, checkServer };
+  return { socket, checkServer: () => checkCollector(socket, authorityPem) };
+}
+
+/** Throws for any server but the collector. The authority is pinned, so its own dates, which a wrong clock may have set, do not count. */
+export function checkCollector(socket: TLSSocket, authorityPem: string): void {
+  const server = socket.getPeerX509Certificate();
+  if (!server?.verify(new X509Certificate(authorityPem).publicKey)) throw new Error('foreign certificate');
+  // The authority gives this alternative name to no member, whatever the member is called.
+  if (!server.checkHost(collectorTlsName, { subject: 'never', wildcards: false }))
+    throw new Error("a member's certificate");
+  const isCurrent = Date.parse(server.validFrom) <= Date.now() && Date.now() <= Date.parse(server.validTo);
+  if (!isCurrent) throw new Error('certificate expired or not yet valid');
 }

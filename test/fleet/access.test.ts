@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -98,6 +98,7 @@ test.serial('a new authority ends the old tokens and certificates, and an agent 
   const veteran = await enrol({ ...applicant, token: parseToken(oldToken) });
   await other.stop();
   rmSync(join(other.home, 'keys', 'authority.pem'));
+  writeFileSync(join(other.home, 'keys', 'new-authority'), '');
   const reborn = await startCollector({ home: other.home });
   t.teardown(() => reborn.stop());
   const { collectorAddresses, authorityPem } = await login(other.home);

@@ -97,7 +97,7 @@ test("a flood of strangers costs its own address, and no member's connection", a
 });
 
 test('connections are limited for each member and in all, and a closed one makes room', async (t) => {
-  const server = await start(t, [], { connections: { total: 3, each: 2 } });
+  const server = await start(t, [], { connections: { total: 3, each: 2 }, adminConnections: 0 });
   const attempt = async (name) => (await (await server.as(name)).call(renew)).message;
   const first = await server.as('greedy');
   t.is(await attempt('greedy'), '');

@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file waxlog/v1/store.proto.
  */
 export const file_waxlog_v1_store: GenFile = /*@__PURE__*/
-  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSLFAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQSFwoPaXNfc29ydGVkX2ZyYW1lGAggASgIIpcBCgxCbG9ja1N1bW1hcnkSDwoHdmVyc2lvbhgBIAEoDRInCgZmaWVsZHMYAiADKAsyFy53YXhsb2cudjEuRmllbGRTdW1tYXJ5EhQKDHZhbHVlX2ZpbHRlchgDIAEoDBITCgt0ZXh0X2ZpbHRlchgEIAEoDBIiCgVib290cxgFIAMoCzITLndheGxvZy52MS5Cb290U3BhbiIsCgxGaWVsZFN1bW1hcnkSDAoEbmFtZRgBIAEoCRIOCgZ2YWx1ZXMYAiADKAwibAoIQm9vdFNwYW4SDwoHYm9vdF9pZBgBIAEoDRISCgptYWNoaW5lX2lkGAIgASgNEhAKCGhvc3RuYW1lGAMgASgNEhYKDmZpcnN0X2RlbHRhX3VzGAQgASgEEhEKCWxlbmd0aF91cxgFIAEoBCJXCgtCbG9ja0Vycm9ycxIPCgd2ZXJzaW9uGAEgASgNEiQKBWZyYW1lGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSEQoJc2VxdWVuY2VzGAMgASgMIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIksKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQSGAoLZW50cnlfY291bnQYAiABKARIAIgBAUIOCgxfZW50cnlfY291bnQihAEKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhEKBHVzZXMYAyABKA1IAIgBARISCgpjcmVhdGVkX2J5GAQgASgJEg8KB3Jldm9rZWQYBSABKAhCBwoFX3VzZXMiEAoOVG9rZW5Vc2VSZWNvcmQieQoMTWVtYmVyUmVjb3JkEhIKCnB1YmxpY19rZXkYASABKAwSHQoEcm9sZRgCIAEoDjIPLndheGxvZy52MS5Sb2xlEhIKCnRva2VuX2hhc2gYAyABKAwSEAoIc2luY2VfdXMYBCABKAQSEAoIcmV2aXNpb24YBSABKA0iIAoQUmV2b2NhdGlvblJlY29yZBIMCgRsaW5lGAEgASgJItQBCgpBY2Nlc3NGYWN0EgsKA2tleRgBIAEoCRInCgV0b2tlbhgCIAEoCzIWLndheGxvZy52MS5Ub2tlblJlY29yZEgAEigKA3VzZRgDIAEoCzIZLndheGxvZy52MS5Ub2tlblVzZVJlY29yZEgAEikKBm1lbWJlchgEIAEoCzIXLndheGxvZy52MS5NZW1iZXJSZWNvcmRIABIxCgpyZXZvY2F0aW9uGAUgASgLMhsud2F4bG9nLnYxLlJldm9jYXRpb25SZWNvcmRIAEIICgZyZWNvcmRiBnByb3RvMw", [file_waxlog_v1_access, file_waxlog_v1_entry]);
+  fileDesc("ChV3YXhsb2cvdjEvc3RvcmUucHJvdG8SCXdheGxvZy52MSIyCgtTdG9yZUZvcm1hdBIPCgd2ZXJzaW9uGAEgASgNEhIKCmpvdXJuYWxfaWQYAiABKAwiaAoFQmxvY2sSDwoHdmVyc2lvbhgBIAEoDRInCghyZWNlaXB0cxgCIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkEiUKBmZyYW1lcxgDIAEoCzIVLndheGxvZy52MS5Db21wcmVzc2VkIlwKCFJlY2VpcHRzEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhIKCmZpcnN0X2xlYWYYAiABKAQSJAoIcmVjZWlwdHMYAyADKAsyEi53YXhsb2cudjEuUmVjZWlwdCJJCgdSZWNlaXB0Eg4KBnNlbmRlchgBIAEoCRIZChFyZWNlaXZlZF9kZWx0YV91cxgCIAEoEhITCgtmcmFtZV9ieXRlcxgDIAEoDSLFAQoJQmxvY2tIZWFkEhYKDmZpcnN0X3NlcXVlbmNlGAEgASgEEhMKC2VudHJ5X2NvdW50GAIgASgEEhcKD21pbl9yZWFsdGltZV91cxgDIAEoBBIXCg9tYXhfcmVhbHRpbWVfdXMYBCABKAQSEQoJcmF3X2J5dGVzGAUgASgEEhQKDHN0b3JlZF9ieXRlcxgGIAEoBBIXCg9tYXhfcmVjZWl2ZWRfdXMYByABKAQSFwoPaXNfc29ydGVkX2ZyYW1lGAggASgIIpcBCgxCbG9ja1N1bW1hcnkSDwoHdmVyc2lvbhgBIAEoDRInCgZmaWVsZHMYAiADKAsyFy53YXhsb2cudjEuRmllbGRTdW1tYXJ5EhQKDHZhbHVlX2ZpbHRlchgDIAEoDBITCgt0ZXh0X2ZpbHRlchgEIAEoDBIiCgVib290cxgFIAMoCzITLndheGxvZy52MS5Cb290U3BhbiIsCgxGaWVsZFN1bW1hcnkSDAoEbmFtZRgBIAEoCRIOCgZ2YWx1ZXMYAiADKAwibAoIQm9vdFNwYW4SDwoHYm9vdF9pZBgBIAEoDRISCgptYWNoaW5lX2lkGAIgASgNEhAKCGhvc3RuYW1lGAMgASgNEhYKDmZpcnN0X2RlbHRhX3VzGAQgASgEEhEKCWxlbmd0aF91cxgFIAEoBCJXCgtCbG9ja0Vycm9ycxIPCgd2ZXJzaW9uGAEgASgNEiQKBWZyYW1lGAIgASgLMhUud2F4bG9nLnYxLkNvbXByZXNzZWQSEQoJc2VxdWVuY2VzGAMgASgMIlsKCVRyZWVTdGF0ZRIRCgl0cmVlX3NpemUYASABKAQSEwoLZW50cnlfY291bnQYAiABKAQSEAoIZnJvbnRpZXIYAyADKAwSFAoMcnVubmluZ19oYXNoGAQgASgMImYKCkNoYWluU3RhdGUSEgoKY2hhaW5faGFzaBgBIAEoDBITCgtpbnRlcnZhbF91cxgCIAEoBBIYChBtaW5fcmV0ZW50aW9uX3VzGAMgASgEEhUKDWtlZXBfdW50aWxfdXMYBCABKAQiYgoHU2VnbWVudBITCgtzZWFsX251bWJlchgBIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAIgASgEEhQKDGNsb3NlZF9hdF91cxgDIAEoBBIVCg1rZWVwX3VudGlsX3VzGAQgASgEIksKClN0cmVhbU1hcmsSEwoLbGFzdF9udW1iZXIYASABKAQSGAoLZW50cnlfY291bnQYAiABKARIAIgBAUIOCgxfZW50cnlfY291bnQimwEKC1Rva2VuUmVjb3JkEh0KBHJvbGUYASABKA4yDy53YXhsb2cudjEuUm9sZRIVCg1leHBpcmVzX2F0X3VzGAIgASgEEhEKBHVzZXMYAyABKA1IAIgBARISCgpjcmVhdGVkX2J5GAQgASgJEg8KB3Jldm9rZWQYBSABKAgSFQoNY3JlYXRlZF9hdF91cxgGIAEoBEIHCgVfdXNlcyI2CgtDbG9ja1JlY29yZBInCgdwZXJpb2RzGAEgAygLMhYud2F4bG9nLnYxLkNsb2NrUGVyaW9kIlUKC0Nsb2NrUGVyaW9kEhAKCGZpcnN0X3VzGAEgASgEEg8KB2xhc3RfdXMYAiABKAQSDwoHanVtcF91cxgDIAEoEhISCgphZnRlcl9zdG9wGAQgASgIIhAKDlRva2VuVXNlUmVjb3JkInkKDE1lbWJlclJlY29yZBISCgpwdWJsaWNfa2V5GAEgASgMEh0KBHJvbGUYAiABKA4yDy53YXhsb2cudjEuUm9sZRISCgp0b2tlbl9oYXNoGAMgASgMEhAKCHNpbmNlX3VzGAQgASgEEhAKCHJldmlzaW9uGAUgASgNIiAKEFJldm9jYXRpb25SZWNvcmQSDAoEbGluZRgBIAEoCSLUAQoKQWNjZXNzRmFjdBILCgNrZXkYASABKAkSJwoFdG9rZW4YAiABKAsyFi53YXhsb2cudjEuVG9rZW5SZWNvcmRIABIoCgN1c2UYAyABKAsyGS53YXhsb2cudjEuVG9rZW5Vc2VSZWNvcmRIABIpCgZtZW1iZXIYBCABKAsyFy53YXhsb2cudjEuTWVtYmVyUmVjb3JkSAASMQoKcmV2b2NhdGlvbhgFIAEoCzIbLndheGxvZy52MS5SZXZvY2F0aW9uUmVjb3JkSABCCAoGcmVjb3JkYgZwcm90bzM", [file_waxlog_v1_access, file_waxlog_v1_entry]);
 
 /**
  * @generated from message waxlog.v1.StoreFormat
@@ -494,6 +494,13 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
    * @generated from field: bool revoked = 5;
    */
   revoked: boolean;
+
+  /**
+   * By the same clock as its expiry. 0 if it is not known.
+   *
+   * @generated from field: uint64 created_at_us = 6;
+   */
+  createdAtUs: bigint;
 };
 
 /**
@@ -502,6 +509,63 @@ export type TokenRecord = Message<"waxlog.v1.TokenRecord"> & {
  */
 export const TokenRecordSchema: GenMessage<TokenRecord> = /*@__PURE__*/
   messageDesc(file_waxlog_v1_store, 13);
+
+/**
+ * Stored under access/clock/history: the periods in which the collector's clock ran without a large jump, oldest first.
+ *
+ * @generated from message waxlog.v1.ClockRecord
+ */
+export type ClockRecord = Message<"waxlog.v1.ClockRecord"> & {
+  /**
+   * @generated from field: repeated waxlog.v1.ClockPeriod periods = 1;
+   */
+  periods: ClockPeriod[];
+};
+
+/**
+ * Describes the message waxlog.v1.ClockRecord.
+ * Use `create(ClockRecordSchema)` to create a new message.
+ */
+export const ClockRecordSchema: GenMessage<ClockRecord> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_store, 14);
+
+/**
+ * @generated from message waxlog.v1.ClockPeriod
+ */
+export type ClockPeriod = Message<"waxlog.v1.ClockPeriod"> & {
+  /**
+   * The clock's first and last readings.
+   *
+   * @generated from field: uint64 first_us = 1;
+   */
+  firstUs: bigint;
+
+  /**
+   * @generated from field: uint64 last_us = 2;
+   */
+  lastUs: bigint;
+
+  /**
+   * How far the clock jumped to begin it.
+   *
+   * @generated from field: sint64 jump_us = 3;
+   */
+  jumpUs: bigint;
+
+  /**
+   * It jumped while the collector was stopped, so the time may really have passed.
+   *
+   * @generated from field: bool after_stop = 4;
+   */
+  afterStop: boolean;
+};
+
+/**
+ * Describes the message waxlog.v1.ClockPeriod.
+ * Use `create(ClockPeriodSchema)` to create a new message.
+ */
+export const ClockPeriodSchema: GenMessage<ClockPeriod> = /*@__PURE__*/
+  messageDesc(file_waxlog_v1_store, 15);
 
 /**
  * Stored under the token's hash and the member's name, key hash and revision, so that no enrolment counts twice.
@@ -516,7 +580,7 @@ export type TokenUseRecord = Message<"waxlog.v1.TokenUseRecord"> & {
  * Use `create(TokenUseRecordSchema)` to create a new message.
  */
 export const TokenUseRecordSchema: GenMessage<TokenUseRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 14);
+  messageDesc(file_waxlog_v1_store, 16);
 
 /**
  * Stored under the name in its certificate.
@@ -559,7 +623,7 @@ export type MemberRecord = Message<"waxlog.v1.MemberRecord"> & {
  * Use `create(MemberRecordSchema)` to create a new message.
  */
 export const MemberRecordSchema: GenMessage<MemberRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 15);
+  messageDesc(file_waxlog_v1_store, 17);
 
 /**
  * Stored under the hash of the revoked key.
@@ -580,7 +644,7 @@ export type RevocationRecord = Message<"waxlog.v1.RevocationRecord"> & {
  * Use `create(RevocationRecordSchema)` to create a new message.
  */
 export const RevocationRecordSchema: GenMessage<RevocationRecord> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 16);
+  messageDesc(file_waxlog_v1_store, 18);
 
 /**
  * One of the records above, as the collectors of a cluster tell it to each other.
@@ -630,5 +694,5 @@ export type AccessFact = Message<"waxlog.v1.AccessFact"> & {
  * Use `create(AccessFactSchema)` to create a new message.
  */
 export const AccessFactSchema: GenMessage<AccessFact> = /*@__PURE__*/
-  messageDesc(file_waxlog_v1_store, 17);
+  messageDesc(file_waxlog_v1_store, 19);
 

@@ -1,0 +1,135 @@
+import { uptime } from 'node:os';
+import { nowUs } from '../../platform/clock.ts';
+import { issuedAtUs, type Member } from '../../platform/identity.ts';
+import { report } from '../../platform/report.ts';
+import { messageOf } from '../../proto/error.ts';
+import { ClockRecordSchema, type TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { toBigInts, toNumbers } from '../../proto/numbers.ts';
+import { encodeRecord } from '../../proto/store/records.ts';
+import { dayUs, formatTime, hourUs, secondUs } from '../../proto/units.ts';
+import type { Store } from '../store/store.ts';
+import { readRecords } from './records.ts';
+
+const kind = 'access/clock';
+const recordName = 'history';
+/** A member renews with eleven months to spare, so a smaller jump shuts nobody out. */
+const minJumpUs = 30 * dayUs;
+const maxPeriods = 64;
+const checkIntervalMs = 5000;
+const saveIntervalUs = hourUs;
+/** A period reaches this far beyond its readings, which a crash leaves up to `saveIntervalUs` old. */
+const marginUs = 2 * hourUs;
+
+/** As ClockPeriod in store.proto. */
+interface Period {
+  readonly firstUs: number;
+  lastUs: number;
+  readonly jumpUs: number;
+  readonly afterStop: boolean;
+}
+
+/**
+ * The large jumps of the collector's clock, so that certificates and tokens age by the time that has passed.
+ * Nothing is rewritten on a clock's word: an expiry moves by the jumps since it was set, and a jump that is undone cancels out.
+ */
+export class ClockHistory {
+  readonly #store: Store;
+  readonly #periods: Period[];
+  /** At the last reading. Unlike the monotonic clock, the uptime counts a suspend. */
+  #uptimeUs = uptimeUs();
+  #savedAtUs: number;
+  #timer?: NodeJS.Timeout;
+
+  static async open(store: Store, isNewStore: boolean): Promise<ClockHistory> {
+    const record = (await readRecords(store, kind, ClockRecordSchema)).get(recordName);
+    const periods = (record?.periods ?? []).map((period) => ({ ...toNumbers(period), afterStop: period.afterStop }));
+    if (periods.length === 0) {
+      const lastUs = Number(store.state.lastSeal.body.windowEndUs);
+      periods.push({ firstUs: isNewStore ? lastUs : 0, lastUs, jumpUs: 0, afterStop: false });
+    }
+    const history = new ClockHistory(store, periods, record ? periods.at(-1)!.lastUs : 0);
+    history.#read({ afterStop: true });
+    return history;
+  }
+
+  private constructor(store: Store, periods: Period[], savedAtUs: number) {
+    this.#store = store;
+    this.#periods = periods;
+    this.#savedAtUs = savedAtUs;
+  }
+
+  start(): void {
+    const check = (): void => {
+      this.#read();
+      if (Math.abs(nowUs() - this.#savedAtUs) >= saveIntervalUs) void this.#save();
+    };
+    this.#timer = setInterval(check, checkIntervalMs);
+    check();
+  }
+
+  stop(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#read();
+    return this.#save();
+  }
+
+  /** Nobody could renew in time that the clock skipped, or in which the collector was stopped. */
+  hasExpired(member: Member): boolean {
+    if (member.expiresAtUs >= nowUs()) return false;
+    return member.expiresAtUs + totalOf(this.#jumpsSince(issuedAtUs(member))) < nowUs();
+  }
+
+  /** By the clock as it is now. Time that may really have passed always counts against a token. */
+  tokenExpiry({ createdAtUs, expiresAtUs }: TokenRecord): number {
+    const jumps = createdAtUs > 0 ? this.#jumpsSince(Number(createdAtUs)) : [];
+    const shiftUs = totalOf(jumps);
+    const mayHavePassed = shiftUs > 0 && jumps.some(({ afterStop }) => afterStop);
+    return Number(expiresAtUs) + (mayHavePassed ? 0 : shiftUs);
+  }
+
+  /** None for a time that this clock never showed, such as another collector's. */
+  #jumpsSince(timeUs: number): Period[] {
+    this.#read();
+    const index = this.#periods.findLastIndex(
+      ({ firstUs, lastUs }) => firstUs - marginUs <= timeUs && timeUs <= lastUs + marginUs,
+    );
+    return index < 0 ? [] : this.#periods.slice(index + 1);
+  }
+
+  #read({ afterStop } = { afterStop: false }): void {
+    const period = this.#periods.at(-1)!;
+    const readingUs = nowUs();
+    const lastUptimeUs = this.#uptimeUs;
+    this.#uptimeUs = uptimeUs();
+    const expectedUs = period.lastUs + this.#uptimeUs - lastUptimeUs;
+    const jumpUs = readingUs - expectedUs;
+    if (Math.abs(jumpUs) < minJumpUs) {
+      period.lastUs = readingUs;
+      return;
+    }
+    period.lastUs = expectedUs;
+    this.#periods.push({ firstUs: readingUs, lastUs: readingUs, jumpUs, afterStop });
+    if (this.#periods.length > maxPeriods) this.#periods.shift();
+    const jump = `the clock went from ${formatTime(expectedUs)} to ${formatTime(readingUs)}`;
+    report(`${jump}${afterStop ? ' while the collector was stopped' : ''}; members' certificates stay good`);
+  }
+
+  #save(): Promise<void> {
+    this.#savedAtUs = nowUs();
+    const periods = this.#periods.map((period) => ({ ...period, ...toBigInts(period) }));
+    const value = encodeRecord(ClockRecordSchema, { periods });
+    return this.#store
+      .exclusive(() => this.#store.commit([{ key: `${kind}/${recordName}`, value }]))
+      .catch((error) => report(`the clock's reading is not saved: ${messageOf(error)}`));
+  }
+}
+
+/** What is left of a jump and its undoing is time that passed between the two. */
+function totalOf(jumps: readonly Period[]): number {
+  const totalUs = jumps.reduce((sum, { jumpUs }) => sum + jumpUs, 0);
+  return Math.abs(totalUs) < minJumpUs ? 0 : totalUs;
+}
+
+function uptimeUs(): number {
+  return Math.round(uptime() * secondUs);
+}
