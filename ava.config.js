@@ -1,5 +1,5 @@
 export default {
-  files: ['test/**/*.test.ts', '!test/cluster/**'],
+  files: ['test/**/*.test.ts', '!test/cluster/**', '!test/release/**'],
   extensions: { ts: 'module' },
   nodeArguments: ['--import=tsx'],
   workerThreads: false,

@@ -23,10 +23,12 @@ export const startCollector = (options: DaemonOptions = {}) => startListening('c
 interface Reachable {
   home: string;
   address: string;
+  /** The build whose client makes tokens and logins, if it is not today's. */
+  build?: string;
 }
 
-export const createToken = async ({ home }: Reachable, role: string, ...args: string[]) =>
-  (await waxlogOutput(['token', 'create', '--role', role, ...args], { home })).trim();
+export const createToken = async ({ home, build }: Reachable, role: string, ...args: string[]) =>
+  (await waxlogOutput(['token', 'create', '--role', role, ...args], { home, build })).trim();
 
 /** Starts an agent. A new one, with no `home` given, is enrolled with a token of its own. */
 export async function startAgent(collector: Reachable, options: DaemonOptions = {}) {
@@ -40,9 +42,8 @@ export async function startAgent(collector: Reachable, options: DaemonOptions = 
 /** Returns a new WAXLOG_HOME that is logged in. */
 export async function loginAs(collector: Reachable, role: string) {
   const home = scratchFolder();
-  await waxlogOutput(['login', '--collector', collector.address, '--token', await createToken(collector, role)], {
-    home,
-  });
+  const token = await createToken(collector, role);
+  await waxlogOutput(['login', '--collector', collector.address, '--token', token], { home, build: collector.build });
   return home;
 }
 

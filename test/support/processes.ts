@@ -28,6 +28,8 @@ export function emptyScratch(keptFolder: string) {
 export interface RunOptions {
   /** WAXLOG_HOME. The default is an empty folder, so that nothing reaches the machine's own agent. */
   home?: string;
+  /** The `waxlog.js` of another build, such as an earlier release's. */
+  build?: string;
   input?: string | Buffer;
   env?: Record<string, string | undefined>;
   cwd?: string;
@@ -82,10 +84,10 @@ export const runProgram = (program: string, args: string[], options: RunOptions 
   startProgram(program, args, { input: '', ...options }).finished;
 
 export const startWaxlog = (args: string[], options: RunOptions = {}) =>
-  startProgram(process.execPath, [waxlogPath, ...args], options);
+  startProgram(process.execPath, [options.build ?? waxlogPath, ...args], options);
 
 export const waxlog = (args: string[], options: RunOptions = {}) =>
-  runProgram(process.execPath, [waxlogPath, ...args], options);
+  runProgram(process.execPath, [options.build ?? waxlogPath, ...args], options);
 
 /** Runs waxlog, insists on status 0, and returns stdout. */
 export async function waxlogOutput(args: string[], options: RunOptions = {}) {
@@ -116,5 +118,7 @@ export function needing(declare, ...programs: string[]) {
 
 /** Stands in for `declare` where the machine lacks something: the test is listed as skipped, with that need. */
 export function skipping(declare, need: string) {
-  return (title: string, ...rest) => declare.skip(`${title} (needs ${need})`, ...rest);
+  const skip = (title: string, ...rest) => declare.skip(`${title} (needs ${need})`, ...rest);
+  // A test may lack two things.
+  return Object.assign(skip, { skip });
 }
