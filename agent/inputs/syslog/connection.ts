@@ -20,15 +20,17 @@ export class Connection {
   readonly #socket: Socket;
   readonly #peer: Peer;
   readonly #intake: Intake;
+  readonly #beforeEnd?: () => void;
   readonly #splitter = new MessageSplitter((message, truncatedBytes) => this.#add(message, truncatedBytes));
   readonly #leaving = new AbortController();
   #timer?: NodeJS.Timeout;
   #isDiscarding = false;
 
-  constructor(socket: Socket, peer: Peer, intake: Intake) {
+  constructor(socket: Socket, peer: Peer, intake: Intake, beforeEnd?: () => void) {
     this.#socket = socket;
     this.#peer = peer;
     this.#intake = intake;
+    this.#beforeEnd = beforeEnd;
     socket.setTimeout(maxIdleMs, () => {
       // A peer that we hold back is not idle.
       if (socket.readableLength === 0) this.leave();
@@ -39,6 +41,7 @@ export class Connection {
   /** Asks the peer to close, and takes what it has already sent. */
   leave(): void {
     this.#leaving.abort();
+    this.#beforeEnd?.();
     this.#socket.end();
     setTimeout(() => this.#socket.destroy(), maxLeavingMs).unref();
   }

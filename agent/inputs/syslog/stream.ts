@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import { createServer as createTlsServer, type TlsOptions, TLSSocket } from 'node:tls';
+import { createServer as createTlsServer, Server as TlsServer, type TlsOptions, TLSSocket } from 'node:tls';
 import { report } from '../../../platform/report.ts';
 import type { Input, Intake } from '../../input.ts';
 import { boundUrl, listenError, type NetworkAddress } from './address.ts';
 import { Connection } from './connection.ts';
 import type { Peer } from './remote-message.ts';
+import { SessionTickets } from './session-tickets.ts';
 import { tlsReason } from './tls-options.ts';
 
 /** For each listener. One more makes the quietest leave, so that leaked connections lock nobody out. */
@@ -22,12 +23,13 @@ const complaintIntervalMs = 60_000;
 export async function startStreamInput(address: NetworkAddress, intake: Intake, tls?: TlsOptions): Promise<Input> {
   const server = tls ? createTlsServer({ ...tls, ...socketOptions, handshakeTimeout }) : createServer(socketOptions);
   server.maxConnections = maxConnections + maxPassingSockets;
+  const tickets = server instanceof TlsServer ? new SessionTickets(server) : undefined;
   const url = await listen(server, address);
   const complain = complainer(url);
   const sockets = trackSockets(server);
   const connections = new Connections(complain);
   server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
-    connections.add(new Connection(socket, peerOf(socket), intake));
+    connections.add(new Connection(socket, peerOf(socket), intake, () => tickets?.release(socket)));
   });
   server.on('tlsClientError', (error: Error, socket: TLSSocket) => {
     // A port scan or a health check hangs up without a word, and leaves no reason.

@@ -252,3 +252,74 @@ needing(test, 'openssl')('a wrong TLS file is one clear line', async (t) => {
   );
   t.regex(await refusal(t, 'tls://:0', { ...one, clientAuthority: one.key }), /^cannot use --syslog-client-ca .*PEM/);
 });
+
+/** Python, with `connect()` for a TLS socket of exactly this version that takes an end without close_notify as an error. */
+function pythonTlsSender(script: string, port: number, version: string, client) {
+  const prelude = `import socket, ssl, sys
+context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+context.check_hostname = False
+context.verify_mode = ssl.CERT_NONE
+context.options &= ~getattr(ssl, 'OP_IGNORE_UNEXPECTED_EOF', 0)
+context.minimum_version = context.maximum_version = ssl.TLSVersion.${version}
+context.load_cert_chain(*sys.argv[1:])
+def connect(**options):
+    return context.wrap_socket(socket.create_connection(('127.0.0.1', ${port})), suppress_ragged_eofs=False, **options)
+`;
+  return startProgram('python3', ['-uc', prelude + script, client.certificate, client.key]);
+}
+
+const withTlsSender = needing(test, 'openssl', 'python3');
+
+for (const version of ['TLSv1_2', 'TLSv1_3']) {
+  for (const asksCertificate of [false, true]) {
+    const sender = `a ${version} sender ${asksCertificate ? 'with' : 'without'} a certificate`;
+    withTlsSender(`${sender} that closes without ever reading loses nothing`, async (t) => {
+      const [server, client] = await Promise.all(['server', 'router1'].map(selfSigned));
+      const clientAuthority = asksCertificate ? client.certificate : undefined;
+      const { intake, port } = await listen(t, 'tls://:0', { ...server, clientAuthority });
+      const script = `s = connect()
+s.sendall(b'first\\n')
+input()
+for number in range(2500): s.sendall(b'line %d\\n' % number)
+s.setblocking(False)
+try: print('unread', len(socket.socket.recv(s, 4096, socket.MSG_PEEK)))
+except BlockingIOError: print('nothing unread')
+s.close()`;
+      const python = pythonTlsSender(script, port, version, client);
+      await intake.received(1);
+      intake.hasRoom = false;
+      python.child.stdin.end('\n');
+      t.like(await python.finished, { status: 0, stdout: 'nothing unread\n' });
+      intake.makeRoom();
+      await intake.received(2501);
+      t.deepEqual(intake.messages, ['first', ...numbered(2500)]);
+    });
+  }
+
+  withTlsSender(`a ${version} sender that reads gets close_notify from either end, and can resume`, async (t) => {
+    const identity = await selfSigned('server');
+    const { intake, port, stop } = await listen(t, 'tls://:0', identity);
+    const script = `s = connect()
+s.sendall(b'one\\n')
+tls = s._sslobj
+s.unwrap()
+s = connect(session=tls.session)
+s.sendall(b'two\\n')
+print(s.session_reused, s.recv(1))`;
+    const python = pythonTlsSender(script, port, version, identity);
+    await Promise.race([intake.received(2), python.finished]);
+    await stop();
+    t.like(await python.finished, { status: 0, stdout: "True b''\n", stderr: '' });
+  });
+}
+
+withTlsSender('senders on both versions of TLS shake hands at once, and all deliver', async (t) => {
+  const identity = await selfSigned('server');
+  const { intake, port } = await listen(t, 'tls://:0', identity);
+  const script = `for _ in range(20):
+    with connect() as s:
+        for number in range(100): s.sendall(b'%d\\n' % number)`;
+  const senders = ['TLSv1_2', 'TLSv1_3', 'TLSv1_3'].map((version) => pythonTlsSender(script, port, version, identity));
+  for (const sender of senders) t.like(await sender.finished, { status: 0, stderr: '' });
+  t.is((await intake.received(6000)).length, 6000);
+});

@@ -1,0 +1,37 @@
+import type { Socket } from 'node:net';
+import type { Server, TLSSocket } from 'node:tls';
+
+/**
+ * Holds back the session tickets that follow a TLS 1.3 handshake, until the connection ends.
+ *
+ * Most syslog senders never read. Closing a socket with unread data resets the connection, and the sender's kernel then
+ * discards what it has not sent yet. Node cannot turn the tickets off: SSL_OP_NO_TICKET only makes them shorter. But it
+ * sends nothing on a connection while a 'newSession' callback is outstanding, and goes on receiving.
+ */
+export class SessionTickets {
+  readonly #held = new WeakMap<Socket, (() => void)[]>();
+  #lastSecured?: TLSSocket;
+
+  constructor(server: Server) {
+    server.on('secureConnection', (socket) => {
+      if (socket.getProtocol() !== 'TLSv1.3') return;
+      this.#lastSecured = socket;
+      this.#held.set(socket, []);
+      socket.prependOnceListener('end', () => this.release(socket));
+    });
+    // The event names no socket. On TLS 1.3 it comes straight after 'secureConnection'; on 1.2 the handshake awaits it.
+    server.on('newSession', (_id, session, send) => {
+      const socket = this.#lastSecured;
+      const held = socket?.getSession()?.equals(session) ? this.#held.get(socket) : undefined;
+      if (held) held.push(send);
+      else send();
+    });
+  }
+
+  /** Call it before ending `socket`, or its close_notify would be held back too. */
+  release(socket: Socket): void {
+    const held = this.#held.get(socket) ?? [];
+    this.#held.delete(socket);
+    if (!socket.destroyed) for (const send of held) send();
+  }
+}
