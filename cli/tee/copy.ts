@@ -1,9 +1,10 @@
-import { bytesFromBuffer, bytesToText } from '../../proto/bytes.ts';
+import { bytesToText } from '../../proto/bytes.ts';
 import { codeOf } from '../../proto/error.ts';
 import { LineSplitter } from '../../proto/lines.ts';
 import { readChunks, reasonOf, warn } from '../frontend/descriptors.ts';
 import { JournalFeed } from '../frontend/feed.ts';
 import { dieOf, endingSignals, finishOnSignals } from '../frontend/signals.ts';
+import { Decoder } from './decoder.ts';
 import { lineLogger } from './entries.ts';
 import { closeOutput, openOutput, type Output, standardOutput, writeOutput } from './outputs.ts';
 import type { Settings } from './settings.ts';
@@ -13,6 +14,7 @@ export class Copy {
   readonly #settings: Settings;
   readonly #outputs = new Set([standardOutput()]);
   readonly #journal = new JournalFeed((message) => this.#fail(message));
+  readonly #decoder = new Decoder((message) => warn('tee', message));
   readonly #lines: LineSplitter;
   #status = 0;
   #stoppedBy?: 'error' | 'broken pipe' | 'signal';
@@ -35,7 +37,7 @@ export class Copy {
     if (!this.#stoppedBy) await this.#journal.connect('tee', 'stdout');
     if (!this.#stoppedBy) await this.#copy().catch((error) => this.#fail(`read error: ${reasonOf(error)}`));
     if (this.#stoppedBy === 'broken pipe') return this.#endJournalSoon().then(() => dieOf('SIGPIPE'));
-    this.#lines.end();
+    this.#endLines();
     for (const output of this.#outputs) await closeOutput(output).catch((error) => this.#drop(output, error));
     await this.#journal.close();
     return signalled() ?? this.#status;
@@ -70,12 +72,17 @@ export class Copy {
 
   async #log(chunk: Buffer): Promise<void> {
     if (!this.#journal.writer) return;
-    this.#lines.push(bytesFromBuffer(chunk));
+    this.#lines.push(this.#decoder.push(chunk));
     await this.#journal.added(chunk.length);
   }
 
-  #endJournalSoon(): Promise<void> {
+  #endLines(): void {
+    this.#lines.push(this.#decoder.end());
     this.#lines.end();
+  }
+
+  #endJournalSoon(): Promise<void> {
+    this.#endLines();
     return this.#journal.closeSoon();
   }
 
