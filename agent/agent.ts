@@ -15,6 +15,7 @@ import { Membership } from './membership.ts';
 import { agentMetrics } from './metrics.ts';
 import { type Health, reportHealth } from './reporter.ts';
 import type { AgentOptions } from './settings.ts';
+import { LossFile } from './spool/loss-file.ts';
 import { SpoolReader } from './spool/reader.ts';
 import { Spool } from './spool/spool.ts';
 import { Uplink } from './uplink.ts';
@@ -38,7 +39,7 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
   if (!unlock) throw new WaxlogError('failed', `another agent uses ${home.agent}; stop it, or set another WAXLOG_HOME`);
   const membership = await Membership.open(home.agent, options);
   const spool = await Spool.open(disk, join(home.agent, 'spool'), options.spoolBytes, options.dropsOldest);
-  const intake = new SpoolIntake(spool);
+  const intake = new SpoolIntake(spool, await LossFile.open(disk, join(home.agent, 'losses1'), spool.positions));
   const reader = new SpoolReader(spool);
   const witness = await Witness.open(disk, home.agent, intake);
   const uplink = new Uplink(membership, reader, witness, disk, home.agent);
@@ -68,17 +69,24 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
     connected: uplink.isConnected,
     backlogBytes: spool.backlogBytes,
     problems: [
-      ...(spool.isFull ? ['the spool is full; reach the collector, or raise --spool-size'] : []),
+      ...(spool.isFull
+        ? ['the spool is full; reach the collector, or raise --spool-size']
+        : (intake.shares?.problems ?? [])),
       ...(witness.doubt ? [witness.doubt] : []),
       ...[intake, spool, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
     ],
     alarms: witness.alarms,
   });
-  const sync = (gone: AbortSignal): Promise<void> => intake.synced().then(() => uplink.sync(gone));
+  const syncOnce = (gone: AbortSignal): Promise<void> => intake.synced().then(() => uplink.sync(gone));
+  const sync = async (gone: AbortSignal): Promise<void> => {
+    await syncOnce(gone);
+    // The gap entry for a full share waits until the backlog is delivered.
+    if (intake.hasLosses) await syncOnce(gone);
+  };
 
   const inputs: Input[] = [];
   const stop = async (): Promise<void> => {
-    const stopInputs = Promise.all(inputs.map((input) => input.stop())).then(() => intake.synced());
+    const stopInputs = Promise.all(inputs.map((input) => input.stop())).then(() => intake.finish());
     await raceAbort(stopInputs, AbortSignal.timeout(stopSyncMs)).catch(() =>
       report('the last entries are not in the spool'),
     );

@@ -1,21 +1,22 @@
 import { hostname } from 'node:os';
 import { monotonicUs, nowUs } from '../platform/clock.ts';
 import { readHostFields } from '../platform/host.ts';
-import { freeDeadBuffers } from '../platform/memory.ts';
 import { Trouble } from '../platform/report.ts';
-import { Condition, pause, retryDelayMs } from '../platform/waiting.ts';
+import { Condition, pause, repeat, retryDelayMs } from '../platform/waiting.ts';
 import type { Bytes } from '../proto/bytes.ts';
-import { compress, uncompressed } from '../proto/codec.ts';
 import type { Entry, Field } from '../proto/entry.ts';
 import { messageOf } from '../proto/error.ts';
-import { FrameBuilder } from '../proto/frame/builder.ts';
 import type { Template } from '../proto/frame/frame.ts';
 import { mebibyte } from '../proto/limits.ts';
 import { secondUs } from '../proto/units.ts';
+import { Gathering } from './gathering.ts';
 import type { Intake } from './input.ts';
-import { Losses } from './losses.ts';
-import type { TalliedFrame } from './spool/record.ts';
+import type { AtMostOnceIntake } from './inputs/at-most-once.ts';
+import { addLoss, Losses } from './losses.ts';
+import { Shares } from './shares.ts';
+import { type LossFile, lossPositionKey } from './spool/loss-file.ts';
 import type { Commit, Spool } from './spool/spool.ts';
+import { usagePositionKey } from './spool/usage.ts';
 
 /** What may gather for the next write while one is under way. */
 const maxGatheredBytes = 3 * mebibyte;
@@ -23,28 +24,10 @@ const maxGatheredBytes = 3 * mebibyte;
 const minWriteGapMs = 10;
 const minGapEntryGapUs = secondUs;
 const maxWriteRetryMs = 2000;
-
-/** All that the next write will hold. */
-interface Gathering {
-  readonly frames: Promise<TalliedFrame>[];
-  readonly positions: Map<string, string | undefined>;
-  builder: FrameBuilder;
-  closedBytes: number;
-  /** Of the frame being built, with each gap entry counted as the entries it stands for. */
-  entryCount: number;
-  isWanted: boolean;
-  isWritten: boolean;
-}
-
-const newGathering = (): Gathering => ({
-  frames: [],
-  positions: new Map(),
-  builder: new FrameBuilder(),
-  closedBytes: 0,
-  entryCount: 0,
-  isWanted: false,
-  isWritten: false,
-});
+/** How old the counts may be that a kill leaves to the next run. */
+const saveLossesMs = 250;
+/** A record's header and numbers, which are much of a write of one line. */
+const recordOverheadBytes = 24;
 
 /** Gathers what all inputs add into frames, and commits them to the spool in groups. */
 export class SpoolIntake implements Intake {
@@ -53,23 +36,42 @@ export class SpoolIntake implements Intake {
   readonly trouble = new Trouble();
   /** Since the start, for the metrics. */
   readonly totals = { entries: 0, bytes: 0, losses: 0, lostEntries: 0 };
+  readonly shares?: Shares;
+  readonly atMostOnce = this.#atMostOnceView();
   readonly #spool: Spool;
+  readonly #lossFile: LossFile;
+  /** An input with a position finds these losses again if their gap entries are never written. */
   readonly #losses = new Losses();
+  readonly #atMostOnceLosses = new Losses();
   readonly #wanted = new Condition();
-  #gathering = newGathering();
+  #gathering = new Gathering();
   #writing?: Gathering;
+  #writeNumber: number;
   #hostname = hostname();
   #gapsWrittenAtUs = -Infinity;
   #gapTimer?: NodeJS.Timeout;
 
-  constructor(spool: Spool) {
+  constructor(spool: Spool, lossFile: LossFile) {
     this.#spool = spool;
+    this.#lossFile = lossFile;
+    this.#writeNumber = lossFile.lastWriteNumber;
     this.positions = new Map(spool.positions);
+    if (!spool.dropsOldest) {
+      this.shares = new Shares(spool, {
+        gatheredBytes: () => this.#gathering.bytes,
+        countLoss: (reason, entryCount, isOver) => this.#countLoss(this.#atMostOnceLosses, reason, entryCount, isOver),
+      });
+    }
+    for (const [reason, entryCount] of lossFile.recovered) this.atMostOnce.countLoss(reason, entryCount);
   }
 
   get hasRoom(): boolean {
-    const { closedBytes, builder } = this.#gathering;
-    return closedBytes + builder.byteLength < maxGatheredBytes && !this.#spool.isFull;
+    return this.#gathering.bytes - this.#gathering.positionBytes < maxGatheredBytes && !this.#spool.isFull;
+  }
+
+  /** Whether any loss still waits for its gap entry. */
+  get hasLosses(): boolean {
+    return this.#losses.counts.size + this.#atMostOnceLosses.counts.size > 0;
   }
 
   room(signal?: AbortSignal): Promise<boolean> {
@@ -91,7 +93,7 @@ export class SpoolIntake implements Intake {
   }
 
   setPosition(key: string, value: string | undefined): void {
-    this.#gathering.positions.set(key, value);
+    this.#gathering.setPosition(key, value);
     // Forgetting is never urgent, so it waits for the next write rather than cost a sync.
     if (value === undefined) return void this.positions.delete(key);
     this.positions.set(key, value);
@@ -105,33 +107,91 @@ export class SpoolIntake implements Intake {
     if (last) await this.#spool.changed.until(() => last.isWritten);
   }
 
+  /** As `synced`, once the inputs have stopped: every loss is over. */
+  finish(): Promise<void> {
+    this.#atMostOnceLosses.end();
+    return this.synced();
+  }
+
   countLoss(reason: string, entryCount: number | undefined): void {
-    this.#losses.count(reason, entryCount);
+    this.#countLoss(this.#losses, reason, entryCount);
+  }
+
+  /** Runs until `signal` aborts. Await `finish` before that. */
+  async run(signal: AbortSignal): Promise<void> {
+    await Promise.all([this.#writeAll(signal), repeat(saveLossesMs, signal, () => this.#saveLossesIfAtRisk())]);
+    await this.#saveLossesIfAtRisk();
+  }
+
+  #atMostOnceView(): AtMostOnceIntake {
+    const view = (intake: SpoolIntake): AtMostOnceIntake => ({
+      get hostFields() {
+        return intake.hostFields;
+      },
+      get hasRoom() {
+        return intake.hasRoom;
+      },
+      get shares() {
+        return intake.shares;
+      },
+      room: (signal) => intake.room(signal),
+      addNow(fields) {
+        intake.#gathering.atMostOnceCount++;
+        intake.addNow(fields);
+      },
+      addEntry(entry) {
+        intake.#gathering.atMostOnceCount++;
+        intake.addEntry(entry);
+      },
+      countLoss: (reason, entryCount) => intake.#countLoss(intake.#atMostOnceLosses, reason, entryCount),
+    });
+    return view(this);
+  }
+
+  #countLoss(losses: Losses, reason: string, entryCount: number | undefined, isOver?: () => boolean): void {
+    losses.count(reason, entryCount, isOver);
     this.totals.losses++;
     this.totals.lostEntries += entryCount ?? 0;
     const waitUs = this.#gapsWrittenAtUs + minGapEntryGapUs - monotonicUs();
-    if (waitUs <= 0 && this.hasRoom) this.#addGapEntries();
-    else this.#gapTimer ??= setTimeout(() => this.#retryGapEntries(), minGapEntryGapUs / 1000).unref();
+    if (waitUs <= 0 && !isOver && this.hasRoom) this.#addGapEntries();
+    else this.#addGapEntriesLater();
   }
 
-  /** Runs until `signal` aborts. Await `synced` before that. */
-  async run(signal: AbortSignal): Promise<void> {
+  async #writeAll(signal: AbortSignal): Promise<void> {
     while (await this.#wanted.until(() => this.#gathering.isWanted, signal)) {
       const gap = pause(minWriteGapMs, signal);
       const gathering = (this.#writing = this.#gathering);
       this.#closeFrame();
-      this.#gathering = newGathering();
+      this.#gathering = new Gathering();
+      this.#writeNumber++;
+      if (this.#lossFile.holdsCounts) this.#numberWrite();
+      this.shares?.closeWrite();
       this.#spool.changed.notify();
-      if (!(await this.#write({ ...gathering, frames: await Promise.all(gathering.frames) }, signal))) return;
+      if (!(await this.#write(await this.#commitOf(gathering), signal))) return;
       gathering.isWritten = true;
       this.#writing = undefined;
       this.#spool.changed.notify();
-      if (hostname() !== this.#hostname) [this.#hostname, this.hostFields] = [hostname(), readHostFields()];
+      if (hostname() !== this.#hostname) {
+        this.#hostname = hostname();
+        this.hostFields = readHostFields();
+      }
       if (this.hasRoom) await gap;
     }
   }
 
+  async #commitOf(gathering: Gathering): Promise<Commit> {
+    const frames = await Promise.all(gathering.frames);
+    const frameBytes = frames.reduce((sum, { payload }) => sum + payload.data.length, 0);
+    const usage = this.shares?.chargeWrite(gathering.bytes, recordOverheadBytes + gathering.positionBytes + frameBytes);
+    if (usage !== this.#spool.positions.get(usagePositionKey)) gathering.setPosition(usagePositionKey, usage);
+    return { frames, positions: gathering.positions };
+  }
+
   async #write(commit: Commit, signal: AbortSignal): Promise<boolean> {
+    if (this.#lossFile.holdsCounts) {
+      this.#numberWrite();
+      await this.#saveLosses();
+    }
     for (let failures = 0; failures === 0 || !signal.aborted; failures++) {
       try {
         await this.#spool.append(commit);
@@ -139,10 +199,30 @@ export class SpoolIntake implements Intake {
         return true;
       } catch (error) {
         this.trouble.raise(`cannot write to the spool (${messageOf(error).split(',')[0]}); make room or mend its disk`);
+        this.#numberWrite();
+        await this.#saveLosses();
         await pause(retryDelayMs(failures, maxWriteRetryMs), signal);
       }
     }
     return false;
+  }
+
+  /** The write's number commits with its entries, so the next run knows whether the counts saved for it were lost. */
+  #numberWrite(): void {
+    this.#writing?.setPosition(lossPositionKey, String(this.#writeNumber));
+  }
+
+  async #saveLossesIfAtRisk(): Promise<void> {
+    const hasCounts = this.#lossFile.holdsCounts || this.#atMostOnceLosses.counts.size > 0;
+    if (hasCounts || this.trouble.current) await this.#saveLosses();
+  }
+
+  #saveLosses(): Promise<void> {
+    const afterWrite = this.#gathering.atRisk;
+    for (const [reason, count] of this.#atMostOnceLosses.counts) addLoss(afterWrite, reason, count);
+    // A write without its number might succeed unknown to the next run, which would then report a false loss.
+    const inWrite = this.#writing?.positions.has(lossPositionKey) ? this.#writing.atRisk : new Map<string, number>();
+    return this.#lossFile.save({ writeNumber: this.#writeNumber, inWrite, afterWrite });
   }
 
   #added(entryCount = 1): void {
@@ -158,18 +238,14 @@ export class SpoolIntake implements Intake {
   }
 
   #closeFrame(): void {
-    const gathering = this.#gathering;
-    if (gathering.builder.entryCount === 0) return;
-    this.totals.entries += gathering.builder.entryCount;
-    const raw = gathering.builder.finish();
-    this.totals.bytes += raw.length;
-    gathering.builder = new FrameBuilder();
-    gathering.closedBytes += raw.length;
-    const { entryCount } = gathering;
-    gathering.entryCount = 0;
-    const compressing = compress(raw, 'normal').catch(() => uncompressed(raw));
-    gathering.frames.push(compressing.then((payload) => ({ payload, entryCount })));
-    freeDeadBuffers();
+    const { entryCount } = this.#gathering.builder;
+    if (entryCount === 0) return;
+    this.totals.entries += entryCount;
+    this.totals.bytes += this.#gathering.closeFrame();
+  }
+
+  #addGapEntriesLater(): void {
+    this.#gapTimer ??= setTimeout(() => this.#retryGapEntries(), minGapEntryGapUs / 1000).unref();
   }
 
   /** While there is no room the counts only grow, so that gap entries do not overfill the spool themselves. */
@@ -181,11 +257,14 @@ export class SpoolIntake implements Intake {
   #addGapEntries(): void {
     clearTimeout(this.#gapTimer);
     this.#gapTimer = undefined;
-    for (const { fields, entryCount } of this.#losses.take()) {
+    const atMostOnceGaps = this.#atMostOnceLosses.take();
+    for (const { reason, entryCount } of atMostOnceGaps) addLoss(this.#gathering.atMostOnceLosses, reason, entryCount);
+    for (const { fields, entryCount } of [...this.#losses.take(), ...atMostOnceGaps]) {
       const times = { realtimeUs: nowUs(), monotonicUs: monotonicUs() };
       this.#gathering.builder.addEntry({ ...times, fields: [...fields, ...this.hostFields] });
-      this.#added(entryCount);
+      this.#added(entryCount ?? 0);
       this.#gapsWrittenAtUs = monotonicUs();
     }
+    if (this.hasLosses) this.#addGapEntriesLater();
   }
 }

@@ -4,13 +4,22 @@ import { report, Trouble } from '../../platform/report.ts';
 import { pause } from '../../platform/waiting.ts';
 import { type Field, fieldsProblem, textField } from '../../proto/entry.ts';
 import { messageOf } from '../../proto/error.ts';
-import type { Input, Intake } from '../input.ts';
+import type { Input } from '../input.ts';
 import { processFields } from '../process-fields.ts';
+import { shareOf } from '../shares.ts';
+import type { AtMostOnceIntake } from './at-most-once.ts';
+import { ShareGate } from './share-gate.ts';
 
 /** After this many, the agent's other work gets a turn. */
 const maxDatagramsPerTurn = 256;
 /** The kernel fails a read only when it is short of memory. */
 const retryMs = 1000;
+
+/** The entries of one datagram. */
+interface Received {
+  readonly uid: number;
+  readonly entries: readonly (readonly Field[])[];
+}
 
 export interface DatagramProtocol {
   /** For `_TRANSPORT`, and for messages. */
@@ -20,17 +29,37 @@ export interface DatagramProtocol {
 }
 
 /** Takes entries from local programs at a Unix datagram socket, and adds the trusted fields. */
-export async function startDatagramInput(path: string, protocol: DatagramProtocol, intake: Intake): Promise<Input> {
+export async function startDatagramInput(
+  path: string,
+  protocol: DatagramProtocol,
+  intake: AtMostOnceIntake,
+): Promise<Input> {
   const listener = await DatagramListener.open(path);
   const stopping = new AbortController();
-  const add = (datagram: Datagram): void => addEntries(datagram, protocol, intake);
+  const gate = new ShareGate(intake, path, stopping.signal);
+  const receive = (): Received | undefined => {
+    let received: Received | undefined;
+    listener.take((datagram) => (received = { uid: datagram.uid, entries: entriesOf(datagram, protocol, intake) }));
+    return received;
+  };
+  const add = ({ uid, entries }: Received): void => {
+    shareOf(intake, uid).charge(() => entries.forEach((fields) => intake.addNow(fields)));
+  };
+  const takeTurn = async (): Promise<void> => {
+    for (let count = 0; count < maxDatagramsPerTurn && intake.hasRoom; count++) {
+      const received = receive();
+      if (!received) return;
+      if (gate.isOpen(received.uid) || (await gate.opens(received.uid))) add(received);
+      else if (received.entries.length > 0) shareOf(intake, received.uid).countLoss(received.entries.length);
+    }
+  };
   const trouble = new Trouble();
   const serve = async (): Promise<void> => {
     while (!stopping.signal.aborted) {
       try {
         await listener.readable();
         if (!intake.hasRoom) await intake.room(stopping.signal);
-        for (let count = 0; count < maxDatagramsPerTurn && listener.take(add) && intake.hasRoom;) count++;
+        await takeTurn();
         trouble.clear(`reading ${path} again`);
       } catch (error) {
         trouble.raise(`cannot read ${path}: ${messageOf(error)}`);
@@ -46,15 +75,19 @@ export async function startDatagramInput(path: string, protocol: DatagramProtoco
       listener.refuseMore();
       await served;
       // The senders of what is queued believe it delivered, so it goes in even without room.
-      while (listener.take(add));
+      for (let received = receive(); received; received = receive()) add(received);
       listener.close();
     },
   };
 }
 
-function addEntries(datagram: Datagram, protocol: DatagramProtocol, intake: Intake): void {
+function entriesOf(datagram: Datagram, protocol: DatagramProtocol, intake: AtMostOnceIntake): Field[][] {
   const { transport } = protocol;
-  if (datagram.isCut) return intake.countLoss(`a ${transport} datagram did not fit the agent's buffers`, 1);
+  if (datagram.isCut) {
+    intake.countLoss(`a ${transport} datagram did not fit the agent's buffers`, 1);
+    return [];
+  }
+  const entries: Field[][] = [];
   const trusted = [
     textField('_TRANSPORT', transport),
     ...processFields(datagram),
@@ -63,7 +96,8 @@ function addEntries(datagram: Datagram, protocol: DatagramProtocol, intake: Inta
   ];
   for (const own of protocol.entries(datagram)) {
     const fields = [...own, ...trusted];
-    if (fieldsProblem(fields) === undefined) intake.addNow(fields);
+    if (fieldsProblem(fields) === undefined) entries.push(fields);
     else intake.countLoss(`a ${transport} entry was too large or had too many fields`, 1);
   }
+  return entries;
 }

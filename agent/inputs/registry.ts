@@ -1,12 +1,13 @@
 import type { Settings, SettingSpec } from '../../platform/settings.ts';
 import type { Input, Intake } from '../input.ts';
+import type { AtMostOnceIntake } from './at-most-once.ts';
 import { fileKind } from './file/kind.ts';
 import { journalKind } from './journal/kind.ts';
 import { kubernetesKind } from './kubernetes/kind.ts';
 import { nativeKind } from './native/kind.ts';
 import { syslogKind } from './syslog/kind.ts';
 
-export type StartInput = (intake: Intake) => Promise<Input>;
+export type StartInput = (intake: Intake & { readonly atMostOnce: AtMostOnceIntake }) => Promise<Input>;
 
 export interface InputKind {
   readonly settings: readonly SettingSpec[];

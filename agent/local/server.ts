@@ -4,6 +4,7 @@ import { createServer, type Socket } from 'node:net';
 import { withSocketPath } from '../../platform/unix-path.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { Input, Intake } from '../input.ts';
+import { fullShareProblem, type HasShares, shareOf } from '../shares.ts';
 import { type Allowance, Allowances } from './allowance.ts';
 import { peerCredentials } from './peer.ts';
 import {
@@ -22,7 +23,7 @@ const forgetIntervalMs = 60_000;
 const maxUnreadReplyBytes = 1 << 20;
 
 export interface LocalService {
-  readonly intake: Intake;
+  readonly intake: Intake & HasShares;
   status(): AgentStatus;
   /** Resolves when all that was accepted is stored and sealed. */
   sync(signal: AbortSignal): Promise<void>;
@@ -55,6 +56,12 @@ export async function serveLocal(path: string, mode: number, service: LocalServi
   };
 }
 
+function waitingReason(service: LocalService, session: WriterSession | undefined): string {
+  const { intake } = service;
+  if (session && intake.hasRoom && !shareOf(intake, session.uid).hasRoom) return fullShareProblem(session.uid);
+  return service.status().problems[0] ?? 'the agent is busy';
+}
+
 async function converse(socket: Socket, service: LocalService, allowances: Allowances): Promise<void> {
   const { intake } = service;
   const gone = new AbortController();
@@ -65,7 +72,7 @@ async function converse(socket: Socket, service: LocalService, allowances: Allow
     heartbeat.refresh();
   };
   const heartbeat = setInterval(() => {
-    if (owedReplies > 0) reply({ kind: 'waiting', reason: service.status().problems[0] ?? 'the agent is busy' });
+    if (owedReplies > 0) reply({ kind: 'waiting', reason: waitingReason(service, session) });
   }, waitingIntervalMs);
   const owe = (): void => void (owedReplies++ === 0 && heartbeat.refresh());
   socket.on('close', () => {
@@ -84,11 +91,15 @@ async function converse(socket: Socket, service: LocalService, allowances: Allow
       reply({ kind: 'synced' });
     } else if (request.kind === 'batch' && session) {
       owe();
+      const writer = session;
+      const share = shareOf(intake, writer.uid);
       // Other writers wake with this one, so the room must still be there when its turn comes.
       do {
-        while (!intake.hasRoom) if (!(await intake.room(gone.signal))) return;
+        while (!intake.hasRoom || !share.hasRoom) {
+          if (!(await intake.room(gone.signal)) || !(await share.room(gone.signal))) return;
+        }
         if (socket.destroyed) return;
-      } while (!session.take(request.number, body));
+      } while (!share.charge((fits) => writer.take(request.number, body, fits)));
       void intake.synced().then(() => {
         owedReplies--;
         reply({ kind: 'accepted', number: request.number });

@@ -19,6 +19,7 @@ const maxUncheckedBytes = 4 * mebibyte;
 
 /** One front-end's batches. The number of the last commits with its entries, so that a repeat can be told. */
 export class WriterSession {
+  readonly uid: number;
   readonly #intake: Intake;
   readonly #key: string;
   readonly #trustedFields: readonly Field[];
@@ -30,20 +31,21 @@ export class WriterSession {
   ) {
     if (version !== localProtocolVersion) throw invalid('this agent is of another release of waxlog; restart it');
     if (!/^[\w-]{1,64}$/.test(writerId) || !transports.includes(transport)) throw invalid('its greeting is malformed');
+    this.uid = peer.uid;
     this.#intake = intake;
     this.#key = `${keyPrefix}${peer.uid}/${writerId}`;
     this.#trustedFields = [textField('_TRANSPORT', transport), ...processFields(peer)];
   }
 
   /** False if the room ran out part of the way. The position says how far it got, so the caller can simply ask again. */
-  take(number: number, body: Buffer): boolean {
+  take(number: number, body: Buffer, fitsShare = (): boolean => true): boolean {
     if (!Number.isSafeInteger(number)) throw invalid('a batch has no number');
     const [lastNumber = 0, , takenOfNext = 0] = this.#intake.positions.get(this.#key)?.split(' ').map(Number) ?? [];
     if (number <= lastNumber) return true;
     const frame = decodeFrame(body);
     const problem = oversizeProblem(frame, maxEntryBytes, maxEntryFields);
     if (problem) throw invalid(problem);
-    const taken = this.#add(frame, number === lastNumber + 1 ? takenOfNext : 0);
+    const taken = this.#add(frame, number === lastNumber + 1 ? takenOfNext : 0, fitsShare);
     const isWhole = taken >= frame.entryCount;
     this.#intake.setPosition(this.#key, isWhole ? `${number} ${nowUs()}` : `${number - 1} ${nowUs()} ${taken}`);
     return isWhole;
@@ -54,7 +56,7 @@ export class WriterSession {
   }
 
   /** Returns the index of the first entry that is not added. */
-  #add(frame: Frame, start: number): number {
+  #add(frame: Frame, start: number, fitsShare: () => boolean): number {
     const [realtimeUs, sinceBootUs] = [nowUs(), monotonicUs()];
     const trustedFields = [...this.#trustedFields, ...this.#intake.hostFields];
     const shapes = frame.templates.map((own) => ({
@@ -63,7 +65,8 @@ export class WriterSession {
       bytes: sharedBytes(own),
     }));
     let index = start;
-    for (let bytes = 0; index < frame.entryCount && (bytes < maxUncheckedBytes || this.#intake.hasRoom); index++) {
+    for (let bytes = 0; index < frame.entryCount && fitsShare(); index++) {
+      if (bytes >= maxUncheckedBytes && !this.#intake.hasRoom) break;
       const shape = shapes[frame.templateOf[index]!]!;
       const { keptSlots } = shape;
       const values = slotValues(frame, index);

@@ -40,9 +40,11 @@ export class Spool {
   readonly trouble = new Trouble();
   /** What was dropped or found damaged since the start, for the metrics. */
   readonly totals = { losses: 0, lostEntries: 0 };
+  /** What it found at the start and has written since. The backlog is the end of that. */
+  writtenBytes: number;
+  readonly dropsOldest: boolean;
   readonly #stream: SpoolStream;
   readonly #folder: string;
-  readonly #dropsOldest: boolean;
   readonly #removals = new Serial();
   readonly #tallies: TallyKeeper;
   #open?: OpenFile;
@@ -60,8 +62,9 @@ export class Spool {
     this.#folder = folder;
     this.#tallies = new TallyKeeper(disk);
     this.maxBytes = maxBytes;
-    this.#dropsOldest = dropsOldest;
+    this.dropsOldest = dropsOldest;
     this.files = found.files;
+    this.writtenBytes = this.backlogBytes;
     this.positions = found.positions;
     this.#checkpointSerial = found.checkpointSerial;
     this.#nextSerial = Math.max(found.files.at(-1)?.serial ?? 0, found.streams.at(-1)?.serial ?? 0) + 1;
@@ -77,7 +80,7 @@ export class Spool {
 
   /** A spool that drops its oldest files is never full. */
   get isFull(): boolean {
-    return !this.#dropsOldest && this.backlogBytes >= this.maxBytes;
+    return !this.dropsOldest && this.backlogBytes >= this.maxBytes;
   }
 
   /** One at a time. After a rejection, the same commit must be appended again: it may already be on disk. */
@@ -147,6 +150,7 @@ export class Spool {
       throw error;
     }
     file.bytes += record.length;
+    this.writtenBytes += record.length;
     stream.lastNumber += commit.frames.length;
     stream.entryCount = place.entriesBefore + entriesIn(commit.frames);
     this.#checkpointSerial = file.serial;
@@ -171,7 +175,7 @@ export class Spool {
   /** Resolves to false if it may not. Frames of the file that are already in memory are still sent. */
   async #dropOldest(): Promise<boolean> {
     const [file] = this.files;
-    if (!this.#dropsOldest || !file || file.serial >= this.#checkpointSerial) return false;
+    if (!this.dropsOldest || !file || file.serial >= this.#checkpointSerial) return false;
     const readings = await readSpoolFile(this.disk, file).catch(() => []);
     if (!file.stream.hasDropped) {
       file.stream.hasDropped = true;

@@ -1,7 +1,8 @@
 import type { Datagram } from '../../../platform/datagram-receiver.ts';
 import type { Bytes } from '../../../proto/bytes.ts';
 import { type Field, fieldValue } from '../../../proto/entry.ts';
-import type { Input, Intake } from '../../input.ts';
+import type { Input } from '../../input.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { readProcFile } from '../../proc-files.ts';
 import { processFields } from '../../process-fields.ts';
 import { startDatagramInput } from '../datagram-input.ts';
@@ -12,11 +13,11 @@ import { nativeEntries } from './protocol.ts';
 const maxEntriesPerDatagram = 1024;
 
 /** Serves journald's native protocol, which sd_journal_send(3) and `logger --journald` speak. */
-export function startNativeInput(path: string, intake: Intake): Promise<Input> {
+export function startNativeInput(path: string, intake: AtMostOnceIntake): Promise<Input> {
   return startDatagramInput(path, { transport: 'journal', entries: (datagram) => entries(datagram, intake) }, intake);
 }
 
-function* entries(datagram: Datagram, intake: Intake): Generator<Field[]> {
+function* entries(datagram: Datagram, intake: AtMostOnceIntake): Generator<Field[]> {
   const content = contentOf(datagram);
   if (content === undefined) return intake.countLoss('a file passed to the journal socket was too large or unfit', 1);
   let count = 0;

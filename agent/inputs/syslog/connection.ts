@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { nowUs } from '../../../platform/clock.ts';
 import { type Bytes, bytesFromBuffer } from '../../../proto/bytes.ts';
-import type { Intake } from '../../input.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { MessageSplitter } from './framing.ts';
 import { type Peer, remoteEntry } from './remote-message.ts';
 
@@ -19,14 +19,14 @@ export class Connection {
   lastHeardMs = performance.now();
   readonly #socket: Socket;
   readonly #peer: Peer;
-  readonly #intake: Intake;
+  readonly #intake: AtMostOnceIntake;
   readonly #beforeEnd?: () => void;
   readonly #splitter = new MessageSplitter((message, truncatedBytes) => this.#add(message, truncatedBytes));
   readonly #leaving = new AbortController();
   #timer?: NodeJS.Timeout;
   #isDiscarding = false;
 
-  constructor(socket: Socket, peer: Peer, intake: Intake, beforeEnd?: () => void) {
+  constructor(socket: Socket, peer: Peer, intake: AtMostOnceIntake, beforeEnd?: () => void) {
     this.#socket = socket;
     this.#peer = peer;
     this.#intake = intake;

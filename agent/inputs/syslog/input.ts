@@ -1,5 +1,6 @@
 import type { TlsOptions } from 'node:tls';
-import type { Input, Intake } from '../../input.ts';
+import type { Input } from '../../input.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { type DatagramProtocol, startDatagramInput } from '../datagram-input.ts';
 import type { SyslogAddress } from './address.ts';
 import { localMessageFields } from './local-message.ts';
@@ -12,7 +13,7 @@ const localSyslog: DatagramProtocol = {
 };
 
 /** Listens at one `--syslog` address. `tls://` needs `tls`. */
-export function startSyslogInput(address: SyslogAddress, intake: Intake, tls?: TlsOptions): Promise<Input> {
+export function startSyslogInput(address: SyslogAddress, intake: AtMostOnceIntake, tls?: TlsOptions): Promise<Input> {
   switch (address.scheme) {
     case 'unix':
       return startDatagramInput(address.path, localSyslog, intake);

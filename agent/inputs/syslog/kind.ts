@@ -22,7 +22,7 @@ export const syslogKind: InputKind = {
     const [certificate, key, clientAuthority] = tlsSettings.map(({ name }) => settings.text(name));
     const tls = hasTls ? readTlsOptions({ certificate, key, clientAuthority }) : undefined;
     return addresses.map(
-      (address) => async (intake) => (await import('./input.ts')).startSyslogInput(address, intake, tls),
+      (address) => async (intake) => (await import('./input.ts')).startSyslogInput(address, intake.atMostOnce, tls),
     );
   },
 };

@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, Server as TlsServer, type TlsOptions, TLSSocket } from 'node:tls';
 import { report } from '../../../platform/report.ts';
-import type { Input, Intake } from '../../input.ts';
+import type { Input } from '../../input.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { boundUrl, listenError, type NetworkAddress } from './address.ts';
 import { Connection } from './connection.ts';
 import type { Peer } from './remote-message.ts';
@@ -20,7 +21,11 @@ const socketOptions = { keepAlive: true, keepAliveInitialDelay: 60_000 };
 const complaintIntervalMs = 60_000;
 
 /** Listens on TCP, or with `tls` on TLS. */
-export async function startStreamInput(address: NetworkAddress, intake: Intake, tls?: TlsOptions): Promise<Input> {
+export async function startStreamInput(
+  address: NetworkAddress,
+  intake: AtMostOnceIntake,
+  tls?: TlsOptions,
+): Promise<Input> {
   const server = tls ? createTlsServer({ ...tls, ...socketOptions, handshakeTimeout }) : createServer(socketOptions);
   server.maxConnections = maxConnections + maxPassingSockets;
   const tickets = server instanceof TlsServer ? new SessionTickets(server) : undefined;

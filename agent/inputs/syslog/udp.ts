@@ -6,7 +6,8 @@ import { report, Trouble } from '../../../platform/report.ts';
 import { pause } from '../../../platform/waiting.ts';
 import { bytesFromBuffer } from '../../../proto/bytes.ts';
 import { mebibyte } from '../../../proto/limits.ts';
-import type { Input, Intake } from '../../input.ts';
+import type { Input } from '../../input.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { boundUrl, listenError, type NetworkAddress } from './address.ts';
 import { remoteEntry } from './remote-message.ts';
 import { readUdpCounters } from './udp-counters.ts';
@@ -19,7 +20,7 @@ const dropCheckMs = 1000;
 const maxDrainMs = 1000;
 
 /** UDP cannot make a sender wait, so it counts what it loses. */
-export async function startUdpInput(address: NetworkAddress, intake: Intake): Promise<Input> {
+export async function startUdpInput(address: NetworkAddress, intake: AtMostOnceIntake): Promise<Input> {
   const socket = await bind(address);
   const bound = socket.address();
   const url = boundUrl(address, bound);

@@ -1,0 +1,39 @@
+import { join } from 'node:path';
+import { SpoolIntake } from '../../agent/intake.ts';
+import { LossFile } from '../../agent/spool/loss-file.ts';
+import { SpoolReader } from '../../agent/spool/reader.ts';
+import { Spool } from '../../agent/spool/spool.ts';
+import { realDisk } from '../../platform/disk.ts';
+import { decompress } from '../../proto/codec.ts';
+import { decodeFrame } from '../../proto/frame/decode.ts';
+import { frameEntries } from '../../proto/frame/frame.ts';
+import { asObject } from './inputs/listening.ts';
+
+/** One run of a real intake and spool in `folder`, with nothing delivered until the test says so. */
+export async function runIntake(folder: string, { maxBytes = 1 << 20, dropsOldest = false, disk = realDisk } = {}) {
+  const spool = await Spool.open(disk, join(folder, 'spool'), maxBytes, dropsOldest);
+  const intake = new SpoolIntake(spool, await LossFile.open(disk, join(folder, 'losses1'), spool.positions));
+  const stopping = new AbortController();
+  const running = intake.run(stopping.signal);
+  const frames = new SpoolReader(spool).frames(stopping.signal);
+  return {
+    spool,
+    intake,
+    /** Resolves to the entries of the frames that it delivers. */
+    async deliver(leftBytes = 0) {
+      const entries = [];
+      while (spool.backlogBytes > leftBytes) {
+        const { value: frame } = await frames.next();
+        const decoded = decodeFrame(await decompress(frame.payload));
+        for (const { fields } of frameEntries(decoded)) entries.push(asObject(fields));
+        frame.settle();
+      }
+      return entries;
+    },
+    async stop() {
+      stopping.abort();
+      await running;
+      await spool.close();
+    },
+  };
+}
