@@ -74,6 +74,7 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
         : (intake.shares?.problems ?? [])),
       ...(witness.doubt ? [witness.doubt] : []),
       ...[intake, spool, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
+      ...inputs.flatMap(({ problems }) => problems ?? []),
     ],
     alarms: witness.alarms,
   });
