@@ -43,6 +43,13 @@ export function loadIdentity(folder: string): Identity | undefined {
   return { ...(identity as Record<keyof Identity, string>), collectorAddresses: lines };
 }
 
+/** Of a login that has its certificate, the first other file that is missing or empty. */
+export function lostFileOf(folder: string): string | undefined {
+  if (readPart(folder, 'certificatePem') === undefined) return undefined;
+  const part = parts.find((part) => readPart(folder, part) === undefined);
+  return part && join(folder, fileNames[part]);
+}
+
 function readPart(folder: string, part: keyof Identity): string | undefined {
   const path = join(folder, fileNames[part]);
   try {

@@ -1,5 +1,5 @@
 import { findHome } from '../../platform/home.ts';
-import { type Identity, isDueForRenewal, loadIdentity } from '../../platform/identity.ts';
+import { type Identity, isDueForRenewal, loadIdentity, lostFileOf } from '../../platform/identity.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { collectorsOf } from './collectors.ts';
 import { currentContext, defaultContext, loginFolder, unknownContext } from './contexts.ts';
@@ -11,6 +11,8 @@ export async function loadLogin(): Promise<Identity> {
     return (await import('./renewal.ts')).tryRenewLogin(folder, identity, collectorsOf(identity));
   }
   if (identity) return identity;
+  const lost = lostFileOf(folder);
+  if (lost) throw new WaxlogError('failed', `${lost} is missing or empty; put it back, or log in again with a token`);
   if (currentContext() !== defaultContext) throw unknownContext(currentContext());
   const remedy = "run 'waxlog up' or 'waxlog login --collector ADDR --token TOKEN', or set WAXLOG_HOME";
   throw new WaxlogError('failed', `${findHome().root} is not logged in to a collector; ${remedy}`);

@@ -69,6 +69,8 @@ test('a token, a verification key and a whole login work from UTF-16 files', asy
   t.regex((await withText(key, ['journalctl', '--verify', '--verify-key'], home)).stdout, /PASS/);
   writeFileSync(join(folder, 'key.pem'), 'nonsense');
   t.regex((await waxlog(['status'], { home })).stderr, /cannot use \S+key\.pem: it has no PEM block/);
+  writeFileSync(join(folder, 'key.pem'), '');
+  t.regex((await waxlog(['status'], { home })).stderr, /key\.pem is missing or empty/);
 });
 
 test('a collector starts on an authority that was saved as UTF-16, and it is the same one', async (t) => {
