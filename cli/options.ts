@@ -4,6 +4,8 @@ export interface OptionSpec {
   /** The long name. */
   readonly name: string;
   readonly short?: string;
+  /** The shortest abbreviation, where shorter ones already stood for an older option. */
+  readonly shortest?: string;
   /** What help calls the option's value. An option without it takes none. */
   readonly value?: string;
   /** The value counts only if it is attached: `-n5`, `--lines=5`. */
@@ -64,7 +66,9 @@ function readLong(word: string, rest: string[], specs: readonly OptionSpec[]): O
   const equals = word.indexOf('=');
   const typed = word.slice(2, equals < 0 ? undefined : equals);
   const exact = specs.find((spec) => spec.name === typed);
-  const found = exact ? [exact] : specs.filter((spec) => spec.name.startsWith(typed));
+  const found = exact
+    ? [exact]
+    : specs.filter(({ name, shortest = '' }) => name.startsWith(typed) && typed.startsWith(shortest));
   if (!found[0]) throw usageError(`unknown option ${quote(`--${typed}`)}`);
   if (found.length > 1) {
     throw usageError(`${quote(`--${typed}`)} could be ${found.map((spec) => `--${spec.name}`).join(' or ')}`);

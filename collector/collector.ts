@@ -22,6 +22,7 @@ import { fitServerLimits } from './descriptors.ts';
 import { Fleet } from './fleet/fleet.ts';
 import type { Journal } from './journal.ts';
 import { collectorMetrics } from './metrics.ts';
+import { noteRepairs } from './repair/note.ts';
 import { SealSchedule } from './seal/schedule.ts';
 import { Sealer } from './seal/sealer.ts';
 import { accessRoutes } from './services/access.ts';
@@ -35,7 +36,8 @@ import { sealRoutes } from './services/seal.ts';
 import { serve } from './services/server.ts';
 import { upkeepRoutes } from './services/upkeep.ts';
 import type { CollectorOptions } from './settings.ts';
-import { noteHoles } from './store/heads.ts';
+import { HistoryWarnings } from './store/history-warnings.ts';
+import { findHoles, noteHoles } from './store/holes.ts';
 import { LevelJournal } from './store/level-journal.ts';
 import { openStore } from './store/open.ts';
 import { Packer } from './store/packer.ts';
@@ -74,7 +76,9 @@ export async function startCollector(
   register.onShutOut.push((names) => names.forEach((name) => fleet.forget(name)));
   const buffer = new LevelJournal(store, { sharesStreams: options.cluster !== undefined });
   const sealer = new Sealer(store, keyFile);
-  const ownAlarms = (): string[] => [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []);
+  const ownAlarms = (): string[] =>
+    [store, schedule, retention].flatMap(({ trouble }) => trouble.current ?? []).concat(store.damage.alarm ?? []);
+  const history = new HistoryWarnings(store);
   const cluster = await openCluster(options.cluster, {
     store,
     sealer,
@@ -103,7 +107,10 @@ export async function startCollector(
     readSearch,
     isGood: (member) => !members.objection(member),
     agents: () => fleet.agents(),
-    health: () => healthOf(store, sealer, alarms(), cluster?.ledger.snapshot),
+    health: async () => ({
+      ...healthOf(store, sealer, alarms(), cluster?.ledger.snapshot),
+      warnings: await history.list(),
+    }),
     issueCertificate: (host) => authority.issueServer([...names, host]).then((own) => own.keyPem + own.chainPem),
   });
   const routes = [
@@ -114,13 +121,14 @@ export async function startCollector(
     ...queryRoutes(journal),
     ...sealRoutes(store, sealer, cluster),
     ...recordRoutes(store, sealer, cluster),
-    ...upkeepRoutes({ store, sealer, packer, retention, alarms, cluster }),
+    ...upkeepRoutes({ store, sealer, packer, retention, alarms, history, cluster }),
   ];
   routes.push(...healthRoutes(routes, () => store.trouble.current === undefined));
   routes.push(...reflectionRoutes(routes));
 
   await cluster?.join();
-  await noteHoles(store.state.heads, store.state.entryCount, journal.appender());
+  await noteHoles(await findHoles(store.database, store.state), journal.appender());
+  await noteRepairs(store.folder, journal);
   const stopChores = await startChores({ store, schedule, packer, retention, fleet });
   cluster?.start();
   clock.start();

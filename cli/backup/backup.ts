@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { removeFolder } from '../../collector/store/copy.ts';
 import { openDatabase } from '../../collector/store/database.ts';
 import { type Generation, generationName, listGenerations } from '../../collector/store/generations.ts';
 import { findStore } from '../../collector/store/offline.ts';
@@ -13,7 +14,7 @@ import type { ProgressBar } from '../progress.ts';
 import { openCollectorSource } from '../verify/collector-source.ts';
 import type { RecordSource } from '../verify/records.ts';
 import { type Check, checkStore, failedCheck } from './check.ts';
-import { certificateName, copyStore, removeFolder, syncStore } from './files.ts';
+import { certificateName, copyStore, syncStore } from './files.ts';
 import { Mirror } from './mirror.ts';
 
 export interface BackupJob {

@@ -2,7 +2,7 @@ import { nowUs } from '../../platform/clock.ts';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 import type { ProgressBar } from '../progress.ts';
 import { openCopySource } from '../verify/copy-source.ts';
-import { Findings } from '../verify/findings.ts';
+import { type Failure, Findings } from '../verify/findings.ts';
 import type { RecordSource } from '../verify/records.ts';
 import { failureLine } from '../verify/report.ts';
 import { type Coverage, type Trust, verifyStore } from '../verify/verify.ts';
@@ -10,6 +10,7 @@ import { type Coverage, type Trust, verifyStore } from '../verify/verify.ts';
 export interface Check extends Coverage {
   /** The first of what `--verify` would list. */
   readonly fault?: string;
+  readonly failures: readonly Failure[];
 }
 
 /** Verifies a store from its files, which is how a restore will find it. */
@@ -24,15 +25,11 @@ export async function checkStore(
     progress.show(share, 'verifying'),
   ).finally(() => source.close());
   const [first] = findings.failures;
-  return { ...coverage, fault: first && failureLine(first) };
+  return { ...coverage, failures: findings.failures, fault: first && failureLine(first) };
 }
 
 export function failedCheck(fault: string, remedy: string): WaxlogError {
   return new WaxlogError('corrupt', `the backup fails its check (${fault}); ${remedy}`);
-}
-
-export function describeEntries(firstEntry: number, lastEntry: number): string {
-  return firstEntry > lastEntry ? 'no entries' : `entries ${firstEntry} to ${lastEntry}`;
 }
 
 export function explainSystemError(error: unknown): never {

@@ -2,8 +2,8 @@ import { type Database, writeBatch } from '../../collector/store/database.ts';
 import { type KeyRange, readPage } from '../../collector/store/record-pages.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { formatKey, keyRange, treeKey } from '../../proto/store/records.ts';
-import { decodeIfSound, remainingRanges } from '../verify/bookkeeping.ts';
+import { decodeIfSound, formatKey, keyRange, treeKey } from '../../proto/store/records.ts';
+import { remainingRanges } from '../verify/bookkeeping.ts';
 import { Findings } from '../verify/findings.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource, unwatched } from '../verify/records.ts';
 

@@ -1,7 +1,8 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { findStore, openDatabaseCopy, storeFiles } from '../../collector/store/offline.ts';
-import { loadState, type StoreState } from '../../collector/store/state.ts';
+import { removeFolder, storeFileNames } from '../../collector/store/copy.ts';
+import { findStore, openStoreCopy } from '../../collector/store/offline.ts';
+import { restoreDraftOf } from '../../collector/store/open.ts';
+import type { StoreState } from '../../collector/store/state.ts';
 import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
 import type { Home } from '../../platform/home.ts';
 import { loadIdentity, saveIdentity } from '../../platform/identity.ts';
@@ -12,7 +13,7 @@ import type { ProgressBar } from '../progress.ts';
 import { type AuthorityChoice, chooseAuthority } from './authority.ts';
 import { declareRestore } from './break.ts';
 import { type Check, checkStore, failedCheck } from './check.ts';
-import { certificateName, copyStore, removeFolder, syncStore } from './files.ts';
+import { certificateName, copyStore, syncStore } from './files.ts';
 
 export interface RestoreJob extends AuthorityChoice {
   readonly backup: string;
@@ -32,9 +33,6 @@ export interface RestoreResult {
   readonly hasSameAuthority: boolean;
 }
 
-/** Inside the store's folder, which may be a mount point. */
-const draftOf = (home: Home): string => join(home.collector, 'restore.partial');
-
 export async function restore(job: RestoreJob): Promise<RestoreResult> {
   const { home } = job;
   refuseStore(home);
@@ -45,21 +43,18 @@ export async function restore(job: RestoreJob): Promise<RestoreResult> {
   return claimHome(home, state.journalId, async () => {
     const check = await fillDraft(job, folder, trustedKey ?? state.chain.chainHash);
     if (install) await replaceFile(realDisk, install.path, install.text);
-    const newKey = await declareRestore(draftOf(home), home.keys);
+    const newKey = await declareRestore(restoreDraftOf(home), home.keys);
     await publishDraft(home);
     if (pinned !== undefined) await saveIdentity(home.client, { verificationKey: newKey });
     return { state, check, trustedKey, newKey, hasSameAuthority: isSame };
   });
 }
 
-function filesIn(folder: string): string[] {
-  return existsSync(folder) ? Object.values(storeFiles(folder)).flat() : [];
-}
-
 /** Files beside a draft that still has its CURRENT are those of a restore that was cut short. */
 function refuseStore(home: Home): void {
-  const names = filesIn(home.collector);
-  if (names.length === 0 || (!names.includes('CURRENT') && filesIn(draftOf(home)).includes('CURRENT'))) return;
+  const names = storeFileNames(home.collector);
+  if (names.length === 0 || (!names.includes('CURRENT') && storeFileNames(restoreDraftOf(home)).includes('CURRENT')))
+    return;
   const remedy = 'stop its collector and move that folder away, or set another WAXLOG_HOME';
   throw new WaxlogError('failed', `${home.collector} holds a store, which a restore never overwrites; ${remedy}`);
 }
@@ -70,8 +65,9 @@ async function openBackup(backup: string): Promise<{ folder: string; certificate
   if (!folder || !certificatePem) {
     throw new WaxlogError('unknown', `${backup} holds no whole backup; name a folder that 'waxlog backup' has filled`);
   }
-  const { database, close } = await openDatabaseCopy(folder);
-  return { folder, certificatePem, state: await loadState(database).finally(close) };
+  const { state, close } = await openStoreCopy(folder);
+  await close();
+  return { folder, certificatePem, state };
 }
 
 /** Once a home has a journal's id, no collector starts there without that store, so none can slip in a new one. */
@@ -89,7 +85,7 @@ async function claimHome<T>(home: Home, journalId: string, work: () => Promise<T
     refuseStore(home);
     await replaceFile(realDisk, idPath, `${journalId}\n`);
     return await work().catch(async (error: unknown) => {
-      if (filesIn(home.collector).includes('CURRENT')) throw error;
+      if (storeFileNames(home.collector).includes('CURRENT')) throw error;
       await clearDraft(home);
       if (!knownId) await realDisk.remove(idPath);
       throw error;
@@ -100,13 +96,13 @@ async function claimHome<T>(home: Home, journalId: string, work: () => Promise<T
 }
 
 async function clearDraft(home: Home): Promise<void> {
-  for (const name of filesIn(home.collector)) await realDisk.remove(join(home.collector, name));
+  for (const name of storeFileNames(home.collector)) await realDisk.remove(join(home.collector, name));
   await realDisk.syncFolder(home.collector);
-  await removeFolder(draftOf(home));
+  await removeFolder(restoreDraftOf(home));
 }
 
 async function fillDraft({ home, force, progress }: RestoreJob, generation: string, key: Uint8Array): Promise<Check> {
-  const draft = draftOf(home);
+  const draft = restoreDraftOf(home);
   await clearDraft(home);
   await ensureFolder(realDisk, draft);
   await copyStore(generation, draft, { shareTables: false, onProgress: (share) => progress.show(share, 'copying') });
@@ -118,9 +114,9 @@ async function fillDraft({ home, force, progress }: RestoreJob, generation: stri
 
 /** CURRENT is what makes a folder a store, so it moves last. */
 async function publishDraft(home: Home): Promise<void> {
-  const draft = draftOf(home);
+  const draft = restoreDraftOf(home);
   await syncStore(draft);
-  for (const names of [filesIn(draft).filter((name) => name !== 'CURRENT'), ['CURRENT']]) {
+  for (const names of [storeFileNames(draft).filter((name) => name !== 'CURRENT'), ['CURRENT']]) {
     for (const name of names) await realDisk.rename(join(draft, name), join(home.collector, name));
     await realDisk.syncFolder(home.collector);
   }

@@ -1,9 +1,10 @@
 import { resolve } from 'node:path';
+import { describeEntries } from '../../collector/store/generations.ts';
 import { memberOf } from '../../platform/identity.ts';
 import { escapeControls, WaxlogError } from '../../proto/error.ts';
 import { formatSize } from '../../proto/units.ts';
 import { backUp, type BackupResult } from '../backup/backup.ts';
-import { describeEntries, explainSystemError } from '../backup/check.ts';
+import { explainSystemError } from '../backup/check.ts';
 import { loadLogin } from '../client/login.ts';
 import type { Command } from '../command.ts';
 import { hasOption, refuseOperands, usageError } from '../options.ts';

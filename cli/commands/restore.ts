@@ -1,8 +1,10 @@
+import { describeEntries, describeGeneration } from '../../collector/store/generations.ts';
+import { olderGenerations } from '../../collector/store/offline.ts';
 import { findHome } from '../../platform/home.ts';
 import { escapeControls } from '../../proto/error.ts';
 import { formatVerificationKey, parseVerificationKey } from '../../proto/seal/seal.ts';
 import { formatTime } from '../../proto/units.ts';
-import { describeEntries, explainSystemError } from '../backup/check.ts';
+import { explainSystemError } from '../backup/check.ts';
 import { restore, type RestoreResult } from '../backup/restore.ts';
 import type { Command } from '../command.ts';
 import { hasOption, optionValue, refuseOperands, usageError } from '../options.ts';
@@ -37,6 +39,11 @@ It never overwrites a store.`,
       .catch(explainSystemError)
       .finally(() => progress.clear());
     for (const line of summary(result, home.collector)) console.log(escapeControls(line));
+    for (const older of olderGenerations(backup)) {
+      console.error(
+        `waxlog restore: left out ${escapeControls(describeGeneration(older))}; keep it, and read it with journalctl -D`,
+      );
+    }
     return 0;
   },
 };

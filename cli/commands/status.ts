@@ -86,12 +86,14 @@ async function checkCollector(): Promise<Finding> {
           ['collector', `${connection.address}, ${entryCount} entries in ${formatSize(Number(diskBytes))}`],
           ['seal', `${lastSeal}, ${unsealedEntries} entries await the next`],
           ['login', `${name} as ${role}, until ${formatTime(expiresAtUs)}`],
+          ...info.warnings.map((text) => ['warning', text] as const),
           ...info.alarms.map((text) => ['ALARM', text] as const),
         ],
         facts: {
           address: connection.address,
           ...toNumbers({ entryCount, diskBytes, sealNumber, sealedAtUs, unsealedEntries }),
           login: { name, role, expiresAtUs },
+          warnings: info.warnings,
           alarms: info.alarms,
         },
       };

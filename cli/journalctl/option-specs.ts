@@ -10,7 +10,8 @@ export const sourceOptionSpecs: readonly OptionSpec[] = [
   { name: 'user', help: 'Show your user id only; -u then names a user unit' },
   { name: 'namespace', value: 'NAME', help: 'Show one journald namespace' },
   { name: 'merge', short: 'm', help: 'Leave out boot separators; hosts are always merged' },
-  { name: 'directory', short: 'D', value: 'DIR', help: "Read a stopped collector's store, or a folder of journals" },
+  { name: 'directory', short: 'D', value: 'DIR', help: "Read a collector's store, a backup, or a folder of journals" },
+  { name: 'sealed-only', shortest: 'sea', help: 'With -D: leave out the entries that no seal covers' },
   { name: 'file', value: 'GLOB', help: 'Read .journal or export files' },
 ];
 

@@ -23,6 +23,9 @@ export function refuseSenseless(parsed: Arguments): void {
   for (const [name, reason] of reasons) {
     if (hasOption(parsed, name)) throw new WaxlogError('usage', `--${name} is not supported: ${reason}`);
   }
+  if (hasOption(parsed, 'sealed-only') && !hasOption(parsed, 'directory')) {
+    throw usageError("--sealed-only needs -D, with a copy of a collector's store");
+  }
   for (const group of exclusiveGroups) {
     const [first, second] = group.filter((name) => hasOption(parsed, name));
     if (second) throw usageError(`give --${first} or --${second}, not both`);

@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { bytesFromText } from '../../proto/bytes.ts';
-import { escapeControls } from '../../proto/error.ts';
+import { escapeControls, WaxlogError } from '../../proto/error.ts';
 import type { JournalReader } from '../../proto/query.ts';
 import { openCollectorReader } from '../client/reader.ts';
-import { type Arguments, optionValue, optionValues } from '../options.ts';
+import { type Arguments, hasOption, optionValue, optionValues } from '../options.ts';
+import type { OfflineReader } from './offline/open.ts';
 import type { OutputOptions } from './output/options.ts';
 import { openTerminal, type Terminal } from './output/terminal.ts';
 
@@ -13,18 +14,26 @@ import { openTerminal, type Terminal } from './output/terminal.ts';
 export async function withReader<T>(parsed: Arguments, use: (reader: JournalReader) => Promise<T>): Promise<T> {
   const reader = await openReader(parsed);
   try {
-    return await use(reader);
+    const result = await use(reader);
+    if (reader.shortfall) throw new WaxlogError('corrupt', reader.shortfall);
+    return result;
   } finally {
     await reader.close();
   }
 }
 
-async function openReader(parsed: Arguments): Promise<JournalReader> {
+async function openReader(parsed: Arguments): Promise<OfflineReader> {
   const root = optionValue(parsed, 'root');
   const directory = root === undefined ? optionValue(parsed, 'directory') : journalUnder(root);
   const fileGlobs = optionValues(parsed, 'file');
   if (directory === undefined && fileGlobs.length === 0) return openCollectorReader();
-  return (await import('./offline/open.ts')).openOffline(directory === undefined ? { fileGlobs } : { directory });
+  for (const other of overriddenDirectories(parsed)) note(`left out ${other}, since only the last -D counts`);
+  const sealedOnly = hasOption(parsed, 'sealed-only');
+  return (await import('./offline/open.ts')).openOffline({ directory, fileGlobs, sealedOnly });
+}
+
+export function overriddenDirectories(parsed: Arguments): string[] {
+  return [...new Set(optionValues(parsed, 'directory'))].filter((other) => other !== optionValue(parsed, 'directory'));
 }
 
 function journalUnder(root: string): string {

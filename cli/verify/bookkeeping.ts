@@ -1,4 +1,3 @@
-import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
 import type { KeyRange } from '../../collector/store/record-pages.ts';
 import { treeChange } from '../../collector/store/state.ts';
 import { quote } from '../../proto/error.ts';
@@ -11,7 +10,7 @@ import {
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import {
   chainKey,
-  decodeRecord,
+  decodeIfSound,
   encodeRecord,
   formatKey,
   numberedKey,
@@ -59,14 +58,6 @@ export async function checkBookkeeping(
     }
   }
   for (const key of unseen) fail(key, 'is missing');
-}
-
-export function decodeIfSound<Desc extends DescMessage>(schema: Desc, record?: Buffer): MessageShape<Desc> | undefined {
-  try {
-    return record && decodeRecord(schema, record);
-  } catch {
-    return undefined;
-  }
 }
 
 /** Where the records lie that are neither seals nor a block's. */

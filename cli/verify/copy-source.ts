@@ -1,30 +1,31 @@
-import { droppedWrites } from '../../collector/store/database.ts';
-import { findStore, openDatabaseCopy } from '../../collector/store/offline.ts';
-import { readPage } from '../../collector/store/record-pages.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { FileRecords } from '../../collector/store/file-records.ts';
+import { checkTables } from '../../collector/store/leveldb/check.ts';
+import { openStoreFiles } from '../../collector/store/leveldb/store-files.ts';
+import { findStore } from '../../collector/store/offline.ts';
+import { WaxlogError } from '../../proto/error.ts';
 import { clusterKey } from '../../proto/store/records.ts';
-import type { RecordSource } from './records.ts';
-import { isDamagedBeforeLastWrite } from './write-log.ts';
+import { type RecordSource, unwatched } from './records.ts';
 
-/** Reads a stopped collector's store, or a copy of one, and changes nothing in it. */
+/** Reads a collector's store, or a copy of one, straight from its files. */
 export async function openCopySource(directory: string): Promise<RecordSource> {
   const folder = findStore(directory);
   if (!folder) {
     const remedy = "name a collector's WAXLOG_HOME or its collector/ folder";
     throw new WaxlogError('unknown', `${directory} holds no waxlog store; ${remedy}`);
   }
-  const { database, close } = await openDatabaseCopy(folder).catch((error: unknown) => {
-    throw messageOf(error).includes('Corruption: ') ? new WaxlogError('corrupt', messageOf(error)) : error;
-  });
-  if (await database.has(clusterKey).catch(() => false)) {
+  const files = await openStoreFiles(folder);
+  const records = new FileRecords(files);
+  const closing = new AbortController();
+  const close = (): Promise<void> => {
+    closing.abort();
+    return files.close();
+  };
+  if ((await records.getMany([clusterKey]))[0]) {
     await close();
-    throw new WaxlogError(
-      'failed',
-      `${folder} is only the buffer of a cluster; verify through a collector, without -D`,
-    );
+    const remedy = 'verify through a collector, without -D';
+    throw new WaxlogError('failed', `${folder} is only the buffer of a cluster; ${remedy}`);
   }
-  const doubt = await droppedWrites(database.location);
-  const isDamaged = doubt !== undefined && (await isDamagedBeforeLastWrite(folder));
-  const loss = isDamaged ? { damage: "LevelDB's write log is damaged, and what was stored there is lost" } : { doubt };
-  return { readPage: (range) => readPage(database, range), ...loss, close };
+  const tableFaults = checkTables(files, { checksums: true, signal: closing.signal });
+  const fileFaults = unwatched(tableFaults.then((faults) => [...files.faults, ...faults]));
+  return { readPage: (range) => records.page(range), fileFaults, close };
 }

@@ -9,6 +9,7 @@ export interface Extent {
 export type FailureKind =
   | 'changed'
   | 'missing'
+  | 'unproven'
   | 'block'
   | 'index'
   | 'row'
@@ -37,7 +38,7 @@ export interface JournalEvent extends Partial<Extent> {
 }
 
 /** A store of nothing but damage must not exhaust the verifier's memory. */
-const maxListedFailures = 1000;
+export const maxListedFailures = 1000;
 
 /** Keeps the failures, and passes each event on at once, since there may be any number of those. */
 export class Findings {

@@ -1,3 +1,4 @@
+import type { FileFault } from '../../collector/store/leveldb/store-files.ts';
 import type { KeyRange, StoreRecord } from '../../collector/store/record-pages.ts';
 import { codeOf, messageOf } from '../../proto/error.ts';
 import type { ChainInfo, ReadRecordsResponse } from '../../proto/gen/waxlog/v1/records_pb.ts';
@@ -9,10 +10,8 @@ export interface RecordSource {
   readPage(range: KeyRange): Promise<readonly StoreRecord[]>;
   /** Set if a running collector was asked to seal this nonce. */
   readonly challenge?: { readonly nonce: Uint8Array; readonly sealFailure: string; readonly keyIsMissing: boolean };
-  /** A fault in the store's files that its records need not show. */
-  readonly damage?: string;
-  /** Why the records may not be all that the store held. */
-  readonly doubt?: string;
+  /** What is wrong with the files that the records come from. A running collector checks its own. */
+  readonly fileFaults?: Promise<readonly FileFault[]>;
   /** Set for a cluster, whose records are read by chain. */
   readonly cluster?: ClusterSource;
   close(): Promise<void>;

@@ -12,6 +12,8 @@ export interface Outcome extends Partial<Coverage>, Partial<ClusterCoverage> {
   readonly key?: string;
   readonly keyOrigin: 'given' | 'pinned' | 'none';
   readonly witness?: 'created' | 'updated' | 'unchanged';
+  /** What -D names beside the store that was checked. */
+  readonly leftOut?: readonly string[];
   readonly failures: readonly Failure[];
   readonly unlistedFailures: number;
 }
@@ -36,7 +38,7 @@ export function jsonReport(): Report {
   };
 }
 
-/** If `quiet`, it tells only what is wrong. */
+/** If `quiet`, it tells only what is wrong, and what a pass does not cover. */
 export function textReport(quiet: boolean): Report {
   return {
     event(event) {
@@ -48,7 +50,9 @@ export function textReport(quiet: boolean): Report {
           );
     },
     end(outcome) {
-      const facts = quiet ? [] : factLines(outcome).map(([label, text]) => `${`${label}:`.padEnd(10)}${text}`);
+      const facts = (quiet ? uncoveredLines(outcome) : factLines(outcome))
+        .concat((outcome.leftOut ?? []).map((place) => ['Left out', `${place}; name it alone with -D to check it`]))
+        .map(([label, text]) => `${`${label}:`.padEnd(10)}${text}`);
       const verdict = quiet && outcome.verdict === 'intact' ? [] : [verdictLine(outcome)];
       return [...facts, ...failureLines(outcome), ...verdict].map(line).join('');
     },
@@ -69,6 +73,16 @@ function factLines(outcome: Outcome): [label: string, text: string][] {
     lines.push(['Journal', `${chain.journalId} of ${chain.name}`], ...sealLines(chain, chain.end));
   if (witness) lines.push(['Witness', `file ${witness}`]);
   return lines;
+}
+
+function uncoveredLines({ chains, ...own }: Outcome): [label: string, text: string][] {
+  return (chains ?? [{ unsealed: own.unsealed, journalId: undefined }]).flatMap((chain) =>
+    chain.unsealed ? [['Unsealed', chainLabel(chain) + describeUnsealed(chain.unsealed)]] : [],
+  );
+}
+
+function describeUnsealed(unsealed: Extent): string {
+  return `${describeExtent(unsealed)}, which can carry any text and any date`;
 }
 
 function sealLines(

@@ -1,15 +1,16 @@
+import { describeFault } from '../../collector/store/leveldb/store-files.ts';
 import { sameBytes, toHex } from '../../proto/bytes.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { findEvent, type OpenedSeal } from '../../proto/seal/seal.ts';
-import { formatKey, storeVersion, treeKey } from '../../proto/store/records.ts';
+import { decodeIfSound, formatKey, storeVersion, treeKey } from '../../proto/store/records.ts';
 import { type LeafOptions, readLeaves } from './blocks.ts';
-import { checkBookkeeping, decodeIfSound, expectedRecords } from './bookkeeping.ts';
+import { checkBookkeeping, expectedRecords } from './bookkeeping.ts';
 import { ChainCheck } from './chain.ts';
-import type { Extent, Findings } from './findings.ts';
+import { between, type Extent, type Findings } from './findings.ts';
 import { History } from './history.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
-import { missingKeyFault, type Tail, WindowCheck } from './windows.ts';
+import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows.ts';
 import { type Sighting, sightingOf, witnessFault } from './witness-file.ts';
 
 /** All that the verifier trusts. */
@@ -41,14 +42,17 @@ export async function verifyStore(
   onProgress: (share: number) => void = () => undefined,
 ): Promise<Coverage> {
   await refuseNewerFormat(source, findings);
-  if (source.damage) findings.fail('record', source.damage);
   const claimedCount = Number(
     decodeIfSound(TreeStateSchema, await readOne(source, treeKey, findings))?.entryCount ?? 0,
   );
   const onEntries = (entryCount: number): void => onProgress(entryCount / (claimedCount || 1));
   const { coverage, chain, history, tail } = await checkChain(source, trust, findings, { onEntries });
-  await checkBookkeeping(source, expectedRecords(chain, history.segments, tail), findings);
-  return { ...coverage, doubt: coverage.isFresh ? source.doubt : judgeStaleness(source, findings) };
+  const lost = tail.tree && between(tail.end, { entryCount: claimedCount });
+  if (lost) findings.fail('missing', missingFault, lost);
+  const expected = expectedRecords(chain, history.segments, lost ? { ...tail, tree: undefined } : tail);
+  await checkBookkeeping(source, expected, findings);
+  const staleness = coverage.isFresh ? undefined : judgeStaleness(source, findings);
+  return { ...coverage, doubt: (await judgeFiles(source, findings)) ?? staleness };
 }
 
 export interface ChainHooks extends LeafOptions {
@@ -104,14 +108,22 @@ async function refuseNewerFormat(source: RecordSource, findings: Findings): Prom
   throw new WaxlogError('failed', `the store has format ${version}, which is newer than this waxlog; upgrade it`);
 }
 
+/** Resolves to a doubt, if there is one. */
+async function judgeFiles({ fileFaults }: RecordSource, findings: Findings): Promise<string | undefined> {
+  const faults = (await fileFaults) ?? [];
+  for (const fault of faults.filter(({ kind }) => kind !== 'doubt')) findings.fail('record', describeFault(fault));
+  const doubt = faults.find(({ kind }) => kind === 'doubt');
+  return doubt && `${describeFault(doubt)}; run 'waxlog repair'`;
+}
+
 function holdsNonce({ body }: OpenedSeal, { challenge }: RecordSource): boolean {
   const nonce = findEvent(body, 'challenge')?.nonce;
   return nonce !== undefined && challenge !== undefined && sameBytes(nonce, challenge.nonce);
 }
 
 /** A collector's excuse, such as a full disk, cannot be checked. It never earns more than "could not check". */
-export function judgeStaleness({ challenge, doubt }: RecordSource, findings: Findings): string | undefined {
-  if (!challenge) return doubt;
+export function judgeStaleness({ challenge }: RecordSource, findings: Findings): string | undefined {
+  if (!challenge) return undefined;
   if (challenge.keyIsMissing) findings.fail('tail', missingKeyFault);
   else if (challenge.sealFailure)
     return `the collector made no new seal, so a cut tail would not show: ${challenge.sealFailure}`;

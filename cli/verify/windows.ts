@@ -3,14 +3,19 @@ import { appendLeaf, emptyTree, hasRoot, nextRunningHash, type Tree } from '../.
 import { findEvent, type OpenedSeal } from '../../proto/seal/seal.ts';
 import type { Leaf } from './blocks.ts';
 import { markOf } from './chain.ts';
-import { between, type Extent, type Findings, type Mark } from './findings.ts';
+import { between, type Extent, type Findings, type Mark, maxListedFailures } from './findings.ts';
 import type { Lookahead } from './records.ts';
 
 /** The leaves between two seals, added to what the earlier seal states. */
 interface Window {
   tree: Tree;
+  /** Where the next leaf is expected. */
   entryCount: number;
-  /** False once a block's numbering leaves a hole or an overlap. */
+  leafCount: number;
+  /** What the blocks' numbering leaves out, and the runs of entries between. */
+  readonly holes: Extent[];
+  readonly survivors: Extent[];
+  /** False once a block's numbering overlaps, or leaves a hole that no run of frames could fill. */
   isInPlace: boolean;
   firstReceivedUs?: number;
   lastReceivedUs?: number;
@@ -45,14 +50,16 @@ export class WindowCheck {
   async take(seal: OpenedSeal): Promise<void> {
     const { body } = seal;
     const end = markOf(seal);
-    const { tree, entryCount, isInPlace } = await this.#read(end.entryCount);
+    const window = await this.#read(end.entryCount);
+    const { tree } = window;
     const stated = { size: Number(body.treeSize), frontier: tree.frontier, runningHash: body.runningHash };
-    const isWhole = isInPlace && entryCount === end.entryCount && tree.size === stated.size;
+    advance(window, end.entryCount, stated.size, end.timeUs);
     const matches =
-      isWhole &&
+      window.isInPlace &&
+      window.holes.length === 0 &&
       sameBytes(tree.runningHash, stated.runningHash) &&
       (!this.#knowsFrontier || hasRoot(tree, body.treeRoot));
-    if (!matches) this.#fail(seal, entryCount - this.#start.entryCount);
+    if (!matches) this.#fail(seal, window);
     this.#knowsFrontier &&= matches;
     this.#tree = stated;
     this.#start = end;
@@ -63,26 +70,35 @@ export class WindowCheck {
   /** Reads what no seal covers, and settles the absent entries against the vacuums. */
   async finish(vacuumed: Mark): Promise<Tail> {
     const tail = await this.#read(Infinity);
-    const end = { entryCount: tail.entryCount, timeUs: tail.lastReceivedUs ?? this.#start.timeUs };
+    const end = { entryCount: tail.entryCount, timeUs: tail.lastReceivedUs };
     const unsealed = between({ ...this.#start, timeUs: tail.firstReceivedUs }, end);
     if (!tail.isInPlace) this.#findings.fail('tail', 'the unsealed entries are not numbered one after another');
+    else for (const hole of tail.holes) this.#findings.fail('missing', missingFault, hole);
     if (tail.reportsMissingKey) this.#findings.fail('tail', missingKeyFault, unsealed);
     const lost = between(vacuumed, this.#absent);
     if (lost) this.#findings.fail('missing', missingFault, lost);
     const restored = between({ entryCount: (this.#firstStored ?? Infinity) - 1 }, { entryCount: vacuumed.entryCount });
     if (restored) this.#findings.fail('block', 'they were vacuumed, yet the store holds some of them', restored);
-    return { end, unsealed, tree: this.#knowsFrontier ? tail.tree : undefined };
+    return { end, unsealed, tree: this.#knowsFrontier && tail.holes.length === 0 ? tail.tree : undefined };
   }
 
   async #read(lastEntry: number): Promise<Window> {
-    const { entryCount } = this.#start;
-    const window: Window = { tree: this.#tree, entryCount, isInPlace: true, reportsMissingKey: false };
+    const window: Window = {
+      tree: this.#tree,
+      entryCount: this.#start.entryCount,
+      leafCount: this.#tree.size,
+      holes: [],
+      survivors: [],
+      isInPlace: true,
+      lastReceivedUs: this.#start.timeUs,
+      reportsMissingKey: false,
+    };
     while (this.#leaves.next && this.#leaves.next.firstSequence <= lastEntry) {
       const leaf = (await this.#leaves.take())!;
       this.#firstStored ??= leaf.firstSequence;
-      window.isInPlace &&= leaf.firstSequence === window.entryCount + 1 && leaf.index === window.tree.size;
+      advance(window, leaf.firstSequence - 1, leaf.index, leaf.receivedUs);
       window.tree = this.#knowsFrontier ? appendLeaf(window.tree, leaf.hash) : appendBlindly(window.tree, leaf.hash);
-      window.entryCount += leaf.entryCount;
+      addSurvivor(window, leaf);
       window.firstReceivedUs ??= leaf.receivedUs;
       window.lastReceivedUs = leaf.receivedUs;
       window.reportsMissingKey ||= leaf.reportsMissingKey;
@@ -93,12 +109,19 @@ export class WindowCheck {
     return window;
   }
 
-  #fail(seal: OpenedSeal, foundCount: number): void {
+  #fail(seal: OpenedSeal, { holes, survivors, isInPlace }: Window): void {
     const extent = between(this.#start, markOf(seal));
-    if (!extent) this.#findings.fail('seal', `seal ${seal.body.number} adds no entries, yet its tree differs`);
-    else if (foundCount > 0) this.#findings.fail('changed', 'they are not what was sealed', extent);
-    else if (this.#firstStored === undefined) this.#absent = markOf(seal);
-    else this.#findings.fail('missing', missingFault, extent);
+    if (!extent) return this.#findings.fail('seal', `seal ${seal.body.number} adds no entries, yet its tree differs`);
+    if (survivors.length > 0 && (!isInPlace || holes.length === 0)) {
+      return this.#findings.fail('changed', 'they are not what was sealed', extent);
+    }
+    for (const hole of survivors.length > 0 ? holes : [extent]) {
+      const isAtStart = hole.lastEntry < (this.#firstStored ?? Infinity);
+      if (isAtStart) this.#absent = { entryCount: hole.lastEntry, timeUs: hole.untilUs };
+      else this.#findings.fail('missing', missingFault, hole);
+    }
+    // A seal holds one hash for all of its frames, so without some of them the others could say anything.
+    for (const run of survivors) this.#findings.fail('unproven', unprovenFault, run);
   }
 
   #resume(tree: Tree, { body }: OpenedSeal): void {
@@ -108,9 +131,30 @@ export class WindowCheck {
   }
 }
 
-const missingFault = 'they are missing, and no vacuum accounts for them';
+const unprovenFault = 'they are unproven, because other entries under their seal are missing';
+export const missingFault = 'they are missing, and no vacuum accounts for them';
 export const missingKeyFault =
   'the collector lacks the key that the last seal names: the tail was cut, or the key lost';
+
+/** Moves on to where a block or a seal says that the journal stands. */
+function advance(window: Window, entryCount: number, leafCount: number, timeUs: number | undefined): void {
+  const hole = between({ entryCount: window.entryCount, timeUs: window.lastReceivedUs }, { entryCount, timeUs });
+  const lostLeaves = leafCount - window.leafCount;
+  const lostEntries = entryCount - window.entryCount;
+  window.isInPlace &&= hole ? lostLeaves > 0 && lostLeaves <= lostEntries : lostLeaves === 0 && lostEntries === 0;
+  if (hole && window.holes.length < maxListedFailures) window.holes.push(hole);
+  window.entryCount = entryCount;
+  window.leafCount = leafCount;
+}
+
+function addSurvivor(window: Window, { firstSequence, entryCount, receivedUs }: Leaf): void {
+  const { survivors } = window;
+  const joins = survivors.at(-1)?.lastEntry === firstSequence - 1 || survivors.length >= maxListedFailures;
+  const run = joins ? survivors.pop()! : { firstEntry: firstSequence, sinceUs: receivedUs };
+  window.entryCount += entryCount;
+  window.leafCount++;
+  survivors.push({ ...run, lastEntry: window.entryCount, untilUs: receivedUs });
+}
 
 function appendBlindly({ size, runningHash }: Tree, leaf: Uint8Array): Tree {
   return { size: size + 1, frontier: [], runningHash: nextRunningHash(runningHash, leaf) };

@@ -47,7 +47,12 @@ async function run({ job: number, task, journalId, blocks }: Extract<ToThread, {
     (method: Question['method']) =>
     (...parameters: unknown[]) =>
       ask(number, job, { method, parameters });
-  const records = { block: remote('block'), many: remote('many'), isVacuumed: remote('isVacuumed') };
+  const records = {
+    block: remote('block'),
+    many: remote('many'),
+    isVacuumed: remote('isVacuumed'),
+    noteDamage: remote('noteDamage'),
+  };
   const source = storeSource(journalId, unpackRanges(blocks), records as BlockRecords, summaries);
   jobs.set(number, job);
   try {

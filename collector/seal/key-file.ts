@@ -54,6 +54,13 @@ export class KeyFile {
     return undefined;
   }
 
+  /** Unlike `load`, this changes nothing. */
+  async holds(publicKey: Uint8Array): Promise<boolean> {
+    const keys = await Promise.all(slots.map((slot) => this.#read(slot)));
+    for (const key of keys) key?.wipe();
+    return keys.some((key) => key && sameBytes(key.publicKey, publicKey));
+  }
+
   /** Makes a random key durable in the slot that `current` does not use. */
   async create(current: SealKey | undefined): Promise<SealKey> {
     if (!current) await this.#makeEmpty();

@@ -1,7 +1,7 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { pause, raceAbort, Serial, within } from '../../platform/waiting.ts';
 import { bytesFromBuffer } from '../../proto/bytes.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../proto/error.ts';
 import {
   RecordService,
   type ReadRecordsRequest,
@@ -11,13 +11,14 @@ import {
 import type { Cluster } from '../cluster/cluster.ts';
 import { ClusterRecords } from '../cluster/records.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { type KeyRange, readPage, type StoreRecord } from '../store/record-pages.ts';
+import { openAudit } from '../store/audit.ts';
+import type { KeyRange, StoreRecord } from '../store/record-pages.ts';
 import type { Store } from '../store/store.ts';
 import { type CallContext, duplex, readers, type Route } from './routes.ts';
 
 /** Seals are kept for ever, so a reader may not add them faster than this. */
 const minChallengeGapMs = 1000;
-/** Each audit holds a snapshot, which keeps vacuumed and packed blocks on the disk. */
+/** Each audit holds the store's files open, which keeps vacuumed and packed blocks on the disk. */
 const maxAudits = 8;
 const maxIdleMs = 300_000;
 const [minNonceBytes, maxNonceBytes] = [16, 64];
@@ -37,15 +38,9 @@ export function recordRoutes(store: Store, sealer: Sealer, cluster?: Cluster): R
   let nextChallengeAtMs = 0;
   let auditCount = 0;
 
-  /** A store that cannot be sealed is still shown: that is when an auditor most needs to see it. */
   async function viewStore(nonce: Uint8Array): Promise<View> {
-    const opening = await sealer.seal([{ case: 'challenge', value: { nonce } }]).then(
-      () => ({}),
-      (error) => ({ sealFailure: messageOf(error), keyIsMissing: sealer.alarm !== undefined }),
-    );
-    const { database } = store;
-    const snapshot = database.snapshot();
-    return { opening, page: (range) => readPage(database, range, snapshot), close: () => snapshot.close() };
+    const { sealFailure, keyIsMissing, ...audit } = await openAudit(store, sealer, nonce);
+    return { opening: { sealFailure, keyIsMissing }, ...audit };
   }
 
   async function* audit(stream: AsyncIterable<ReadRecordsRequest>, context: CallContext): AsyncGenerator<Response> {

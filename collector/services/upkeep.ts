@@ -9,6 +9,7 @@ import type { Cluster } from '../cluster/cluster.ts';
 import { describeCluster, rotateAll, vacuumAll } from '../cluster/upkeep.ts';
 import { minIntervalUs } from '../seal/schedule.ts';
 import type { Sealer } from '../seal/sealer.ts';
+import type { HistoryWarnings } from '../store/history-warnings.ts';
 import type { Packer } from '../store/packer.ts';
 import type { Retention } from '../store/retention.ts';
 import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
@@ -25,10 +26,11 @@ export interface Upkeep {
   readonly packer: Packer;
   readonly retention: Retention;
   readonly alarms: () => string[];
+  readonly history: HistoryWarnings;
   readonly cluster?: Cluster;
 }
 
-export function upkeepRoutes({ store, sealer, packer, retention, alarms, cluster }: Upkeep): Route[] {
+export function upkeepRoutes({ store, sealer, packer, retention, alarms, history, cluster }: Upkeep): Route[] {
   const { rotate, pack, vacuum, startChain, retireCollector } = UpkeepService.method;
   return [
     unary(rotate, admins, (_, { signal }) =>
@@ -72,6 +74,7 @@ export function upkeepRoutes({ store, sealer, packer, retention, alarms, cluster
         sealNumber: number,
         sealedAtUs: windowEndUs,
         alarms: [...alarms(), ...(whole?.alarms ?? [])],
+        warnings: await history.list(),
       };
     }),
   ];

@@ -1,4 +1,4 @@
-import { WaxlogError } from '../../proto/error.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
 import { releaseFrames } from '../../proto/frame/release.ts';
 import { decodeBlockWithSenders, onlyFrameOf, storedFrames } from '../../proto/store/block.ts';
 import { decodeErrors } from '../../proto/store/errors.ts';
@@ -11,7 +11,7 @@ import {
 } from '../../proto/store/stored-frame.ts';
 import { Summary } from '../../proto/store/summary-reader.ts';
 import type { BlockRange, BlockSource } from '../query/source.ts';
-import type { Database } from './database.ts';
+import type { Records } from './database.ts';
 import { SummaryCache } from './summary-cache.ts';
 
 /** A query that needs one block's summary or errors nearly always needs its neighbours' too. */
@@ -24,11 +24,13 @@ export interface BlockRecords {
   readonly many: (kind: 'summary' | 'errors', sequences: number[]) => Promise<(Uint8Array | undefined)[]>;
   /** Tells a block that was removed during the query from one that is missing. */
   readonly isVacuumed: (sequence: number) => Promise<boolean>;
+  /** Tells a running collector of a block that cannot be read. */
+  readonly noteDamage?: (cause: string) => Promise<void>;
 }
 
 /** Queries hold no snapshot, which a stalled reader would keep for ever: packing only moves entries to a later key. */
 export function blockRecords(
-  store: { readonly database: Database },
+  store: { readonly database: Records },
   isVacuumed: BlockRecords['isVacuumed'] = () => Promise.resolve(false),
 ): BlockRecords {
   const uncached = { fillCache: false };
@@ -111,9 +113,13 @@ function frameReader(records: BlockRecords): Pick<BlockSource, 'frames' | 'relea
         return recent.filter(isInBlock);
       }
       const record = await records.block(last);
-      const frames = record ? storedFrames(await decodeBlockWithSenders(record)) : [];
+      const fail = async (error: unknown): Promise<never> => {
+        await records.noteDamage?.(`entries ${block.firstSequence} to ${last} cannot be read: ${messageOf(error)}`);
+        throw error;
+      };
+      const frames = record ? storedFrames(await decodeBlockWithSenders(record).catch(fail)) : [];
       if (!frames.some(isInBlock) && !(await records.isVacuumed(last))) {
-        throw new WaxlogError('corrupt', 'their block is missing');
+        await fail(new WaxlogError('corrupt', 'their block is missing'));
       }
       recent = frames;
       if (!frames.every(isInBlock)) return frames.filter(isInBlock);

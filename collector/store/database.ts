@@ -1,10 +1,23 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 import { mebibyte } from '../../proto/limits.ts';
 
 export type Database = ClassicLevel<string, Buffer>;
+
+export interface ValueRange {
+  readonly gt?: string;
+  readonly gte?: string;
+  readonly lt: string;
+  readonly reverse?: boolean;
+  readonly limit?: number;
+}
+
+/** All that queries need of a store. LevelDB has it, and so has `FileRecords`, which cannot write. */
+export interface Records {
+  get(key: string, options?: { fillCache: boolean }): Promise<Buffer | undefined>;
+  getMany(keys: string[], options?: { fillCache: boolean }): Promise<(Buffer | undefined)[]>;
+  values(range: ValueRange): AsyncIterable<Buffer> & { all(): Promise<Buffer[]> };
+}
 
 /** A change without a value deletes the key. */
 export interface Change {
@@ -38,7 +51,7 @@ export async function openDatabase(folder: string, { create }: { create: boolean
       const remedy = 'stop the collector that holds it, or set another WAXLOG_HOME';
       throw new WaxlogError('failed', `the store ${folder} is locked; ${remedy}`);
     }
-    const remedy = messageOf(cause).startsWith('Corruption') ? 'restore a backup' : 'make room or mend its disk';
+    const remedy = messageOf(cause).startsWith('Corruption') ? "run 'waxlog repair'" : 'make room or mend its disk';
     throw new WaxlogError('unavailable', `cannot open the store ${folder}: ${messageOf(cause)}; ${remedy}`);
   }
 }
@@ -49,11 +62,4 @@ export function writeBatch(database: Database, changes: readonly Change[]): Prom
     value ? { type: 'put' as const, key, value } : { type: 'del' as const, key },
   );
   return database.batch(operations, { sync: true });
-}
-
-/** LevelDB passes over a damaged part of its write log, and says so only in its diary. What is left may look whole. */
-export async function droppedWrites(folder: string): Promise<string | undefined> {
-  const reason = /dropping \d+ bytes; (.*)/.exec(await readFile(join(folder, 'LOG'), 'latin1').catch(() => ''))?.[1];
-  const causes = 'a power cut does that to the last write, and damage to any';
-  return reason && `LevelDB dropped part of its write log (${reason}), so the newest entries may be gone; ${causes}`;
 }

@@ -17,6 +17,14 @@ export function generationName({ number, firstEntry, lastEntry, isDamaged }: Omi
   return `${String(number).padStart(6, '0')}-entries-${firstEntry}-${lastEntry}${isDamaged ? '-damaged' : ''}`;
 }
 
+export function describeEntries(firstEntry: number, lastEntry: number): string {
+  return firstEntry > lastEntry ? 'no entries' : `entries ${firstEntry} to ${lastEntry}`;
+}
+
+export function describeGeneration({ folder, firstEntry, lastEntry }: Generation): string {
+  return `the older generation ${folder}, with ${describeEntries(firstEntry, lastEntry)}`;
+}
+
 /** Oldest first. What cannot be listed has none. */
 export function listGenerations(backup: string): Generation[] {
   return namesIn(backup)

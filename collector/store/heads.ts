@@ -1,21 +1,12 @@
-import { createHash } from 'node:crypto';
-import { report } from '../../platform/report.ts';
-import { codeOf, messageOf } from '../../proto/error.ts';
-import { gapFields } from '../../proto/events.ts';
+import { codeOf } from '../../proto/error.ts';
 import { blockHead, decodeBlock, decodeHead } from '../../proto/store/block.ts';
 import { keyRange, numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import type { Append } from '../journal.ts';
-import { collectorName, ownFrame } from '../own-entries.ts';
-import type { Database } from './database.ts';
-
-interface Hole {
-  readonly first: number;
-  readonly last: number;
-}
+import type { Records } from './database.ts';
+import { holesIn } from './holes.ts';
 
 /** In order of arrival. A head only repeats its block, so a damaged one need cost nothing. --verify reports it. */
-export async function loadHeads(database: Database, entryCount: number): Promise<BlockHead[]> {
+export async function loadHeads(database: Records, entryCount: number): Promise<BlockHead[]> {
   const heads = await readSound(database, keyRange('head'), decodeHead);
   for (const { first, last } of holesIn(heads, entryCount)) {
     const range = { gt: numberedKey('block', first - 1), lt: numberedKey('block', last + 1) };
@@ -33,33 +24,8 @@ export async function loadHeads(database: Database, entryCount: number): Promise
   return kept;
 }
 
-/**
- * LevelDB passes over a damaged part of its write log and keeps what follows. Each hole that leaves gets a gap entry,
- * in a stream named after the hole, so that later starts add no second one.
- */
-export async function noteHoles(heads: readonly BlockHead[], entryCount: number, append: Append): Promise<void> {
-  // Vacuum explains a hole at the start.
-  for (const { first, last } of holesIn(heads, entryCount).filter((hole) => hole.first > 1)) {
-    const reason = `entries ${first} to ${last} are missing from the store's files`;
-    const streamId = createHash('sha256').update(`${first}-${last}`).digest().subarray(0, 16);
-    report(`${reason}; run 'waxlog journalctl --verify', and check the disk`);
-    const received = ownFrame(gapFields(reason, last - first + 1));
-    await append({ sender: collectorName, streamId, number: 1, received }).catch((error) =>
-      report(`their gap entry must wait for the next start: ${messageOf(error)}`),
-    );
-  }
-}
-
-function holesIn(heads: readonly BlockHead[], entryCount: number): Hole[] {
-  return [...heads, undefined].flatMap((head, at) => {
-    const first = at === 0 ? 1 : lastSequenceOf(heads[at - 1]!) + 1;
-    const last = head ? head.firstSequence - 1 : entryCount;
-    return first <= last ? { first, last } : [];
-  });
-}
-
 async function readSound(
-  database: Database,
+  database: Records,
   range: { gt: string; lt: string },
   decode: (record: Buffer) => BlockHead | Promise<BlockHead>,
 ): Promise<BlockHead[]> {
@@ -72,7 +38,7 @@ async function readSound(
       if (head) heads.push(head);
     }
   } catch (error) {
-    if (codeOf(error) !== 'LEVEL_CORRUPTION') throw error;
+    if (codeOf(error) !== 'LEVEL_CORRUPTION' && codeOf(error) !== 'corrupt') throw error;
   }
   return heads;
 }

@@ -84,6 +84,7 @@ export class LevelJournal implements Journal {
       block: (sequence) => this.#store.read(() => direct.block(sequence)),
       many: (kind, sequences) => this.#store.read(() => direct.many(kind, sequences)),
       isVacuumed: (sequence) => this.#isVacuumed(sequence),
+      noteDamage: (cause) => Promise.resolve(this.#store.damage.note(cause)),
     };
     return this.#scans.run({ task, journalId: this.journalId, blocks, records, signal }) as AsyncIterable<Item>;
   }

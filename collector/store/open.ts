@@ -3,7 +3,6 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Disk, ensureFolder, readTextFile, replaceFile } from '../../platform/disk.ts';
 import type { Home } from '../../platform/home.ts';
-import { report } from '../../platform/report.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { emptyTree } from '../../proto/seal/merkle.ts';
@@ -11,11 +10,13 @@ import { encodeRecord, formatKey, storeVersion } from '../../proto/store/records
 import { secondUs } from '../../proto/units.ts';
 import { KeyFile } from '../seal/key-file.ts';
 import { nextSeal } from '../seal/next-seal.ts';
-import { type Database, droppedWrites, openDatabase, writeBatch } from './database.ts';
+import { type Database, openDatabase, writeBatch } from './database.ts';
+import { currentName, holdsStore } from './leveldb/names.ts';
+import { checkAtStart } from './start-check.ts';
 import { isEmpty, loadState, requireKnownFormat, treeChange } from './state.ts';
 import { Store } from './store.ts';
 
-const firstPolicy = { intervalUs: BigInt(10 * secondUs), minRetentionUs: 0n };
+export const firstPolicy = { intervalUs: BigInt(10 * secondUs), minRetentionUs: 0n };
 
 /** Opens the store of a WAXLOG_HOME, and begins a journal if this home has never had one. */
 export async function openStore(disk: Disk, home: Home): Promise<{ store: Store; keyFile: KeyFile; isNew: boolean }> {
@@ -28,28 +29,45 @@ export async function openStore(disk: Disk, home: Home): Promise<{ store: Store;
     const remedy = `put it back, or remove ${idPath} to begin a new journal`;
     return new WaxlogError('failed', `the store of journal ${knownId} is missing from ${home.collector}; ${remedy}`);
   };
-  // LevelDB writes whenever it opens, so a store of a later release must be known by a file beside it.
-  const formatPath = join(home.collector, 'FORMAT');
-  const formatText = /^(\d+)\n$/.exec((await readTextFile(disk, formatPath)) ?? '')?.[1];
-  if (formatText) requireKnownFormat(Number(formatText));
-  if (knownId && !existsSync(join(home.collector, 'CURRENT'))) throw lost();
-  const database = await openDatabase(home.collector, { create: true });
+  const hasFormat = await requireOpenable(disk, home);
+  if (knownId && !holdsStore(home.collector)) throw lost();
+  const startCheck = await checkAtStart(home.collector);
+  let database: Database | undefined;
   try {
+    database = await openDatabase(home.collector, { create: true });
     const isNew = await isEmpty(database);
     if (isNew) {
       if (knownId) throw lost();
       await beginJournal(database, keyFile);
     }
     const state = await loadState(database);
-    if (!formatText) await replaceFile(disk, formatPath, `${storeVersion}\n`);
-    const doubt = await droppedWrites(home.collector);
-    if (doubt) report(`${doubt}; run 'waxlog journalctl --verify'`);
+    if (!hasFormat) await replaceFile(disk, formatPathOf(home), `${storeVersion}\n`);
     if (!knownId) await replaceFile(disk, idPath, `${state.journalId}\n`);
-    return { store: new Store(home.collector, database, state), keyFile, isNew };
+    return { store: new Store(home.collector, database, state, startCheck), keyFile, isNew };
   } catch (error) {
-    await database.close();
+    startCheck.stop();
+    await database?.close();
     throw error;
   }
+}
+
+/** Inside the store's folder, which may be a mount point. */
+export const restoreDraftOf = (home: Home): string => join(home.collector, 'restore.partial');
+
+const formatPathOf = (home: Home): string => join(home.collector, 'FORMAT');
+
+/**
+ * Refuses a store that this release must not write to, and resolves to whether it states its format. LevelDB writes
+ * whenever it opens, so a store of a later release must be known by a file beside it.
+ */
+export async function requireOpenable(disk: Disk, home: Home): Promise<boolean> {
+  const formatText = /^(\d+)\n$/.exec((await readTextFile(disk, formatPathOf(home))) ?? '')?.[1];
+  if (formatText) requireKnownFormat(Number(formatText));
+  if (existsSync(restoreDraftOf(home)) && !existsSync(join(home.collector, currentName))) {
+    const cause = `the store is missing from ${home.collector}, because a restore was cut short`;
+    throw new WaxlogError('failed', `${cause}; run 'waxlog restore' again`);
+  }
+  return formatText !== undefined;
 }
 
 async function beginJournal(database: Database, keyFile: KeyFile): Promise<void> {

@@ -1,4 +1,3 @@
-import { report } from '../../platform/report.ts';
 import { Serial } from '../../platform/waiting.ts';
 import { compress } from '../../proto/codec.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
@@ -57,7 +56,7 @@ export class Packer {
     const records = await this.#store.database.getMany(run.map((head) => numberedKey('block', lastSequenceOf(head))));
     const content = await joinBlocks(run, records).catch((error) => {
       const isVacuumed = (this.#store.state.heads[0]?.firstSequence ?? Infinity) > run[0]!.firstSequence;
-      if (!isVacuumed) report(`cannot pack: ${messageOf(error)}; run 'waxlog journalctl --verify'`);
+      if (!isVacuumed) this.#store.damage.note(`cannot pack: ${messageOf(error)}`);
     });
     if (!content) return false;
     const packed = await newBlock(content, await compress(joinFrames(content.frames), 'thorough'));

@@ -3,8 +3,8 @@ import { mebibyte } from '../../proto/limits.ts';
 import type { Database } from './database.ts';
 
 /** A page ends with the record that passes either bound, so that even with a largest block it fits one message. */
-const pageBytes = mebibyte;
-const pageRecords = 4096;
+export const pageBytes = mebibyte;
+export const pageRecords = 4096;
 
 /** Tokens and members. No query reads them, and no reader may. */
 const privatePrefix = 'access/';
@@ -22,19 +22,18 @@ export interface KeyRange {
   readonly withAccess?: boolean;
 }
 
+export function isShown(key: string, { withAccess }: KeyRange): boolean {
+  return withAccess === true || !key.startsWith(privatePrefix);
+}
+
 /** The first records of a range, in key order; none only if the range is empty. */
-export async function readPage(
-  database: Database,
-  { from, before, withAccess }: KeyRange,
-  snapshot?: ReturnType<Database['snapshot']>,
-): Promise<StoreRecord[]> {
+export async function readPage(database: Database, wanted: KeyRange): Promise<StoreRecord[]> {
+  const { from, before } = wanted;
   const range = { ...(from && { gte: from }), ...(before && { lt: before }) };
-  const iterator = database.iterator({ ...range, snapshot, highWaterMarkBytes: pageBytes });
+  const iterator = database.iterator({ ...range, highWaterMarkBytes: pageBytes });
   try {
     for (let found = await iterator.nextv(pageRecords); found.length > 0; found = await iterator.nextv(pageRecords)) {
-      const page = found.flatMap(([key, value]) =>
-        !withAccess && key.startsWith(privatePrefix) ? [] : { key, value },
-      );
+      const page = found.flatMap(([key, value]) => (isShown(key, wanted) ? { key, value } : []));
       if (page.length > 0) return page;
     }
     return [];

@@ -1,6 +1,6 @@
 import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
 import { toHex } from '../../proto/bytes.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../proto/error.ts';
 import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import {
   type ChainState,
@@ -23,7 +23,8 @@ import {
   treeKey,
 } from '../../proto/store/records.ts';
 import type { BlockHead } from '../../proto/store/stored-frame.ts';
-import type { Change, Database } from './database.ts';
+import { damaged } from './damage.ts';
+import type { Change, Database, Records } from './database.ts';
 import { loadHeads } from './heads.ts';
 
 /** What the collector keeps in memory of its store. It changes only after the store has. */
@@ -56,13 +57,13 @@ export function requireKnownFormat(version: number): void {
   throw new WaxlogError('failed', `the store has format ${version}, which is newer than this waxlog; upgrade it`);
 }
 
-export function loadState(database: Database): Promise<StoreState> {
+export function loadState(database: Records): Promise<StoreState> {
   return readState(database).catch((error: unknown) => {
-    throw error instanceof WaxlogError ? error : damaged(error);
+    throw error instanceof WaxlogError && error.code !== 'corrupt' ? error : damaged(error);
   });
 }
 
-async function readState(database: Database): Promise<StoreState> {
+async function readState(database: Records): Promise<StoreState> {
   const format = required(StoreFormatSchema, await database.get(formatKey));
   requireKnownFormat(format.version);
   const { treeSize, entryCount, frontier, runningHash } = required(TreeStateSchema, await database.get(treeKey));
@@ -80,15 +81,6 @@ async function readState(database: Database): Promise<StoreState> {
 }
 
 function required<Desc extends DescMessage>(schema: Desc, record: Buffer | undefined): MessageShape<Desc> {
-  try {
-    if (!record) throw new Error(`its ${schema.name} record is missing`);
-    return decodeRecord(schema, record);
-  } catch (error) {
-    throw damaged(error);
-  }
-}
-
-function damaged(error: unknown): WaxlogError {
-  const remedy = "see what is left with 'waxlog journalctl --verify -D', and restore a backup";
-  return new WaxlogError('corrupt', `the store is damaged: ${messageOf(error)}; ${remedy}`);
+  if (!record) throw new WaxlogError('corrupt', `its ${schema.name} record is missing`);
+  return decodeRecord(schema, record);
 }

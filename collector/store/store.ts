@@ -1,8 +1,10 @@
 import { Trouble } from '../../platform/report.ts';
 import { Condition, Serial } from '../../platform/waiting.ts';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
+import { DamageNote } from './damage.ts';
 import { type Change, type Database, openDatabase, writeBatch } from './database.ts';
 import { requireFreeSpace, requireRoomToOpen } from './space.ts';
+import { nothingFound, type StartCheck } from './start-check.ts';
 import { loadState, type StoreState } from './state.ts';
 
 /** The open store: one writer at a time, any number of readers. */
@@ -13,14 +15,20 @@ export class Store {
   /** Notified when entries have been stored. */
   readonly grew = new Condition();
   readonly trouble = new Trouble();
+  readonly damage: DamageNote;
+  readonly startCheck: StartCheck;
   /** What has been stored since the start, for the metrics. */
   readonly totals = { entries: 0, bytes: 0 };
   readonly #writers = new Serial();
   #mustReopen = false;
   #closed = false;
 
-  constructor(folder: string, database: Database, state: StoreState) {
+  constructor(folder: string, database: Database, state: StoreState, startCheck = nothingFound) {
     this.folder = folder;
+    this.damage = new DamageNote(folder);
+    this.startCheck = startCheck;
+    this.damage.noteFault(startCheck.logDamage);
+    startCheck.tableFaults.then(([fault]) => this.damage.noteFault(fault)).catch(() => undefined);
     this.database = database;
     this.state = state;
   }
@@ -66,6 +74,7 @@ export class Store {
   close(): Promise<void> {
     return this.#writers.run(() => {
       this.#closed = true;
+      this.startCheck.stop();
       return this.database.close();
     });
   }

@@ -62,6 +62,8 @@ export interface Health {
   readonly sealedAtUs: number;
   readonly unsealedEntries: number;
   readonly alarms: readonly string[];
+  /** Breaks in the chain, and lost entries. */
+  readonly warnings: readonly string[];
 }
 
 export interface Status extends Health {

@@ -28,8 +28,8 @@ export class Api {
   }
 
   /** The seal must not look well while a witness says otherwise. */
-  #status({ name }: Member): Status {
-    const health = this.#backend.health();
+  async #status({ name }: Member): Promise<Status> {
+    const health = await this.#backend.health();
     const witnesses = this.#backend.agents().filter(({ witnessAlarm }) => witnessAlarm);
     const others = witnesses.length > 1 ? ` and ${witnesses.length - 1} more` : '';
     const witnessed = witnesses

@@ -4,7 +4,12 @@ import { describeStore } from '../store/segments.ts';
 import type { Store } from '../store/store.ts';
 import type { Health } from './api.ts';
 
-export function healthOf(store: Store, sealer: Sealer, alarms: readonly string[], cluster?: Snapshot): Health {
+export function healthOf(
+  store: Store,
+  sealer: Sealer,
+  alarms: readonly string[],
+  cluster?: Snapshot,
+): Omit<Health, 'warnings'> {
   const { segments, diskBytes } = describeStore(store.folder, store.state);
   const { number, entryCount, windowEndUs } = sealer.published.body;
   const counts =

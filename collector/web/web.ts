@@ -19,7 +19,7 @@ export interface Backend {
   readonly readSearch: ReadSearch;
   readonly isGood: (member: Member) => boolean;
   readonly agents: () => readonly Agent[];
-  readonly health: () => Health;
+  readonly health: () => Promise<Health>;
   /** A key and a chain from the collector's authority, as PEM, for the collector's names and this one. */
   readonly issueCertificate: (host: string) => Promise<string>;
 }

@@ -61,6 +61,14 @@ async function openBlock(record: Uint8Array): Promise<Receipts & { payload: Comp
   return { ...fromBinary(ReceiptsSchema, await decompress(block.receipts)), payload: block.frames };
 }
 
+export type BlockPlace = Pick<BlockHead, 'firstSequence' | 'rawBytes'>;
+
+/** What can be told of a block without decompressing its frames. */
+export async function placeOf(record: Uint8Array): Promise<BlockPlace> {
+  const { firstSequence, payload } = await openBlock(record);
+  return { firstSequence: Number(firstSequence), rawBytes: payload.rawBytes };
+}
+
 /** Undefined if the block has several frames. */
 export async function onlyFrameOf(record: Uint8Array): Promise<CompressedFrame | undefined> {
   const { firstSequence, receipts, payload } = await openBlock(record);

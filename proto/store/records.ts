@@ -44,10 +44,13 @@ export function encodeRecord<Desc extends DescMessage>(schema: Desc, init: Messa
   return record;
 }
 
+export function passesChecksum(record: Uint8Array): boolean {
+  return record.length >= 4 && crc32(record.subarray(0, -4)) === viewAsBuffer(record).readUInt32LE(record.length - 4);
+}
+
 /** The encoded message of a record whose checksum holds. */
 export function checkedMessage(schema: DescMessage, record: Uint8Array): Uint8Array {
-  const message = record.subarray(0, -4);
-  if (record.length >= 4 && crc32(message) === viewAsBuffer(record).readUInt32LE(message.length)) return message;
+  if (passesChecksum(record)) return record.subarray(0, -4);
   throw new WaxlogError('corrupt', `a ${schema.name} record fails its checksum`);
 }
 
@@ -57,5 +60,13 @@ export function decodeRecord<Desc extends DescMessage>(schema: Desc, record: Uin
     return fromBinary(schema, message);
   } catch (cause) {
     throw new WaxlogError('corrupt', `a ${schema.name} record cannot be decoded`, { cause });
+  }
+}
+
+export function decodeIfSound<Desc extends DescMessage>(schema: Desc, record?: Buffer): MessageShape<Desc> | undefined {
+  try {
+    return record && decodeRecord(schema, record);
+  } catch {
+    return undefined;
   }
 }

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { readerOver } from '../../collector/query/reader.ts';
-import { noteHoles } from '../../collector/store/heads.ts';
+import { findHoles, noteHoles } from '../../collector/store/holes.ts';
 import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
 import { fieldValue } from '../../proto/entry.ts';
 import { numberedKey, streamKey } from '../../proto/store/records.ts';
@@ -91,7 +91,7 @@ test('a changed byte in a table costs its own block, and queries and verificatio
   t.deepEqual(messages, ['1', '2', '3', '5', '6', '7', '8', '9', '10', 'later']);
   t.regex(warnings.join(), /^entries 4 to 4 cannot be read/);
   await journal.store.close();
-  t.regex((await verifyHome(home, { key })).faults.join(), /^block,changed/);
+  t.is((await verifyHome(home, { key })).faults.join(), 'block,missing 4-4,unproven 1-3,unproven 5-10,record');
 });
 
 test('what LevelDB drops from a damaged write log is counted in one gap entry, however often it starts', async (t) => {
@@ -100,7 +100,7 @@ test('what LevelDB drops from a damaged write log is counted in one gap entry, h
   garble(home, '.log', paddings[3].subarray(9000, 9016));
   for (let start = 0; start < 2; start++) {
     const journal = await openTestStore(t, home);
-    await noteHoles(journal.store.state.heads, journal.store.state.entryCount, journal.commits.appender());
+    await noteHoles(await findHoles(journal.store.database, journal.store.state), journal.commits.appender());
     const { messages } = await read(journal);
     const [, lost, first] = /^(\d+) entr\w+ \w+ lost: entries (\d+) to \d+ are missing/.exec(messages.pop());
     const kept = Array.from({ length: 10 }, (_, at) => `${at + 1}`).toSpliced(first - 1, Number(lost));
@@ -108,7 +108,7 @@ test('what LevelDB drops from a damaged write log is counted in one gap entry, h
     t.false(kept.includes('4'));
     await journal.store.close();
   }
-  t.regex((await verifyHome(home, { key })).faults.join(), /^changed/);
+  t.regex((await verifyHome(home, { key })).faults.join(), /^missing [34]-[45],unproven 1-[23],unproven [56]-10$/);
 });
 
 test('heads that are damaged or missing cost nothing', async (t) => {

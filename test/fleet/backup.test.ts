@@ -182,7 +182,10 @@ test.serial('what is interrupted never looks whole, and a restore overwrites not
   mkdirSync(draft);
   cpSync(join(collector.home, 'keys', 'journal-id'), join(home, 'keys', 'journal-id'));
   renameSync(join(home, 'collector', 'CURRENT'), join(draft, 'CURRENT'));
-  t.regex((await waxlog(['collector', '--listen', '127.0.0.1:0'], { home })).stderr, /store of journal .* is missing/);
+  t.regex(
+    (await waxlog(['collector', '--listen', '127.0.0.1:0'], { home })).stderr,
+    /a restore was cut short; run 'waxlog restore' again/,
+  );
   await waxlogOutput(['restore', ...withAuthority, folder], { home });
   t.deepEqual(await messagesIn(home), ['a']);
 

@@ -62,7 +62,7 @@ export async function editStore<T>(home: string, edit: (database) => Promise<T>)
   return edit(database).finally(() => database.close());
 }
 
-async function verifySource(source, trust) {
+export async function verifySource(source, trust) {
   const events = [];
   const findings = new Findings((event) => events.push(event));
   const coverage = await verifyStore(source, { nowUs: nowUs(), ...trust }, findings).finally(() => source.close());

@@ -1,6 +1,9 @@
 import { statSync } from 'node:fs';
 import { readerOver } from '../../../collector/query/reader.ts';
-import { findStore, openStoreCopy } from '../../../collector/store/offline.ts';
+import { describeGeneration } from '../../../collector/store/generations.ts';
+import { describeHole } from '../../../collector/store/holes.ts';
+import { describeFault } from '../../../collector/store/leveldb/store-files.ts';
+import { findStore, olderGenerations, openStoreCopy, type StoreCopy } from '../../../collector/store/offline.ts';
 import { expandGlob } from '../../../platform/glob.ts';
 import { type JournalListing, listJournalFiles } from '../../../platform/journal-files.ts';
 import { messageOf, WaxlogError } from '../../../proto/error.ts';
@@ -10,8 +13,22 @@ import { openFiles } from './files.ts';
 
 const entryFileName = /\.(journal~?|export)$/;
 
+/** So many of a copy's holes and faults are named. */
+const maxNamedFaults = 10;
+
+export interface OfflinePlace {
+  readonly directory?: string;
+  readonly fileGlobs?: readonly string[];
+  readonly sealedOnly?: boolean;
+}
+
+export interface OfflineReader extends JournalReader {
+  /** Why no answer from it is complete. */
+  readonly shortfall?: string;
+}
+
 /** Opens what `-D` and `--file` name, and changes none of it. A glob that matches a directory acts as `-D` does. */
-export async function openOffline(place: { directory?: string; fileGlobs?: string[] }): Promise<JournalReader> {
+export async function openOffline(place: OfflinePlace): Promise<OfflineReader> {
   const named = new Set(place.directory === undefined ? [] : [place.directory]);
   for (const pattern of place.fileGlobs ?? []) {
     const paths = await expandGlob(pattern);
@@ -21,11 +38,28 @@ export async function openOffline(place: { directory?: string; fileGlobs?: strin
   const isDirectory = (path: string): boolean =>
     path === place.directory || statSync(path, { throwIfNoEntry: false })?.isDirectory() === true;
   const store = [...named].find((path) => isDirectory(path) && findStore(path) !== undefined);
+  if (store === undefined && place.sealedOnly) {
+    throw new WaxlogError('usage', "only a collector's store has waxlog's seals; drop --sealed-only");
+  }
   if (store === undefined) return openFiles([...named].flatMap((path) => (isDirectory(path) ? filesIn(path) : path)));
   if (named.size > 1) throw new WaxlogError('usage', `${store} is a collector's store; read it by itself, with -D`);
-  const { source, isBuffer, describe, close } = await openStoreCopy(store);
-  if (isBuffer) note(`${store} is only the buffer of a cluster, and holds one collector's newest entries`);
-  return readerOver(source, describe, close);
+  const copy = await openStoreCopy(store, place);
+  if (copy.isBuffer) note(`${store} is only the buffer of a cluster, and holds one collector's newest entries`);
+  for (const older of olderGenerations(store))
+    note(`left out ${describeGeneration(older)}; name it with -D to read it`);
+  for (const fault of copy.faults.filter(({ kind }) => kind === 'doubt')) note(describeFault(fault));
+  return { ...readerOver(copy.source, copy.describe, copy.close), shortfall: shortfallOf(copy) };
+}
+
+function shortfallOf({ holes, faults }: StoreCopy): string | undefined {
+  const all = [
+    ...holes.map((hole) => `it lacks ${describeHole(hole)}`),
+    ...faults.filter(({ kind }) => kind !== 'doubt').map(describeFault),
+  ];
+  if (all.length === 0) return undefined;
+  const named =
+    all.length > maxNamedFaults ? [...all.slice(0, maxNamedFaults), `${all.length - maxNamedFaults} more`] : all;
+  return `the store is not whole, so the answer may be short: ${named.join(', ')}; see --verify`;
 }
 
 function filesIn(directory: string): string[] {

@@ -1,3 +1,4 @@
+import { olderGenerations } from '../../../collector/store/offline.ts';
 import { nowUs } from '../../../platform/clock.ts';
 import { loadIdentity } from '../../../platform/identity.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
@@ -11,7 +12,7 @@ import type { RecordSource } from '../../verify/records.ts';
 import { jsonReport, type Outcome, type Report, textReport, type Verdict } from '../../verify/report.ts';
 import { type Coverage, verifyStore } from '../../verify/verify.ts';
 import { readWitnessFile, writeWitnessFile } from '../../verify/witness-file.ts';
-import { note } from '../session.ts';
+import { note, overriddenDirectories } from '../session.ts';
 
 const statusOf: Record<Verdict, number> = { intact: 0, consistent: 0, mismatch: 1, unchecked: 2 };
 
@@ -36,7 +37,18 @@ export async function runVerify(parsed: Arguments): Promise<number> {
   const { failures, unlistedCount: unlistedFailures } = findings;
   const verdict = failures.length > 0 ? 'mismatch' : doubt ? 'unchecked' : keys.length > 0 ? 'intact' : 'consistent';
   const trusted = { key: keys.map(formatVerificationKey).join(' ') || undefined, keyOrigin };
-  print(report.end({ verdict, ...trusted, ...coverage, doubt, witness, failures, unlistedFailures }));
+  print(
+    report.end({
+      verdict,
+      ...trusted,
+      ...coverage,
+      doubt,
+      witness,
+      leftOut: leftOut(parsed),
+      failures,
+      unlistedFailures,
+    }),
+  );
   if (verdict === 'unchecked' && !process.stdout.isTTY) note(doubt!);
   return statusOf[verdict];
 }
@@ -66,6 +78,14 @@ async function check(
   } finally {
     await source?.close();
   }
+}
+
+/** One check covers one store. */
+function leftOut(parsed: Arguments): string[] | undefined {
+  const directory = optionValue(parsed, 'directory');
+  const older = directory === undefined ? [] : olderGenerations(directory).map(({ folder }) => folder);
+  const all = [...overriddenDirectories(parsed), ...older];
+  return all.length > 0 ? all : undefined;
 }
 
 async function openSource(directory: string | undefined): Promise<RecordSource> {

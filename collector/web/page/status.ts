@@ -14,9 +14,10 @@ export async function watchStatus(signal: AbortSignal): Promise<void> {
 }
 
 export function showStatus(status: Status): void {
-  const { alarms, unsealedEntries, sealNumber } = status;
+  const { alarms, warnings, unsealedEntries, sealNumber } = status;
   const age = formatAge(status.nowUs - status.sealedAtUs);
   if (alarms.length > 0) showBadge('bad', countOf(alarms.length, 'alarm', 'alarms'));
+  else if (warnings.length > 0) showBadge('caution', 'Not all proven');
   else showBadge('good', unsealedEntries > 0 ? `Sealed ${age}` : 'All sealed');
   if (alarms.join('') !== byId('alarms').textContent) {
     byId('alarms').replaceChildren(...alarms.map((alarm) => element('p', '', ...visible(alarm))));
@@ -30,12 +31,13 @@ export function showStatus(status: Status): void {
   byId('seal-details').replaceChildren(
     element('h2', '', 'Seal'),
     element('dl', '', ...facts.flatMap(([name, text]) => [element('dt', '', name), element('dd', '', text)])),
+    ...warnings.map((warning) => element('p', 'caution', ...visible(warning))),
     element('p', '', "This is the collector's own word. For proof, run ", element('code', '', verifyCommand), '.'),
   );
 }
 
 const verifyCommand = 'waxlog journalctl --verify';
 
-function showBadge(state: 'good' | 'bad', text: string): void {
+function showBadge(state: 'good' | 'caution' | 'bad', text: string): void {
   Object.assign(byId('seal'), { className: state, textContent: text });
 }

@@ -122,7 +122,7 @@ const edits = {
   'the last segment dropped': [(db) => dropBlocks(db, [18]), ['missing 13-18']],
   'a middle segment dropped with its seals': [
     (db) => dropBlocks(db, [8, 10, 12]).then(() => db.clear({ gte: sealKey(4), lte: sealKey(6) })),
-    ['seal', 'changed 7-14', 'unvouched 7-18', 'record'],
+    ['seal', 'missing 7-12', 'unproven 13-14', 'unvouched 7-18', 'record'],
   ],
   'all seals stripped': [(db) => db.clear(keyRange('seal')), ['seal 1-18', 'record', 'record', 'record']],
   'the first record replaced': [(db) => fromOther(db, sealKey(0)), ['seal', 'key 1-18', 'record', 'record']],

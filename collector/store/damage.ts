@@ -1,0 +1,55 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { nowUs } from '../../platform/clock.ts';
+import { report } from '../../platform/report.ts';
+import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { formatTime } from '../../proto/units.ts';
+import { describeFault, type FileFault } from './leveldb/store-files.ts';
+
+/** In the store's folder. A record would not do: older verifiers call one that they do not know tampering. */
+export const damageNoteName = 'DAMAGE';
+/** In the store's folder, for the files that a start or a repair has replaced. */
+export const keptFolderName = 'damaged';
+/** Begins the name of a folder in it that holds a write log which LevelDB could read only in part. */
+export const keptLogPrefix = 'log-';
+
+const maxNoteLength = 500;
+
+export function damaged(cause: unknown): WaxlogError {
+  const remedy = "run 'waxlog repair', which keeps the damaged files and salvages what is whole";
+  return new WaxlogError('corrupt', `the store is damaged: ${messageOf(cause)}; ${remedy}`);
+}
+
+/** The first damage that a collector has met in its store. It outlasts restarts, until a repair. */
+export class DamageNote {
+  readonly #path: string;
+  #text?: string;
+
+  constructor(folder: string) {
+    this.#path = join(folder, damageNoteName);
+    try {
+      this.#text = readFileSync(this.#path, 'utf8').slice(0, maxNoteLength).trim() || undefined;
+    } catch {
+      // There is none.
+    }
+  }
+
+  get alarm(): string | undefined {
+    return this.#text && `the store is damaged, as found on ${this.#text}; stop the collector and run 'waxlog repair'`;
+  }
+
+  noteFault(fault: FileFault | undefined): void {
+    if (fault) this.note(describeFault(fault));
+  }
+
+  note(cause: string): void {
+    if (this.#text !== undefined) return;
+    this.#text = `${formatTime(nowUs())}: ${cause}`.slice(0, maxNoteLength);
+    report(this.alarm!);
+    try {
+      writeFileSync(this.#path, `${this.#text}\n`, { flush: true, mode: 0o600 });
+    } catch (error) {
+      report(`that alarm will not outlast this run: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,72 @@
+import { createHash } from 'node:crypto';
+import { report } from '../../platform/report.ts';
+import { messageOf } from '../../proto/error.ts';
+import { gapFields } from '../../proto/events.ts';
+import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { findEvent, openSeal } from '../../proto/seal/seal.ts';
+import { decodeIfSound, keyRange, numberedKey } from '../../proto/store/records.ts';
+import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import { formatTime } from '../../proto/units.ts';
+import type { Append } from '../journal.ts';
+import { collectorName, ownFrame } from '../own-entries.ts';
+import type { Records } from './database.ts';
+import type { StoreState } from './state.ts';
+
+/** Entries that no block holds. */
+export interface Hole {
+  readonly first: number;
+  readonly last: number;
+  /** When the blocks on either side were stored. */
+  readonly sinceUs?: number;
+  readonly untilUs?: number;
+}
+
+/** The first `removedCount` entries are not expected. */
+export function holesIn(heads: readonly BlockHead[], entryCount: number, removedCount = 0): Hole[] {
+  const holes: Hole[] = [];
+  for (let at = 0; at <= heads.length; at++) {
+    const before = heads[at - 1];
+    const first = Math.max(removedCount, before ? lastSequenceOf(before) : 0) + 1;
+    const last = (heads[at]?.firstSequence ?? entryCount + 1) - 1;
+    if (first <= last) holes.push({ first, last, sinceUs: before?.maxReceivedUs, untilUs: heads[at]?.maxReceivedUs });
+  }
+  return holes;
+}
+
+/** The entries that are gone with no vacuum, or move to a cluster, to account for them. */
+export async function findHoles(records: Records, state: StoreState): Promise<Hole[]> {
+  const { heads, entryCount } = state;
+  const holes = holesIn(heads, entryCount);
+  return holes[0]?.first === 1 ? holesIn(heads, entryCount, await removedCount(records, state)) : holes;
+}
+
+/** A vacuum ends at a rotation: the last one before those that still have their segments. */
+async function removedCount(records: Records, { movedHeads, segments }: StoreState): Promise<number> {
+  if (movedHeads.length > 0) return lastSequenceOf(movedHeads.at(-1)!);
+  const before = segments[0] && { lt: numberedKey('seal', segments[0].sealNumber) };
+  for await (const record of records.values({ ...keyRange('seal'), ...before, reverse: true })) {
+    const seal = decodeIfSound(SealSchema, record);
+    const body = seal && openSeal(seal).body;
+    if (body && findEvent(body, 'rotation')) return Number(body.entryCount);
+  }
+  return 0;
+}
+
+export function describeHole({ first, last, sinceUs, untilUs }: Hole): string {
+  const times = [sinceUs && `after ${formatTime(sinceUs)}`, untilUs && `by ${formatTime(untilUs)}`].filter(Boolean);
+  const entries = first === last ? `entry ${first}` : `entries ${first} to ${last}`;
+  return times.length > 0 ? `${entries} (stored ${times.join(' and ')})` : entries;
+}
+
+/** Each hole gets a gap entry, in a stream named after the hole, so that later starts add no second one. */
+export async function noteHoles(holes: readonly Hole[], append: Append): Promise<void> {
+  for (const { first, last } of holes) {
+    const reason = `entries ${first} to ${last} are missing from the store's files`;
+    const streamId = createHash('sha256').update(`${first}-${last}`).digest().subarray(0, 16);
+    report(`${reason}; run 'waxlog journalctl --verify', and check the disk`);
+    const received = ownFrame(gapFields(reason, last - first + 1));
+    await append({ sender: collectorName, streamId, number: 1, received }).catch((error) =>
+      report(`their gap entry must wait for the next start: ${messageOf(error)}`),
+    );
+  }
+}
