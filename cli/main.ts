@@ -25,6 +25,7 @@ const commands: CommandTable = new Map([
   ['import', ['Store entries given in Journal Export Format', () => import('./commands/import.ts')]],
   ['backup', ['Back up a running collector', () => import('./commands/backup.ts')]],
   ['restore', ["Make a collector's store from a backup", () => import('./commands/restore.ts')]],
+  ['repair', ["Salvage a stopped collector's damaged store", () => import('./commands/repair.ts')]],
   [
     'completion',
     [

@@ -1,0 +1,31 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { passesChecksum } from '../../proto/store/records.ts';
+import { keptFolderName, keptLogPrefix } from '../store/damage.ts';
+import { type FileName, numberedFiles } from '../store/leveldb/names.ts';
+import { salvageFile } from './salvage.ts';
+
+/** A whole record that may fill a hole: one from a garbled part of a file, or a version that was replaced. */
+export interface Spare {
+  readonly record: Buffer;
+  /** It is from a log that an earlier start read. The collector has since used the numbers after its end again. */
+  readonly isFromEarlierRun: boolean;
+}
+
+export type Spares = (kind: 'block' | 'seal') => AsyncIterable<Spare>;
+
+export function sparesIn(folder: string, sources: readonly FileName[]): Spares {
+  const kept = join(folder, keptFolderName);
+  const keptLogs = (existsSync(kept) ? readdirSync(kept) : [])
+    .filter((name) => name.startsWith(keptLogPrefix))
+    .flatMap((name) => numberedFiles(readdirSync(join(kept, name))).map((file) => ({ place: join(kept, name), file })));
+  return async function* (kind) {
+    for (const { place, file } of [...sources.map((file) => ({ place: folder, file })), ...keptLogs]) {
+      const { versions, loose } = await salvageFile(place, file);
+      const keyed = versions.flatMap(({ key, value }) => (key.startsWith(`${kind}/`) && value ? [value] : []));
+      for (const record of [...loose, ...keyed.filter(passesChecksum)]) {
+        yield { record, isFromEarlierRun: place !== folder };
+      }
+    }
+  };
+}
