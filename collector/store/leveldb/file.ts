@@ -39,7 +39,8 @@ export class ReadOnlyFile {
 
   static async readWhole(folder: string, name: string): Promise<Buffer | undefined> {
     const file = await ReadOnlyFile.open(folder, name);
-    return file?.readAll().finally(() => file.close());
+    if (!file) return undefined;
+    return file.readAll().finally(() => file.close());
   }
 
   private constructor(name: string, path: string, stats: { size: number; ino: number }, handle?: FileHandle) {

@@ -76,7 +76,7 @@ export const blockEntry = (key: Buffer, value: Buffer = Buffer.alloc(0)) =>
   Buffer.concat([varint(0), varint(key.length), varint(value.length), key, value]);
 
 /** Every entry is a restart point. */
-function block(entries: Buffer[], editRestarts = (restarts: number[], _: Buffer) => restarts) {
+function block(entries: Buffer[], editRestarts: TableSpec['restarts'] = (restarts) => restarts) {
   let offset = 0;
   const body = Buffer.concat(entries);
   const starts = entries.map(({ length }) => (offset += length) - length);
