@@ -33,6 +33,17 @@ const layers = Object.entries(forbiddenFolders).map(([folder, forbidden]) => ({
   },
 }));
 
+const declaredTest = "CallExpression > ArrowFunctionExpression[params.0.name='t']";
+
+/** Each of these leaves a test out, or a part of one, with no trace in ava's report for CI to check. */
+const silentSkips = [
+  "CallExpression > MemberExpression.callee[property.name='only']",
+  "MemberExpression[property.name='skip'][object.object.name='t']",
+  `${declaredTest} > BlockStatement > IfStatement > ReturnStatement`,
+  `${declaredTest} > BlockStatement > IfStatement > BlockStatement > ReturnStatement`,
+  `:matches(IfStatement, LogicalExpression) ${declaredTest}`,
+].map((selector) => ({ selector, message: 'Leave a test out with `needing` or `skipping`, so that CI sees it.' }));
+
 export default defineConfig(
   { ignores: ['dist', 'proto/gen'] },
   js.configs.recommended,
@@ -50,4 +61,5 @@ export default defineConfig(
     },
   },
   layers,
+  { files: ['test/**/*.ts'], rules: { 'no-restricted-syntax': ['error', ...silentSkips] } },
 );

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the committed tree in the ways that users get it: a fresh clone, `npm pack`, and, unless --no-git, a git URL.
+# Runs the committed tree in the ways that users get it: a fresh clone, `npm pack`, and a git URL.
 set -euo pipefail
 repo=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -35,6 +35,5 @@ cd "$scratch"
 npm install --loglevel error --global --ignore-scripts --prefix "$scratch/pack" "$scratch"/waxlog-*.tgz
 try pack "$scratch/pack/bin/waxlog" up
 
-[ "${1-}" != --no-git ] || exit 0
 npm install --loglevel error --global --prefix "$scratch/git" "git+file://$scratch/clone"
 try git "$scratch/git/bin/waxlog" up

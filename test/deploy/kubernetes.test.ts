@@ -4,9 +4,18 @@ import test from 'ava';
 import { createToken, queryJson } from '../support/fleet.ts';
 import { httpGet } from '../support/monitor.ts';
 import { eventually, needing, scratchFolder, skipping } from '../support/processes.ts';
-import { canRender, manifestsFolder, overlayFolder, render, resolveEnvironment, startPod } from './manifests.ts';
+import {
+  canRender,
+  canRenderComponents,
+  manifestsFolder,
+  overlayFolder,
+  render,
+  resolveEnvironment,
+  startPod,
+} from './manifests.ts';
 
 const rendering = canRender ? needing(test.serial, 'kubectl') : skipping(test, 'a network namespace');
+const withComponents = canRenderComponents() ? rendering : skipping(test, 'kubectl 1.21');
 
 let rendered;
 const find = async (kind: string) => (await (rendered ??= render())).find((object) => object.kind === kind);
@@ -39,14 +48,13 @@ rendering('the manifests render to objects that fit the Kubernetes schemas', asy
   for (const object of objects) t.deepEqual(await schemaProblems(object), [], object.kind);
 });
 
-rendering("an overlay with the host's journal renders to objects that fit the Kubernetes schemas", async (t) => {
+withComponents("an overlay with the host's journal renders to objects that fit the Kubernetes schemas", async (t) => {
   const overlay = scratchFolder();
   cpSync(manifestsFolder, join(overlay, 'base'), { recursive: true });
   const images = [{ name: 'waxlog', newName: 'registry.example.com/waxlog' }];
   const kustomization = { namespace: 'logs', resources: ['base'], components: ['base/host-journal'], images };
   writeFileSync(join(overlay, 'kustomization.yaml'), JSON.stringify(kustomization));
-  const objects = await render(overlay).catch((error) => void t.regex(error.message, /unknown field "components"/));
-  if (!objects) return t.log("this kubectl is older than 1.21, so the overlay for the host's journal is not checked");
+  const objects = await render(overlay);
   t.is(objects.length, 7);
   for (const object of objects) t.deepEqual(await schemaProblems(object), [], object.kind);
   t.is(objects.find(({ kind }) => kind === 'ClusterRoleBinding').subjects[0].namespace, 'logs');

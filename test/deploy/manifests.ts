@@ -11,6 +11,16 @@ export const overlayFolder = `${manifestsFolder}-cluster`;
 const withoutNetwork = [process.getuid() === 0 ? '-n' : '-rn'];
 export const canRender = spawnSync('unshare', [...withoutNetwork, 'true']).status === 0;
 
+/** Components came with kubectl 1.21. */
+export function canRenderComponents() {
+  const options = {
+    encoding: 'utf8',
+    env: { ...process.env, KUBECONFIG: '/dev/null', HOME: scratchFolder() },
+  } as const;
+  const { stdout } = spawnSync('unshare', [...withoutNetwork, 'kubectl', 'version', '--client', '-o', 'json'], options);
+  return Number(/"gitVersion": "v1\.(\d+)/.exec(stdout)?.[1]) >= 21;
+}
+
 export async function render(folder = manifestsFolder) {
   const env = { KUBECONFIG: '/dev/null', HOME: scratchFolder() };
   const { status, stdout, stderr } = await runProgram('unshare', [...withoutNetwork, 'kubectl', 'kustomize', folder], {

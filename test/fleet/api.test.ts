@@ -167,7 +167,7 @@ for (const { typeName, method } of [ServerReflection, AlphaReflection]) {
 const python = '/usr/bin/python3';
 const hasGrpc = spawnSync(python, ['-c', 'import grpc, google.protobuf']).status === 0;
 
-(hasGrpc || process.env.WAXLOG_TEST_REQUIRE_PROGRAMS ? needing(test, 'protoc') : skipping(test, 'python3-grpcio'))(
+(hasGrpc ? needing(test, 'protoc') : skipping(test, 'python3-grpcio'))(
   'the Python example writes and queries with python3-grpcio',
   async (t) => {
     const stubs = scratchFolder();

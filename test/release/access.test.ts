@@ -66,7 +66,7 @@ releaseTest('its logins, contexts and members hold, and so do its revocations', 
   const members = await listMembers(old);
   await old.stop();
 
-  const collector = await collectorOf(t, today, old);
+  await collectorOf(t, today, old);
   for (const version of [release, today]) {
     t.deepEqual(await listMembers(clientOf(version, admin)), members);
     t.deepEqual(await messagesOf(clientOf(version, reader), '-t', 'invented'), ['entry 101 took 101 ms']);

@@ -107,12 +107,11 @@ export async function eventually<T>(probe: () => T | Promise<T>, what = String(p
 
 /**
  * Gives `declare` (ava's `test` or `test.serial`) where the outside programs exist. Elsewhere the test is listed
- * as skipped, with what is missing; in CI a missing program is a failure.
+ * as skipped, with what is missing. CI fails on a skip that .ci/allowed-skips does not name.
  */
 export function needing(declare, ...programs: string[]) {
   const missing = programs.filter((program) => spawnSync('sh', ['-c', 'command -v "$0"', program]).status !== 0);
   if (missing.length === 0) return declare;
-  if (process.env.WAXLOG_TEST_REQUIRE_PROGRAMS) throw new Error(`not installed: ${missing.join(', ')}`);
   return skipping(declare, missing.join(', '));
 }
 
