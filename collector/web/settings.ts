@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import type { Address } from '../../platform/address.ts';
 import type { Settings, SettingSpec } from '../../platform/settings.ts';
-import { codeOf, messageOf } from '../../proto/error.ts';
+import { readPem } from '../../platform/text-file.ts';
+import { messageOf } from '../../proto/error.ts';
 
 export const defaultWebPort = 7517;
 
@@ -27,15 +27,12 @@ export function readWebOptions(settings: Settings): WebOptions {
   const path = settings.text('web-cert');
   if (path === undefined) return { listen };
   try {
-    const pem = readFileSync(path, 'utf8');
+    const pem = readPem(path);
     createSecureContext({ cert: pem, key: pem });
     if (!new X509Certificate(pem).subjectAltName) throw new Error('the certificate has no subjectAltName');
     return { listen, pem };
   } catch (error) {
     const remedy = 'give one PEM file with the certificate, its chain, and its key without a passphrase';
-    throw settings.error(
-      'web-cert',
-      `names ${path}, which is of no use (${codeOf(error) ?? messageOf(error)}); ${remedy}`,
-    );
+    throw settings.error('web-cert', `names ${path}, which is of no use (${messageOf(error)}); ${remedy}`);
   }
 }

@@ -7,13 +7,12 @@ import { type Address, formatAddress, isLoopback, listenError, localAddress } fr
 import type { Member } from '../../platform/identity.ts';
 import { report } from '../../platform/report.ts';
 import { messageOf } from '../../proto/error.ts';
+import { maxWebConnections } from '../descriptors.ts';
 import { requestHandler } from './handler.ts';
 import { linkLifeUs, newSecret, Passes } from './sessions.ts';
 import { defaultWebPort, type WebOptions } from './settings.ts';
 import type { Backend } from './web.ts';
 
-/** A browser opens up to six, and the rest of the descriptors are for agents. */
-const maxConnections = 256;
 const maxRequestMs = 10_000;
 /** A connection that has been silent this long is closed, and its search with it. */
 const maxSilenceMs = 300_000;
@@ -70,7 +69,7 @@ function createServer(pem: string | undefined): Server {
   const server = pem
     ? createTlsServer({ ...waits, key: pem, cert: pem, minVersion: 'TLSv1.3', handshakeTimeout: maxRequestMs })
     : createPlainServer(waits);
-  server.maxConnections = maxConnections;
+  server.maxConnections = maxWebConnections();
   return server.setTimeout(maxSilenceMs);
 }
 

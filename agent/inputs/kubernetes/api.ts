@@ -1,8 +1,8 @@
-import { readFile } from 'node:fs/promises';
 import type { IncomingMessage } from 'node:http';
 import { get } from 'node:https';
 import { join } from 'node:path';
-import { WaxlogError } from '../../../proto/error.ts';
+import { readPem, readText } from '../../../platform/text-file.ts';
+import { messageOf, WaxlogError } from '../../../proto/error.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import type { ApiServer } from './kind.ts';
 
@@ -45,12 +45,21 @@ export function statusError(status: number | undefined): Error {
   return new WaxlogError('unavailable', `it answers with status ${status}${remedy}`);
 }
 
-async function send({ host, port, accountFolder }: ApiServer, request: PodRequest): Promise<IncomingMessage> {
+function readAccountFile(path: string, read: (path: string) => string): string {
+  try {
+    return read(path);
+  } catch (error) {
+    throw new WaxlogError('unavailable', `cannot use ${path}: ${messageOf(error)}`);
+  }
+}
+
+function send({ host, port, accountFolder }: ApiServer, request: PodRequest): Promise<IncomingMessage> {
   // The kubelet replaces both files while the pod runs.
-  const [token, ca] = await Promise.all(['token', 'ca.crt'].map((name) => readFile(join(accountFolder, name), 'utf8')));
+  const token = readAccountFile(join(accountFolder, 'token'), readText);
+  const ca = readAccountFile(join(accountFolder, 'ca.crt'), readPem);
   const path = `/api/v1/pods?${new URLSearchParams(request.query).toString()}`;
   const headers = {
-    authorization: `Bearer ${token!.trim()}`,
+    authorization: `Bearer ${token.trim()}`,
     // Metadata only: a pod's spec is large, and may hold secrets in its environment.
     accept: `application/json;as=${request.kind};g=meta.k8s.io;v=v1,application/json`,
   };

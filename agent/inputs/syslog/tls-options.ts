@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { createSecureContext, type TlsOptions } from 'node:tls';
+import { readPem } from '../../../platform/text-file.ts';
 import { codeOf, messageOf, WaxlogError } from '../../../proto/error.ts';
 
 /** Paths of PEM files. */
@@ -15,10 +15,10 @@ export function readTlsOptions({ certificate, key, clientAuthority }: TlsFiles):
   if (certificate === undefined || key === undefined) {
     throw new WaxlogError('usage', 'tls:// needs a certificate and its key; give --syslog-cert and --syslog-key');
   }
-  const cert = readPem('--syslog-cert', certificate, (pem) => new X509Certificate(pem));
-  const identity = { cert, key: readPem('--syslog-key', key, (pem) => createSecureContext({ cert, key: pem })) };
+  const cert = readChecked('--syslog-cert', certificate, (pem) => new X509Certificate(pem));
+  const identity = { cert, key: readChecked('--syslog-key', key, (pem) => createSecureContext({ cert, key: pem })) };
   if (clientAuthority === undefined) return identity;
-  const ca = readPem('--syslog-client-ca', clientAuthority, (pem) => new X509Certificate(pem));
+  const ca = readChecked('--syslog-client-ca', clientAuthority, (pem) => new X509Certificate(pem));
   return { ...identity, ca, requestCert: true, rejectUnauthorized: true };
 }
 
@@ -27,16 +27,14 @@ export function tlsReason(error: unknown): string | undefined {
   return (error as { reason?: string }).reason;
 }
 
-function readPem(flag: string, path: string, check: (pem: string) => unknown): string {
+function readChecked(flag: string, path: string, check: (pem: string) => unknown): string {
   try {
-    const pem = readFileSync(path, 'utf8');
+    const pem = readPem(path);
     check(pem);
     return pem;
   } catch (cause) {
     const isMismatch = codeOf(cause) === 'ERR_OSSL_X509_KEY_VALUES_MISMATCH';
-    const remedy = isMismatch
-      ? "give the certificate's own key"
-      : 'give a readable PEM file, in ASCII and without a passphrase';
+    const remedy = isMismatch ? "give the certificate's own key" : 'give a readable PEM file without a passphrase';
     throw new WaxlogError('usage', `cannot use ${flag} ${path}: ${tlsReason(cause) ?? messageOf(cause)}; ${remedy}`, {
       cause,
     });
