@@ -58,7 +58,8 @@ export async function openAudit(store: Store, sealer: Sealer, nonce: Uint8Array)
 function requireSound({ damage }: Store, faults: readonly FileFault[]): void {
   const fault = faults.find(({ kind }) => kind !== 'doubt') ?? faults[0];
   if (!fault) return;
-  damage.noteFault(fault);
+  // A full disk can garble a last write, and the store recovers from that by itself.
+  if (fault.kind !== 'doubt') damage.noteFault(fault);
   const message = `${describeFault(fault)}; stop the collector and run 'waxlog repair'`;
   throw new WaxlogError(fault.kind === 'doubt' ? 'failed' : 'corrupt', message);
 }
