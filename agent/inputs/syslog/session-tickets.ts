@@ -1,5 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Server, TLSSocket } from 'node:tls';
+import { kibibyte } from '../../../proto/limits.ts';
+
+/** Node emits no 'newSession' for a larger session, which holds the client's certificate. */
+const maxSessionBytes = 10 * kibibyte;
 
 /**
  * Holds back the session tickets that follow a TLS 1.3 handshake, until the connection ends.
@@ -12,9 +16,15 @@ export class SessionTickets {
   readonly #held = new WeakMap<Socket, (() => void)[]>();
   #lastSecured?: TLSSocket;
 
-  constructor(server: Server) {
+  constructor(server: Server, complain: (message: string) => void) {
     server.on('secureConnection', (socket) => {
       if (socket.getProtocol() !== 'TLSv1.3') return;
+      if ((socket.getSession()?.length ?? 0) > maxSessionBytes) {
+        const risk = 'so it gets session tickets, and loses messages if it closes without reading them';
+        complain(
+          `has a client at ${socket.remoteAddress} with a certificate of 10 KiB or more, ${risk}; use TLS 1.2 there`,
+        );
+      }
       this.#lastSecured = socket;
       this.#held.set(socket, []);
       socket.prependOnceListener('end', () => this.release(socket));

@@ -28,9 +28,9 @@ export async function startStreamInput(
 ): Promise<Input> {
   const server = tls ? createTlsServer({ ...tls, ...socketOptions, handshakeTimeout }) : createServer(socketOptions);
   server.maxConnections = maxConnections + maxPassingSockets;
-  const tickets = server instanceof TlsServer ? new SessionTickets(server) : undefined;
   const url = await listen(server, address);
   const complain = complainer(url);
+  const tickets = server instanceof TlsServer ? new SessionTickets(server, complain) : undefined;
   const sockets = trackSockets(server);
   const connections = new Connections(complain);
   server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {

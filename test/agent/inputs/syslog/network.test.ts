@@ -323,3 +323,11 @@ withTlsSender('senders on both versions of TLS shake hands at once, and all deli
   for (const sender of senders) t.like(await sender.finished, { status: 0, stderr: '' });
   t.is((await intake.received(6000)).length, 6000);
 });
+
+needing(test, 'openssl')('a client whose certificate is too large for its tickets to be held is named', async (t) => {
+  const [server, client] = await Promise.all(['server', `big${'/OU=unit'.repeat(400)}`].map(selfSigned));
+  const { intake, port } = await listen(t, 'tls://:0', { ...server, clientAuthority: client.certificate });
+  await sendTls(port, server, '<13>read\n', client);
+  await intake.received(1);
+  t.regex(reports.at(-1), /has a client at 127.0.0.1 with a certificate of 10 KiB or more/);
+});
