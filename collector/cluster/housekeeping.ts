@@ -1,8 +1,12 @@
+import { nowUs } from '../../platform/clock.ts';
 import { Trouble } from '../../platform/report.ts';
 import { messageOf } from '../../proto/error.ts';
-import type { RetentionBounds } from '../store/retention.ts';
+import { formatSpan, secondUs } from '../../proto/units.ts';
+import { clockRemedy, type RetentionBounds } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
+import { asNumber } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
+import { sql } from './clickhouse/sql.ts';
 import type { Cluster } from './cluster.ts';
 import { dropVacuumed } from './disk.ts';
 import { vacuumedCountOf } from './move/progress.ts';
@@ -30,12 +34,32 @@ export class Housekeeping {
       await policy.apply();
       await mover.check(Math.max(ledger.own.vacuumed, vacuumedCountOf(this.#store)), { signal });
       await notices.audit({ signal });
-      if (ledger.isFirst) await peers.vacuumRetired(this.#bounds);
+      const alarm = ledger.isFirst ? await this.#vacuumRetired(signal) : undefined;
       await this.#dropPartitions(exchange.layout, signal);
-      this.trouble.clear('the upkeep of ClickHouse works again');
+      if (alarm !== undefined) this.trouble.raise(alarm);
+      else this.trouble.clear('the upkeep of ClickHouse works again');
     } catch (error) {
       if (!signal.aborted) this.trouble.raise(`the upkeep of ClickHouse is held up: ${messageOf(error)}`);
     }
+  }
+
+  /** Resolves to an alarm if only this collector's clock says that a retired chain is too old. */
+  async #vacuumRetired(signal: AbortSignal): Promise<string | undefined> {
+    const { clickhouse, peers, retention } = this.#cluster;
+    const { clock } = retention;
+    if (peers.expiredAt(nowUs(), this.#bounds).length === 0) return undefined;
+    // A new collector has seen no jump, however wrong its clock is, so ClickHouse's must agree too.
+    const [server] = await clickhouse.select({ seconds: asNumber(sql`toUnixTimestamp(now())`) }, sql``, { signal });
+    const ownUs = await this.#store.exclusive(() => clock.read());
+    const serverUs = (server!.seconds + 1) * secondUs;
+    const cautiousUs = Math.min(serverUs, ownUs - (clock.doubt?.aheadUs ?? 0));
+    const { length } = peers.expiredAt(cautiousUs, this.#bounds);
+    await peers.vacuumRetired(this.#bounds, cautiousUs);
+    if (peers.expiredAt(ownUs - clock.tolerance.stepUs, this.#bounds).length <= length) return undefined;
+    const cause = clock.doubt
+      ? `the clock jumped ${formatSpan(clock.doubt.aheadUs)} ahead`
+      : "the clock is ahead of ClickHouse's";
+    return `${cause}, so retention keeps a retired collector's entries that now look too old; ${clockRemedy(this.#bounds)}`;
   }
 
   async #dropPartitions(layout: Layout, signal: AbortSignal): Promise<void> {

@@ -46,11 +46,15 @@ export class Peers {
   }
 
   /** Nobody is left to vacuum a retired chain by segments, so all its entries go at once, when all are too old. */
-  async vacuumRetired({ maxAgeUs = Infinity }: RetentionBounds): Promise<VacuumResult> {
-    const due = this.#others().filter(({ state, moved, vacuumed, progress, status }) => {
+  expiredAt(timeUs: number, { maxAgeUs = Infinity }: RetentionBounds): Chain[] {
+    return this.#others().filter(({ state, moved, vacuumed, progress, status }) => {
       const newestUs = Math.min(Number(progress.arrivalUs), Number(progress.times?.maxUs ?? 0));
-      return state === 'retired' && moved > vacuumed && newestUs < nowUs() - maxAgeUs && status.keepUntilUs <= nowUs();
+      return state === 'retired' && moved > vacuumed && newestUs < timeUs - maxAgeUs && status.keepUntilUs <= timeUs;
     });
+  }
+
+  async vacuumRetired(bounds: RetentionBounds, timeUs = nowUs()): Promise<VacuumResult> {
+    const due = this.expiredAt(timeUs, bounds);
     if (due.length > 0)
       await this.#seal(
         due,

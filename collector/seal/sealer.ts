@@ -45,7 +45,12 @@ export class Sealer {
   }
 
   get hasUnsealedEvents(): boolean {
-    return this.#pending.length > 0 || Math.abs(this.#clockStepUs()) >= minClockStepUs;
+    return this.#pending.length > 0 || Math.abs(this.clockStepUs) >= minClockStepUs;
+  }
+
+  /** How far the clock has been stepped since the last seal. */
+  get clockStepUs(): number {
+    return nowUs() - monotonicUs() - this.#bootUs;
   }
 
   /** Why no seal can be made, if the key is missing. */
@@ -98,7 +103,7 @@ export class Sealer {
 
   async #write(events: readonly EventInit[], changes: readonly Change[], onCommit?: () => void): Promise<void> {
     const { state } = this.#store;
-    const stepUs = this.#clockStepUs();
+    const stepUs = this.clockStepUs;
     const step: EventInit[] =
       Math.abs(stepUs) < minClockStepUs ? [] : [{ case: 'clockStep', value: { stepUs: BigInt(stepUs) } }];
     const oldKey = this.#key;
@@ -115,9 +120,5 @@ export class Sealer {
     await this.#keyFile.eraseOther(this.#key);
     this.#keyIsKnown = true;
     this.published = next.opened;
-  }
-
-  #clockStepUs(): number {
-    return nowUs() - monotonicUs() - this.#bootUs;
   }
 }

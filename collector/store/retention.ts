@@ -3,9 +3,12 @@ import { Trouble } from '../../platform/report.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import { dayUs, formatTime } from '../../proto/units.ts';
+import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../proto/units.ts';
+import { ClockHistory } from '../seal/clock-history.ts';
+import { toleranceFor } from '../seal/clock-jumps.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
+import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
 import { headsBySegment, movedHeadKey, storedBytesOf } from './segments.ts';
 import type { StoreState } from './state.ts';
 import type { Store } from './store.ts';
@@ -40,6 +43,7 @@ const segmentShare = 1 / 8;
 /** Closes segments and removes the oldest. */
 export class Retention {
   readonly trouble = new Trouble();
+  readonly clock: ClockHistory;
   readonly #store: Store;
   readonly #sealer: Sealer;
   readonly #standing: RetentionBounds;
@@ -47,6 +51,7 @@ export class Retention {
   readonly #bootUs = nowUs() - monotonicUs();
 
   constructor(store: Store, sealer: Sealer, standing: RetentionBounds, terms = singleTerms) {
+    this.clock = new ClockHistory(store, sealer, toleranceFor(standing.maxAgeUs));
     this.#store = store;
     this.#sealer = sealer;
     this.#standing = standing;
@@ -60,33 +65,13 @@ export class Retention {
     });
   }
 
-  async vacuum(bounds: RetentionBounds): Promise<VacuumResult> {
-    const { removed, ...result } = await this.#store.exclusive(async (state) => {
-      const groups = headsBySegment(state);
-      // A clock that is stepped forward must not release what an auditor's clock still holds.
-      const cautiousNowUs = Math.min(nowUs(), this.#bootUs + monotonicUs());
-      const unwanted = state.segments
-        .slice(0, countUnwanted(groups, bounds))
-        .filter(({ lastSequence }) => lastSequence <= this.#terms.lastRemovable());
-      const held = unwanted.find(({ keepUntilUs }) => keepUntilUs > cautiousNowUs);
-      const segments = held ? unwanted.slice(0, unwanted.indexOf(held)) : unwanted;
-      const heads = groups.slice(0, segments.length).flat();
-      if (segments.length > 0) {
-        const removals = segments.map(({ sealNumber }) => ({ key: numberedKey('segment', sealNumber) }));
-        const event = { case: 'vacuum', value: { throughSeal: segments.at(-1)!.sealNumber } } as const;
-        const [moved, stored] = [heads.slice(0, state.movedHeads.length), heads.slice(state.movedHeads.length)];
-        const changes = [...removals, ...moved.map(({ firstSequence }) => ({ key: movedHeadKey(firstSequence) }))];
-        await this.#sealer.sealInTurn([event], changes.concat(stored.flatMap(blockRemoval)), () => {
-          state.segments.splice(0, segments.length);
-          state.movedHeads.splice(0, moved.length);
-          state.heads.splice(0, stored.length);
-        });
-      }
-      return { removed: heads, removedSegments: segments.length, heldUntilUs: held && Number(held.keepUntilUs) };
+  /** An operator's vacuum, which believes the clock. One that removes all that --max-age would confirms its jumps. */
+  vacuum(bounds: RetentionBounds): Promise<VacuumResult> {
+    return this.#remove(async (groups, timeUs) => {
+      const { maxAgeUs = Infinity } = bounds;
+      if (maxAgeUs < Infinity && maxAgeUs <= (this.#standing.maxAgeUs ?? Infinity)) await this.clock.confirm();
+      return countUnwanted(groups, bounds, olderByClock(timeUs - maxAgeUs));
     });
-    if (removed.length > 0) await this.#reclaim(lastSequenceOf(removed.at(-1)!));
-    const removedEntries = removed.reduce((sum, head) => sum + head.entryCount, 0);
-    return { ...result, removedEntries, freedBytes: storedBytesOf(removed) };
   }
 
   /** Rotates when it is due, and holds the store to its standing bounds. */
@@ -94,12 +79,74 @@ export class Retention {
     const { maxBytes = Infinity, maxAgeUs = Infinity } = this.#standing;
     const open = openHeads(this.#store.state);
     const isLarge = storedBytesOf(open) >= Math.min(this.#terms.maxSegmentBytes, maxBytes * segmentShare);
-    const isOld = open[0] && nowUs() - open[0].maxReceivedUs >= Math.min(maxSegmentAgeUs, maxAgeUs * segmentShare);
-    if (isLarge || isOld) await this.rotate();
+    // A segment that was begun in the future would otherwise stay open until then.
+    const openForUs = open[0] ? Math.abs(nowUs() - open[0].maxReceivedUs) : 0;
+    if (isLarge || openForUs >= Math.min(maxSegmentAgeUs, maxAgeUs * segmentShare)) await this.rotate();
     if (maxBytes === Infinity && maxAgeUs === Infinity) return;
-    const { heldUntilUs } = await this.vacuum(this.#standing);
-    if (heldUntilUs === undefined) this.trouble.clear('the store is within its retention bounds again');
+    let looksOld = false;
+    const { heldUntilUs, isHeldByJump } = await this.#remove((groups, timeUs) => {
+      const oldestUs = timeUs - maxAgeUs;
+      const isOld = olderDespiteJumps(oldestUs, this.#store.state.segments, this.clock);
+      const count = countUnwanted(groups, this.#standing, isOld);
+      looksOld = countUnwanted(groups.slice(count), {}, olderByClock(oldestUs - this.clock.tolerance.stepUs)) > 0;
+      return count;
+    });
+    const alarm = looksOld || isHeldByJump ? this.#clockAlarm() : undefined;
+    if (alarm !== undefined) this.trouble.raise(alarm);
+    else if (heldUntilUs === undefined) this.trouble.clear('the store is within its retention bounds again');
     else this.trouble.raise(`the minimum retention keeps the store over its bounds until ${formatTime(heldUntilUs)}`);
+  }
+
+  /** The alarm for entries that only a jump of the clock would let go, if it has jumped. */
+  #clockAlarm(): string | undefined {
+    const { doubt } = this.clock;
+    if (!doubt) return undefined;
+    const cause = `the clock jumped ${formatSpan(doubt.aheadUs)} ahead after ${formatTime(doubt.fromUs)}`;
+    return `${cause}, so retention keeps entries that now look too old; ${clockRemedy(this.#standing)}`;
+  }
+
+  /** Removes as many of the oldest segments as `choose` asks for, and the minimum retention allows. */
+  async #remove(
+    choose: (groups: BlockHead[][], timeUs: number) => number | Promise<number>,
+  ): Promise<VacuumResult & { isHeldByJump: boolean }> {
+    const { removed, ...result } = await this.#store.exclusive(async (state) => {
+      const timeUs = await this.clock.read();
+      const groups = headsBySegment(state);
+      const unwanted = state.segments
+        .slice(0, await choose(groups, timeUs))
+        .filter(({ lastSequence }) => lastSequence <= this.#terms.lastRemovable());
+      // A clock that is stepped forward must not release what an auditor's clock still holds.
+      const unsteppedUs = Math.min(timeUs, this.#bootUs + monotonicUs());
+      const held = unwanted.find(({ keepUntilUs }, at) => {
+        const aheadUs = this.clock.aheadSinceUs(groups[at]![0]?.firstSequence ?? 0);
+        return keepUntilUs > Math.min(unsteppedUs, timeUs - aheadUs) && keepUntilUs > 0;
+      });
+      const count = held ? unwanted.indexOf(held) : unwanted.length;
+      const heads = groups.slice(0, count).flat();
+      if (count > 0) await this.#sealRemoval(state, count, heads);
+      const heldUntilUs = held && Number(held.keepUntilUs);
+      return { removed: heads, removedSegments: count, heldUntilUs, isHeldByJump: (heldUntilUs ?? Infinity) <= timeUs };
+    });
+    if (removed.length > 0) await this.#reclaim(lastSequenceOf(removed.at(-1)!));
+    const removedEntries = removed.reduce((sum, head) => sum + head.entryCount, 0);
+    return { ...result, removedEntries, freedBytes: storedBytesOf(removed) };
+  }
+
+  async #sealRemoval(state: StoreState, count: number, heads: readonly BlockHead[]): Promise<void> {
+    const segments = state.segments.slice(0, count);
+    const moved = heads.slice(0, state.movedHeads.length);
+    const stored = heads.slice(state.movedHeads.length);
+    const changes = [
+      ...segments.map(({ sealNumber }) => ({ key: numberedKey('segment', sealNumber) })),
+      ...moved.map(({ firstSequence }) => ({ key: movedHeadKey(firstSequence) })),
+      ...stored.flatMap(blockRemoval),
+    ];
+    const event = { case: 'vacuum', value: { throughSeal: segments.at(-1)!.sealNumber } } as const;
+    await this.#sealer.sealInTurn([event], changes, () => {
+      state.segments.splice(0, count);
+      state.movedHeads.splice(0, moved.length);
+      state.heads.splice(0, stored.length);
+    });
   }
 
   /** A deletion only adds a marker; compaction is what frees the disk. */
@@ -114,18 +161,14 @@ function openHeads(state: StoreState): BlockHead[] {
   return headsBySegment(state).at(-1)!;
 }
 
-/** How many of the oldest closed segments the bounds rule out. */
-function countUnwanted(groups: readonly BlockHead[][], bounds: RetentionBounds): number {
-  const { maxBytes = Infinity, maxAgeUs = Infinity, maxSegments = Infinity } = bounds;
-  const oldestUs = nowUs() - maxAgeUs;
-  // An entry dated in the future would otherwise keep its segment, and all later ones, for ever.
-  const isOld = (head: BlockHead): boolean => Math.min(head.maxRealtimeUs, head.maxReceivedUs) < oldestUs;
-  let bytes = storedBytesOf(groups.flat());
-  let count = 0;
-  for (const heads of groups.slice(0, -1)) {
-    if (bytes <= maxBytes && groups.length - count <= maxSegments && !heads.every(isOld)) break;
-    bytes -= storedBytesOf(heads);
-    count++;
-  }
-  return count;
+export function clockRemedy({ maxAgeUs }: RetentionBounds): string {
+  // Where there is no --max-age, any age confirms, and this one removes nothing.
+  const command = `waxlog journalctl --vacuum-time=${maxAgeUs === undefined ? '100y' : exactSpan(maxAgeUs)}`;
+  return `put the clock right, or if that much time has really passed, confirm it with '${command}'`;
+}
+
+/** One word that an option reads as this very span. */
+function exactSpan(spanUs: number): string {
+  const text = formatSpan(spanUs).replace(' ', '');
+  return parseSpanUs(text) === spanUs ? text : `${spanUs}us`;
 }
