@@ -26,14 +26,29 @@ export async function startChores({ store, schedule, packer, retention, fleet }:
   const { signal } = stopping;
   const seal = chore('sealing', () => schedule.tick());
   const retain = chore('retention', () => retention.enforce());
+  const rotate = chore('rotation', () => retention.rotateIfDue());
   const pack = chore('packing', () => packer.pack({ everything: false, signal }));
   const watch = chore('watching the agents', () => fleet.endPeriod());
+  const rotateAsItGrows = async (): Promise<void> => {
+    while (!signal.aborted && (await store.grew.until(() => retention.mayBeDue, signal))) await rotate();
+  };
+  // A flood can fill a small disk within the interval, so a segment that closes cuts it short.
+  const retainInTime = async (): Promise<void> => {
+    while (!signal.aborted) {
+      const timer = setTimeout(() => retention.due.notify(), retentionIntervalMs);
+      await retention.due.next(signal);
+      clearTimeout(timer);
+      if (!signal.aborted) await retain();
+    }
+  };
   await seal();
   await retain();
+  await store.checkHealth();
   const loops = [
     repeat(healthIntervalMs, signal, () => store.checkHealth()),
     repeat(sealTickMs, signal, seal),
-    repeat(retentionIntervalMs, signal, retain),
+    retainInTime(),
+    rotateAsItGrows(),
     repeat(packIntervalMs, signal, pack),
     repeat(reportIntervalMs, signal, watch),
   ];

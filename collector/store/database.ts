@@ -1,6 +1,6 @@
 import { ClassicLevel } from 'classic-level';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
-import { mebibyte } from '../../proto/limits.ts';
+import { tableBytesFor } from './space.ts';
 
 export type Database = ClassicLevel<string, Buffer>;
 
@@ -38,9 +38,8 @@ export async function openDatabase(folder: string, { create }: { create: boolean
     keyEncoding,
     valueEncoding: 'buffer',
     createIfMissing: create,
-    // Values are large, so LevelDB's defaults would make a file, and a compaction, for every few blocks.
-    writeBufferSize: 8 * mebibyte,
-    maxFileSize: 16 * mebibyte,
+    writeBufferSize: tableBytesFor(folder) / 2,
+    maxFileSize: tableBytesFor(folder),
   });
   try {
     await database.open();

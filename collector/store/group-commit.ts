@@ -11,7 +11,7 @@ import type { Append, Batch } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 import { type NewBlock, newBlock } from './block-changes.ts';
 import type { Change } from './database.ts';
-import { requireFreeSpace } from './space.ts';
+import { changeBytes } from './space.ts';
 import { type StoreState, treeChange } from './state.ts';
 import type { Store } from './store.ts';
 import { advanceMark, decodeMark, encodeMark, type Mark, sharedMark } from './stream-marks.ts';
@@ -69,10 +69,27 @@ export class GroupCommit {
     const closeGroup = (): void => {
       if (this.#waiting === group) this.#waiting = [];
     };
+    let settledCount = 0;
+    const settle = (part: readonly Waiting[]): void => {
+      for (const { connection, resolve, reject } of part) {
+        if (connection.failure) reject(connection.failure);
+        else resolve();
+      }
+      settledCount += part.length;
+    };
     const fail = (error: Error): void => {
       closeGroup();
       this.#store.trouble.raise(messageOf(error));
-      for (const { connection } of group) connection.failure ??= error;
+      const rest = group.slice(settledCount);
+      for (const { connection } of rest) connection.failure ??= error;
+      settle(rest);
+    };
+    const writeParts = async (state: StoreState): Promise<void> => {
+      for (const part of splitGroup(group, this.#store.room.tableBytes)) {
+        const batches = part.flatMap(({ batch, connection }) => (connection.failure ? [] : batch));
+        await this.#write(state, batches);
+        settle(part);
+      }
     };
     if (this.#nextStartMs > performance.now()) await pause(this.#nextStartMs - performance.now());
     await this.#store
@@ -81,21 +98,15 @@ export class GroupCommit {
         const isShared = group.some(({ connection }) => connection !== group[0]!.connection);
         const isSmall = group.every(({ batch }) => (batch.received?.frame.buffer.length ?? 0) < ownBlockBytes);
         this.#nextStartMs = isShared && isSmall ? performance.now() + minSharedGapMs : 0;
-        const batches = group.flatMap(({ batch, connection }) => (connection.failure ? [] : batch));
         // The failure is noted within the turn, before the next group can start.
-        return this.#write(state, batches).catch(fail);
+        return writeParts(state).catch(fail);
       })
       .catch(fail);
-    for (const { connection, resolve, reject } of group) {
-      if (connection.failure) reject(connection.failure);
-      else resolve();
-    }
   }
 
   async #write(state: StoreState, batches: readonly (Batch | Arrival)[]): Promise<void> {
     const { arrivals, markChanges } = await this.#dropRepeats(batches);
     if (arrivals.length === 0) return;
-    requireFreeSpace(this.#store.folder);
     let { tree, entryCount } = state;
     const blocks: NewBlock[] = [];
     for (const members of groupIntoBlocks(arrivals)) {
@@ -106,11 +117,9 @@ export class GroupCommit {
       entryCount += block.head.entryCount;
       tree = frames.map(frameLeafHash).reduce(appendLeaf, tree);
     }
-    await this.#store.commit([
-      ...blocks.flatMap(({ changes }) => changes),
-      ...markChanges,
-      treeChange(tree, entryCount),
-    ]);
+    const changes = [...blocks.flatMap(({ changes }) => changes), ...markChanges, treeChange(tree, entryCount)];
+    await this.#store.room.admit(changeBytes(changes));
+    await this.#store.commit(changes);
     // Without the audit trail, these can be compared with what the agents have taken.
     for (const { received } of arrivals.filter(({ received }) => received.sender !== auditSender)) {
       this.#store.totals.entries += received.frame.entryCount;
@@ -139,6 +148,23 @@ export class GroupCommit {
     }
     return { arrivals, markChanges: [...marks].map(([key, mark]) => ({ key, value: encodeMark(mark) })) };
   }
+}
+
+/** One write becomes one table, and a small disk has no room to compact large ones. */
+function splitGroup(group: readonly Waiting[], maxBytes: number): Waiting[][] {
+  const parts: Waiting[][] = [];
+  let roomBytes = -1;
+  for (const waiting of group) {
+    const { payload, received } = waiting.batch;
+    const bytes = payload?.data.length ?? received?.frame.buffer.length ?? 0;
+    if (bytes > roomBytes) {
+      parts.push([]);
+      roomBytes = maxBytes;
+    }
+    parts.at(-1)!.push(waiting);
+    roomBytes -= bytes;
+  }
+  return parts;
 }
 
 function groupIntoBlocks(arrivals: readonly Arrival[]): Arrival[][] {

@@ -6,7 +6,7 @@ import { type BlockContent, decodeBlock, joinFrames } from '../../proto/store/bl
 import { numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import { blockRemoval, newBlock } from './block-changes.ts';
-import { requireFreeSpace } from './space.ts';
+import { changeBytes } from './space.ts';
 import type { StoreState } from './state.ts';
 import type { Store } from './store.ts';
 
@@ -32,9 +32,8 @@ export class Packer {
   /** Has LevelDB drop the small blocks that were packed, which it would otherwise do in its own time. */
   async reclaim(): Promise<void> {
     const [from, to] = [this.#reclaimedSequence, this.#store.state.entryCount];
-    for (const kind of ['block', 'head', 'summary'] as const) {
-      await this.#store.database.compactRange(numberedKey(kind, from), numberedKey(kind, to));
-    }
+    const kinds = ['block', 'head', 'summary'] as const;
+    await this.#store.compact(kinds.map((kind) => ({ from: numberedKey(kind, from), to: numberedKey(kind, to) })));
     this.#reclaimedSequence = to;
   }
 
@@ -65,7 +64,7 @@ export class Packer {
       const isUnchanged = run.every((head, index) => state.heads[at + index] === head);
       const closedSince = state.segments.some(({ lastSequence }) => isInside(Number(lastSequence), packed.head));
       if (!isUnchanged || closedSince) return;
-      requireFreeSpace(this.#store.folder);
+      await this.#store.room.admit(changeBytes(packed.changes));
       await this.#store.commit([...run.slice(0, -1).flatMap(blockRemoval), ...packed.changes]);
       state.heads.splice(at, run.length, packed.head);
     });

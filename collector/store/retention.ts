@@ -1,8 +1,9 @@
 import { monotonicUs, nowUs } from '../../platform/clock.ts';
-import { Trouble } from '../../platform/report.ts';
+import { report, Trouble } from '../../platform/report.ts';
+import { Condition } from '../../platform/waiting.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { numberedKey } from '../../proto/store/records.ts';
-import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import type { BlockHead } from '../../proto/store/stored-frame.ts';
 import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../proto/units.ts';
 import { ClockHistory } from '../seal/clock-history.ts';
 import { toleranceFor } from '../seal/clock-jumps.ts';
@@ -10,6 +11,7 @@ import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
 import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
 import { headsBySegment, movedHeadKey, storedBytesOf } from './segments.ts';
+import { diskOf } from './space.ts';
 import type { StoreState } from './state.ts';
 import type { Store } from './store.ts';
 
@@ -31,24 +33,41 @@ export interface VacuumResult {
 /** What a cluster changes. */
 export interface RetentionTerms {
   readonly maxSegmentBytes: number;
+  /** Old entries lie on this disk, so removing them makes room on it. */
+  readonly isLocal?: boolean;
   /** No later entry may be removed yet. */
   lastRemovable(): number;
 }
 
-const singleTerms: RetentionTerms = { maxSegmentBytes: 128 * mebibyte, lastRemovable: () => Infinity };
+const singleTerms: RetentionTerms = { maxSegmentBytes: 128 * mebibyte, isLocal: true, lastRemovable: () => Infinity };
 const maxSegmentAgeUs = dayUs;
 /** Standing retention removes whole segments, so it overshoots by at most this share of its bound. */
 const segmentShare = 1 / 8;
+/** A full disk must hold several closed segments, or a vacuum would find nothing to remove. */
+const segmentShareOfDisk = 1 / 32;
+/** --max-size gives way to a full disk only while the store needs more of it than this, so others cannot erase it. */
+const minShareOfDisk = 3 / 4;
+/** It gives way this many segments early, so that ingest need not stop for it. */
+const spareSegments = 3;
 
 /** Closes segments and removes the oldest. */
 export class Retention {
   readonly trouble = new Trouble();
   readonly clock: ClockHistory;
+  /** Notified when it is time to `enforce`, as when a segment has filled. */
+  readonly due = new Condition();
   readonly #store: Store;
   readonly #sealer: Sealer;
   readonly #standing: RetentionBounds;
   readonly #terms: RetentionTerms;
   readonly #bootUs = nowUs() - monotonicUs();
+  /** The entry through which deleted blocks are known to be off the disk. */
+  #reclaimedSequence = 0;
+  #hasReclaimFailed = false;
+  /** Where the open segment was last measured, in the store's total of bytes. */
+  #measuredAtBytes = 0;
+  #segmentBytes = 0;
+  #hasGivenWay = false;
 
   constructor(store: Store, sealer: Sealer, standing: RetentionBounds, terms = singleTerms) {
     this.clock = new ClockHistory(store, sealer, toleranceFor(standing.maxAgeUs));
@@ -61,6 +80,7 @@ export class Retention {
   rotate(): Promise<void> {
     return this.#store.exclusive(async (state) => {
       if (openHeads(state).length === 0) return;
+      this.#store.room.lendForSeal([]);
       await this.#sealer.sealInTurn([{ case: 'rotation', value: { frontier: [...state.tree.frontier] } }]);
     });
   }
@@ -74,14 +94,32 @@ export class Retention {
     });
   }
 
+  /** So much has arrived that the open segment may be full. A flood can fill a small disk between two `enforce`s. */
+  get mayBeDue(): boolean {
+    return this.#store.totals.bytes - this.#measuredAtBytes > Math.max(mebibyte, this.#segmentBytes / 4);
+  }
+
+  async rotateIfDue(): Promise<void> {
+    const { maxBytes = Infinity, maxAgeUs = Infinity } = this.#standing;
+    const { maxSegmentBytes, isLocal } = this.#terms;
+    this.#measuredAtBytes = this.#store.totals.bytes;
+    const diskBytes = isLocal ? diskOf(this.#store.folder).sizeBytes : Infinity;
+    this.#segmentBytes = Math.min(maxSegmentBytes, maxBytes * segmentShare, diskBytes * segmentShareOfDisk);
+    const open = openHeads(this.#store.state);
+    const isLarge = storedBytesOf(open) >= this.#segmentBytes;
+    // A segment that was begun in the future would otherwise stay open until then.
+    const openForUs = open[0] ? Math.abs(nowUs() - open[0].maxReceivedUs) : 0;
+    if (!isLarge && openForUs < Math.min(maxSegmentAgeUs, maxAgeUs * segmentShare)) return;
+    await this.rotate();
+    this.due.notify();
+  }
+
   /** Rotates when it is due, and holds the store to its standing bounds. */
   async enforce(): Promise<void> {
     const { maxBytes = Infinity, maxAgeUs = Infinity } = this.#standing;
-    const open = openHeads(this.#store.state);
-    const isLarge = storedBytesOf(open) >= Math.min(this.#terms.maxSegmentBytes, maxBytes * segmentShare);
-    // A segment that was begun in the future would otherwise stay open until then.
-    const openForUs = open[0] ? Math.abs(nowUs() - open[0].maxReceivedUs) : 0;
-    if (isLarge || openForUs >= Math.min(maxSegmentAgeUs, maxAgeUs * segmentShare)) await this.rotate();
+    await this.rotateIfDue();
+    // A crash can leave deleted blocks on the disk too, and a cluster's move always does.
+    if (this.#hasReclaimFailed || (await this.#store.room.shortage(0))) await this.#reclaim();
     if (maxBytes === Infinity && maxAgeUs === Infinity) return;
     let looksOld = false;
     const { heldUntilUs, isHeldByJump } = await this.#remove((groups, timeUs) => {
@@ -91,10 +129,22 @@ export class Retention {
       looksOld = countUnwanted(groups.slice(count), {}, olderByClock(oldestUs - this.clock.tolerance.stepUs)) > 0;
       return count;
     });
+    if (maxBytes < Infinity && this.#terms.isLocal) await this.#giveWay();
     const alarm = looksOld || isHeldByJump ? this.#clockAlarm() : undefined;
     if (alarm !== undefined) this.trouble.raise(alarm);
     else if (heldUntilUs === undefined) this.trouble.clear('the store is within its retention bounds again');
     else this.trouble.raise(`the minimum retention keeps the store over its bounds until ${formatTime(heldUntilUs)}`);
+  }
+
+  /** Removes the oldest segments while the disk cannot hold what --max-size allows. */
+  async #giveWay(): Promise<void> {
+    for (let turns = this.#store.state.segments.length; turns > 0; turns--) {
+      const shortage = await this.#store.room.shortage(spareSegments * this.#segmentBytes);
+      if (!shortage || shortage.share <= minShareOfDisk) return;
+      if ((await this.#remove(() => 1)).removedSegments === 0) return;
+      if (!this.#hasGivenWay) report('the disk cannot hold what --max-size allows, so the oldest entries go sooner');
+      this.#hasGivenWay = true;
+    }
   }
 
   /** The alarm for entries that only a jump of the clock would let go, if it has jumped. */
@@ -127,7 +177,7 @@ export class Retention {
       const heldUntilUs = held && Number(held.keepUntilUs);
       return { removed: heads, removedSegments: count, heldUntilUs, isHeldByJump: (heldUntilUs ?? Infinity) <= timeUs };
     });
-    if (removed.length > 0) await this.#reclaim(lastSequenceOf(removed.at(-1)!));
+    if (removed.length > 0) await this.#reclaim();
     const removedEntries = removed.reduce((sum, head) => sum + head.entryCount, 0);
     return { ...result, removedEntries, freedBytes: storedBytesOf(removed) };
   }
@@ -142,6 +192,7 @@ export class Retention {
       ...stored.flatMap(blockRemoval),
     ];
     const event = { case: 'vacuum', value: { throughSeal: segments.at(-1)!.sealNumber } } as const;
+    this.#store.room.lendForSeal(changes);
     await this.#sealer.sealInTurn([event], changes, () => {
       state.segments.splice(0, count);
       state.movedHeads.splice(0, moved.length);
@@ -150,10 +201,18 @@ export class Retention {
   }
 
   /** A deletion only adds a marker; compaction is what frees the disk. */
-  async #reclaim(lastSequence: number): Promise<void> {
-    for (const kind of ['block', 'errors', 'summary'] as const) {
-      await this.#store.database.compactRange(numberedKey(kind, 0), numberedKey(kind, lastSequence));
-    }
+  async #reclaim(): Promise<void> {
+    const { heads, entryCount } = this.#store.state;
+    const last = (heads[0]?.firstSequence ?? entryCount + 1) - 1;
+    if (last <= this.#reclaimedSequence) return;
+    const kinds = ['block', 'errors', 'head', 'summary'] as const;
+    const ranges = kinds.map((kind) => ({ from: numberedKey(kind, 0), to: numberedKey(kind, last) }));
+    await this.#store.compact(ranges).catch((error: unknown) => {
+      this.#hasReclaimFailed = true;
+      throw error;
+    });
+    this.#hasReclaimFailed = false;
+    this.#reclaimedSequence = last;
   }
 }
 

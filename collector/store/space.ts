@@ -1,33 +1,38 @@
-import { readdirSync, statfsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
-import { WaxlogError } from '../../proto/error.ts';
+import { existsSync, readdirSync, statfsSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { mebibyte } from '../../proto/limits.ts';
-import { formatSize } from '../../proto/units.ts';
+import type { Change } from './database.ts';
 
-/** Ingest leaves this much free, or a tenth of a small disk, so that seals, compaction and vacuum can still write. */
-const reserveBytes = 128 * mebibyte;
-const openingSlackBytes = mebibyte / 4;
+/** A file in the store's folder that only holds room on the disk. */
+export const reserveName = 'RESERVE';
 
-export function requireFreeSpace(folder: string): void {
+export function diskOf(folder: string): { freeBytes: number; sizeBytes: number } {
   const { bavail, blocks, bsize } = statfsSync(folder);
-  const wantedBytes = Math.min(reserveBytes, (blocks * bsize) / 10);
-  if (bavail * bsize >= wantedBytes) return;
-  const cause = `the disk of ${folder} has less than ${formatSize(wantedBytes)} free, so no entries are taken`;
-  throw new WaxlogError('unavailable', `${cause}; make room or run journalctl --vacuum-size`);
+  return { freeBytes: bavail * bsize, sizeBytes: blocks * bsize };
 }
 
-/** Opening rewrites the write log as a table. It may use the reserve, or no vacuum could follow a failed write. */
-export function requireRoomToOpen(folder: string): void {
-  const { bavail, bsize } = statfsSync(folder);
-  const wantedBytes = folderBytes(folder, /^(\d+\.log|MANIFEST-\d+)$/) + openingSlackBytes;
-  if (bavail * bsize >= wantedBytes) return;
-  const remedy = `free ${formatSize(wantedBytes)} there, which is enough for journalctl --vacuum-size to work`;
-  throw new WaxlogError('unavailable', `the disk of ${folder} is full, so no entries are taken; ${remedy}`);
+/**
+ * The size of LevelDB's tables. Values are large, so small tables mean a file and a compaction for every few blocks.
+ * But a compaction copies a dozen tables before it deletes any, and a small disk must have room for that.
+ * LevelDB takes no size under 1 MiB.
+ */
+export function tableBytesFor(folder: string): number {
+  // A new store's folder is made by the opening.
+  if (!existsSync(folder) && dirname(folder) !== folder) return tableBytesFor(dirname(folder));
+  const mebibytes = Math.floor(diskOf(folder).sizeBytes / 256 / mebibyte);
+  return Math.max(1, Math.min(16, mebibytes)) * mebibyte;
+}
+
+export function changeBytes(changes: readonly Change[]): number {
+  return changes.reduce((sum, { key, value }) => sum + key.length + (value?.length ?? 0), 0);
+}
+
+export function fileBytes(path: string): number {
+  return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
 }
 
 export function folderBytes(folder: string, names = /./): number {
-  const sizeOf = (name: string): number => statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0;
   return readdirSync(folder)
-    .filter((name) => names.test(name))
-    .reduce((sum, name) => sum + sizeOf(name), 0);
+    .filter((name) => name !== reserveName && names.test(name))
+    .reduce((sum, name) => sum + fileBytes(join(folder, name)), 0);
 }

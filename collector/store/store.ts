@@ -3,15 +3,16 @@ import { Condition, Serial } from '../../platform/waiting.ts';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 import { DamageNote } from './damage.ts';
 import { type Change, type Database, openDatabase, writeBatch } from './database.ts';
-import { requireFreeSpace, requireRoomToOpen } from './space.ts';
+import { Room } from './room.ts';
 import { nothingFound, type StartCheck } from './start-check.ts';
-import { loadState, type StoreState } from './state.ts';
+import { loadState, type StoreState, treeChange } from './state.ts';
 
 /** The open store: one writer at a time, any number of readers. */
 export class Store {
   readonly folder: string;
   database: Database;
   state: StoreState;
+  readonly room: Room;
   /** Notified when entries have been stored. */
   readonly grew = new Condition();
   readonly trouble = new Trouble();
@@ -31,6 +32,7 @@ export class Store {
     startCheck.tableFaults.then(([fault]) => this.damage.noteFault(fault)).catch(() => undefined);
     this.database = database;
     this.state = state;
+    this.room = new Room(this);
   }
 
   /** Runs `task` while no other writes. Only such a task may call `commit`, and it then updates `state`. */
@@ -63,12 +65,21 @@ export class Store {
   /** Keeps `trouble` current while nobody writes, since a health check that fails may be what keeps writers away. */
   async checkHealth(): Promise<void> {
     try {
-      if (this.#mustReopen) await this.exclusive(() => Promise.resolve());
-      requireFreeSpace(this.folder);
+      if (this.#mustReopen || !this.room.isAmple) await this.exclusive(() => this.#checkRoom());
+      else this.room.dropUnneededReserve();
       this.trouble.clear('the store takes entries again');
     } catch (error) {
       this.trouble.raise(messageOf(error));
     }
+  }
+
+  /** Has LevelDB drop what was deleted or replaced in these ranges of keys, which it otherwise does in its own time. */
+  async compact(ranges: readonly { readonly from: string; readonly to: string }[]): Promise<void> {
+    await this.room.lendFor(async () => {
+      for (const { from, to } of ranges) await this.read(() => this.database.compactRange(from, to));
+      await this.exclusive(() => this.#probe());
+    });
+    await this.checkHealth();
   }
 
   close(): Promise<void> {
@@ -79,12 +90,26 @@ export class Store {
     });
   }
 
+  async #checkRoom(): Promise<void> {
+    if (this.room.isAmple) return;
+    await this.room.check().catch(async (error: unknown) => {
+      if (this.room.isBusy) await this.#probe();
+      throw error;
+    });
+  }
+
+  /** Writes a record as it is. That is the only way to learn that a compaction has failed. */
+  #probe(): Promise<void> {
+    return this.commit([treeChange(this.state.tree, this.state.entryCount)]);
+  }
+
   /** LevelDB is unsafe to write after one failed write, and only the disk knows whether that write took effect. */
   async #reopen(): Promise<void> {
-    // Opening writes too. Until it can, the old handle goes on serving queries.
-    requireRoomToOpen(this.folder);
-    await this.database.close();
-    this.database = await openDatabase(this.folder, { create: false });
+    // Until there is room to open it, the old handle goes on serving queries.
+    await this.room.reopening(async () => {
+      await this.database.close();
+      this.database = await openDatabase(this.folder, { create: false });
+    });
     this.state = await loadState(this.database);
     this.#mustReopen = false;
     this.grew.notify();

@@ -1,6 +1,5 @@
-import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { cpSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { Connection } from '../../platform/grpc/connection.ts';
@@ -10,42 +9,9 @@ import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { roleNumber } from '../../proto/token.ts';
 import { createToken, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { anyHttpPort, scrape } from '../support/monitor.ts';
-import {
-  eventually,
-  scratchFolder,
-  skipping,
-  startProgram,
-  startWaxlog,
-  waxlog,
-  waxlogOutput,
-} from '../support/processes.ts';
+import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 import { startProxy } from './proxy.ts';
-
-const inNamespace = (script: string, folder: string) => ['--map-root-user', '--mount', 'sh', '-c', script, folder];
-const canMount = spawnSync('unshare', inNamespace('mount -t tmpfs tmpfs "$0"', scratchFolder())).status === 0;
-const onSmallDisk = canMount ? test.serial : skipping(test, 'unshare, and leave to make a mount namespace');
-
-/** A tmpfs in a mount namespace of its own, reached through the process that holds it. */
-async function smallDisk(t, size: string) {
-  const folder = scratchFolder();
-  const holder = startProgram(
-    'unshare',
-    inNamespace(`mount -t tmpfs -o size=${size} tmpfs "$0" && echo ok && exec cat`, folder),
-  );
-  await holder.waitFor(/ok/);
-  t.teardown(() => holder.stop());
-  const root = `/proc/${holder.child.pid}/root${folder}`;
-  const filler = join(root, 'filler');
-  return {
-    home: join(root, 'home'),
-    /** Takes, or gives back, all but `freeBytes`. */
-    leave(freeBytes: number) {
-      rmSync(filler, { force: true });
-      const { bavail, bsize } = statfsSync(root);
-      writeFileSync(filler, Buffer.alloc(Math.max(0, bavail * bsize - freeBytes)));
-    },
-  };
-}
+import { onSmallDisk, smallDisk } from './small-disk.ts';
 
 /** About 1,000 bytes each, once compressed. */
 const linesOf = (count: number) =>
@@ -106,6 +72,26 @@ onSmallDisk("a collector's full disk stops acks, says so, can be vacuumed, and r
   t.deepEqual(await stored('new'), lines);
   t.like(await scrape(collector), { waxlog_collector_store_trouble: 0 });
   t.is((await waxlog(['journalctl', '--verify'], collector)).status, 0);
+});
+
+onSmallDisk('a flood that fills the disk goes on after a restart with --max-size, unaided', async (t) => {
+  const disk = await smallDisk(t, '32m');
+  const { collector, agent, stored } = await fleet(t, { collectorHome: disk.home });
+  const lines = linesOf(30_000);
+  const writer = tee(agent.home, 'flood', lines);
+  await collector.waitFor(/no entries are taken/);
+  await collector.stop('SIGKILL');
+  const bounded = await startCollector({ ...collector, args: ['--max-size', '30M'] });
+  t.teardown(() => bounded.stop('SIGKILL'));
+  t.is((await writer.finished).status, 0);
+  await eventually(async () => (await scrape(agent)).waxlog_agent_backlog_bytes === 0);
+  await bounded.waitFor(/the disk cannot hold what --max-size allows/);
+  await bounded.stop();
+  const resting = await startCollector(collector);
+  t.teardown(() => resting.stop('SIGKILL'));
+  const kept = await stored('flood');
+  t.true(kept.length > 1000 && kept.join() === lines.slice(-kept.length).join());
+  t.is((await waxlog(['journalctl', '--verify'], resting)).status, 0);
 });
 
 onSmallDisk('an agent leaves a collector whose disk fills for one that can store', async (t) => {

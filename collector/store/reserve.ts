@@ -1,0 +1,54 @@
+import { randomBytes } from 'node:crypto';
+import { promises as files, rmSync, truncateSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf } from '../../proto/error.ts';
+import { mebibyte } from '../../proto/limits.ts';
+import { diskOf, fileBytes, reserveName } from './space.ts';
+
+/** Room that no other program can take: a file without meaning, which is cut short when the store needs the room. */
+export class Reserve {
+  readonly #folder: string;
+  readonly #path: string;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+    this.#path = join(folder, reserveName);
+  }
+
+  get bytes(): number {
+    return fileBytes(this.#path);
+  }
+
+  /** Gives up what it takes for the disk to have `wantedBytes` free, but keeps `keptBytes`. */
+  release(wantedBytes: number, keptBytes = 0): void {
+    const { bytes } = this;
+    if (bytes <= keptBytes) return;
+    const lackingBytes = wantedBytes - diskOf(this.#folder).freeBytes;
+    if (lackingBytes > 0) truncateSync(this.#path, Math.floor(Math.max(keptBytes, bytes - lackingBytes)));
+  }
+
+  /** Takes what there is, up to that size. */
+  async grow(wantedBytes: number): Promise<void> {
+    let lackingBytes = Math.floor(wantedBytes) - this.bytes;
+    if (lackingBytes <= 0) return;
+    // Zeros would take no room on a file system that compresses.
+    const noise = randomBytes(Math.min(lackingBytes, mebibyte));
+    try {
+      for (; lackingBytes > 0; lackingBytes -= noise.length) {
+        await files.appendFile(this.#path, noise.subarray(0, lackingBytes), { mode: 0o600 });
+      }
+    } catch (error) {
+      if (codeOf(error) !== 'ENOSPC' && codeOf(error) !== 'EDQUOT') throw error;
+    }
+  }
+
+  remove(): void {
+    rmSync(this.#path, { force: true });
+  }
+}
+
+/** A start writes a table, may compact, and saves its login. On a full disk only the reserve has room for that. */
+export function releaseReserve(folder: string): void {
+  const reserve = new Reserve(folder);
+  reserve.release(reserve.bytes);
+}
