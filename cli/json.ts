@@ -1,10 +1,18 @@
+import { bidiControls } from '../proto/bidi.ts';
+
 /** One line of JSON for scripts, with keys in snake case like journalctl's. What is undefined is left out, or is `absent`. */
 export function formatJson(object: object, absent?: null): string {
   const line = JSON.stringify(object, (_, value: unknown) =>
     value === undefined ? absent : renameKeys(value, snakeCase),
   );
-  // JSON.stringify leaves these control characters raw.
-  return line.replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
+  return escapeJsonControls(line);
+}
+
+const rawControls = new RegExp(`[\\x7f-\\x9f${bidiControls}]`, 'g');
+
+/** JSON.stringify leaves these control characters raw, and some terminals obey them. */
+export function escapeJsonControls(json: string): string {
+  return json.replace(rawControls, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 /** The reverse of `formatJson`. */

@@ -1,3 +1,6 @@
+import { bidiControls } from './bidi.ts';
+import { bytesFromText } from './bytes.ts';
+
 export type ErrorCode =
   /** The command line or a setting is wrong. */
   | 'usage'
@@ -44,6 +47,13 @@ export function quote(given: string): string {
   return `'${escapeControls(text.length > 80 ? `${text.slice(0, 77)}...` : text)}'`;
 }
 
+const controls = new RegExp(`[\\x00-\\x1f\\x7f-\\x9f${bidiControls}]`, 'g');
+
+/** A bidirectional control is shown as its bytes in UTF-8. */
 export function escapeControls(text: string): string {
-  return text.replace(/[\x00-\x1f\x7f-\x9f]/g, (found) => `\\x${found.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return text.replace(controls, (found) => hexEscapes(found > '\xff' ? bytesFromText(found) : found));
+}
+
+export function hexEscapes(bytes: string): string {
+  return [...bytes].map((byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`).join('');
 }

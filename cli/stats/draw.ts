@@ -1,9 +1,9 @@
-import { isUtf8 } from 'node:buffer';
-import { type Bytes, bytesToBuffer, bytesToText } from '../../proto/bytes.ts';
+import { type Bytes, bytesToText } from '../../proto/bytes.ts';
 import { priorityNames } from '../../proto/priority.ts';
 import type { Breakdown, Count, Stats } from '../../proto/stats/stats.ts';
 import { dayUs, formatSpan, minuteUs, secondUs } from '../../proto/units.ts';
 import type { Appearance } from '../journalctl/output/appearance.ts';
+import { escapeBytes } from '../journalctl/output/text.ts';
 import type { TimeZone } from '../journalctl/output/time-zone.ts';
 import type { Counting } from './gather.ts';
 
@@ -109,14 +109,7 @@ function leadersByBucket(values: readonly { value: Bytes; count: Count }[], fiel
 
 function labelOf(field: string, value: Bytes): string {
   if (field === 'PRIORITY' && /^[0-7]$/.test(value)) return `${value} ${priorityNames[Number(value)]}`;
-  const escape = (found: string): string => [...Buffer.from(found)].map(hexEscape).join('');
-  if (isUtf8(bytesToBuffer(value)))
-    return bytesToText(value).replace(/[\p{Cc}\p{Bidi_Control}]/gu, escape) || '(empty)';
-  return value.replace(/[^\x20-\x7e]/g, (byte) => hexEscape(byte.charCodeAt(0)));
-}
-
-function hexEscape(byte: number): string {
-  return `\\x${byte.toString(16).padStart(2, '0')}`;
+  return bytesToText(escapeBytes(value)) || '(empty)';
 }
 
 function wallTime(timeUs: number, zone: TimeZone, withMilliseconds = false): string {

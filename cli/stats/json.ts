@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Bytes, bytesToBuffer } from '../../proto/bytes.ts';
 import type { Count, Stats } from '../../proto/stats/stats.ts';
+import { escapeJsonControls } from '../json.ts';
 import type { Counting } from './gather.ts';
 
 /** One object on one line. */
@@ -20,8 +21,7 @@ export function statsJson({ total, breakdowns: [breakdown], everyUs }: Stats, { 
     partial: breakdown.partial,
   };
   const json = JSON.stringify({ every_us: histogram && everyUs, ...countJson(total), ...byValue });
-  // JSON lets these control characters through, and some terminals obey them.
-  return `${json.replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)}\n`;
+  return `${escapeJsonControls(json)}\n`;
 }
 
 /** As in `journalctl -o json`, what is not UTF-8 is an array of bytes. */

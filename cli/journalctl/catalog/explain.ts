@@ -2,7 +2,8 @@ import { report } from '../../../platform/report.ts';
 import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
 import { type Entry, fieldValue } from '../../../proto/entry.ts';
 import type { FormatContext } from '../output/format.ts';
-import { beforeNul, blobNote, isPrintable } from '../output/text.ts';
+import { originNames } from '../output/origin.ts';
+import { beforeNul, blobNote, escapeBidi, escapeInline, isPrintable } from '../output/text.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
 
 type Lookup = (name: string) => Bytes | undefined;
@@ -35,7 +36,9 @@ function filledText(valueOf: Lookup, all: boolean): string | undefined {
   return catalog.get(normalId(id))?.replace(/@([A-Z_]+)@/g, (_, name: string) => {
     const value = valueOf(name);
     if (value === undefined || name.length + 1 + value.length > maxVariableBytes) return name;
-    return all || isPrintable(value) ? beforeNul(value) : blobNote(value);
+    if (all) return beforeNul(value);
+    if (!isPrintable(value)) return blobNote(value);
+    return originNames.some((origin) => origin === name) ? escapeInline(value) : escapeBidi(value);
   });
 }
 

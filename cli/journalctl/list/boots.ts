@@ -1,7 +1,7 @@
 import { type Bytes, bytesToText } from '../../../proto/bytes.ts';
-import { escapeControls } from '../../../proto/error.ts';
 import type { Boot } from '../../../proto/query.ts';
 import type { OutputMode, OutputOptions } from '../output/options.ts';
+import { escapeBytes } from '../output/text.ts';
 import { displayZone, formatTimestamp } from '../output/time-format.ts';
 import { formatJsonListing, isJsonMode } from './json.ts';
 
@@ -18,7 +18,6 @@ interface Layout {
 const heading = ['IDX', 'BOOT ID', 'FIRST ENTRY', 'LAST ENTRY'];
 
 const nameOf = (boots: readonly Boot[]): Bytes => boots.at(-1)!.hostname;
-const printable = (value: Bytes): string => escapeControls(bytesToText(value));
 
 /** The table of --list-boots, host by host. The host comes last in a row, so that scripts find the other columns. */
 export function formatBoots(hosts: readonly (readonly Boot[])[], output: OutputOptions, layout: Layout): string {
@@ -28,7 +27,8 @@ export function formatBoots(hosts: readonly (readonly Boot[])[], output: OutputO
   if (rows.length === 0) return '';
   if (layout.reverse) rows.reverse();
   const withHost = hosts.length > 1;
-  if (isJsonMode(output.mode)) return formatJson(rows, withHost, output.mode);
+  const printable = (value: Bytes): string => bytesToText(output.all ? value : escapeBytes(value));
+  if (isJsonMode(output.mode)) return formatJson(rows, withHost, output.mode, printable);
   const zone = displayZone(output);
   const cells = rows.map(({ index, bootId, firstUs, lastUs, hostname, machineId }) => [
     String(index),
@@ -52,7 +52,12 @@ function formatTable(titles: string[] | undefined, cells: string[][], colours: b
   return `${lines.join('\n')}\n`;
 }
 
-function formatJson(rows: readonly Row[], withHost: boolean, mode: OutputMode): string {
+function formatJson(
+  rows: readonly Row[],
+  withHost: boolean,
+  mode: OutputMode,
+  printable: (value: Bytes) => string,
+): string {
   const objects = rows.map((row) => ({
     index: row.index,
     boot_id: printable(row.bootId),

@@ -1,3 +1,4 @@
+import { isBidiControl } from '../../../proto/bidi.ts';
 import { kibibyte } from '../../../proto/limits.ts';
 import { tabSpaces } from './text.ts';
 
@@ -8,7 +9,7 @@ export interface Spelling {
   readonly tab: string;
   /** Undefined where a value of several lines needs the general way. */
   readonly newline: string | undefined;
-  /** Whether quotation marks and backslashes get a backslash. */
+  /** Whether quotation marks and backslashes get a backslash. Bidirectional controls then take the general way. */
   readonly quotes: boolean;
 }
 
@@ -42,7 +43,7 @@ export function copyText(
     for (const stop = Math.min(end, at + turnBytes); at < stop;) {
       const byte = source.getUint8(at);
       if (byte >= 0x80) {
-        const length = printableLength(source, at, end);
+        const length = printableLength(source, at, end, spelling.quotes);
         if (length === 0) return -1;
         for (const next = at + length; at < next; at++) target.setUint8(at + shift, source.getUint8(at));
       } else if (byte >= 0x20 && byte < 0x7f) {
@@ -93,7 +94,7 @@ function quoteFaults(word: number): number {
 }
 
 /** The bytes of the character beyond ASCII at `at`. 0 if it is not UTF-8, or is a control or a noncharacter. */
-function printableLength(text: DataView, at: number, end: number): number {
+function printableLength(text: DataView, at: number, end: number, refusesBidi: boolean): number {
   const first = text.getUint8(at);
   const length = Math.clz32(~(first << 24));
   if (length < 2 || length > 4 || at + length > end) return 0;
@@ -105,5 +106,5 @@ function printableLength(text: DataView, at: number, end: number): number {
   const least = length === 2 ? 0xa0 : length === 3 ? 0x800 : 0x10000;
   const isReserved =
     (code >= 0xd800 && code <= 0xdfff) || (code >= 0xfdd0 && code <= 0xfdef) || (code & 0xfffe) === 0xfffe;
-  return code < least || code > 0x10ffff || isReserved ? 0 : length;
+  return code < least || code > 0x10ffff || isReserved || (refusesBidi && isBidiControl(code)) ? 0 : length;
 }

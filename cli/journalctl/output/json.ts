@@ -1,11 +1,12 @@
-import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
+import { type Bytes, bytesToBuffer, bytesToText } from '../../../proto/bytes.ts';
 import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
+import { escapeJsonControls } from '../../json.ts';
 import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
 import type { Palette } from './colours.ts';
 import { maxCopiedBytes, spellings } from './copy-text.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Layout, type Part } from './format.ts';
 import type { OutputMode } from './options.ts';
-import { isPrintable } from './text.ts';
+import { escapeBidi, isPrintable } from './text.ts';
 
 /** From this length of `NAME=value` on, a value is null without `-a`. */
 const nullFieldBytes = 4096;
@@ -98,7 +99,10 @@ function encode(name: string, value: Bytes, depth: number, { open, close, line, 
   if (!all && name.length + 1 + value.length >= nullFieldBytes) return `${palette.bold}null${palette.normal}`;
   if (!needsCare.test(value)) return open + value + close;
   // JSON.stringify leaves the bytes of UTF-8 alone.
-  if (isPrintable(value)) return open + JSON.stringify(value).slice(1, -1) + close;
+  if (isPrintable(value)) {
+    const text = JSON.stringify(value).slice(1, -1);
+    return open + (all ? text : escapeBidi(text, (control) => escapeJsonControls(bytesToText(control)))) + close;
+  }
   const start = line(depth + 1) + palette.boldBlue;
   return `[${start}${bytesToBuffer(value).join(`${palette.normal},${start}`)}${palette.normal}${line(depth)}]`;
 }

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../proto/bytes.ts';
 import type { OutputOptions } from './options.ts';
-import { beforeNul, isPrintable, longValueBytes } from './text.ts';
+import { beforeNul, escapeInline, isPrintable, longValueBytes } from './text.ts';
 
 export const originNames = [
   '_HOSTNAME',
@@ -40,7 +40,8 @@ export function describeOrigin(valueOf: (name: OriginName) => Bytes | undefined,
 }
 
 function shown(value: Bytes | undefined, { all }: OutputOptions): string | undefined {
-  return value === undefined || all || (value.length < longValueBytes && isPrintable(value)) ? value : undefined;
+  if (value === undefined || all) return value;
+  return value.length < longValueBytes && isPrintable(value) ? escapeInline(value) : undefined;
 }
 
 function joinOrigin(host: string | undefined, writer: string | undefined, pid: string | undefined): string {

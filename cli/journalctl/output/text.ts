@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import { bidiControlBytes } from '../../../proto/bidi.ts';
 import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
+import { hexEscapes } from '../../../proto/error.ts';
 import { formatSize } from '../../../proto/units.ts';
 
 /** From this length on, journalctl takes a value for too long to show unless it is asked to. */
@@ -15,6 +17,10 @@ const unprintable =
 /** Tabs, carriage returns that end a line, colour and title sequences, and (kept) what only begins like them. */
 const decoration = /\t|\r+(?=\n|$)|\x1b\[[\d;]*m|\x1b\][\x20-\x7e]*\x07|(\r+|\x1b[^[\]])/g;
 
+const bidi = new RegExp(bidiControlBytes, 'g');
+const newlineOrBidi = new RegExp(`\\n|${bidiControlBytes}`, 'g');
+const anyControl = new RegExp(`[\\0-\\x1f\\x7f]|\\xc2[\\x80-\\x9f]|${bidiControlBytes}`, 'g');
+
 /** One line of printable ASCII: nearly every value, and it needs no other check. */
 export function isPlain(value: string): boolean {
   return !notPlain.test(value);
@@ -26,6 +32,21 @@ export function isAscii(value: string): boolean {
 
 export function isPrintable(value: Bytes): boolean {
   return isPlain(value) || (!unprintable.test(value) && (isAscii(value) || isUtf8(bytesToBuffer(value))));
+}
+
+/** Writes bidirectional controls as `escape` does, which by default is `\xe2\x80\xae`. */
+export function escapeBidi(value: string, escape: (control: Bytes) => string = hexEscapes): string {
+  return value.replace(bidi, (control) => escape(control as Bytes));
+}
+
+/** For a printable value that stands before others on a line, which it must neither end nor reorder. */
+export function escapeInline(value: Bytes): string {
+  return value.replace(newlineOrBidi, hexEscapes);
+}
+
+/** Any value as one line of UTF-8 without controls. */
+export function escapeBytes(value: Bytes): Bytes {
+  return value.replace(isUtf8(bytesToBuffer(value)) ? anyControl : /[^\x20-\x7e]/g, hexEscapes) as Bytes;
 }
 
 export function stripDecoration(message: Bytes): Bytes {

@@ -5,7 +5,7 @@ import { entryTime } from './entry-time.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt, written } from './format.ts';
 import { formatLines } from './lines.ts';
 import { fileLink } from './links.ts';
-import { blobNote, isPrintable, longValueBytes } from './text.ts';
+import { blobNote, escapeBidi, isPrintable, longValueBytes } from './text.ts';
 
 export function verboseFormat(context: FormatContext): Format {
   const { options, appearance } = context;
@@ -29,5 +29,6 @@ function fieldLines(name: string, value: Bytes, { options, palette }: FormatCont
   const [on, off] = name === 'MESSAGE' ? [palette.bold, palette.normal] : ['', ''];
   const fits = options.full || name.length + 1 + value.length < longValueBytes;
   if (!options.all && !(fits && isPrintable(value))) return `    ${on}${name}=${blobNote(value)}${off}\n`;
-  return `    ${on}${name}=${formatLines(shownAs, { indent: name.length + 5 })}${off}`;
+  const text = options.all || name === 'MESSAGE' ? shownAs : escapeBidi(shownAs);
+  return `    ${on}${name}=${formatLines(text, { indent: name.length + 5 })}${off}`;
 }

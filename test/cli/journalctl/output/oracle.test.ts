@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { detectAppearance } from '../../../../cli/journalctl/output/appearance.ts';
 import { outputModes } from '../../../../cli/journalctl/output/options.ts';
+import { originNames } from '../../../../cli/journalctl/output/origin.ts';
 import { ExportParser } from '../../../../proto/export-parser.ts';
 import { needing, runProgram, scratchFolder } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
@@ -12,7 +13,15 @@ import { print, stored, throughFrame, withEnvironment } from './support.ts';
 const remote = '/lib/systemd/systemd-journal-remote';
 const oracleTest = needing(test.serial, 'journalctl', remote);
 const random = seededRandom(252);
-const original = inJournalOrder(oddEntries(random, 400));
+/** journalctl lets a newline before the message through. escaping.test.ts has that difference. */
+const withOneLineOrigin = ({ fields, ...times }) => ({
+  ...times,
+  fields: fields.map(({ name, value }) => ({
+    name,
+    value: originNames.includes(name) ? value.replaceAll('\n', ' ') : value,
+  })),
+});
+const original = inJournalOrder(oddEntries(random, 400).map(withOneLineOrigin));
 const exported = print(stored(original), ['-o', 'export']);
 
 const parsed = [];
