@@ -43,11 +43,16 @@ export async function answerBatches(answer: AnswerFrame, journalId: string): Pro
   return resultBatches({ ...answer, frame: await decompress(answer.payload) }, answer.journalId ?? journalId);
 }
 
-export type Answer =
-  | AnswerFrame
-  | { readonly kind: 'caught-up'; readonly cursor: string }
-  /** With `isWaiting`, a follower gets nothing more until the cause is gone. */
-  | { readonly kind: 'warning'; readonly message: string; readonly isWaiting?: boolean };
+export interface Warning {
+  readonly kind: 'warning';
+  readonly message: string;
+  /** A follower gets nothing more until the cause is gone. */
+  readonly isWaiting?: boolean;
+  /** Set if a vacuum took the entries, so that no later query can find them. */
+  readonly vacuumedCount?: number;
+}
+
+export type Answer = AnswerFrame | { readonly kind: 'caught-up'; readonly cursor: string } | Warning;
 
 /** All that ingest and query ask of a store. */
 export interface Journal {

@@ -1,3 +1,4 @@
+import type { Bytes } from './bytes.ts';
 import { senderFieldName } from './entry.ts';
 import { events } from './events.ts';
 import type { Template } from './frame/frame.ts';
@@ -16,10 +17,30 @@ const auditValues = new Map<string, readonly string[]>([
 ]);
 const auditFieldNames = ['WAXLOG_ACTION', 'WAXLOG_ADDRESS', 'WAXLOG_MEMBER'];
 
-export function asksForAudit(filter: Filter | undefined): boolean {
-  if (filter?.kind !== 'match') return filter?.filters.some(asksForAudit) ?? false;
-  const wanted = auditValues.get(filter.name);
-  return wanted ? filter.values.some((value) => wanted.includes(value)) : auditFieldNames.includes(filter.name);
+export const isAuditEntry: Filter = { kind: 'match', name: senderFieldName, values: [auditSender as Bytes] };
+
+export function isAuditFieldName(name: string): boolean {
+  return auditFieldNames.includes(name);
+}
+
+/**
+ * What an audit entry must pass besides `filter`: one of the alternatives that name the trail. So `A + B` lists the
+ * audit entries that A names, and none that only B matches. Undefined if no part of the filter names it.
+ */
+export function auditFilterOf(filter: Filter | undefined): Filter | undefined {
+  if (filter === undefined) return undefined;
+  if (filter.kind === 'match') {
+    if (isAuditFieldName(filter.name)) return filter;
+    const values = filter.values.filter((value) => auditValues.get(filter.name)?.includes(value));
+    return values.length > 0 ? { ...filter, values } : undefined;
+  }
+  const filters = filter.filters.flatMap((part): Filter[] => {
+    const naming = auditFilterOf(part);
+    if (!naming) return [];
+    // Every part of an `all` is known to hold. An alternative has yet to show that it does.
+    return [filter.kind === 'all' || part.kind !== 'all' ? naming : { kind: 'all', filters: [part, naming] }];
+  });
+  return filters.length > 1 ? { kind: 'any', filters } : filters[0];
 }
 
 /** Takes a template as queries see it, with the sender last. */

@@ -2,13 +2,14 @@ import { type Bytes, bytesFromBuffer, toHex } from './bytes.ts';
 import { decompress } from './codec.ts';
 import type { FrameRun } from './frame/frame-run.ts';
 import { releaseFrames } from './frame/release.ts';
-import type { Boot, Filter, JournalInfo, Query, QueryEvent } from './query.ts';
+import { type Boot, type Filter, type JournalInfo, type Query, type QueryEvent, withAliases } from './query.ts';
 import { resultBatches } from './result-frame.ts';
 import { encodeFields, textValue, type WireField, WireMessage } from './wire-fields.ts';
 
 // The client's side of QueryService, by the field numbers of waxlog/v1/query.proto. A test holds it to protobuf-es.
 
-export function encodeQuery({ filter, pattern, sinceUs, untilUs, order, reverse, start, limit, follow }: Query): Bytes {
+export function encodeQuery(query: Query): Bytes {
+  const { filter, pattern, sinceUs, untilUs, order, reverse, start, limit, follow, endCursor } = query;
   return encodeFields([
     [1, filter && encodeFilter(filter)],
     [
@@ -27,6 +28,7 @@ export function encodeQuery({ filter, pattern, sinceUs, untilUs, order, reverse,
     [limit?.keep === 'head' ? 9 : 10, limit?.count],
     [11, follow],
     [12, true],
+    [13, endCursor],
   ]);
 }
 
@@ -61,13 +63,12 @@ export function decodeList(message: Uint8Array): Bytes[] {
 }
 
 export function decodeBoots(message: Uint8Array): Boot[] {
-  return new WireMessage(message).messages(1).map((boot) => ({
-    bootId: boot.bytes(1),
-    machineId: boot.bytes(2),
-    hostname: boot.bytes(3),
-    firstUs: boot.number(4),
-    lastUs: boot.number(5),
-  }));
+  return new WireMessage(message).messages(1).map((boot) => {
+    const host = { machineId: boot.bytes(2), hostname: boot.bytes(3) };
+    const times = { firstUs: boot.number(4), lastUs: boot.number(5) };
+    const hostnames = boot.all(7).map((name) => bytesFromBuffer(name));
+    return withAliases({ bootId: boot.bytes(1), ...host, ...times }, boot.bytes(6), hostnames);
+  });
 }
 
 export function decodeJournalInfo(message: Uint8Array): JournalInfo {

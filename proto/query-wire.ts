@@ -11,7 +11,7 @@ import { encodeAround, textValue, type WireField } from './wire-fields.ts';
 type FrameAnswer = Required<Pick<wire.ResultFrame, 'frame' | 'journalId' | 'sequences'>> & { readonly sender?: string };
 
 export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryRequestSchema> {
-  const { filter, pattern, reverse, start, limit, follow } = query;
+  const { filter, pattern, reverse, start, limit, follow, endCursor } = query;
   return {
     filter: filter && filterToWire(filter),
     pattern,
@@ -22,17 +22,21 @@ export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryReq
     start: start && { case: start.inclusive ? 'atCursor' : 'afterCursor', value: start.cursor },
     limit: limit && { case: limit.keep, value: optionalBigInt(limit.count)! },
     follow,
+    endCursor,
   };
 }
 
 export function queryFromWire(request: wire.QueryRequest): Query {
-  const { filter, pattern, order, reverse, start, limit, follow } = request;
+  const { filter, pattern, order, reverse, start, limit, follow, endCursor } = request;
   if (follow && reverse) throw invalid('a query cannot both follow and run in reverse');
+  if (endCursor && (reverse || order === wire.Order.TIME))
+    throw invalid('only a query that runs forwards by arrival has an end cursor');
   if (!(order in wire.Order)) throw invalid(`order ${order} is unknown`);
   if (pattern && pattern.text.length > maxPatternLength) {
     throw invalid(`the pattern is over the limit of ${maxPatternLength} characters`);
   }
-  const isByArrival = order === wire.Order.UNSPECIFIED ? follow || start.case : order === wire.Order.ARRIVAL;
+  const isByArrival =
+    order === wire.Order.UNSPECIFIED ? follow || endCursor || start.case : order === wire.Order.ARRIVAL;
   return {
     filter: filter && filterFromWire(filter, 1, { terms: 0 }),
     pattern: pattern && { text: pattern.text, ignoreCase: pattern.ignoreCase },
@@ -43,6 +47,7 @@ export function queryFromWire(request: wire.QueryRequest): Query {
     start: start.case && { cursor: start.value, inclusive: start.case === 'atCursor' },
     limit: limit.case && { keep: limit.case, count: Number(limit.value) },
     follow,
+    endCursor,
   };
 }
 
@@ -57,6 +62,8 @@ export function bootToWire({
   hostname,
   firstUs,
   lastUs,
+  firstMachineId,
+  otherHostnames,
 }: Boot): MessageInitShape<typeof wire.BootSchema> {
   return {
     bootId: bytesToBuffer(bootId),
@@ -64,6 +71,8 @@ export function bootToWire({
     hostname: bytesToBuffer(hostname),
     firstUs: BigInt(firstUs),
     lastUs: BigInt(lastUs),
+    firstMachineId: firstMachineId === undefined ? undefined : bytesToBuffer(firstMachineId),
+    otherHostnames: otherHostnames?.map(bytesToBuffer),
   };
 }
 

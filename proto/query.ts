@@ -22,6 +22,7 @@ export interface Query {
   readonly start?: { readonly cursor: string; readonly inclusive: boolean };
   readonly limit?: { readonly keep: 'head' | 'tail'; readonly count: number };
   readonly follow?: boolean;
+  readonly endCursor?: boolean;
 }
 
 export type QueryEvent =
@@ -41,6 +42,18 @@ export interface Boot {
   readonly hostname: Bytes;
   readonly firstUs: number;
   readonly lastUs: number;
+  readonly firstMachineId?: Bytes;
+  readonly otherHostnames?: readonly Bytes[];
+}
+
+/** Adds what else a boot's host was called during it, if anything. */
+export function withAliases(boot: Boot, firstMachineId: Bytes, hostnames: Iterable<Bytes>): Boot {
+  const otherHostnames = [...hostnames].filter((name) => name !== '' && name !== boot.hostname).sort();
+  return {
+    ...boot,
+    ...(firstMachineId !== '' && firstMachineId !== boot.machineId && { firstMachineId }),
+    ...(otherHostnames.length > 0 && { otherHostnames }),
+  };
 }
 
 export interface SegmentInfo {

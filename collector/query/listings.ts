@@ -1,85 +1,111 @@
+import { auditSender, isAuditFieldName, isAuditTemplate } from '../../proto/audit.ts';
 import { type Bytes, detachBytes } from '../../proto/bytes.ts';
+import { senderFieldName } from '../../proto/entry.ts';
 import { WaxlogError } from '../../proto/error.ts';
-import { forEachSlot, type Frame, slotValue } from '../../proto/frame/frame.ts';
+import { fieldsAt, forEachSlot, type Frame, slotValue } from '../../proto/frame/frame.ts';
 import { mebibyte } from '../../proto/limits.ts';
-import type { Boot } from '../../proto/query.ts';
-import { type BootTable, mergeBoot, mergeFrameBoots } from '../../proto/store/boots.ts';
 import type { Summary } from '../../proto/store/summary-reader.ts';
 import { formatSize } from '../../proto/units.ts';
-import type { BlockSource } from './source.ts';
+import type { BlockRange, BlockSource } from './source.ts';
 
 /** A listing must remember what it has shown. Each item counts with the overhead of keeping it. */
-const maxListingBytes = 128 * mebibyte;
-const overheadBytes = 64;
-const bootsPerBatch = 4096;
+export const maxListingBytes = 128 * mebibyte;
+export const overheadBytes = 64;
+
+/** What to list, and how to find it in a block. */
+interface Subject {
+  readonly title: string;
+  readonly includesAudit: boolean;
+  /** Undefined if the summary cannot tell. */
+  inSummary(summary: Summary): Bytes[] | undefined;
+  inFrame(frame: Frame): Bytes[];
+  inField(name: string, value: Bytes): Bytes | undefined;
+}
+
+const auditSenders = new Set([auditSender as Bytes]);
+
+/** By subject, the items that a summary lists only for audit entries. They stay as long as the summary is cached. */
+const auditItemsOf = new WeakMap<Summary, Map<string, Bytes[]>>();
 
 export function listFieldNames(source: BlockSource): AsyncGenerator<string[]> {
-  const inFrame = ({ fields }: Frame): string[] => fields.map(({ name }) => name);
-  return distinct(
-    eachBlock(source, (summary) => summary.fieldNames(), inFrame) as AsyncIterable<Bytes[]>,
-    'field names',
-  );
+  return listDistinct(source, {
+    title: 'field names',
+    includesAudit: false,
+    inSummary: (summary) => summary.fieldNames() as Bytes[],
+    inFrame: ({ fields }) => fields.map(({ name }) => name as Bytes),
+    inField: (name) => name as Bytes,
+  });
 }
 
 export function listFieldValues(source: BlockSource, name: string): AsyncGenerator<Bytes[]> {
-  const inFrame = (frame: Frame): Bytes[] => {
-    const values = frame.fields.flatMap((field) => (field.name === name ? (field.value ?? []) : []));
-    forEachSlot(frame, (slotName, number) => slotName === name && values.push(slotValue(frame, number)));
-    return values;
-  };
-  const inSummary = (summary: Summary): Bytes[] | undefined => summary.values(name);
-  return distinct(eachBlock(source, inSummary, inFrame), `values of ${name}`);
+  return listDistinct(source, {
+    title: `values of ${name}`,
+    includesAudit: isAuditFieldName(name),
+    inSummary: (summary) => summary.values(name),
+    inFrame(frame) {
+      const values = frame.fields.flatMap((field) => (field.name === name ? (field.value ?? []) : []));
+      forEachSlot(frame, (slotName, number) => slotName === name && values.push(slotValue(frame, number)));
+      return values;
+    },
+    inField: (fieldName, value) => (fieldName === name ? value : undefined),
+  });
 }
 
-export async function* listBoots(source: BlockSource): AsyncGenerator<Boot[]> {
-  const inFrame = (frame: Frame): Boot[] => {
-    const inOne: BootTable = new Map();
-    mergeFrameBoots(inOne, frame);
-    return [...inOne.values()];
-  };
-  const table: BootTable = new Map();
-  for await (const boots of eachBlock(source, (summary) => summary.boots(), inFrame)) {
-    for (const boot of boots) mergeBoot(table, table.has(boot.bootId) ? boot : detachBoot(boot));
-    if (table.size * 4 * overheadBytes > maxListingBytes) throw tooMany('boots');
-  }
-  const sorted = [...table.values()].sort((left, right) => left.firstUs - right.firstUs);
-  for (let at = 0; at < sorted.length; at += bootsPerBatch) yield sorted.slice(at, at + bootsPerBatch);
+export function tooMany(title: string): WaxlogError {
+  const cause = `the distinct ${title} take more than ${formatSize(maxListingBytes)}`;
+  return new WaxlogError('limit', `${cause}; query the entries instead`);
 }
 
-/** Asks each block's summary, and reads its frames only where the summary cannot tell. */
-async function* eachBlock<Item>(
-  source: BlockSource,
-  inSummary: (summary: Summary) => Item[] | undefined,
-  inFrame: (frame: Frame) => Item[],
-): AsyncGenerator<Item[]> {
-  for (const block of source.blocks) {
-    const summary = await source.summary(block);
-    yield (summary && inSummary(summary)) ?? (await source.frames(block)).flatMap(({ frame }) => inFrame(frame));
-  }
-}
-
-async function* distinct(batches: AsyncIterable<Bytes[]>, what: string): AsyncGenerator<Bytes[]> {
+async function* listDistinct(source: BlockSource, subject: Subject): AsyncGenerator<Bytes[]> {
   const seen = new Set<Bytes>();
   let seenBytes = 0;
-  for await (const batch of batches) {
+  for (const block of source.blocks) {
     const fresh: Bytes[] = [];
-    for (const item of batch) {
+    for (const item of await itemsOfBlock(source, block, subject, seen)) {
       if (seen.has(item)) continue;
       fresh.push(detachBytes(item));
       seen.add(fresh.at(-1)!);
       seenBytes += item.length + overheadBytes;
     }
     if (fresh.length > 0) yield fresh;
-    if (seenBytes > maxListingBytes) throw tooMany(what);
+    if (seenBytes > maxListingBytes) throw tooMany(subject.title);
   }
 }
 
-function detachBoot(boot: Boot): Boot {
-  const { bootId, machineId, hostname } = boot;
-  return { ...boot, bootId: detachBytes(bootId), machineId: detachBytes(machineId), hostname: detachBytes(hostname) };
+/** A summary does not say which entries have an item, so a block with audit entries is read if it lists a new one. */
+async function itemsOfBlock(
+  source: BlockSource,
+  block: BlockRange,
+  subject: Subject,
+  seen: ReadonlySet<Bytes>,
+): Promise<Bytes[]> {
+  const read = async (): Promise<Bytes[]> =>
+    (await source.frames(block)).flatMap(({ frame }) => itemsOfFrame(frame, subject));
+  const summary = await source.summary(block);
+  const listed = summary && subject.inSummary(summary);
+  if (!listed) return read();
+  if (subject.includesAudit || listed.every((item) => seen.has(item))) return listed;
+  if (!summary.mayHoldValue(senderFieldName, auditSenders)) return listed;
+  if (summary.values(senderFieldName)?.length === 1) return [];
+  const known = auditItemsOf.get(summary) ?? new Map<string, Bytes[]>();
+  // A summary that was packed during a listing covers more than the block.
+  const key = `${block.firstSequence} ${subject.title}`;
+  const auditItems = known.get(key);
+  if (auditItems) return listed.filter((item) => !auditItems.includes(item));
+  // One damaged block must not fail -b or a glob, which ask for values first. The query will name it.
+  const items = await read().catch(() => undefined);
+  if (!items) return listed;
+  const found = new Set(items);
+  known.set(key, listed.filter((item) => !found.has(item)).map(detachBytes));
+  auditItemsOf.set(summary, known);
+  return items;
 }
 
-function tooMany(what: string): WaxlogError {
-  const cause = `the distinct ${what} take more than ${formatSize(maxListingBytes)}`;
-  return new WaxlogError('limit', `${cause}; query the entries instead`);
+function itemsOfFrame(frame: Frame, subject: Subject): Bytes[] {
+  const isHidden = frame.templates.map((template) => !subject.includesAudit && isAuditTemplate(template));
+  if (!isHidden.includes(true)) return subject.inFrame(frame);
+  // Only in a frame that was made from files do audit entries stand beside others.
+  return [...frame.templateOf].flatMap((template, index) =>
+    isHidden[template] ? [] : fieldsAt(frame, index).flatMap(({ name, value }) => subject.inField(name, value) ?? []),
+  );
 }

@@ -1,11 +1,10 @@
-import { asksForAudit, isAuditTemplate } from '../../proto/audit.ts';
 import { messageOf } from '../../proto/error.ts';
 import type { Frame } from '../../proto/frame/frame.ts';
 import type { Query } from '../../proto/query.ts';
 import { admitsOnlyErrors } from '../../proto/store/errors.ts';
 import { lastSequenceOf, type StoredFrame } from '../../proto/store/stored-frame.ts';
 import type { Hit } from './hits.ts';
-import { compileSelector, type Selector, type Verdict } from './selector.ts';
+import { compileJudge, compileSelector, type Selector, type Verdict } from './selector.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 import { withinPatternTime } from './time-limit.ts';
 
@@ -17,21 +16,25 @@ export class Scanner {
   readonly warnings: string[] = [];
   readonly #source: BlockSource;
   readonly #selector?: Selector;
+  readonly #judge: Selector['judge'];
   readonly #hasPattern: boolean;
   readonly #wantsOnlyErrors: boolean;
-  readonly #wantsAudit: boolean;
   readonly #sinceUs: number;
   readonly #untilUs: number;
   readonly #ahead = new Map<BlockRange, Promise<readonly StoredFrame[]>>();
   readonly #passed = new Set<BlockRange>();
   readonly #unreadable = new Set<BlockRange>();
+  readonly #vacuumed = new Set<BlockRange>();
+  /** Blocks that a listing came to and found vacuumed: the latest run of them, and those before. */
+  readonly #missing: BlockRange[] = [];
+  #missed: BlockRange[] = [];
 
   constructor(source: BlockSource, query: Query) {
     this.#source = source;
     this.#selector = compileSelector(query);
+    this.#judge = compileJudge(query.filter, this.#selector);
     this.#hasPattern = query.pattern !== undefined;
     this.#wantsOnlyErrors = query.filter !== undefined && admitsOnlyErrors(query.filter);
-    this.#wantsAudit = asksForAudit(query.filter);
     this.#sinceUs = query.sinceUs ?? 0;
     this.#untilUs = query.untilUs ?? Infinity;
   }
@@ -62,20 +65,25 @@ export class Scanner {
 
   /** One for each of the frame's templates. */
   verdicts({ templates }: Frame): Verdict[] {
-    return templates.map(
-      (template) => (this.#wantsAudit || !isAuditTemplate(template)) && (this.#selector?.judge(template) ?? true),
-    );
+    return templates.map(this.#judge);
   }
 
   /** The hits are in order of arrival; `heldBytes` is the memory that they keep alive. */
   async scan(block: BlockRange): Promise<{ hits: Hit[]; heldBytes: number }> {
     const frames = await this.frames(block);
+    if (this.#vacuumed.delete(block)) this.#missing.push(block);
+    else if (frames.length > 0 && this.#missing.length > 0) this.#missed = this.takeVacuumed({ isAtEnd: true });
     const hits: Hit[] = [];
     const select = (): void => frames.forEach((stored) => this.#select(stored, block, hits));
     if (this.#hasPattern && frames.length > 0) withinPatternTime(select);
     else select();
     if (hits.length === 0) this.release(frames);
     return { hits, heldBytes: frames.reduce((sum, { frame }) => sum + frame.buffer.length, 0) };
+  }
+
+  /** The vacuumed blocks that `scan` has met. A run of them is held back until it ends, to be told of once. */
+  takeVacuumed({ isAtEnd }: { isAtEnd: boolean }): BlockRange[] {
+    return this.#missed.splice(0).concat(isAtEnd ? this.#missing.splice(0) : []);
   }
 
   /** For frames that nothing will read again. */
@@ -96,7 +104,12 @@ export class Scanner {
     try {
       if (!(await this.#passesSummary(block))) return [];
       const errors = this.#wantsOnlyErrors && (await this.#source.errors?.(block));
-      return errors ? [errors] : await this.#source.frames(block);
+      const frames = errors ? [errors] : await this.#source.frames(block);
+      if (frames.length === 0) {
+        this.#unreadable.add(block);
+        this.#vacuumed.add(block);
+      }
+      return frames;
     } catch (error) {
       if (error instanceof Error && error.name === 'AbortError') throw error;
       this.#unreadable.add(block);

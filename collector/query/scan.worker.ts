@@ -5,8 +5,9 @@ import type { AnswerFrame } from '../journal.ts';
 import { type BlockRecords, storeSource } from '../store/block-reader.ts';
 import { SummaryCache } from '../store/summary-cache.ts';
 import { answerQuery } from './answer-frames.ts';
+import { listBoots } from './boots.ts';
 import { countEntries } from './count.ts';
-import { listBoots, listFieldNames, listFieldValues } from './listings.ts';
+import { listFieldNames, listFieldValues } from './listings.ts';
 import type { BlockSource } from './source.ts';
 import { type FromThread, movable, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
 

@@ -2,13 +2,14 @@ import { parseCursor } from '../../proto/cursor.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import type { Query } from '../../proto/query.ts';
 import { firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import type { Warning } from '../journal.ts';
 import type { Hit } from './hits.ts';
 import { defaultMergeBytes, type Listing, mergeBlocks, type Span } from './merge.ts';
 import { Scanner } from './scan.ts';
 import type { BlockRange, BlockSource } from './source.ts';
+import { vacuumWarning } from './vacuumed.ts';
 
-export type Finding =
-  { readonly kind: 'hits'; readonly hits: readonly Hit[] } | { readonly kind: 'warning'; readonly message: string };
+export type Finding = { readonly kind: 'hits'; readonly hits: readonly Hit[] } | Warning;
 
 /** Answers a query from the blocks that `source` lists. Following is the caller's work. */
 export async function* search(
@@ -25,15 +26,28 @@ export async function* search(
     limit: query.limit?.count ?? Infinity,
     mergeBytes,
   };
-  const warnings = (): Finding[] => scanner.warnings.splice(0).map((message) => ({ kind: 'warning', message }));
-  for await (const hits of mergeBlocks(
-    scanner,
-    query.limit?.keep === 'tail' ? await tailOf(scanner, listing) : listing,
-  )) {
-    yield* warnings();
+  const wanted = query.limit?.keep === 'tail' ? await tailOf(scanner, listing) : listing;
+  const warnings = (isAtEnd: boolean): Warning[] => {
+    const vacuumedCount = countUnread(scanner.takeVacuumed({ isAtEnd }), listing);
+    const unreadable = scanner.warnings.splice(0).map((message): Warning => ({ kind: 'warning', message }));
+    return vacuumedCount > 0 ? [...unreadable, vacuumWarning(vacuumedCount)] : unreadable;
+  };
+  for await (const hits of mergeBlocks(scanner, wanted)) {
+    yield* warnings(false);
     yield { kind: 'hits', hits };
   }
-  yield* warnings();
+  yield* warnings(true);
+}
+
+/** The blocks' entries, less those that lie behind the cursor of a listing by arrival. */
+function countUnread(blocks: readonly BlockRange[], { order, reverse, from }: Listing): number {
+  const cut = order === 'arrival' ? from : undefined;
+  const first = cut && !reverse ? cut.sequence + (cut.inclusive ? 0 : 1) : 0;
+  const last = cut && reverse ? cut.sequence - (cut.inclusive ? 0 : 1) : Infinity;
+  return blocks.reduce(
+    (sum, block) => sum + Math.max(0, Math.min(lastSequenceOf(block), last) - Math.max(block.firstSequence, first) + 1),
+    0,
+  );
 }
 
 export function startOf({ start }: Query, journalId: string): Span['from'] {

@@ -1,3 +1,4 @@
+import { auditFilterOf, isAuditTemplate } from '../../proto/audit.ts';
 import type { Bytes } from '../../proto/bytes.ts';
 import { type Frame, slotValue, type Template } from '../../proto/frame/frame.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
@@ -17,6 +18,14 @@ export interface Selector {
 export function compileSelector({ filter, pattern }: Pick<Query, 'filter' | 'pattern'>): Selector | undefined {
   const parts = [...(filter ? [filterSelector(filter)] : []), ...(pattern ? [patternSelector(pattern)] : [])];
   return parts.length === 0 ? undefined : combine('all', parts);
+}
+
+/** Judges templates by a query's selector, and leaves out the audit entries that its filter does not name. */
+export function compileJudge(filter: Filter | undefined, selector: Selector | undefined): Selector['judge'] {
+  const auditFilter = auditFilterOf(filter);
+  const auditSelector = auditFilter && selector && combine('all', [filterSelector(auditFilter), selector]);
+  return (template) =>
+    isAuditTemplate(template) ? (auditSelector?.judge(template) ?? false) : (selector?.judge(template) ?? true);
 }
 
 function filterSelector(filter: Filter): Selector {

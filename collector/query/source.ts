@@ -8,6 +8,8 @@ export type BlockRange = Pick<BlockHead, 'firstSequence' | 'entryCount' | 'minRe
 /** What the query engine reads. A block may have been packed into a larger one since it was listed, or vacuumed. */
 export interface BlockSource {
   readonly journalId: string;
+  /** An entry has its sequence for good. In files it has it only for one reading. */
+  readonly isStore?: boolean;
   /** In order of arrival. */
   readonly blocks: readonly BlockRange[];
   /** Covers at least the block's entries. Without a summary the engine reads the frames. */

@@ -84,7 +84,9 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   ];
 }
 
-const bootBytes = ({ bootId, machineId, hostname }: Boot): number => bootId.length + machineId.length + hostname.length;
+function bootBytes({ bootId, machineId, hostname, firstMachineId, otherHostnames = [] }: Boot): number {
+  return [bootId, machineId, hostname, firstMachineId, ...otherHostnames].join().length;
+}
 
 async function* answerQuery(
   journal: Journal,

@@ -62,6 +62,7 @@ export function storeSource(
   const readErrors = groupReader(blocks, (group) => records.many('errors', group.map(lastSequenceOf)));
   return {
     journalId,
+    isStore: true,
     blocks,
     summary: async (block) => cache.get(block) ?? readSummary(block),
     errors: (block) => readErrors(block).then((record) => record && decodeErrors(record).catch(() => undefined)),

@@ -10,6 +10,7 @@ import { firstBlockAfter } from '../../proto/store/stored-frame.ts';
 import type { Answer, Append, Journal } from '../journal.ts';
 import { ScanPool } from '../query/scan-pool.ts';
 import type { Task } from '../query/tasks.ts';
+import { endCursorOf, warningsAtStart } from '../query/vacuumed.ts';
 import { type BlockRecords, blockRecords } from './block-reader.ts';
 import { type CommitOptions, GroupCommit } from './group-commit.ts';
 import type { Store } from './store.ts';
@@ -41,7 +42,7 @@ export class LevelJournal implements Journal {
   async *query(query: Query, signal: AbortSignal): AsyncGenerator<Answer> {
     let seen = this.#store.state.entryCount;
     this.#checkCursor(query, seen);
-    yield* this.#scan<Answer>({ kind: 'query', query }, signal);
+    yield* this.#answer(query, signal);
     for (let nextLookMs = 0; query.follow;) {
       const cursor = formatCursor({ journalId: this.journalId, sequence: seen, realtimeUs: 0 });
       yield { kind: 'caught-up', cursor };
@@ -51,7 +52,7 @@ export class LevelJournal implements Journal {
       const news: Query = { ...query, order: 'arrival', start: { cursor, inclusive: false }, limit: undefined };
       const after = seen;
       seen = this.#store.state.entryCount;
-      yield* this.#scan<Answer>({ kind: 'query', query: news }, signal, after);
+      yield* this.#answer(news, signal, after);
     }
   }
 
@@ -76,6 +77,20 @@ export class LevelJournal implements Journal {
   }
 
   /** Covers exactly the entries that are stored when it is called. */
+  async *#answer(query: Query, signal: AbortSignal, afterSequence = 0): AsyncGenerator<Answer> {
+    const { movedHeads, heads, entryCount } = this.#store.state;
+    const vacuumedThrough = ((movedHeads[0] ?? heads[0])?.firstSequence ?? entryCount + 1) - 1;
+    let endCursor = query.endCursor && !query.follow && endCursorOf(query, this.journalId, heads, vacuumedThrough);
+    const answers = this.#scan<Answer>({ kind: 'query', query }, signal, afterSequence);
+    yield* warningsAtStart(query, this.journalId, vacuumedThrough);
+    for await (const answer of answers) {
+      // What could not be read this time may be readable the next.
+      if (answer.kind === 'warning' && !answer.vacuumedCount) endCursor = false;
+      yield answer;
+    }
+    if (endCursor) yield { kind: 'caught-up', cursor: endCursor };
+  }
+
   #scan<Item>(task: Task, signal: AbortSignal, afterSequence = 0): AsyncIterable<Item> {
     const { heads } = this.#store.state;
     const blocks = heads.slice(firstBlockAfter(heads, afterSequence));

@@ -17,6 +17,7 @@ test('protobuf-es reads our requests as it would have written them', (t) => {
   const filter = { kind: 'all', filters: [match, { kind: 'any', filters: [] }, { kind: 'all', filters: [] }] };
   for (const query of [
     { order: 'time' },
+    { order: 'arrival', endCursor: true },
     { order: 'arrival', filter, follow: true, sinceUs: 0, start: { cursor: 'c', inclusive: false } },
     { order: 'time', pattern: { text: 'é', ignoreCase: true }, sinceUs: -1, untilUs: 2 ** 60, reverse: true },
     { order: 'time', pattern: { text: '', ignoreCase: false }, limit: { keep: 'tail', count: 0 } },
@@ -84,6 +85,8 @@ test('we read the listings that protobuf-es writes, and pass over fields that we
   t.deepEqual(client.decodeList(encode(wire.ListFieldNamesResponseSchema, { names: ['A'] })), ['A']);
   const boot = { bootId: 'b', machineId: '', hostname: 'h', firstUs: 1, lastUs: 2 ** 51 };
   t.deepEqual(client.decodeBoots(encode(wire.ListBootsResponseSchema, { boots: [bootToWire(boot)] })), [boot]);
+  const renamed = { ...boot, firstMachineId: 'i', otherHostnames: ['a', 'localhost'] };
+  t.deepEqual(client.decodeBoots(encode(wire.ListBootsResponseSchema, { boots: [bootToWire(renamed)] })), [renamed]);
   const segment = {
     firstSequence: 1,
     entryCount: 2,

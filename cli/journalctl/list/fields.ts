@@ -1,11 +1,13 @@
 import { isatty } from 'node:tty';
-import { type Bytes, bytesFromText, bytesToText, detachBytes } from '../../../proto/bytes.ts';
+import { isAuditEntry, isAuditFieldName } from '../../../proto/audit.ts';
+import { type Bytes, bytesFromText, detachBytes } from '../../../proto/bytes.ts';
 import type { Field } from '../../../proto/entry.ts';
-import { escapeControls, WaxlogError } from '../../../proto/error.ts';
+import { WaxlogError } from '../../../proto/error.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import type { JournalReader } from '../../../proto/query.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { allOf } from '../select/filters.ts';
+import { escapeBytes } from '../output/text.ts';
+import { allOf, anyOf } from '../select/filters.ts';
 import type { Scope } from '../select/scope.ts';
 import { siftedQuery } from '../show/sift.ts';
 
@@ -15,6 +17,10 @@ type Batches = AsyncIterable<readonly Bytes[]>;
 const maxDistinctBytes = 256 * mebibyte;
 const setEntryBytes = 64;
 
+/** The fields that say who logged an entry. */
+const originName =
+  /^(_(HOSTNAME|BOOT_ID|MACHINE_ID|NAMESPACE|COMM|EXE|PID)|SYSLOG_(IDENTIFIER|PID)|(_K8S|CONTAINER)_\w+|\w*(UNIT|SLICE))$/;
+
 export async function* listFieldNames(reader: JournalReader, scope: Scope): Batches {
   if (isWhole(scope)) yield (await reader.fieldNames()).map(bytesFromText).sort();
   else yield* scanDistinct(reader, scope, ({ name }) => name as Bytes);
@@ -22,7 +28,9 @@ export async function* listFieldNames(reader: JournalReader, scope: Scope): Batc
 
 export function listFieldValues(reader: JournalReader, scope: Scope, name: string): Batches {
   if (isWhole(scope)) return reader.fieldValues(name);
-  return scanDistinct(reader, scope, (field) => (field.name === name ? field.value : undefined));
+  // To ask for one of the audit trail's own fields is to name the trail.
+  const filters = isAuditFieldName(name) ? [...scope.filters, anyOf(allOf(), isAuditEntry)] : scope.filters;
+  return scanDistinct(reader, { ...scope, filters }, (field) => (field.name === name ? field.value : undefined));
 }
 
 function isWhole({ filters, tests }: Scope): boolean {
@@ -52,18 +60,21 @@ async function* scanDistinct(reader: JournalReader, scope: Scope, pick: (field: 
   }
 }
 
-/** One to a line. Control characters reach a terminal only with -a. */
+/** A pipe gets other fields as they are, as from journalctl: some have several lines by nature. */
+export function guardsValuesOf(name: string): boolean {
+  return isatty(1) || originName.test(name);
+}
+
+/** One to a line. */
 export async function printValues(
   batches: Batches,
   terminal: Terminal,
-  { all, count }: { all: boolean; count: number },
+  { guarded, count }: { guarded: boolean; count: number },
 ): Promise<void> {
-  const guard = (value: Bytes): Bytes => bytesFromText(escapeControls(bytesToText(value)));
-  const guarded = isatty(1) && !all;
   let room = count;
   for await (const batch of batches) {
     const values = batch.slice(0, room);
-    await terminal.write(values.map((value) => `${guarded ? guard(value) : value}\n`).join('') as Bytes);
+    await terminal.write(values.map((value) => `${guarded ? escapeBytes(value) : value}\n`).join('') as Bytes);
     room -= values.length;
     if (room === 0 || terminal.gone.aborted) return;
   }

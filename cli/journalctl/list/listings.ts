@@ -4,14 +4,14 @@ import type { JournalReader } from '../../../proto/query.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
 import type { OutputOptions } from '../output/options.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { groupByHost } from '../select/boots.ts';
+import { groupByHost } from '../select/hosts.ts';
 import { isMatchName } from '../select/matches.ts';
 import { hostsOfMachine, type Scope } from '../select/scope.ts';
 import { printText, withReader, withTerminal } from '../session.ts';
 import { readLines } from '../show/position.ts';
 import { formatBoots } from './boots.ts';
 import { formatDiskUsage, formatHeaders, formatNewId } from './facts.ts';
-import { listFieldNames, listFieldValues, printValues } from './fields.ts';
+import { guardsValuesOf, listFieldNames, listFieldValues, printValues } from './fields.ts';
 
 interface Request {
   readonly parsed: Arguments;
@@ -40,7 +40,7 @@ function paged(print: (request: Request, reader: JournalReader, terminal: Termin
 }
 
 function printFieldNames({ scope }: Request, reader: JournalReader, terminal: Terminal): Promise<void> {
-  return printValues(listFieldNames(reader, scope), terminal, { all: true, count: Infinity });
+  return printValues(listFieldNames(reader, scope), terminal, { guarded: false, count: Infinity });
 }
 
 function printFieldValues(
@@ -52,7 +52,10 @@ function printFieldValues(
   if (!isMatchName(name)) throw usageError(`${quote(name)} is not a field name, such as those that -N lists`);
   const lines = readLines(parsed);
   const count = typeof lines === 'number' ? lines : Infinity;
-  return printValues(listFieldValues(reader, scope, name), terminal, { all: output.all, count });
+  return printValues(listFieldValues(reader, scope, name), terminal, {
+    guarded: !output.all && guardsValuesOf(name),
+    count,
+  });
 }
 
 async function printBoots(

@@ -3,7 +3,7 @@ import type { EntryList, StoredEntry } from '../../../proto/entry.ts';
 import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
 import { FrameRun } from '../../../proto/frame/frame-run.ts';
 import type { Appearance } from './appearance.ts';
-import { BootSeparators } from './boots.ts';
+import { BootSeparators, type OtherBoots } from './boots.ts';
 import { catFormat } from './cat.ts';
 import { paletteFor } from './colours.ts';
 import { exportFormat } from './export.ts';
@@ -22,6 +22,7 @@ export interface PrinterExtras {
   readonly highlight?: (message: Bytes) => Span | undefined;
   /** `--merge`, which turns boot separators off. */
   readonly merge?: boolean;
+  readonly otherBoots?: OtherBoots;
 }
 
 /** It remembers what it has formatted, for boot separators and short-delta. */
@@ -37,7 +38,7 @@ export function createPrinter(options: OutputOptions, appearance: Appearance, ex
   const find = (message: Bytes): Span => highlight?.(message) ?? nowhere;
   const context = { options, appearance, palette: paletteFor(appearance), find };
   const mode = modeFormat(context);
-  const separators = options.quiet || extras.merge ? undefined : new BootSeparators(context.palette);
+  const separators = options.quiet || extras.merge ? undefined : new BootSeparators(context.palette, extras.otherBoots);
   const plainLineOf = isShort(options) ? plainLines(context) : undefined;
   const writers = new TemplateCache((template) => {
     const layout = new Layout(template);

@@ -39,16 +39,6 @@ export function isCurrent({ id, offset }: BootChoice): boolean {
   return id === undefined && offset === 0;
 }
 
-/** Each host's boots, oldest first. A host is its machine id, or its name if it has none. */
-export function groupByHost(boots: readonly Boot[]): Boot[][] {
-  const hosts = new Map<Bytes, Boot[]>();
-  for (const boot of boots.filter(({ bootId }) => bootId !== '')) {
-    const key = boot.machineId || boot.hostname;
-    if (!hosts.get(key)?.push(boot)) hosts.set(key, [boot]);
-  }
-  return [...hosts.values()];
-}
-
 /** The chosen boot of each host that has it. */
 export function chooseBoots(hosts: readonly (readonly Boot[])[], choice: BootChoice): Bytes[] {
   const { id, offset } = choice;

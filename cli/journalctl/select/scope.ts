@@ -4,6 +4,7 @@ import { type Entry, type Field, fieldValue, textField } from '../../../proto/en
 import type { Boot, Filter } from '../../../proto/query.ts';
 import { type Arguments, hasOption, optionValue } from '../../options.ts';
 import { anyOf, matchBytes, matchText } from './filters.ts';
+import { hostnamesOf } from './hosts.ts';
 
 /** A test that a Filter cannot state, since it has no "not". The client applies it. */
 export type EntryTest = (entry: Entry) => boolean;
@@ -44,8 +45,9 @@ function readMachine(parsed: Arguments): Field[] {
 
 /** Narrows hosts to the chosen machine, under any name that it has had. */
 export function hostsOfMachine(hosts: readonly Boot[][], { machine }: Scope): Boot[][] {
-  const isChosen = ({ hostname, machineId }: Boot): boolean =>
-    hostname === fieldValue(machine, '_HOSTNAME') || machineId === fieldValue(machine, '_MACHINE_ID');
+  const isChosen = (boot: Boot): boolean =>
+    hostnamesOf(boot).some((name) => name === fieldValue(machine, '_HOSTNAME')) ||
+    [boot.machineId, boot.firstMachineId].some((id) => id && id === fieldValue(machine, '_MACHINE_ID'));
   return hosts.filter((boots) => machine.length === 0 || boots.some(isChosen));
 }
 

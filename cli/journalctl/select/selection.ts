@@ -1,3 +1,4 @@
+import { auditFilterOf, isAuditEntry } from '../../../proto/audit.ts';
 import type { Bytes } from '../../../proto/bytes.ts';
 import { fieldValue } from '../../../proto/entry.ts';
 import { quote } from '../../../proto/error.ts';
@@ -5,8 +6,9 @@ import { maxTimestampUs } from '../../../proto/limits.ts';
 import type { Filter, JournalReader, Pattern, Query } from '../../../proto/query.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../options.ts';
 import { localZone, type TimeZone } from '../output/time-zone.ts';
-import { type BootChoice, chooseBoots, groupByHost, isCurrent, readBootChoice } from './boots.ts';
+import { type BootChoice, chooseBoots, isCurrent, readBootChoice } from './boots.ts';
 import { allOf, anyOf, matchBytes, matchText } from './filters.ts';
+import { groupByHost, hostnamesOf } from './hosts.ts';
 import { type KubernetesChoice, kubernetesSieve, readKubernetesChoice } from './kubernetes.ts';
 import { parseFacilities, parsePriorities } from './levels.ts';
 import { parseMatches } from './matches.ts';
@@ -90,7 +92,7 @@ export async function resolveSelection(reader: Lookup, selection: Selection, fol
   const { scope, boot } = selection;
   const [units, boots, pods] = await Promise.all([
     unitFilter(reader, selection.units),
-    boot && bootSieve(reader, boot, scope, follow),
+    boot && bootSieve(reader, boot, selection, follow),
     kubernetesSieve(reader, selection.kubernetes, follow),
   ]);
   const filters = [...scope.filters, ...selection.filters, ...pods.filters, units, boots?.filter].filter(
@@ -102,11 +104,12 @@ export async function resolveSelection(reader: Lookup, selection: Selection, fol
   };
 }
 
-async function bootSieve(reader: Lookup, choice: BootChoice, scope: Scope, follow: boolean): Promise<Sieve> {
+async function bootSieve(reader: Lookup, choice: BootChoice, selection: Selection, follow: boolean): Promise<Sieve> {
+  const { scope, filters } = selection;
   const fleet = groupByHost(await reader.boots());
-  const named = hostsOfMachine(fleet, scope);
+  const hosts = hostsOfMachine(fleet, scope);
   // A container is no host: its entries carry the boots of the hosts that ran it.
-  const chosen = chooseBoots(named.length > 0 ? named : fleet, choice);
+  const chosen = chooseBoots(hosts.length > 0 ? hosts : fleet, choice);
   if (!isCurrent(choice)) return { filter: matchBytes('_BOOT_ID', chosen), tests: [] };
   if (follow) {
     // Ruling out the past lets in the boots that begin while we follow.
@@ -114,8 +117,12 @@ async function bootSieve(reader: Lookup, choice: BootChoice, scope: Scope, follo
     return { tests: past.size > 0 ? [({ fields }) => !past.has(fieldValue(fields, '_BOOT_ID'))] : [] };
   }
   // A host that reports no boots, such as a router, is always in its current one.
-  const booted = new Set(fleet.flat().map(({ hostname }) => hostname));
+  const booted = new Set(fleet.flat().flatMap(hostnamesOf));
   const bootless: Bytes[][] = [];
   for await (const names of reader.fieldValues('_HOSTNAME')) bootless.push(names.filter((name) => !booted.has(name)));
-  return { filter: anyOf(matchBytes('_BOOT_ID', chosen), matchBytes('_HOSTNAME', bootless.flat())), tests: [] };
+  const current = [matchBytes('_BOOT_ID', chosen), matchBytes('_HOSTNAME', bootless.flat())];
+  // The audit trail has no boots either, but only what the command line names of it may pass.
+  const named = auditFilterOf(allOf(...scope.filters, ...filters));
+  if (named) current.push(allOf(isAuditEntry, named));
+  return { filter: anyOf(...current), tests: [] };
 }

@@ -6,6 +6,8 @@ export interface Progress {
   shown: number;
   /** Of the last entry that was written out or passed over. */
   cursor?: string;
+  /** How far the query has looked, once it is over. */
+  endCursor?: string;
   /** Settles once the write under way, if any, is reflected in `cursor`. */
   writing: Promise<void>;
   /** No further write may begin. */

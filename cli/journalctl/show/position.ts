@@ -36,7 +36,10 @@ export function planQuery(parsed: Arguments, selection: Selection, savedCursor?:
   const hasBeginning = start !== undefined || sinceUs !== undefined;
   const keep = hasBeginning || reverse ? 'head' : 'tail';
   const limit = count === undefined || (follow && hasBeginning) ? undefined : ({ keep, count } as const);
-  return { pattern, sinceUs, untilUs, order: readOrder(parsed), reverse, start, limit, follow };
+  const order = readOrder(parsed);
+  const resumes = start !== undefined || hasOption(parsed, 'cursor-file');
+  const endCursor = resumes && order === 'arrival' && !reverse && !follow;
+  return { pattern, sinceUs, untilUs, order, reverse, start, limit, follow, endCursor };
 }
 
 function countOf(parsed: Arguments, follow: boolean): number | undefined {

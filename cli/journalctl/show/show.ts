@@ -13,6 +13,7 @@ import { createPrinter, type Printer, type PrinterExtras } from '../output/print
 import type { Terminal } from '../output/terminal.ts';
 import { resolveSelection, type Selection } from '../select/selection.ts';
 import { note, withReader, withTerminal } from '../session.ts';
+import { BootLookup } from './boot-lookup.ts';
 import { CursorFile } from './cursor-file.ts';
 import { keepCursor, type Progress } from './keeper.ts';
 import { planQuery } from './position.ts';
@@ -24,6 +25,8 @@ interface Listing {
   /** The newest entry before the listing began, whatever its message. Looked up only where it is needed. */
   readonly newest?: StoredEntry;
   readonly cursorFile?: CursorFile;
+  /** Unset where there are no boot separators. */
+  readonly boots?: BootLookup;
   readonly showCursor: boolean;
   readonly quiet: boolean;
 }
@@ -38,6 +41,8 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
   return withReader(parsed, async (reader) => {
     const { filter, tests } = await resolveSelection(reader, selection, follow);
     const query = { ...plan, filter };
+    const boots = output.quiet || extras.merge ? undefined : new BootLookup(reader);
+    const otherBoots = boots?.otherBoots.bind(boots);
     const needsNewest =
       query.order === 'arrival' && !follow && (query.pattern !== undefined || query.limit?.count === 0);
     const newest = needsNewest ? await findNewest(reader, query) : undefined;
@@ -45,9 +50,9 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
     // One turn sends the query, and the collector works on it while the output is set up.
     await new Promise(setImmediate);
     const showCursor = hasOption(parsed, 'show-cursor');
-    const listing = { query, events, newest, cursorFile, showCursor, quiet: output.quiet };
+    const listing = { query, events, newest, cursorFile, boots, showCursor, quiet: output.quiet };
     return withTerminal(output, follow, (terminal) =>
-      print(listing, createPrinter(output, terminal, extras), terminal),
+      print(listing, createPrinter(output, terminal, { ...extras, otherBoots }), terminal),
     );
   });
 }
@@ -73,16 +78,16 @@ async function print(listing: Listing, printer: Printer, terminal: Terminal): Pr
   // Behind a pager, Ctrl-C is the pager's.
   const stopKeeping = cursorFile && keepCursor(cursorFile, progress, { onSignals: query.follow || !isatty(1) });
   try {
-    const whole = await Promise.race([
-      relay(listing.events, printer, terminal, progress),
-      once(terminal.gone, 'abort'),
-    ]);
+    const whole = await Promise.race([relay(listing, printer, terminal, progress), once(terminal.gone, 'abort')]);
     if (terminal.gone.aborted || progress.stopping) return 0;
     const foundNothing = progress.shown === 0 && hasSearched(listing);
     if (whole) progress.cursor = finalCursor(listing, progress);
+    // Left where it was, the cursor would bring the same warning of a vacuum at every run.
+    else if (progress.shown === 0) progress.cursor = furthestCursor(listing, progress);
     const noEntries = progress.shown === 0 && !listing.quiet ? '-- No entries --\n' : '';
     const cursorLine = listing.showCursor && progress.cursor ? `-- cursor: ${progress.cursor}\n` : '';
     await terminal.write(bytesFromText(noEntries + cursorLine));
+    if (!terminal.gone.aborted) progress.cursor = furthestCursor(listing, progress);
     return whole && !foundNothing ? 0 : 1;
   } finally {
     stopKeeping?.();
@@ -91,7 +96,7 @@ async function print(listing: Listing, printer: Printer, terminal: Terminal): Pr
 
 /** Resolves to whether every entry could be read. */
 async function relay(
-  events: AsyncIterable<QueryEvent>,
+  { query, events, boots }: Listing,
   printer: Printer,
   terminal: Terminal,
   progress: Progress,
@@ -103,8 +108,11 @@ async function relay(
       note(event.message);
       whole = false;
     } else if (event.kind === 'caught-up') {
-      progress.cursor = event.cursor;
+      if (query.follow) progress.cursor = event.cursor;
+      else progress.endCursor = event.cursor;
     } else if (event.entries.length > 0) {
+      await boots?.prepare(event.entries);
+      if (progress.stopping) break;
       await (progress.writing = writeEntries(event.entries, printer, terminal, progress));
       event.release?.();
     }
@@ -135,6 +143,15 @@ function finalCursor({ query: { start, limit, reverse }, newest }: Listing, { cu
   const reachedEnd = limit?.count === 0 ? !start : !limit && !reverse;
   const end = newest && reachedEnd && (cursor === undefined || isPast(newest, cursor)) ? newest : undefined;
   return end ? formatCursor(end) : cursor;
+}
+
+/** Past the entries that the filters have ruled out too, so that a vacuum of those is no cause for a warning. */
+function furthestCursor({ query: { limit } }: Listing, { cursor, endCursor, shown }: Progress): string | undefined {
+  if (endCursor === undefined || (limit?.keep === 'head' && shown >= limit.count)) return cursor;
+  if (cursor === undefined) return endCursor;
+  const end = parseCursor(endCursor);
+  const last = parseCursor(cursor);
+  return arrivedAfter(end, last) ? formatCursor({ ...end, realtimeUs: last.realtimeUs }) : cursor;
 }
 
 function isPast(entry: StoredEntry | undefined, cursor: string): boolean {

@@ -35,7 +35,11 @@ async function startOfTail(
 ): Promise<Query['start']> {
   const limit = { keep: 'head', count: query.limit!.count } as const;
   let start: Query['start'];
-  for await (const event of siftedQuery(reader, { ...query, reverse: true, follow: false, limit }, tests)) {
+  for await (const event of siftedQuery(
+    reader,
+    { ...query, reverse: true, follow: false, endCursor: false, limit },
+    tests,
+  )) {
     if (event.kind === 'entries') start = { cursor: formatCursor(event.entries.at(-1)!), inclusive: true };
   }
   return start;

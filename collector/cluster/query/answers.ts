@@ -1,16 +1,20 @@
 import { pause } from '../../../platform/waiting.ts';
-import { formatScope, type Positions, sequenceIn } from '../../../proto/cluster/cursor.ts';
+import { formatScope, furthest, type Positions, sequenceIn } from '../../../proto/cluster/cursor.ts';
 import { uncompressed } from '../../../proto/codec.ts';
 import { formatCursor } from '../../../proto/cursor.ts';
 import { FrameBuilder } from '../../../proto/frame/builder.ts';
 import { encodeSequences } from '../../../proto/result-frame.ts';
 import { formatSpan, formatTime, secondUs } from '../../../proto/units.ts';
 import type { Answer, AnswerFrame } from '../../journal.ts';
+import { resumesReading, vacuumWarning } from '../../query/vacuumed.ts';
+import { sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
 import { listEntries } from './listing.ts';
+import { positionsBefore } from './places.ts';
 import { incomplete, type Run, type Search } from './search.ts';
 import { findShortfalls } from './shortfall.ts';
 import { readStart, type Start } from './start.ts';
+import { vacuumedAfter } from './vacuumed.ts';
 
 /** How often a follower looks for news. Followers that look together share one reading of the board. */
 const followPauseMs = 250;
@@ -28,18 +32,22 @@ export async function* answerQuery(search: Search, first: Snapshot, clusterId: s
     const isNews = (message: string): boolean => telling.size < telling.add(message).size && !told.has(message);
     for (const { message } of doubtsOf(snapshot).map(incomplete))
       if (isNews(message)) yield { kind: 'warning', message };
+    const vacuumedCount = start && resumesReading(search.query) ? vacuumedAfter(start, snapshot) : 0;
+    if (vacuumedCount > 0) yield vacuumWarning(vacuumedCount);
     const listing = listEntries(search, snapshot, start);
     let step = await listing.next();
     for (; !step.done; step = await listing.next()) {
       if (step.value.kind === 'rows') yield* framesOf(step.value, clusterId, search.query.order === 'time');
-      else if (isNews(step.value.message)) yield step.value;
+      else if (step.value.vacuumedCount || isNews(step.value.message)) yield step.value;
     }
-    if (!query.follow) return;
-    const positions = step.value;
+    if (!query.follow && !query.endCursor) return;
+    const positions = query.follow ? step.value : await beforeTooLate(search, snapshot, step.value);
     const journalId = formatScope({ clusterId, positions, isBound: false });
-    yield { kind: 'caught-up', cursor: formatCursor({ journalId, sequence: 0, realtimeUs: 0 }) };
+    const cursor = formatCursor({ journalId, sequence: 0, realtimeUs: 0 });
+    yield { kind: 'caught-up', cursor };
+    if (!query.follow) return;
     told = telling;
-    search.query = { ...query, order: 'arrival', limit: undefined };
+    search.query = { ...query, order: 'arrival', start: { cursor, inclusive: false }, limit: undefined };
     start = { clusterId, positions, isBound: false, inclusive: false } satisfies Start;
     do {
       await pause(followPauseMs - (Date.now() % followPauseMs), signal);
@@ -47,6 +55,15 @@ export async function* answerQuery(search: Search, first: Snapshot, clusterId: s
       snapshot = yield* search.persist(() => search.ledger.refresh());
     } while (!hasNews(snapshot, positions) && doubtsOf(snapshot).every((doubt) => told.has(incomplete(doubt).message)));
   }
+}
+
+/** A later query may reach past this one's `untilUs`, so the end cursor stays before any block that does. */
+async function beforeTooLate(search: Search, { chains }: Snapshot, ends: Positions): Promise<Positions> {
+  const { clickhouse, query, signal } = search;
+  if (query.untilUs === undefined) return ends;
+  const isLater = sql`max_realtime_us > ${Math.min(query.untilUs, Number.MAX_SAFE_INTEGER)}`;
+  const vacuumed = new Map(chains.map((chain) => [chain.number, chain.vacuumed]));
+  return furthest(vacuumed, await positionsBefore(clickhouse, ends, isLater, { signal }));
 }
 
 function hasNews({ chains }: Snapshot, positions: Positions): boolean {

@@ -1,6 +1,7 @@
 import { pause } from '../../../platform/waiting.ts';
 import { furthest, type Positions } from '../../../proto/cluster/cursor.ts';
 import { maxBlockEntries } from '../../../proto/cluster/row.ts';
+import { vacuumWarning } from '../../query/vacuumed.ts';
 import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
 import { inChain, isNoRepeat } from './conditions.ts';
@@ -198,7 +199,10 @@ export class ArrivalWalk {
     const chain = chainIn(yield* this.#search.persist(() => this.#search.ledger.refresh()), hole);
     const settled = this.#reverse || chain.state === 'retired' ? Infinity : Number(chain.progress.settledCount);
     if (hole.first <= chain.vacuumed) {
-      this.after.set(hole.chain, Math.min(chain.vacuumed, this.through.get(hole.chain)!));
+      const last = Math.min(chain.vacuumed, this.through.get(hole.chain)!);
+      const count = last - this.after.get(hole.chain)!;
+      this.after.set(hole.chain, last);
+      yield vacuumWarning(count);
     } else if (hole.first <= settled) {
       const lost = { ...hole, last: Math.min(hole.last, settled) };
       this.#pass(lost);

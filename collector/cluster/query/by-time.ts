@@ -1,10 +1,12 @@
 import { millisecondUs, secondUs } from '../../../proto/units.ts';
+import { vacuumWarning } from '../../query/vacuumed.ts';
 import { ScanTooLarge } from '../clickhouse/client.ts';
 import { allOf, always, anyOf, isBetween, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';
 import { endOf, isCommitted, isNoRepeat } from './conditions.ts';
 import type { Place } from './page.ts';
 import { type Finding, findingsOf, type Search } from './search.ts';
+import { SegmentProgress } from './vacuumed.ts';
 
 // ClickHouse sorts all the rows that a statement selects before it gives the first. So a listing walks through time
 // in windows, which grow while they hold few matches and shrink when they hold more than a page.
@@ -13,6 +15,9 @@ const firstWidthUs = secondUs;
 const growth = 16;
 /** What one window may read. A wider one is refused from the index alone, so a listing starts and stops soon. */
 const maxWindowRows = 50_000_000;
+
+/** How long a listing goes on before it looks whether a vacuum has overtaken it. It also looks at its end. */
+const vacuumCheckMs = 100;
 
 const order = [sql`realtime_us`, sql`arrival_us`, sql`chain`, sql`sequence`];
 
@@ -34,8 +39,12 @@ export async function* walkByTime(
   let firstUs = Math.max(sinceUs, low?.realtimeUs ?? 0, Math.min(...times.map(({ minUs }) => Number(minUs))));
   let lastUs = Math.min(untilUs, high?.realtimeUs ?? Infinity, Math.max(...times.map(({ maxUs }) => Number(maxUs))));
   const wanted = allOf([isCommitted(snapshot), isNoRepeat(snapshot, positions), search.condition]);
+  const segments = new SegmentProgress(snapshot);
+  let unreadAtCheck = { firstUs, lastUs };
+  let checkedAtMs = performance.now();
+  let room = limit;
   let [widthUs, maxWidthUs] = [firstWidthUs, Infinity];
-  for (let room = limit; room > 0 && firstUs <= lastUs;) {
+  while (room > 0 && firstUs <= lastUs) {
     const spanUs = Math.min(widthUs, lastUs - firstUs + 1);
     const [fromUs, toUs] = reverse ? [lastUs - spanUs + 1, lastUs] : [firstUs, firstUs + spanUs - 1];
     const where = allOf([
@@ -55,7 +64,6 @@ export async function* walkByTime(
       widthUs = maxWidthUs = Math.ceil(spanUs / 4);
       continue;
     }
-    room -= yield* findingsOf(page.rows, positions, room);
     const last = page.isFull ? page.rows.at(-1)! : undefined;
     const bound = last && { ...last, inclusive: false };
     if (reverse) [lastUs, high] = last ? [last.realtimeUs, bound] : [fromUs - 1, undefined];
@@ -63,7 +71,20 @@ export async function* walkByTime(
     const filledUs = last ? Math.abs(last.realtimeUs - page.rows[0]!.realtimeUs) + 1 : spanUs;
     const factor = Math.min(growth, (0.9 * search.pageRows) / page.rows.length);
     widthUs = Math.ceil(Math.min(filledUs * factor, (maxWidthUs *= 1.25)));
+    segments.noteRead(page.rows);
+    const mayBeLast = page.rows.length >= room || firstUs > lastUs;
+    if (mayBeLast || performance.now() - checkedAtMs >= vacuumCheckMs) {
+      segments.noteVacuums(yield* search.persist(() => search.ledger.refresh(search.signal)), unreadAtCheck);
+      unreadAtCheck = { firstUs, lastUs };
+      checkedAtMs = performance.now();
+    }
+    room -= yield* findingsOf(page.rows, positions, room);
   }
+  // Rows can be read until their partitions are dropped, so only now is it known what was missed.
+  const vacuumedCount = segments.countMissed(
+    reverse ? { firstUs: lastUs, lastUs: Infinity } : { firstUs: 0, lastUs: firstUs },
+  );
+  if (vacuumedCount > 0) yield vacuumWarning(vacuumedCount);
 }
 
 /** True of the rows that come after the bound, or with `reverse` before it. */

@@ -1,4 +1,4 @@
-import { asksForAudit, auditSender } from '../../../proto/audit.ts';
+import { auditFilterOf, auditSender } from '../../../proto/audit.ts';
 import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
 import type { Positions } from '../../../proto/cluster/cursor.ts';
 import { messageName } from '../../../proto/cluster/row.ts';
@@ -11,15 +11,18 @@ import { type PatternCondition, patternCondition } from './pattern.ts';
 /** Shorter runs of hidden entries go into a set, which costs less for each row than a comparison for each run. */
 const maxListedRun = 64;
 
+export const isNoAudit = sql`sender != ${literal(bytesFromText(auditSender))}`;
+
 export type Selection = Pick<Query, 'filter' | 'pattern' | 'sinceUs' | 'untilUs'>;
 
 /** True of the rows that a query asks for. */
 export function selectionCondition({ filter, pattern, sinceUs, untilUs }: Selection): PatternCondition {
   const text = pattern && patternCondition(pattern);
+  const auditFilter = auditFilterOf(filter);
   const condition = allOf([
     sinceUs === undefined ? undefined : sql`realtime_us >= ${Math.min(sinceUs, Number.MAX_SAFE_INTEGER)}`,
     untilUs === undefined ? undefined : sql`realtime_us <= ${Math.min(untilUs, Number.MAX_SAFE_INTEGER)}`,
-    asksForAudit(filter) ? undefined : sql`sender != ${literal(bytesFromText(auditSender))}`,
+    anyOf([isNoAudit, auditFilter && filterCondition(auditFilter)]),
     filter && filterCondition(filter),
     text?.condition,
   ]);

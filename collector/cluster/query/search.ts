@@ -6,7 +6,7 @@ import { fieldValue } from '../../../proto/entry.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import type { Query } from '../../../proto/query.ts';
-import type { Answer } from '../../journal.ts';
+import type { Warning } from '../../journal.ts';
 import { type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { list, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Ledger } from '../ledger.ts';
@@ -18,8 +18,6 @@ import { PatternThread } from './pattern-thread.ts';
 const [firstPageRows, maxPageRows] = [1024, 16_384];
 const targetPageBytes = 8 * mebibyte;
 const maxRetryMs = 2000;
-
-export type Warning = Extract<Answer, { kind: 'warning' }>;
 
 /** Rows in the order of the listing, and where the other chains stand at each of them. */
 export interface Run {
