@@ -69,18 +69,25 @@ function tableOf(text: string): Record<string, unknown> {
   const isField = ([name]: readonly [string, string]): boolean => /[A-Z]/.test(name);
   const flag = (word: string): unknown => (word === 'true' || word === 'false' ? word === 'true' : word);
   const named = pairs.filter((pair) => !isField(pair)).map(([name, word]) => [name, flag(word)] as const);
-  return { path, fields: Object.fromEntries(pairs.filter(isField)), ...Object.fromEntries(named) };
+  const fields = new Map<string, string[]>();
+  for (const [name, word] of pairs.filter(isField)) fields.set(name, [...(fields.get(name) ?? []), word]);
+  return { path, fields: Object.fromEntries(fields), ...Object.fromEntries(named) };
 }
 
+/** A field that repeats has an array of values. */
 function readFields(table: unknown, refuse: Refuse): Field[] {
   if (typeof table !== 'object' || Array.isArray(table)) throw refuse('takes fields as a table: { ENV = "prod" }');
-  const given = Object.entries(table as Record<string, unknown>);
+  const given = Object.entries(table as Record<string, unknown>).flatMap(([name, values]) => {
+    if (!Array.isArray(values)) return [[name, values] as const];
+    if (values.length === 0) throw refuse(`has no value for the field ${quote(name)}`);
+    return values.map((value: unknown) => [name, value] as const);
+  });
   if (given.length > maxGivenFields) throw refuse(`may have at most ${maxGivenFields} fields`);
   return given.map(([name, value]) => {
     if (!isFieldName(name) || isTrustedName(name) || name === 'MESSAGE') {
       throw refuse(`cannot set the field ${quote(name)}; use A-Z, 0-9 and _, start with a letter, and avoid MESSAGE`);
     }
-    if (typeof value === 'object') throw refuse(`needs a string as the value of ${name}`);
+    if (typeof value === 'object') throw refuse(`needs a string, or an array of strings, as the value of ${name}`);
     return textField(name, `${value as string}`);
   });
 }

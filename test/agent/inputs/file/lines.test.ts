@@ -158,6 +158,9 @@ test('bad options are refused with their cause', (t) => {
     ['a;multiline=(', /bad multiline pattern/],
     ['a;encoding=klingon', /unknown encoding 'klingon'/],
     [{ path: 'a', fields: ['x'] }, /as a table/],
+    [{ path: 'a', fields: { TEAM: [] } }, /no value for the field 'TEAM'/],
+    [{ path: 'a', fields: { TEAM: ['one', ['two']] } }, /an array of strings, as the value of TEAM/],
+    [`a${';TEAM=x'.repeat(257)}`, /at most 256 fields/],
   ] as const) {
     t.throws(() => readFileOptions(value, (complaint) => new Error(complaint)), { message });
   }
