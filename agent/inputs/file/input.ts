@@ -1,6 +1,6 @@
-import { statSync } from 'node:fs';
 import { WaxlogError } from '../../../proto/error.ts';
 import type { Input, Intake } from '../../input.ts';
+import { Resolver } from '../tail/resolver.ts';
 import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';
 import { fileParser } from './parser.ts';
@@ -8,8 +8,7 @@ import type { FileOptions } from './kind.ts';
 
 /** All `--file` inputs share a tailer, so that a file which several match is read once. */
 export async function startFileInput(inputs: readonly FileOptions[], intake: Intake): Promise<Input> {
-  const folder = inputs.find(({ pattern }) => isFolder(pattern))?.pattern;
-  if (folder) throw new WaxlogError('usage', `--file ${folder} is a folder; give a pattern such as '${folder}/*.log'`);
+  await refuseFolders(inputs);
   const sources = inputs.map((options): Source => ({
     pattern: options.pattern,
     encoding: options.encoding,
@@ -21,10 +20,11 @@ export async function startFileInput(inputs: readonly FileOptions[], intake: Int
   return startTailer(intake, 'file', sources);
 }
 
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
+async function refuseFolders(inputs: readonly FileOptions[]): Promise<void> {
+  const resolver = new Resolver();
+  for (const { pattern } of inputs) {
+    const entry = await resolver.stat(pattern).catch(() => undefined);
+    if (!entry?.isDirectory()) continue;
+    throw new WaxlogError('usage', `--file ${pattern} is a folder; give a pattern such as '${pattern}/*.log'`);
   }
 }

@@ -4,6 +4,7 @@ import type { SettingValue } from '../../../platform/settings.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../../proto/entry.ts';
 import { messageOf, quote } from '../../../proto/error.ts';
 import type { InputKind } from '../registry.ts';
+import { growThreadPool } from '../tail/threads.ts';
 
 /** Leaves most of an entry's fields for the keys of a JSON line. */
 const maxGivenFields = 256;
@@ -35,6 +36,7 @@ export const fileKind: InputKind = {
     const repeated = inputs.find(({ pattern }, at) => inputs.findIndex((other) => other.pattern === pattern) < at);
     if (repeated) throw refuse(`has ${quote(repeated.pattern)} twice; give each pattern once`);
     if (inputs.length === 0) return [];
+    growThreadPool();
     return [async (intake) => (await import('./input.ts')).startFileInput(inputs, intake)];
   },
 };

@@ -32,7 +32,12 @@ export async function startKubernetesInput(options: KubernetesOptions, intake: I
     parser: (path, held) => new ContainerParser(new ContainerEntries(intake, labels, containerOf(path)!, node), held),
   }));
   const tailer = await startTailer(intake, 'kubernetes', sources);
-  return { stop: async () => void (await Promise.all([tailer.stop(), watch?.stop()])) };
+  return {
+    get problems() {
+      return tailer.problems;
+    },
+    stop: async () => void (await Promise.all([tailer.stop(), watch?.stop()])),
+  };
 }
 
 async function startWatch({ apiServer, node }: KubernetesOptions, labels: PodLabels): Promise<PodWatch | undefined> {

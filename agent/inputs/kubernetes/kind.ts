@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { Settings } from '../../../platform/settings.ts';
 import { quote } from '../../../proto/error.ts';
 import type { InputKind } from '../registry.ts';
+import { growThreadPool } from '../tail/threads.ts';
 
 const defaultAccountFolder = '/var/run/secrets/kubernetes.io/serviceaccount';
 
@@ -39,6 +40,7 @@ export const kubernetesKind: InputKind = {
       return [];
     }
     const options = readOptions(settings);
+    growThreadPool();
     return [async (intake) => (await import('./input.ts')).startKubernetesInput(options, intake)];
   },
 };

@@ -1,5 +1,5 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { codeOf, WaxlogError } from '../../../proto/error.ts';
+import { Descriptor } from './descriptor.ts';
 import { GzipWindow } from './gzip.ts';
 import { packingOf } from './names.ts';
 import { type Sighting, sightingOf } from './sighting.ts';
@@ -13,26 +13,36 @@ export class MovedError extends WaxlogError {
 
 /** An open file. Its bytes are the uncompressed ones. */
 export class Content {
-  readonly #fd: number;
+  /** Its bytes are the stored ones. */
+  readonly descriptor: Descriptor;
   readonly #path: string;
   readonly #gzip?: GzipWindow;
 
-  constructor({ path, id }: Pick<Sighting, 'path' | 'id'>) {
-    this.#path = path;
-    this.#fd = openIfThere(path);
-    if (this.stat().id !== id) {
-      closeSync(this.#fd);
-      throw new MovedError(path);
+  static async open({ path, id }: Pick<Sighting, 'path' | 'id'>): Promise<Content> {
+    const descriptor = await Descriptor.open(path).catch((error: unknown) => {
+      throw codeOf(error) === 'ENOENT' ? new MovedError(path) : error;
+    });
+    try {
+      if (sightingOf(path, await descriptor.stat()).id !== id) throw new MovedError(path);
+      return new Content(path, descriptor);
+    } catch (error) {
+      descriptor.close();
+      throw error;
     }
-    if (packingOf(path) === 'gzip') this.#gzip = new GzipWindow(this.#fd);
   }
 
-  stat(): Sighting {
-    return sightingOf(this.#path, fstatSync(this.#fd, { bigint: true }));
+  private constructor(path: string, descriptor: Descriptor) {
+    this.#path = path;
+    this.descriptor = descriptor;
+    if (packingOf(path) === 'gzip') this.#gzip = new GzipWindow(descriptor);
   }
 
-  get isDeleted(): boolean {
-    return fstatSync(this.#fd).nlink === 0;
+  async stat(): Promise<Sighting> {
+    return sightingOf(this.#path, await this.descriptor.stat());
+  }
+
+  async isDeleted(): Promise<boolean> {
+    return (await this.descriptor.stat()).nlink === 0n;
   }
 
   /** Why a compressed file ended early, once a read has come to that place. */
@@ -41,22 +51,13 @@ export class Content {
   }
 
   /** Short only at the end. Reading a compressed file backwards, its head aside, starts it again. */
-  read(start: number, length: number): Promise<Buffer> | Buffer {
-    return this.#gzip ? this.#gzip.read(start, length) : this.readStored(start, length);
-  }
-
-  readStored(start: number, length: number): Buffer {
-    const buffer = Buffer.allocUnsafe(length);
-    let filled = 0;
-    for (let count = -1; count !== 0 && filled < length; filled += count) {
-      count = readSync(this.#fd, buffer, filled, length - filled, start + filled);
-    }
-    return buffer.subarray(0, filled);
+  read(start: number, length: number): Promise<Buffer> {
+    return (this.#gzip ?? this.descriptor).read(start, length);
   }
 
   close(): void {
     this.#gzip?.close();
-    closeSync(this.#fd);
+    this.descriptor.close();
   }
 }
 
@@ -64,19 +65,10 @@ export async function withContent<T>(
   file: Pick<Sighting, 'path' | 'id'>,
   use: (content: Content) => Promise<T>,
 ): Promise<T> {
-  const content = new Content(file);
+  const content = await Content.open(file);
   try {
     return await use(content);
   } finally {
     content.close();
-  }
-}
-
-function openIfThere(path: string): number {
-  try {
-    // A FIFO may have taken the name since it was listed, and opening one would wait for a writer.
-    return openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
-  } catch (error) {
-    throw codeOf(error) === 'ENOENT' ? new MovedError(path) : error;
   }
 }

@@ -1,5 +1,6 @@
 // Decides what the new files of one family are, and what became of the missing ones.
 import { MovedError, withContent } from './content.ts';
+import { HangError } from './hangs.ts';
 import { couldStemFrom, isCopyOf, isOvertakenCopy, type Owned, succession, type Succession } from './kinship.ts';
 import type { Ledger } from './ledger.ts';
 import { hasUnread, type Log, type LogFile, newFile } from './log.ts';
@@ -23,15 +24,19 @@ export interface Family {
   readonly newcomers: Newcomer[];
 }
 
+interface Heir {
+  readonly kind: 'heir';
+  readonly of: Owned;
+  readonly succession: Succession;
+}
+
 type Verdict =
-  | { readonly kind: 'heir'; readonly of: Owned; readonly succession: Succession }
-  | { readonly kind: 'new' | 'overtaken'; readonly marks?: Marks }
-  | { readonly kind: 'passed' | 'unreadable' };
+  Heir | { readonly kind: 'new' | 'overtaken'; readonly marks?: Marks } | { readonly kind: 'passed' | 'unreadable' };
 
 /** gzip and some copies keep only the whole seconds of a file's time. */
 const timeSlackMs = 1000;
 
-/** Changes nothing, and throws a MovedError, if the files change under it. */
+/** Changes nothing, and throws a MovedError or a HangError, if the files change or their mount hangs under it. */
 export async function settleFamily(ledger: Ledger, family: Family): Promise<void> {
   const verdicts = new Map<Newcomer, Verdict>();
   const unclaimed = new Set(family.missing.toSorted((left, right) => right.file.marks.offset - left.file.marks.offset));
@@ -44,12 +49,21 @@ export async function settleFamily(ledger: Ledger, family: Family): Promise<void
     if (kind !== 'passed' || !newcomer.log) continue;
     verdicts.set(newcomer, await unlessUnreadable(ledger, newcomer, judgeStranger(newcomer, unclaimed)));
   }
+  const caughtUp = new Set<LogFile>();
+  for (const [{ found }, verdict] of verdicts) {
+    if (verdict.kind !== 'heir' || packingOf(found.path) === 'plain') continue;
+    const { file } = verdict.of;
+    if ((await ledger.openFiles.get(file)?.stat())?.sizeBytes === file.marks.offset) caughtUp.add(file);
+  }
   // A copy seems new if its original was truncated since the listing, so this check has to come last.
   const origins = new Set(family.newcomers.map(({ origin }) => origin?.id));
   for (const { file } of family.present) {
     if (origins.has(file.id) && !(await inspect(ledger, file))) throw new MovedError(file.path);
   }
-  for (const [newcomer, verdict] of verdicts) admit(ledger, newcomer, verdict);
+  for (const [newcomer, verdict] of verdicts) {
+    if (verdict.kind !== 'heir') admit(ledger, newcomer, verdict);
+    else inherit(ledger, verdict, newcomer.found, caughtUp.has(verdict.of.file));
+  }
   // A rotated file that cannot be read yet may turn out to be the copy.
   if ([...verdicts].some(([{ origin }, { kind }]) => origin && kind === 'unreadable')) return;
   for (const owned of unclaimed) giveUp(ledger, owned, verdicts);
@@ -58,12 +72,12 @@ export async function settleFamily(ledger: Ledger, family: Family): Promise<void
 /** Notes a plain file's size, if it still holds what was read. If not, it loses its inode. */
 export async function inspect(ledger: Ledger, file: LogFile): Promise<boolean> {
   await withContent(file, async (content) => {
-    const { sizeBytes, mtimeMs } = content.stat();
+    const { sizeBytes, mtimeMs } = await content.stat();
     if (await continues(content, file.marks)) return void Object.assign(file, { sizeBytes, mtimeMs });
     ledger.openFiles.close(file);
     file.id = '';
   }).catch((error: unknown) => {
-    if (error instanceof MovedError) throw error;
+    if (error instanceof MovedError || error instanceof HangError) throw error;
     ledger.cannotRead(file.path, error);
   });
   return file.id !== '';
@@ -71,7 +85,7 @@ export async function inspect(ledger: Ledger, file: LogFile): Promise<boolean> {
 
 function unlessUnreadable(ledger: Ledger, { found }: Newcomer, verdict: Promise<Verdict>): Promise<Verdict> {
   return verdict.catch((error: unknown) => {
-    if (error instanceof MovedError) throw error;
+    if (error instanceof MovedError || error instanceof HangError) throw error;
     ledger.cannotRead(found.path, error);
     return { kind: 'unreadable' };
   });
@@ -103,7 +117,6 @@ async function judgeStranger({ found, origin }: Newcomer, missing: Iterable<Owne
 }
 
 function admit(ledger: Ledger, { found, log }: Newcomer, verdict: Verdict): void {
-  if (verdict.kind === 'heir') return inherit(ledger, verdict.of, found, verdict.succession);
   if (!log || (verdict.kind !== 'new' && verdict.kind !== 'overtaken')) return;
   const file = newFile(found);
   const isUnsupported = packingOf(found.path) === 'unsupported';
@@ -115,16 +128,17 @@ function admit(ledger: Ledger, { found, log }: Newcomer, verdict: Verdict): void
   log.files.push(file);
 }
 
-function inherit(ledger: Ledger, { log, file }: Owned, found: Sighting, how: Succession): void {
+/** `isCaughtUp` says that the original is open, and read to its end. */
+function inherit(ledger: Ledger, verdict: Heir, found: Sighting, isCaughtUp: boolean): void {
+  const { log, file } = verdict.of;
   const isUnsupported = packingOf(found.path) === 'unsupported';
   const heir = {
     ...newFile(found),
     marks: file.marks,
-    isDone: how === 'whole',
+    isDone: verdict.succession === 'whole',
     isRotated: found.path !== log.livePath,
   };
-  const open = ledger.openFiles.get(file);
-  if (packingOf(found.path) !== 'plain' && open && (isUnsupported || open.stat().sizeBytes === file.marks.offset)) {
+  if (isCaughtUp || (isUnsupported && ledger.openFiles.get(file))) {
     // The open original has all that the compressed file has, and a slow writer may add to it.
     [heir.isDone, file.isRotated, file.goneAtMs] = [true, true, Date.now()];
     return void log.files.push(heir);

@@ -1,6 +1,7 @@
-import { readSync } from 'node:fs';
 import { createGunzip, type Gunzip } from 'node:zlib';
 import { kibibyte } from '../../../proto/limits.ts';
+import type { Descriptor } from './descriptor.ts';
+import { HangError } from './hangs.ts';
 import { markBytes } from './marks.ts';
 
 const gzipChunkBytes = 64 * kibibyte;
@@ -8,15 +9,15 @@ const gzipChunkBytes = 64 * kibibyte;
 /** Keeps the head of a gzip file, and what lies after the start of the last read. */
 export class GzipWindow {
   damage?: Error;
-  readonly #fd: number;
+  readonly #descriptor: Descriptor;
   #gunzip?: Gunzip;
   #chunks?: AsyncIterator<Buffer, undefined>;
   #head: Buffer = Buffer.alloc(0);
   #window: Buffer = Buffer.alloc(0);
   #windowStart = 0;
 
-  constructor(fd: number) {
-    this.#fd = fd;
+  constructor(descriptor: Descriptor) {
+    this.#descriptor = descriptor;
   }
 
   async read(start: number, length: number): Promise<Buffer> {
@@ -45,17 +46,16 @@ export class GzipWindow {
   #restart(): void {
     this.close();
     const gunzip = (this.#gunzip = createGunzip({ chunkSize: gzipChunkBytes }));
-    // A file stream could still be reading when the descriptor is closed and its number used again.
     const feed = (position: number): void => {
       if (gunzip.destroyed) return;
-      try {
-        const buffer = Buffer.allocUnsafe(gzipChunkBytes);
-        const count = readSync(this.#fd, buffer, 0, buffer.length, position);
-        if (count === 0) gunzip.end();
-        else gunzip.write(buffer.subarray(0, count), () => feed(position + count));
-      } catch (error) {
-        gunzip.destroy(error as Error);
-      }
+      this.#descriptor.read(position, gzipChunkBytes).then(
+        (chunk) => {
+          if (gunzip.destroyed) return;
+          if (chunk.length === 0) gunzip.end();
+          else gunzip.write(chunk, () => feed(position + chunk.length));
+        },
+        (error: Error) => gunzip.destroy(error),
+      );
     };
     this.#chunks = gunzip.on('error', () => undefined)[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
     [this.#window, this.#windowStart, this.damage] = [Buffer.alloc(0), 0, undefined];
@@ -66,6 +66,11 @@ export class GzipWindow {
     try {
       return (await this.#chunks!.next()).value;
     } catch (error) {
+      if (error instanceof HangError) {
+        // The file is sound, and the next read starts it again.
+        this.#chunks = undefined;
+        throw error;
+      }
       this.damage = error as Error;
       return undefined;
     }

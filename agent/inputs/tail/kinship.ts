@@ -29,7 +29,7 @@ export type Succession = 'whole' | 'continues' | undefined;
 export function succession(found: Sighting, { marks }: LogFile): Promise<Succession> {
   return withContent(found, async (content) => {
     if (!fitsHead(marks, await content.read(0, markBytes))) return undefined;
-    const isWhole = packingOf(found.path) === 'gzip' && gzipLength(content, found) === marks.offset % 2 ** 32;
+    const isWhole = packingOf(found.path) === 'gzip' && (await gzipLength(content, found)) === marks.offset % 2 ** 32;
     if (!(isWhole && marks.offset > maxComparedGzipBytes) && !(await continues(content, marks))) return undefined;
     return isWhole && marks.offset > maxComparedGzipBytes ? 'whole' : 'continues';
   });
@@ -48,12 +48,12 @@ export async function isOvertakenCopy(found: Sighting, { marks, mtimeMs }: LogFi
 /** Whether `found` is a copy, perhaps an unfinished one, of what `original` still holds. */
 export async function isCopyOf(found: Sighting, original: Sighting): Promise<boolean> {
   if (found.birthMs < original.birthMs) return false;
-  const marks = await withContent(found, (content) => readMarks(content, content.stat().sizeBytes));
+  const marks = await withContent(found, async (content) => readMarks(content, (await content.stat()).sizeBytes));
   return withContent(original, (content) => continues(content, marks));
 }
 
 /** The length of the uncompressed data, modulo 2^32. */
-function gzipLength(content: Content, { sizeBytes }: Sighting): number | undefined {
-  const trailer = content.readStored(Math.max(0, sizeBytes - 4), 4);
+async function gzipLength(content: Content, { sizeBytes }: Sighting): Promise<number | undefined> {
+  const trailer = await content.descriptor.read(Math.max(0, sizeBytes - 4), 4);
   return trailer.length === 4 ? trailer.readUInt32LE() : undefined;
 }

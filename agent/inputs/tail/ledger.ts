@@ -1,6 +1,8 @@
 import { report } from '../../../platform/report.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
 import type { Intake } from '../../input.ts';
+import { HangError } from './hangs.ts';
+import { HungPaths } from './hung-paths.ts';
 import { decodeLog, encodeLog, hasUnread, heldBy, type Log, type LogFile } from './log.ts';
 import { packingOf } from './names.ts';
 import { OpenFiles } from './open-files.ts';
@@ -9,6 +11,11 @@ import type { Source } from './source.ts';
 /** Past this many, old complaints are forgotten and may be made again. */
 const maxComplaints = 10_000;
 
+const causes = new Map<string | undefined, string>([
+  ['EACCES', "permission denied; let the agent's user read it"],
+  ['EMFILE', "too many open files; raise the agent's ulimit -n"],
+]);
+
 /** The logs that one tailer knows, and their positions in the spool. */
 export class Ledger {
   readonly intake: Intake;
@@ -16,6 +23,9 @@ export class Ledger {
   /** By `livePath`. */
   readonly logs = new Map<string, Log>();
   readonly openFiles = new OpenFiles();
+  readonly hungPaths = new HungPaths();
+  /** The tailer has stopped, though its loop may still wait for a mount. Nothing more may reach the intake. */
+  isClosed = false;
   readonly #logPrefix: string;
   readonly #firstRunMs = new Map<string, number>();
   readonly #complaints = new Set<string>();
@@ -53,6 +63,7 @@ export class Ledger {
   }
 
   save(log: Log): void {
+    if (this.isClosed) return;
     const key = this.#logPrefix + log.livePath;
     const isOver = log.files.length === 0 && (!log.reading || heldBy(log) === undefined);
     const position = isOver ? undefined : encodeLog(log);
@@ -69,7 +80,7 @@ export class Ledger {
   }
 
   countLoss(log: Log, whatHappened: string): void {
-    if (log.reading) this.intake.countLoss(`${log.shownPath} ${whatHappened}`, undefined);
+    if (log.reading && !this.isClosed) this.intake.countLoss(`${log.shownPath} ${whatHappened}`, undefined);
   }
 
   /** Says a thing once, so that reading the agent's own output can never feed itself. */
@@ -81,8 +92,8 @@ export class Ledger {
   }
 
   cannotRead(path: string, error: unknown): void {
-    const cause = codeOf(error) === 'EACCES' ? "permission denied; let the agent's user read it" : messageOf(error);
-    this.complain(`cannot read ${path}: ${cause}`);
+    if (error instanceof HangError) return this.hungPaths.add(path, error.hang);
+    this.complain(`cannot read ${path}: ${causes.get(codeOf(error)) ?? messageOf(error)}`);
   }
 
   #restore(log: Log): void {

@@ -33,6 +33,8 @@ export interface Log {
   reading?: { readonly source: Source; readonly parser: LineParser };
   /** What a parser held in an earlier run. */
   held?: unknown;
+  /** Its last turn read something, and so may have left more. */
+  isBehind?: boolean;
 }
 
 export function newFile({ path, id, sizeBytes, mtimeMs }: Sighting): LogFile {

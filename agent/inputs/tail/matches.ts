@@ -1,8 +1,9 @@
-import { lstatSync, realpathSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
-import { expandGlob } from '../../../platform/glob.ts';
+import { dirname } from 'node:path';
+import { expandGlob, type GlobFiles } from '../../../platform/glob.ts';
 import { codeOf } from '../../../proto/error.ts';
+import { HangError } from './hangs.ts';
 import type { Ledger } from './ledger.ts';
+import { Resolver } from './resolver.ts';
 import type { Source } from './source.ts';
 
 export interface Match {
@@ -13,25 +14,23 @@ export interface Match {
 export interface Matches {
   /** By path, with links resolved. The first source to match a file has it. */
   readonly files: ReadonlyMap<string, Match>;
-  /** Those in which a new name could lead to a new match. */
+  /** Those in which a new name could lead to a new match, with links resolved. */
   readonly folders: ReadonlySet<string>;
 }
 
 export async function findMatches(ledger: Ledger): Promise<Matches> {
   const files = new Map<string, Match>();
   const folders = new Set<string>();
-  const realFolders = new Map<string, string>();
-  const resolveLinks = (path: string): string => {
-    if (lstatSync(path).isSymbolicLink()) return realpathSync.native(path);
-    const folder = dirname(path);
-    if (!realFolders.has(folder)) realFolders.set(folder, realpathSync.native(folder));
-    return join(realFolders.get(folder)!, basename(path));
-  };
+  const resolver = new Resolver();
   for (const source of ledger.sources) {
-    for (const folder of await foldersOnTheWay(dirname(source.pattern))) folders.add(folder);
-    for (const shownPath of (await expandGlob(source.pattern)).filter((path) => source.accepts(path))) {
+    const globFiles = notingHangs(resolver, (error) => ledger.cannotRead(source.pattern, error));
+    for (const folder of await foldersOnTheWay(dirname(source.pattern), globFiles)) {
+      const path = await resolver.realpath(folder).catch(() => undefined);
+      if (path !== undefined) folders.add(path);
+    }
+    for (const shownPath of (await expandGlob(source.pattern, globFiles)).filter((path) => source.accepts(path))) {
       try {
-        const path = resolveLinks(shownPath);
+        const path = await resolver.realpath(shownPath);
         if (!files.has(path)) files.set(path, { source, shownPath });
       } catch (error) {
         if (codeOf(error) !== 'ENOENT') ledger.cannotRead(shownPath, error);
@@ -41,10 +40,23 @@ export async function findMatches(ledger: Ledger): Promise<Matches> {
   return { files, folders };
 }
 
+/** A glob passes over whatever it cannot read in silence. */
+function notingHangs(resolver: Resolver, note: (error: HangError) => void): GlobFiles {
+  const rethrow = (error: unknown): never => {
+    if (error instanceof HangError) note(error);
+    throw error;
+  };
+  return {
+    stat: (path) => resolver.stat(path).catch(rethrow),
+    lstat: (path) => resolver.lstat(path).catch(rethrow),
+    readdir: (path) => resolver.readdir(path).catch(rethrow),
+  };
+}
+
 /** What each level of the pattern matches, up to the first level that is a plain path and exists. */
-async function foldersOnTheWay(pattern: string): Promise<string[]> {
-  const folders = await expandGlob(`${pattern}/`);
+async function foldersOnTheWay(pattern: string, files: GlobFiles): Promise<string[]> {
+  const folders = await expandGlob(`${pattern}/`, files);
   return folders[0] === pattern || pattern === '/'
     ? folders
-    : [...folders, ...(await foldersOnTheWay(dirname(pattern)))];
+    : [...folders, ...(await foldersOnTheWay(dirname(pattern), files))];
 }

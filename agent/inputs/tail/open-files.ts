@@ -1,13 +1,17 @@
+import { descriptorLimit } from '../../../platform/descriptors.ts';
 import { Content } from './content.ts';
 import { hasUnread, type LogFile } from './log.ts';
 import { packingOf } from './names.ts';
 
-/** A quarter of the smallest usual limit on descriptors. Further files are opened for each read. */
-export const maxOpenFiles = 256;
+/**
+ * `--file` and `--kubernetes` each take up to a quarter of the process's descriptors, which leaves half for the spool
+ * and for connections. Further files are opened for each read.
+ */
+export const maxOpenFiles = Math.min(256, Math.floor(descriptorLimit() / 4));
 /** Each has a window in memory, and closing one early would mean decompressing it again. Others wait. */
-const maxOpenCompressedFiles = 8;
+const maxOpenCompressedFiles = Math.ceil(maxOpenFiles / 32);
 /** A deleted file keeps its disk space while it is open. */
-export const maxOpenGoneFiles = 32;
+export const maxOpenGoneFiles = Math.ceil(maxOpenFiles / 8);
 
 /** The files that stay open between reads, so that they can be finished wherever they go. */
 export class OpenFiles {
@@ -20,12 +24,12 @@ export class OpenFiles {
   }
 
   /** Undefined if the file has to wait for its turn. */
-  open(file: LogFile): Content | undefined {
+  async open(file: LogFile): Promise<Content | undefined> {
     let content = this.#contents.get(file);
     if (!content) {
       const isCompressed = packingOf(file.path) !== 'plain';
-      if (isCompressed && this.#compressed.size >= maxOpenCompressedFiles) return undefined;
-      content = new Content(file);
+      if (isCompressed && this.#compressedCount >= maxOpenCompressedFiles) return undefined;
+      content = await Content.open(file);
       if (isCompressed) this.#compressed.add(file);
       if (this.#contents.size >= maxOpenFiles) this.#closeLeastNeeded();
     }
@@ -51,9 +55,15 @@ export class OpenFiles {
     for (const file of gone.slice(maxOpenGoneFiles)) this.close(file);
   }
 
+  /** Leaves out those on a hung mount, which may never be finished. */
+  get #compressedCount(): number {
+    return [...this.#compressed].filter((file) => !this.#contents.get(file)!.descriptor.isHung).length;
+  }
+
+  /** A file on a hung mount keeps its descriptor, closed or not. */
   #closeLeastNeeded(): void {
-    for (const file of this.#contents.keys()) {
-      if (file.goneAtMs === undefined && !this.#compressed.has(file)) return this.close(file);
+    for (const [file, { descriptor }] of this.#contents) {
+      if (file.goneAtMs === undefined && !this.#compressed.has(file) && !descriptor.isHung) return this.close(file);
     }
   }
 }

@@ -5,12 +5,14 @@ import { kibibyte } from '../../../proto/limits.ts';
 import { lineBreakField, LineSplitter } from '../../../proto/lines.ts';
 import type { Content } from './content.ts';
 import { detectEncoding, type Encoding, endOfLines } from './encoding.ts';
-import type { LogFile } from './log.ts';
 import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './marks.ts';
+import { ReadAhead } from './read-ahead.ts';
 import { endOfFileField, type LineParser } from './source.ts';
 
-/** One log's share of a round. From 128 KiB on, V8 and malloc map new pages for each read, which costs a fifth more. */
-const turnBytes = 96 * kibibyte;
+/** From 128 KiB on, V8 maps new pages for each text, which costs a fifth more. */
+const stretchBytes = 96 * kibibyte;
+/** The share of a round for a log that is behind. Any other gets one stretch. */
+const turnBytes = 8 * stretchBytes;
 
 /** What follows a file's offset. */
 export interface Stretch {
@@ -25,23 +27,45 @@ export interface Stretch {
 
 export interface StretchOptions {
   readonly encoding?: string;
+  readonly isBehind: boolean;
   /** Infinity for a compressed file. */
   readonly sizeBytes: number;
-  readonly takesUnfinishedLine: boolean;
+  /** Asked after the read, which may have met the end of a compressed file that is still being written. */
+  takesUnfinishedLine(): boolean;
+}
+
+/** Gives `take` a turn's worth of what follows `marks`. */
+export async function readStretches(
+  content: Content,
+  marks: Marks,
+  options: StretchOptions,
+  take: (stretch: Stretch) => void,
+): Promise<'read' | 'replaced' | 'nothing'> {
+  const head = await content.read(0, markBytes);
+  if (!fitsHead(marks, head)) return 'replaced';
+  const end = Math.min(options.sizeBytes, marks.offset + (options.isBehind ? turnBytes : stretchBytes));
+  const source = options.sizeBytes === Infinity ? content : new ReadAhead(content, end);
+  let reached = marks;
+  do {
+    const stretch = await readStretch(source, head, reached, options);
+    if (typeof stretch === 'string') return reached === marks ? stretch : 'read';
+    take(stretch);
+    reached = stretch.marks;
+  } while (reached.offset + stretchBytes <= end);
+  return 'read';
 }
 
 /** The same read proves that the file still holds what was read before, so a truncation cannot slip in between. */
-export async function readStretch(
-  content: Content,
-  { marks }: LogFile,
+async function readStretch(
+  content: Pick<Content, 'read'>,
+  head: Buffer,
+  marks: Marks,
   options: StretchOptions,
 ): Promise<Stretch | 'replaced' | 'nothing'> {
-  const head = await content.read(0, markBytes);
-  if (!fitsHead(marks, head)) return 'replaced';
   const { encoding, bomBytes } = detectEncoding(head, options.encoding);
   const back = tailBytes(marks.offset);
   // The slack is for the CR and LF of a line that is just short enough.
-  for (const wanted of [turnBytes, 8 * turnBytes, encoding.maxLineBytes + 2 * encoding.newline.length]) {
+  for (const wanted of [stretchBytes, turnBytes, encoding.maxLineBytes + 2 * encoding.newline.length]) {
     const length = Math.max(0, Math.min(wanted, options.sizeBytes - marks.offset));
     const read = await content.read(marks.offset - back, back + length);
     if (!fitsTail(marks, read)) return 'replaced';
@@ -66,7 +90,7 @@ export async function readStretch(
       return stretchTo(encoding.maxLineBytes, encoding.recode(data.subarray(0, encoding.maxLineBytes)), lineBreakField);
     }
     if (data.length < wanted) {
-      if (data.length === 0 || !options.takesUnfinishedLine) return 'nothing';
+      if (data.length === 0 || !options.takesUnfinishedLine()) return 'nothing';
       return stretchTo(data.length, encoding.recode(data).replace(/\r$/, '') as Bytes, endOfFileField);
     }
   }

@@ -1,4 +1,6 @@
 import { type BigIntStats, statSync } from 'node:fs';
+import { lstat } from 'node:fs/promises';
+import { unlessHung } from './hangs.ts';
 import { packingOf } from './names.ts';
 
 /** A regular file as one `stat` saw it. */
@@ -28,12 +30,9 @@ export function sightingOf(path: string, stats: BigIntStats): Sighting {
   };
 }
 
-export function idAt(path: string): string | undefined {
-  try {
-    return sightingOf(path, statSync(path, { bigint: true })).id;
-  } catch {
-    return undefined;
-  }
+/** `path` has no symlinks on the way. */
+export function statsAt(path: string): Promise<BigIntStats> {
+  return unlessHung({ path }, () => lstat(path, { bigint: true }));
 }
 
 /** Device numbers may change at a reboot or a new mount. */

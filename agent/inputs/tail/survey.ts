@@ -2,13 +2,14 @@
 import { dirname } from 'node:path';
 import { MovedError } from './content.ts';
 import { type Family, inspect, type Newcomer, settleFamily } from './family.ts';
+import { HangError } from './hangs.ts';
 import type { Owned } from './kinship.ts';
 import type { Ledger } from './ledger.ts';
 import { Listing } from './listing.ts';
 import { hasUnread, type Log, type LogFile } from './log.ts';
 import type { Matches } from './matches.ts';
 import { byAge, familyOf, originsOf, packingOf, unpackedPath } from './names.ts';
-import type { Sighting } from './sighting.ts';
+import { differOnlyInDevice, type Sighting } from './sighting.ts';
 
 /** A file that is gone keeps its position this long, since its file system may only be late to mount. */
 const forgetAfterMs = 10 * 60_000;
@@ -20,44 +21,51 @@ export interface Findings {
   readonly isComplete: boolean;
 }
 
-export function survey(ledger: Ledger, matches: Matches['files']): Promise<Findings> {
-  return new Survey(ledger, matches).run();
+export async function survey(ledger: Ledger, matches: Matches['files']): Promise<Findings> {
+  const paths = new Set(matches.keys());
+  for (const { livePath, files } of ledger.logs.values()) {
+    for (const path of [livePath, ...files.map((file) => file.path)]) paths.add(path);
+  }
+  // The inputs may have changed since a position was stored.
+  for (const [path, { shownPath, source }] of matches)
+    if (ledger.logs.has(path)) ledger.logFor(path, shownPath, source);
+  return new Survey(ledger, matches, paths, await Listing.of(ledger, paths)).run();
 }
 
 class Survey {
   readonly #ledger: Ledger;
   readonly #matches: Matches['files'];
-  readonly #paths: Set<string>;
+  readonly #paths: ReadonlySet<string>;
   readonly #listing: Listing;
   readonly #families = new Map<string, Family>();
   readonly #knownIds = new Set<string>();
   readonly #changed = new Set<Log>();
+  /** Families whose mount began to hang after the listing. */
+  readonly #hung = new Set<string>();
   #isComplete = true;
 
-  constructor(ledger: Ledger, matches: Matches['files']) {
-    [this.#ledger, this.#matches, this.#paths] = [ledger, matches, new Set(matches.keys())];
-    for (const { livePath, files } of ledger.logs.values()) {
-      for (const path of [livePath, ...files.map((file) => file.path)]) this.#paths.add(path);
-    }
-    // The inputs may have changed since a position was stored.
-    for (const [path, { shownPath, source }] of matches)
-      if (ledger.logs.has(path)) ledger.logFor(path, shownPath, source);
-    this.#listing = new Listing(ledger, this.#paths);
+  constructor(ledger: Ledger, matches: Matches['files'], paths: ReadonlySet<string>, listing: Listing) {
+    this.#ledger = ledger;
+    this.#matches = matches;
+    this.#paths = paths;
+    this.#listing = listing;
   }
 
   async run(): Promise<Findings> {
     const known = [...this.#ledger.logs.values()].flatMap((log) => log.files.map((file) => ({ log, file })));
-    for (const owned of known) await this.#unlessMoved(this.#locate(owned));
+    for (const owned of known) await this.#unlessDisturbed(owned.log.livePath, this.#locate(owned));
     for (const [name, sightings] of this.#listing.families) {
       for (const found of sightings) if (!this.#knownIds.has(found.id)) this.#consider(name, found);
     }
     let second: Listing | undefined;
     for (const [name, family] of this.#families) {
       if (family.missing.length === 0 && !family.newcomers.some(({ log }) => log)) continue;
-      second ??= new Listing(this.#ledger, this.#paths);
-      if (this.#listing.agreesWith(second, name)) await this.#unlessMoved(this.#settle(name, family));
-      else this.#isComplete = false;
+      if (this.#hung.has(name) || this.#listing.hangOver(name)) continue;
+      second ??= await Listing.of(this.#ledger, this.#paths);
+      if (second.hangOver(name) || !this.#listing.agreesWith(second, name)) this.#isComplete = false;
+      else await this.#unlessDisturbed(name, this.#settle(name, family));
     }
+    this.#noteHangs();
     for (const log of this.#changed) {
       log.files.sort((left, right) => Number(isHere(left)) - Number(isHere(right)) || byAge(log.livePath)(left, right));
       this.#ledger.save(log);
@@ -67,7 +75,7 @@ class Survey {
   }
 
   async #locate({ log, file }: Owned): Promise<void> {
-    const found = file.id === '' ? undefined : this.#listing.find(file, isHere(file));
+    const found = file.id === '' ? undefined : await this.#listing.find(file, isHere(file));
     if (!found || packingOf(found.path) !== packingOf(file.path)) return this.#noteMissing({ log, file });
     this.#knownIds.add(file.id);
     const hasChanged = found.sizeBytes !== file.sizeBytes || found.mtimeMs !== file.mtimeMs;
@@ -86,8 +94,10 @@ class Survey {
   }
 
   #noteMissing({ log, file }: Owned): void {
-    if (this.#listing.unreadFolders.has(dirname(file.path))) return;
-    if (file.goneAtMs === undefined) return void this.#family(familyOf(log.livePath)).missing.push({ log, file });
+    if (this.#listing.unreadFolders.has(dirname(file.path)) || this.#listing.hangOver(familyOf(log.livePath))) return;
+    if (file.goneAtMs === undefined || this.#isRemounted({ log, file })) {
+      return void this.#family(familyOf(log.livePath)).missing.push({ log, file });
+    }
     const isOpen = this.#ledger.openFiles.get(file) !== undefined;
     const lastUseMs = isOpen ? Math.max(file.goneAtMs, file.mtimeMs) : file.goneAtMs;
     if (file.id !== '' && (Date.now() - lastUseMs < forgetAfterMs || (isOpen && hasUnread(file)))) return;
@@ -95,6 +105,12 @@ class Survey {
     this.#ledger.openFiles.close(file);
     log.files = log.files.filter((other) => other !== file);
     this.#changed.add(log);
+  }
+
+  /** Whether a file that had gone with its mount seems to be back, under another device number. */
+  #isRemounted({ log, file }: Owned): boolean {
+    const sightings = this.#listing.families.get(familyOf(log.livePath)) ?? [];
+    return sightings.some(({ id }) => differOnlyInDevice(id, file.id) && !log.files.some((other) => other.id === id));
   }
 
   /** A file that now has a name of its own, which a pattern matches, goes on as that log. */
@@ -153,12 +169,25 @@ class Survey {
     return this.#families.get(name)!;
   }
 
-  async #unlessMoved(step: Promise<void>): Promise<void> {
+  #noteHangs(): void {
+    if (!this.#listing.hasHangs) return;
+    const asked = [...this.#ledger.logs].filter(([, log]) => log.reading);
+    for (const [path, { shownPath }] of [...this.#matches, ...asked]) {
+      const hang = this.#listing.hangOver(familyOf(path));
+      if (hang) this.#ledger.hungPaths.add(shownPath, hang);
+    }
+  }
+
+  /** `step` concerns the family of `path`. */
+  async #unlessDisturbed(path: string, step: Promise<void>): Promise<void> {
     try {
       await step;
     } catch (error) {
-      if (!(error instanceof MovedError)) throw error;
-      this.#isComplete = false;
+      if (error instanceof HangError) {
+        this.#hung.add(familyOf(path));
+        this.#ledger.cannotRead(path, error);
+      } else if (error instanceof MovedError) this.#isComplete = false;
+      else throw error;
     }
   }
 }

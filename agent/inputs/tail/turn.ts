@@ -1,9 +1,10 @@
 import { type Content, MovedError } from './content.ts';
+import { HangError } from './hangs.ts';
 import type { Ledger } from './ledger.ts';
 import { hasUnread, heldBy, type Log, type LogFile } from './log.ts';
 import { packingOf } from './names.ts';
-import { parseStretch, readStretch } from './reader.ts';
-import { idAt } from './sighting.ts';
+import { parseStretch, readStretches } from './reader.ts';
+import { sightingOf, statsAt } from './sighting.ts';
 
 /** How long a file must rest before a last line without a newline counts as whole. */
 const unfinishedLineWaitMs = 3000;
@@ -17,28 +18,45 @@ export type Outcome =
   | 'waiting'
   | 'idle'
   /** The files are not as the last survey found them. */
-  | 'stale';
+  | 'stale'
+  /** Its mount does not answer. */
+  | 'hung';
 
-/** Reads a stretch from the oldest file that has one. `surveyedAtMs` is the start of the last complete survey. */
+/** Reads from the oldest file that has something unread. `surveyedAtMs` is the start of the last complete survey. */
 export async function takeTurn(ledger: Ledger, log: Log, surveyedAtMs: number): Promise<Outcome> {
   if (!log.reading) return 'idle';
   const startMs = performance.now();
   let isWaiting = false;
+  let isHung = false;
   for (const file of log.files) {
     const outcome = await readFile(ledger, log, file).catch((error: unknown) => {
       if (error instanceof MovedError) return 'stale';
+      if (error instanceof HangError) return hung(ledger, log, error);
       ledger.cannotRead(file.path, error);
       ledger.openFiles.close(file);
       return 'idle';
     });
     if (outcome === 'read' || outcome === 'stale') return outcome;
+    // A file that has gone may lie on a mount that was detached, and a new one may answer for the later files.
+    if (outcome === 'hung' && file.goneAtMs === undefined) return outcome;
     // Later files keep their place behind a compressed one that waits to be opened.
     if (outcome === 'waiting' && packingOf(file.path) === 'gzip' && !ledger.openFiles.get(file)) return outcome;
     isWaiting ||= outcome === 'waiting';
+    isHung ||= outcome === 'hung';
   }
-  if (heldBy(log) !== undefined) log.reading.parser.settle(knowsLiveFile(log) ? startMs : surveyedAtMs);
+  if (heldBy(log) !== undefined) {
+    const isKnown = await knowsLiveFile(log);
+    if (isKnown instanceof HangError) return hung(ledger, log, isKnown);
+    if (!ledger.isClosed) log.reading.parser.settle(isKnown ? startMs : surveyedAtMs);
+  }
   ledger.save(log);
-  return isWaiting || heldBy(log) !== undefined ? 'waiting' : 'idle';
+  if (isWaiting || heldBy(log) !== undefined) return 'waiting';
+  return isHung ? 'hung' : 'idle';
+}
+
+function hung(ledger: Ledger, log: Log, error: HangError): 'hung' {
+  ledger.cannotRead(log.shownPath, error);
+  return 'hung';
 }
 
 async function readFile(ledger: Ledger, log: Log, file: LogFile): Promise<Outcome> {
@@ -51,30 +69,32 @@ async function readFile(ledger: Ledger, log: Log, file: LogFile): Promise<Outcom
   const isPlain = packingOf(file.path) === 'plain';
   // A survey notices when a rotated file that is closed has grown.
   if (!hasUnread(file) && (!isPlain || (file.isRotated && !openFiles.get(file)))) return 'idle';
-  const content = openFiles.open(file);
+  const content = await openFiles.open(file);
   if (!content) return 'waiting';
-  const { sizeBytes, mtimeMs } = content.stat();
+  const { sizeBytes, mtimeMs } = await content.stat();
   if (isPlain && sizeBytes === file.marks.offset && mtimeMs === file.mtimeMs) return rest(ledger, file, content);
   const isAtRest = Math.abs(Date.now() - mtimeMs) >= unfinishedLineWaitMs;
-  const stretch = await readStretch(content, file, {
+  const options = {
     encoding: log.reading!.source.encoding,
+    isBehind: log.isBehind === true,
     sizeBytes: isPlain ? sizeBytes : Infinity,
-    takesUnfinishedLine: isAtRest || (isPlain ? file.isRotated && hasSuccessor(log, file) : !content.damage),
+    takesUnfinishedLine: () => isAtRest || (isPlain ? file.isRotated && hasSuccessor(log, file) : !content.damage),
+  };
+  const found = await readStretches(content, file.marks, options, (stretch) => {
+    if (ledger.isClosed) return;
+    if (stretch.oddity && log.reading!.source.holdsText) ledger.complain(`${log.shownPath} ${stretch.oddity}`);
+    parseStretch(stretch, log.reading!.parser);
+    Object.assign(file, { sizeBytes, mtimeMs, marks: stretch.marks });
+    ledger.save(log);
   });
-  if (stretch === 'replaced') {
+  if (found === 'read') return found;
+  if (found === 'replaced') {
     openFiles.close(file);
     file.id = '';
     return 'stale';
   }
-  [file.sizeBytes, file.mtimeMs] = [sizeBytes, mtimeMs];
-  if (stretch !== 'nothing') {
-    if (stretch.oddity && log.reading!.source.holdsText) ledger.complain(`${log.shownPath} ${stretch.oddity}`);
-    parseStretch(stretch, log.reading!.parser);
-    file.marks = stretch.marks;
-    ledger.save(log);
-    return 'read';
-  }
-  if (isPlain) return hasUnread(file) ? 'waiting' : rest(ledger, file, content);
+  Object.assign(file, { sizeBytes, mtimeMs });
+  if (isPlain) return rest(ledger, file, content);
   const { damage } = content;
   openFiles.close(file);
   if (damage && !isAtRest) return 'waiting';
@@ -84,9 +104,13 @@ async function readFile(ledger: Ledger, log: Log, file: LogFile): Promise<Outcom
 }
 
 /** If not, the rest of what a parser holds may lie in a file that no survey has found yet. */
-function knowsLiveFile({ livePath, files }: Log): boolean {
-  const id = idAt(livePath);
-  return files.some((file) => file.id === id && file.path === livePath);
+async function knowsLiveFile({ livePath, files }: Log): Promise<boolean | HangError> {
+  try {
+    const { id } = sightingOf(livePath, await statsAt(livePath));
+    return files.some((file) => file.id === id && file.path === livePath);
+  } catch (error) {
+    return error instanceof HangError ? error : false;
+  }
 }
 
 function hasSuccessor(log: Log, file: LogFile): boolean {
@@ -94,9 +118,12 @@ function hasSuccessor(log: Log, file: LogFile): boolean {
 }
 
 /** No event tells of a write to a file that is gone, so it is polled for as long as it is open. */
-function rest(ledger: Ledger, file: LogFile, content: Content): Outcome {
+async function rest(ledger: Ledger, file: LogFile, content: Content): Promise<Outcome> {
+  await content.descriptor.rest();
+  if (hasUnread(file)) return 'waiting';
   if (file.goneAtMs === undefined) return 'idle';
-  if (!content.isDeleted || Date.now() - Math.max(file.goneAtMs, file.mtimeMs) < deletedLingerMs) return 'waiting';
+  const isLingering = Date.now() - Math.max(file.goneAtMs, file.mtimeMs) < deletedLingerMs;
+  if (isLingering || !(await content.isDeleted())) return 'waiting';
   ledger.openFiles.close(file);
   return 'idle';
 }

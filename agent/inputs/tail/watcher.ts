@@ -1,6 +1,27 @@
-import { type FSWatcher, watch } from 'node:fs';
-import { basename, join } from 'node:path';
+import { closeSync, constants, readSync } from 'node:fs';
+import { endianness } from 'node:os';
+import { join } from 'node:path';
+import koffi from 'koffi';
+import { libc } from '../../../platform/libc.ts';
 import { codeOf } from '../../../proto/error.ts';
+import { kibibyte } from '../../../proto/limits.ts';
+import { unlessHung } from './hangs.ts';
+import { callInPool } from './pool-call.ts';
+
+const inotifyInit = libc.func('int inotify_init1(int flags)') as (flags: number) => number;
+const addWatch = libc.func('int inotify_add_watch(int fd, const char *path, uint32_t mask)');
+const removeWatch = libc.func('int inotify_rm_watch(int fd, int watch)');
+
+const IN_CLOEXEC = 0o2000000;
+/** IN_MODIFY and IN_ATTRIB. */
+const writeEvents = 0x2 | 0x4;
+/** IN_MOVED_FROM, IN_MOVED_TO, IN_CREATE and IN_DELETE. */
+const nameEvents = 0x40 | 0x80 | 0x100 | 0x200;
+/** IN_DELETE_SELF, IN_MOVE_SELF and IN_IGNORED, after which a new folder by that name needs a new watch. */
+const endEvents = 0x400 | 0x800 | 0x8000;
+/** The watch, the mask, a cookie and the length of the name that follows. */
+const eventHeadBytes = 16;
+const readInt = endianness() === 'LE' ? 'readInt32LE' : 'readInt32BE';
 
 export interface FolderEvents {
   written(path: string): void;
@@ -9,43 +30,101 @@ export interface FolderEvents {
   failed(message: string): void;
 }
 
-/** One inotify watch for each folder. Events only hasten what the periodic survey would find. */
+/**
+ * One inotify watch for each folder. Events only hasten what the periodic survey would find. `fs.watch` would add
+ * the watch on the main thread, and that looks the folder up.
+ */
 export class FolderWatcher {
-  readonly #watchers = new Map<string, FSWatcher>();
   readonly #events: FolderEvents;
+  readonly #watches = new Map<string, number>();
+  /** Bind mounts give one folder several paths, and the kernel gives them one watch. */
+  readonly #folders = new Map<number, Set<string>>();
+  readonly #buffer = Buffer.allocUnsafe(16 * kibibyte);
+  #inotify?: { readonly fd: number; readonly poll: ReturnType<typeof koffi.node.poll> };
 
   constructor(events: FolderEvents) {
     this.#events = events;
   }
 
-  /** Returns whether any watch is new, in which case things may have happened before it began. */
-  watchOnly(folders: ReadonlySet<string>): boolean {
-    for (const folder of this.#watchers.keys()) if (!folders.has(folder)) this.#drop(folder);
-    const countBefore = this.#watchers.size;
-    for (const folder of folders) if (!this.#watchers.has(folder)) this.#add(folder);
-    return this.#watchers.size > countBefore;
+  /** Resolves to whether any watch is new, in which case things may have happened before it began. */
+  async watchOnly(folders: ReadonlySet<string>): Promise<boolean> {
+    for (const folder of this.#watches.keys()) if (!folders.has(folder)) this.#drop(folder);
+    let hasNew = false;
+    for (const folder of folders) if (!this.#watches.has(folder) && (await this.#add(folder))) hasNew = true;
+    return hasNew;
   }
 
-  #add(folder: string): void {
-    const onEvent = (kind: string, name: string | null): void => {
-      if (kind === 'change' && name) return this.#events.written(join(folder, name));
-      // This is how the folder's own removal looks, and a new one by its name needs a new watch.
-      if (name === basename(folder)) this.#drop(folder);
-      this.#events.renamed();
-    };
+  close(): void {
+    if (!this.#inotify) return;
+    this.#inotify.poll.close();
+    closeSync(this.#inotify.fd);
+    this.#inotify = undefined;
+  }
+
+  async #add(folder: string): Promise<boolean> {
+    const fd = this.#inotify?.fd ?? this.#open();
+    if (fd === undefined) return false;
     try {
-      this.#watchers.set(
-        folder,
-        watch(folder, onEvent).on('error', () => this.#drop(folder)),
-      );
+      const mask = writeEvents | nameEvents | endEvents;
+      const watch = await unlessHung({ path: folder }, () => callInPool('inotify', addWatch, fd, folder, mask));
+      this.#watches.set(folder, watch);
+      this.#folders.set(watch, (this.#folders.get(watch) ?? new Set<string>()).add(folder));
+      return true;
     } catch (error) {
-      if (codeOf(error) !== 'ENOSPC' && codeOf(error) !== 'EMFILE') return;
-      this.#events.failed('inotify is at its limit, so new lines are noticed late; raise the fs.inotify sysctls');
+      if (codeOf(error) === 'ENOSPC') this.#reportLimit();
+      return false;
     }
   }
 
+  #open(): number | undefined {
+    const fd = inotifyInit(constants.O_NONBLOCK | IN_CLOEXEC);
+    if (fd < 0) return void this.#reportLimit();
+    this.#inotify = { fd, poll: koffi.node.poll(fd, { readable: true }, this.#onReadable) };
+    return fd;
+  }
+
+  #reportLimit(): void {
+    this.#events.failed('inotify is at its limit, so new lines are noticed late; raise the fs.inotify sysctls');
+  }
+
   #drop(folder: string): void {
-    this.#watchers.get(folder)?.close();
-    this.#watchers.delete(folder);
+    const watch = this.#watches.get(folder)!;
+    const sharing = this.#folders.get(watch)!;
+    this.#watches.delete(folder);
+    sharing.delete(folder);
+    if (sharing.size > 0) return;
+    this.#folders.delete(watch);
+    removeWatch(this.#inotify!.fd, watch);
+  }
+
+  /** koffi calls this outside any Node callback, so a promise resolved here would wait for the next one. */
+  readonly #onReadable = (): void => {
+    this.#inotify?.poll.stop();
+    setImmediate(() => this.#readEvents());
+  };
+
+  #readEvents(): void {
+    if (!this.#inotify) return;
+    const buffer = this.#buffer;
+    const length = readSync(this.#inotify.fd, buffer);
+    for (let at = 0; at < length;) {
+      const nameStart = at + eventHeadBytes;
+      const end = nameStart + buffer[readInt](at + 12);
+      const name = end === nameStart ? '' : buffer.toString('utf8', nameStart, buffer.indexOf(0, nameStart));
+      this.#handle(buffer[readInt](at), buffer[readInt](at + 4), name);
+      at = end;
+    }
+    this.#inotify.poll.start({ readable: true }, this.#onReadable);
+  }
+
+  #handle(watch: number, mask: number, name: string): void {
+    const folders = this.#folders.get(watch) ?? [];
+    if ((mask & ~writeEvents) === 0 && name !== '') {
+      for (const folder of folders) this.#events.written(join(folder, name));
+      return;
+    }
+    if (mask & endEvents) for (const folder of folders) this.#drop(folder);
+    // This also covers an overflow of the kernel's queue.
+    this.#events.renamed();
   }
 }

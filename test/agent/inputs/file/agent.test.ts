@@ -1,9 +1,17 @@
-import { appendFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
-import { queryJson, queryMessages, startAgent, startCollector, startUp } from '../../../support/fleet.ts';
-import { eventually, needing, scratchFolder, waxlog } from '../../../support/processes.ts';
+import { queryJson, queryMessages, startAgent, startCollector, startUp, sync } from '../../../support/fleet.ts';
+import {
+  eventually,
+  needing,
+  scratchFolder,
+  startProgram,
+  waxlog,
+  waxlogOutput,
+  waxlogPath,
+} from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { succeed } from '../listening.ts';
 import { asText, numbered } from '../tail/tailing.ts';
@@ -29,6 +37,23 @@ test.serial('a table in a settings file from Windows sets every option', async (
   t.teardown(() => up.stop());
   const entry = await eventually(async () => (await queryJson(home, '-t', 'shop'))[0]);
   t.like(entry, { MESSAGE: 'café', ENV: 'prod', PRIORITY: '5', _TRANSPORT: 'file' });
+});
+
+test.serial('a field that repeats keeps each value, after a pattern and in a table', async (t) => {
+  const folder = scratchFolder();
+  const home = scratchFolder();
+  const inputs = [
+    `'${folder}/a.log;TEAM=one;ENV=prod;TEAM=two'`,
+    `'${folder}/b.log;json;TEAM=one;TEAM=two;ENV=prod'`,
+    `{ path = '${folder}/c.log', fields = { TEAM = ["one", "two"], ENV = ["prod"] } }`,
+  ];
+  writeFileSync(join(home, 'waxlog.toml'), `[agent]\nfile = [${inputs.join(', ')}]`);
+  for (const name of ['a', 'b', 'c']) writeFileSync(join(folder, `${name}.log`), '{"msg":"x"}\n');
+  const up = await startUp({ home });
+  t.teardown(() => up.stop());
+  await eventually(async () => (await queryJson(home, '_TRANSPORT=file')).length === 3);
+  const expected = Array(3).fill({ TEAM: ['one', 'two'], ENV: 'prod' });
+  for (const match of ['TEAM=one', 'TEAM=two']) t.like(await queryJson(home, match), expected);
 });
 
 test.serial('a folder in the place of a pattern is refused', async (t) => {
@@ -58,6 +83,31 @@ test.serial('a line that is written while the collector is down arrives once aft
   collector = await startCollector({ home: collector.home, address: collector.address });
   appendFileSync(path, 'after\n');
   t.deepEqual(await messagesUpTo(collector.home, 'after'), ['before', 'meanwhile', 'after']);
+});
+
+test.serial('300 files all arrive under ulimit -n 256, and the agent keeps answering', async (t) => {
+  const folder = scratchFolder();
+  const home = scratchFolder();
+  const names = numbered('app', 300);
+  for (const name of names) writeFileSync(join(folder, `${name}.log`), `${name} first\n`);
+  const command = [process.execPath, waxlogPath, 'up', '--listen', '127.0.0.1:0', '--file', `${folder}/*.log`];
+  const up = startProgram('sh', ['-c', 'ulimit -n 256 && exec "$@"', 'sh', ...command], { home });
+  t.teardown(() => up.stop());
+  await up.waitFor(/--verify/);
+  const query = () => queryMessages(home, '_TRANSPORT=file');
+  await eventually(async () => (await query()).length >= names.length, 'the first lines', 500);
+  for (const name of names) {
+    appendFileSync(join(folder, `${name}.log`), `${name} late\n`);
+    renameSync(join(folder, `${name}.log`), join(folder, `${name}.log.1`));
+    writeFileSync(join(folder, `${name}.log`), `${name} new\n`);
+  }
+  await eventually(async () => (await query()).length >= 3 * names.length, 'all lines', 500);
+  const expected = names.flatMap((name) => [`${name} first`, `${name} late`, `${name} new`]);
+  t.deepEqual((await query()).sort(), expected.sort());
+  await waxlogOutput(['logger', '-t', 'probe', 'answered'], { home });
+  await sync(home);
+  t.deepEqual(await queryMessages(home, '-t', 'probe'), ['answered']);
+  t.notRegex(up.stderr(), /EMFILE|too many open files/i);
 });
 
 needing(test.serial, 'logrotate')('random writes, runs of logrotate and kills deliver each line once', async (t) => {

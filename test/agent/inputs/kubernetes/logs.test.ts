@@ -59,7 +59,8 @@ test("a static pod's entries have their fields, and a boot only if they are of t
   t.like(recent, { _K8S_STREAM: 'stdout', _BOOT_ID: 'b'.repeat(32) });
 });
 
-test('parts are joined as bytes for each stream, across a rotation and a restart', async (t) => {
+// Serial, since all tailers of a process share one queue of calls, and a part waits for only 3 s.
+test.serial('parts are joined as bytes for each stream, across a rotation and a restart', async (t) => {
   const bench = podsBench(t);
   const log = containerLog(bench.folder);
   log.write('stdout P {"le', 'stderr P caf\xc3');
