@@ -6,7 +6,7 @@ import { type FileName, numberedFiles } from './leveldb/names.ts';
 import { fileBytes } from './space.ts';
 
 /** LevelDB's constants: when it compacts level 0 and level 1, and how many tables below one table may overlap. */
-const level0Tables = 4;
+export const level0Tables = 4;
 const level1Bytes = 10 * mebibyte;
 const overlappedTables = 10;
 

@@ -3,7 +3,7 @@ import { WaxlogError } from '../../proto/error.ts';
 import { gibibyte, kibibyte, mebibyte } from '../../proto/limits.ts';
 import { formatSize } from '../../proto/units.ts';
 import type { Change, Database } from './database.ts';
-import { type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
+import { level0Tables, type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
 import { Reserve } from './reserve.ts';
 import { changeBytes, diskOf, tableBytesFor } from './space.ts';
 
@@ -99,7 +99,11 @@ export class Room {
   async lendFor(task: () => Promise<void>): Promise<void> {
     this.#borrowers++;
     try {
-      if (!this.isAmple) this.#lendForCompaction(this.#measure(0));
+      if (!this.isAmple) {
+        const { levels, reserveBytes } = this.#measure(0);
+        // Enough stays back to reopen, should the compaction fail all the same.
+        this.#reserve.release(reserveBytes, openingBytes(levels));
+      }
       await task();
     } finally {
       this.#borrowers--;
@@ -109,17 +113,17 @@ export class Room {
   /** Runs `reopen` if there is room. Opening rewrites the write log as a table, and only then deletes anything. */
   async reopening(reopen: () => Promise<void>): Promise<void> {
     const { folder } = this.#store;
-    const { levels, availableBytes } = this.#measure(0);
+    const { levels, availableBytes, reserveBytes } = this.#measure(0);
     if (levels.isBusy && diskOf(folder).freeBytes < mebibyte) {
       const last = this.#lastRetry;
       const isFutile = availableBytes < last.availableBytes + mebibyte && performance.now() < last.atMs + memoryMs;
-      if (isFutile) throw this.#full(`up to ${formatSize(Math.max(mebibyte, liveBytes(levels) - availableBytes))}`);
+      if (isFutile) throw this.#full(Math.max(2 * mebibyte, reserveBytes));
       this.#lastRetry = { availableBytes, atMs: performance.now() };
     }
     this.#reserve.release(openingBytes(levels) + slackBytes);
-    if (diskOf(folder).freeBytes < openingBytes(levels)) throw this.#full(formatSize(openingBytes(levels)));
-    // The opening starts whatever compaction is due.
-    if (levels.isBusy || levels.tables[0]?.length === 3) this.#reserve.release(availableBytes);
+    if (diskOf(folder).freeBytes < openingBytes(levels)) throw this.#full(openingBytes(levels));
+    // The opening starts whatever compaction is due, and its own table may make one due.
+    if (levels.isBusy || levels.tables[0]?.length === level0Tables - 1) this.#reserve.release(availableBytes);
     await reopen();
     await this.#reserve.grow(openingBytes(this.#levels()));
   }
@@ -151,7 +155,6 @@ export class Room {
     let changedAtMs = performance.now();
     while (!isEnough(measure) && measure.levels.isBusy) {
       if (performance.now() > Math.min(deadlineMs, changedAtMs + maxStallMs)) break;
-      this.#lendForCompaction(measure);
       await pause(pollMs);
       const before = measure.levels;
       measure = this.#measure(bytes);
@@ -159,11 +162,6 @@ export class Room {
       if (hasChanged || liveBytes(before) !== liveBytes(measure.levels)) changedAtMs = performance.now();
     }
     return measure;
-  }
-
-  /** Keeps enough back to reopen, should the compaction fail all the same. */
-  #lendForCompaction({ levels, reserveBytes }: Measure): void {
-    this.#reserve.release(reserveBytes - levels.strayBytes, openingBytes(levels));
   }
 
   #measure(bytes: number): Measure {
@@ -182,8 +180,8 @@ export class Room {
     return readLevels(this.#store.folder, this.#store.database);
   }
 
-  #full(amount: string): WaxlogError {
-    const remedy = `free ${amount} there, so that journalctl --vacuum-size can work`;
+  #full(wantedBytes: number): WaxlogError {
+    const remedy = `free ${formatSize(wantedBytes)} there, so that journalctl --vacuum-size can work`;
     return new WaxlogError(
       'unavailable',
       `the disk of ${this.#store.folder} is full, so no entries are taken; ${remedy}`,
