@@ -1,6 +1,6 @@
 import type { Segment } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { BlockHead } from '../../proto/store/stored-frame.ts';
-import type { ClockHistory } from '../seal/clock-history.ts';
+import type { JumpHistory } from '../seal/jump-history.ts';
 import { storedBytesOf } from './segments.ts';
 
 /** Whether a closed segment, given by its blocks and its place, is too old to keep. */
@@ -13,7 +13,7 @@ export function olderByClock(oldestUs: number): IsOld {
 }
 
 /** Leaves out of every age what the clock has jumped. */
-export function olderDespiteJumps(oldestUs: number, segments: readonly Segment[], clock: ClockHistory): IsOld {
+export function olderDespiteJumps(oldestUs: number, segments: readonly Segment[], clock: JumpHistory): IsOld {
   // An entry's own time is from its host's clock, which need not have taken any of the jumps.
   const oldestRealtimeUs = oldestUs - clock.aheadSinceUs(0);
   const isOld = (head: BlockHead): boolean =>

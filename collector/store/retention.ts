@@ -5,8 +5,8 @@ import { mebibyte } from '../../proto/limits.ts';
 import { numberedKey } from '../../proto/store/records.ts';
 import type { BlockHead } from '../../proto/store/stored-frame.ts';
 import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../proto/units.ts';
-import { ClockHistory } from '../seal/clock-history.ts';
 import { toleranceFor } from '../seal/clock-jumps.ts';
+import { JumpHistory } from '../seal/jump-history.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
 import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
@@ -53,7 +53,7 @@ const spareSegments = 3;
 /** Closes segments and removes the oldest. */
 export class Retention {
   readonly trouble = new Trouble();
-  readonly clock: ClockHistory;
+  readonly clock: JumpHistory;
   /** Notified when it is time to `enforce`, as when a segment has filled. */
   readonly due = new Condition();
   readonly #store: Store;
@@ -70,7 +70,7 @@ export class Retention {
   #hasGivenWay = false;
 
   constructor(store: Store, sealer: Sealer, standing: RetentionBounds, terms = singleTerms) {
-    this.clock = new ClockHistory(store, sealer, toleranceFor(standing.maxAgeUs));
+    this.clock = new JumpHistory(store, sealer, toleranceFor(standing.maxAgeUs));
     this.#store = store;
     this.#sealer = sealer;
     this.#standing = standing;

@@ -28,7 +28,7 @@ interface Saved {
  * The jumps of the collector's clock. The seals record each one, so no crash loses any.
  * The file CLOCK holds those found so far, and which of them an operator has confirmed.
  */
-export class ClockHistory {
+export class JumpHistory {
   readonly tolerance: Tolerance;
   readonly #store: Store;
   readonly #sealer: Sealer;
