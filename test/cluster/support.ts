@@ -24,13 +24,14 @@ export const sharedServers = async () => (await (started ??= startServers())).se
 /** Creates the tables in a new database, under the authority of `home`. */
 export async function newDatabase({
   home = scratchFolder(),
+  build = undefined,
   servers = undefined,
   layout = ['--on-cluster', clusterName],
 } = {}) {
   servers ??= await sharedServers();
   const name = `t${randomBytes(4).toString('hex')}`;
   const urls = servers.map(({ url }) => `${url}/${name}`);
-  await waxlogOutput(['cluster', 'init', '--clickhouse', urls[0], ...layout], { home });
+  await waxlogOutput(['cluster', 'init', '--clickhouse', urls[0], ...layout], { home, build });
   const authorityFile = join(home, 'keys', 'authority.pem');
   let [collectorCount, mutationCount] = [0, 0];
   return {
@@ -81,7 +82,7 @@ export const exportOfMessages = (...messages: string[]) =>
   );
 
 /** Resolves when every collector's queries show the entries. */
-export async function importInto({ home }, exported: Buffer) {
-  await waxlogOutput(['import', '-'], { home, input: exported });
-  await waxlogOutput(['journalctl', '--sync'], { home });
+export async function importInto({ home, build }, exported: Buffer) {
+  await waxlogOutput(['import', '-'], { home, build, input: exported });
+  await waxlogOutput(['journalctl', '--sync'], { home, build });
 }
