@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 import { createToken } from '../support/fleet.ts';
+import { reservedAddress } from '../support/ports.ts';
 import { scratchFolder, type Started, startWaxlog } from '../support/processes.ts';
 import { seededRandom } from '../support/random.ts';
 
@@ -31,7 +32,7 @@ export class Machine {
   async start() {
     const isCollector = this.args[0] === 'collector';
     const env = { NODE_OPTIONS: `--import=${preloadPath}`, FAULT_SEED: `${this.#random.below(2 ** 31)}` };
-    const listen = isCollector ? ['--listen', this.address ?? '127.0.0.1:0'] : [];
+    const listen = isCollector ? ['--listen', this.address ?? (await reservedAddress())] : [];
     this.daemon = startWaxlog([...this.args, ...listen], { home: this.home, env });
     this.address = (await this.daemon.waitFor(isCollector ? /listening on (\S+)/ : /agent accepts entries/))[1];
     return this;

@@ -41,8 +41,8 @@ async function countStored({ home }, tag: string) {
     if (number <= last || line !== lineOf(tag, number)) assert.fail(`after line ${last} of ${tag} comes "${line}"`);
     [count, last] = [count + 1, number];
   }
-  const { status, stderr } = await finished;
-  assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
+  const { status, signal, stderr } = await finished;
+  assert.deepEqual({ status, signal, stderr }, { status: 0, signal: null, stderr: '' });
   return count;
 }
 
@@ -67,7 +67,7 @@ async function audit({ collector, agents }, writers, total: number) {
   for (const agent of agents) {
     let last;
     await eventually(async () => (last = await waxlog(['journalctl', '--sync'], agent)).status === 0).catch(() =>
-      assert.fail(`the backlog stays: ${last.stderr}\n${agent.daemon.stderr()}\n${collector.daemon.stderr()}`),
+      assert.fail(`the backlog stays: ${last.stderr}`),
     );
   }
   const gaps = await queryJson(collector.home, `MESSAGE_ID=${events.gap.id}`);
@@ -84,6 +84,15 @@ async function audit({ collector, agents }, writers, total: number) {
   return tally;
 }
 
+/** A storm's timing cannot be replayed, so its error holds all that is known of it. */
+function describeFailure(error: Error, { collector, steady, lossy, random }, history: string[]) {
+  const daemons = Object.entries({ collector, steady, lossy }).map(([name, { isRunning, daemon }]) => {
+    const state = isRunning ? 'runs' : `ended with ${daemon.child.exitCode ?? daemon.child.signalCode}`;
+    return `${name} ${state}; since its last start it said:\n${daemon.stderr()}`;
+  });
+  return [error.message, `SEED=${random.seed}, faults: ${history.join(', ')}`, ...daemons].join('\n\n');
+}
+
 /**
  * Runs four writers on two agents through `faultCount` faults, and throws unless every line is stored once and in
  * order, or else counted in a gap entry. The seed fixes the order of the faults, but not the daemons' timing.
@@ -96,6 +105,7 @@ export async function runStorm({ random, entryCount, faultCount, onFault }) {
   const faults = faultsOf(fleet);
   const names = shuffled(Object.keys(faults), random);
   const faultTally = {};
+  const history: string[] = [];
   let done = 0;
   try {
     const allowed = () => Math.min(total, (done + 1) * share);
@@ -107,15 +117,18 @@ export async function runStorm({ random, entryCount, faultCount, onFault }) {
     while (done < faultCount) {
       const name = names.next().value;
       done++;
+      history.push(name);
       onFault?.(name, done);
       await sleep(random.below(300));
       await faults[name]();
       faultTally[name] = (faultTally[name] ?? 0) + 1;
-      for (const { isRunning, daemon } of [fleet.collector, ...fleet.agents]) assert.ok(isRunning, daemon.stderr());
+      for (const { isRunning } of [fleet.collector, ...fleet.agents]) assert.ok(isRunning, 'a daemon has ended');
     }
     await writing;
     await Promise.all([fleet.collector, ...fleet.agents].map((machine) => machine.failWrites()));
     return { accepted: total * 4, ...(await audit(fleet, writers, total)), faults: faultTally };
+  } catch (error) {
+    throw new Error(describeFailure(error, fleet, history), { cause: error });
   } finally {
     done = Infinity;
     fleet.proxy.stop();

@@ -1,6 +1,5 @@
+import { reservedAddress } from './ports.ts';
 import { type RunOptions, scratchFolder, startWaxlog, waxlogOutput } from './processes.ts';
-
-const anyPort = '127.0.0.1:0';
 
 interface DaemonOptions extends RunOptions {
   args?: string[];
@@ -9,7 +8,7 @@ interface DaemonOptions extends RunOptions {
 }
 
 async function startListening(command: string, ready: RegExp, options: DaemonOptions) {
-  const { home = scratchFolder(), args = [], address = anyPort } = options;
+  const { home = scratchFolder(), args = [], address = await reservedAddress() } = options;
   const daemon = startWaxlog([command, '--listen', address, ...args], { ...options, home });
   await daemon.waitFor(ready);
   return { ...daemon, home, address: (await daemon.waitFor(/listening on (\S+)/))[1] };

@@ -91,8 +91,8 @@ export const waxlog = (args: string[], options: RunOptions = {}) =>
 
 /** Runs waxlog, insists on status 0, and returns stdout. */
 export async function waxlogOutput(args: string[], options: RunOptions = {}) {
-  const { status, stdout, stderr } = await waxlog(args, options);
-  if (status !== 0) throw new Error(`waxlog ${args.join(' ')} ended with ${status}: ${stderr}`);
+  const { status, signal, stdout, stderr } = await waxlog(args, options);
+  if (status !== 0) throw new Error(`waxlog ${args.join(' ')} ended with ${status ?? signal}: ${stderr}`);
   return stdout;
 }
 
