@@ -1,4 +1,4 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, realpathSync, statfsSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { agentSettings, readAgentOptions } from '../../agent/settings.ts';
 import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
@@ -35,13 +35,21 @@ export const command: Command = {
       // The collector tells repeats by the agent's name, so the name outlasts a change of host name.
       const name = (known && memberOf(known.certificatePem)?.name) ?? agentOptions.name ?? defaultAgentName();
       await collector.admit(home.agent, 'agent', name);
-      started.push(await startAgent(home, agentOptions));
+      const spoolBytes = forAgent.sizeBytes('spool-size') ?? Math.min(agentOptions.spoolBytes, spoolShareBytes(home));
+      started.push(await startAgent(home, { ...agentOptions, spoolBytes }));
       const login = loadIdentity(home.client)!;
       const link = await collector.web.createLink(memberOf(login.certificatePem)!, 'localhost');
       process.stdout.write(welcome(home, login.verificationKey, link.url));
     });
   },
 };
+
+/** A spool that took the room which the store needs could never be delivered. */
+function spoolShareBytes(home: Home): number {
+  if (statSync(home.agent).dev !== statSync(home.collector).dev) return Infinity;
+  const { blocks, bsize } = statfsSync(home.agent);
+  return blocks > 0 ? Math.floor((blocks * bsize) / 16) : Infinity;
+}
 
 function welcome(home: Home, verificationKey: string, link: string): string {
   const waxlog = [...(process.env.WAXLOG_HOME ? [`WAXLOG_HOME=${shellWord(home.root)}`] : []), ownCommand()].join(' ');

@@ -16,6 +16,7 @@ import { faultIn } from '../store/leveldb/coding.ts';
 import { type FileName, holdsStore, lockName, logName, numberedFiles, tableName } from '../store/leveldb/names.ts';
 import { describeFault, openStoreFiles } from '../store/leveldb/store-files.ts';
 import { requireOpenable } from '../store/open.ts';
+import { releaseReserve } from '../store/reserve.ts';
 import { loadState, type StoreState } from '../store/state.ts';
 import { mend } from './mend.ts';
 import { leaveRepairNote } from './note.ts';
@@ -56,6 +57,7 @@ export async function repair(home: Home, onProgress: OnProgress): Promise<Repair
   if (!unlock) throw new WaxlogError('failed', `the store ${folder} is in use; stop its collector first`);
   const draftFolder = join(folder, 'repair.partial');
   try {
+    releaseReserve(folder);
     await removeFolder(draftFolder);
     await ensureFolder(realDisk, draftFolder);
     const { isChanged, ...result } = await fillDraft(home, draftFolder, onProgress);

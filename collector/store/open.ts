@@ -12,6 +12,7 @@ import { KeyFile } from '../seal/key-file.ts';
 import { nextSeal } from '../seal/next-seal.ts';
 import { type Database, openDatabase, writeBatch } from './database.ts';
 import { currentName, holdsStore } from './leveldb/names.ts';
+import { releaseReserve } from './reserve.ts';
 import { checkAtStart } from './start-check.ts';
 import { isEmpty, loadState, requireKnownFormat, treeChange } from './state.ts';
 import { Store } from './store.ts';
@@ -31,6 +32,7 @@ export async function openStore(disk: Disk, home: Home): Promise<{ store: Store;
   };
   const hasFormat = await requireOpenable(disk, home);
   if (knownId && !holdsStore(home.collector)) throw lost();
+  releaseReserve(home.collector);
   const startCheck = await checkAtStart(home.collector);
   let database: Database | undefined;
   try {

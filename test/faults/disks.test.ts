@@ -7,7 +7,7 @@ import { loadIdentity } from '../../platform/identity.ts';
 import { events } from '../../proto/events.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { roleNumber } from '../../proto/token.ts';
-import { createToken, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
+import { createToken, queryJson, queryMessages, startAgent, startCollector, startUp, sync } from '../support/fleet.ts';
 import { anyHttpPort, scrape } from '../support/monitor.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 import { startProxy } from './proxy.ts';
@@ -92,6 +92,29 @@ onSmallDisk('a flood that fills the disk goes on after a restart with --max-size
   const kept = await stored('flood');
   t.true(kept.length > 1000 && kept.join() === lines.slice(-kept.length).join());
   t.is((await waxlog(['journalctl', '--verify'], resting)).status, 0);
+});
+
+onSmallDisk('a collector starts, and can be vacuumed, on a disk whose last byte is taken', async (t) => {
+  const disk = await smallDisk(t, '32m');
+  const { collector, agent, stored } = await fleet(t, { collectorHome: disk.home });
+  const lines = linesOf(14_000);
+  await tee(agent.home, 'flood', lines).finished;
+  await collector.waitFor(/no entries are taken/);
+  await collector.stop('SIGKILL');
+  disk.fill();
+  const again = await startCollector(collector);
+  t.teardown(() => again.stop('SIGKILL'));
+  await waxlogOutput(['journalctl', '--rotate', '--vacuum-size=1K'], again);
+  await eventually(async () => (await scrape(agent)).waxlog_agent_backlog_bytes === 0);
+  t.is((await stored('flood')).at(-1), lines.at(-1));
+  t.is((await waxlog(['journalctl', '--verify'], again)).status, 0);
+});
+
+onSmallDisk("the spool of up leaves the store's room alone", async (t) => {
+  const disk = await smallDisk(t, '64m');
+  const up = await startUp({ home: disk.home, args: anyHttpPort });
+  t.teardown(() => up.stop('SIGKILL'));
+  t.like(await scrape(up), { waxlog_agent_spool_limit_bytes: 4 << 20 });
 });
 
 onSmallDisk('an agent leaves a collector whose disk fills for one that can store', async (t) => {
