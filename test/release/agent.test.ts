@@ -17,6 +17,9 @@ const asText = (lines: string[]) => lines.map((line) => `${line}\n`).join('');
 const tee = ({ home, build }, lines: string[]) =>
   waxlogOutput(['tee', '-t', 'tee'], { home, build, input: asText(lines) });
 
+const waitUntilStored = (collector, message: string) =>
+  eventually(async () => (await messagesOf(collector, `MESSAGE=${message}`)).length > 0, message);
+
 /** An agent that ends with the test. Given a stopped one, it takes over that one's home and arguments. */
 async function agentOf(t, { build }, collector, { home, args = [] } = {}) {
   const agent = await startAgent(collector, { home, build, args: [...args, ...anyHttpPort] });
@@ -44,7 +47,7 @@ async function upgradeWithBacklog(t, release, signal: string, args: string[], wr
   const old = await collectorOf(t, release);
   const oldAgent = await agentOf(t, release, old, { args });
   await write(lines[0]);
-  await eventually(async () => (await messagesOf(old, '-g', '^delivered')).length >= 100, 'the first lines');
+  await waitUntilStored(old, 'delivered 99');
   await old.stop();
   await write(lines[1]);
   await eventually(async () => (await scrape(oldAgent)).waxlog_agent_taken_entries_total >= 3100, 'the backlog');
@@ -55,7 +58,7 @@ async function upgradeWithBacklog(t, release, signal: string, args: string[], wr
 
   const collector = await collectorOf(t, today, old);
   const agent = await agentOf(t, today, collector, oldAgent);
-  await eventually(async () => (await messagesOf(collector, '-g', '^meanwhile 99$')).length > 0, 'the last line');
+  await waitUntilStored(collector, 'meanwhile 99');
   await assertNoTrouble(t, collector, agent);
   t.deepEqual(await messagesOf(collector, '-g', '^(delivered|spooled|meanwhile|last words)'), [
     ...lines[0],
@@ -161,9 +164,10 @@ releaseTest('its running tee loses no line while the collector and then the agen
   const old = await collectorOf(t, release);
   const oldAgent = await agentOf(t, release, old);
   const writer = startWaxlog(['tee', '-t', 'tee'], { home: oldAgent.home, build: release.build });
+  t.teardown(() => writer.stop('SIGKILL'));
   const writeUntilStored = async (word: string, collector) => {
     writer.child.stdin.write(asText(numbered(word, 100)));
-    await eventually(async () => (await messagesOf(collector, '-g', `^${word} 99$`)).length > 0, word);
+    await waitUntilStored(collector, `${word} 99`);
   };
   await writeUntilStored('before', old);
   await old.stop();
