@@ -5,7 +5,8 @@ import type { Settings, SettingSpec } from '../platform/settings.ts';
 import { quote } from '../proto/error.ts';
 import { gibibyte, kibibyte } from '../proto/limits.ts';
 import { faultOfName, type JoinToken, parseToken } from '../proto/token.ts';
-import { inputKinds, type StartInput } from './inputs/registry.ts';
+import type { StartInput } from './inputs/kind.ts';
+import { inputKinds } from './inputs/registry.ts';
 
 const defaultSpoolBytes = gibibyte;
 const minSpoolBytes = 64 * kibibyte;

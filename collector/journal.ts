@@ -1,12 +1,11 @@
 import type { Bytes } from '../proto/bytes.ts';
-import { decompress } from '../proto/codec.ts';
-import type { EntryList, Field } from '../proto/entry.ts';
+import type { Field } from '../proto/entry.ts';
 import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
 import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import type { Boot, Query } from '../proto/query.ts';
-import { type Result, resultBatches } from '../proto/result-frame.ts';
 import type { Stats, StatsQuery } from '../proto/stats/stats.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
+import type { Answer } from './query/answer.ts';
 
 /** Where a batch stands in its sender's stream. */
 export interface BatchPlace {
@@ -31,28 +30,6 @@ export interface Batch extends BatchPlace {
 
 /** Resolves when the batch is durable, or was so before. After one rejection it rejects every later batch. */
 export type Append = (batch: Batch) => Promise<void>;
-
-export interface AnswerFrame extends Omit<Result, 'frame'> {
-  readonly kind: 'frame';
-  readonly payload: Compressed;
-  /** The s= part of its entries' cursors, where that is not the journal's id. */
-  readonly journalId?: string;
-}
-
-export async function answerBatches(answer: AnswerFrame, journalId: string): Promise<Iterable<EntryList>> {
-  return resultBatches({ ...answer, frame: await decompress(answer.payload) }, answer.journalId ?? journalId);
-}
-
-export interface Warning {
-  readonly kind: 'warning';
-  readonly message: string;
-  /** A follower gets nothing more until the cause is gone. */
-  readonly isWaiting?: boolean;
-  /** Set if a vacuum took the entries, so that no later query can find them. */
-  readonly vacuumedCount?: number;
-}
-
-export type Answer = AnswerFrame | { readonly kind: 'caught-up'; readonly cursor: string } | Warning;
 
 /** All that ingest and query ask of a store. */
 export interface Journal {

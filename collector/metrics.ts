@@ -6,7 +6,7 @@ import type { Fleet } from './fleet/fleet.ts';
 import { fleetMetrics } from './fleet/metrics.ts';
 import type { Sealer } from './seal/sealer.ts';
 import type { IngestTotals } from './services/ingest.ts';
-import { folderBytes } from './store/space.ts';
+import { folderBytes } from './store/folder-size.ts';
 import type { Store } from './store/store.ts';
 import type { Trail } from './trail.ts';
 

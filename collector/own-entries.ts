@@ -2,12 +2,10 @@ import { monotonicUs, nowUs } from '../platform/clock.ts';
 import { readHostFields } from '../platform/host.ts';
 import { auditIdentifier, auditSender } from '../proto/audit.ts';
 import { type Field, fieldValue } from '../proto/entry.ts';
+import { collectorName } from '../proto/events.ts';
 import { encodeFrame } from '../proto/frame/builder.ts';
 import { decodeFrame } from '../proto/frame/decode.ts';
 import type { ReceivedFrame } from '../proto/store/block.ts';
-
-/** No certificate can have this name, because names have no colon. */
-export const collectorName = 'waxlog:collector';
 
 /** A frame in which the collector says something about itself. */
 export function ownFrame(fields: readonly Field[]): ReceivedFrame {

@@ -42,3 +42,6 @@ export function gapFields(reason: string, entryCount?: number, sender?: string):
   const whose: Record<string, string> = sender === undefined ? {} : { WAXLOG_SENDER: sender };
   return eventFields('gap', `${subject} lost: ${reason}`, { WAXLOG_REASON: reason, ...count, ...whose });
 }
+
+/** No certificate can have this name, because names have no colon. */
+export const collectorName = 'waxlog:collector';

@@ -2,14 +2,15 @@ import { join } from 'node:path';
 import { removeFolder } from '../../collector/store/copy.ts';
 import { openDatabase } from '../../collector/store/database.ts';
 import { type Generation, generationName, listGenerations } from '../../collector/store/generations.ts';
+import { loadState } from '../../collector/store/load-state.ts';
 import { findStore } from '../../collector/store/offline.ts';
-import { loadState } from '../../collector/store/state.ts';
 import { ensureFolder, realDisk, replaceFile } from '../../platform/disk.ts';
 import type { Identity } from '../../platform/identity.ts';
 import { tryLock } from '../../platform/lock.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { parseVerificationKey } from '../../proto/seal/seal.ts';
 import { numberedKey } from '../../proto/store/records.ts';
+import { connectToCollector } from '../client/session.ts';
 import type { ProgressBar } from '../progress.ts';
 import { openCollectorSource } from '../verify/collector-source.ts';
 import type { RecordSource } from '../verify/records.ts';
@@ -85,7 +86,7 @@ async function fetchInto(draft: string, previous: Generation | undefined, progre
   const database = await openDatabase(draft, { create: !previous });
   let source: RecordSource | undefined;
   try {
-    source = await openCollectorSource();
+    source = await openCollectorSource(await connectToCollector());
     if (source.cluster) {
       throw new WaxlogError('failed', "a cluster's journal lies in ClickHouse; back it up with ClickHouse's own tools");
     }

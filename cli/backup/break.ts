@@ -3,7 +3,7 @@ import { KeyFile } from '../../collector/seal/key-file.ts';
 import { type EventInit, nextSeal } from '../../collector/seal/next-seal.ts';
 import { openDatabase } from '../../collector/store/database.ts';
 import { GroupCommit } from '../../collector/store/group-commit.ts';
-import { loadState } from '../../collector/store/state.ts';
+import { loadState } from '../../collector/store/load-state.ts';
 import { Store } from '../../collector/store/store.ts';
 import { realDisk } from '../../platform/disk.ts';
 import { eventFields } from '../../proto/events.ts';

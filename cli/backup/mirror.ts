@@ -1,5 +1,5 @@
-import { type Database, writeBatch } from '../../collector/store/database.ts';
-import { type KeyRange, readPage } from '../../collector/store/record-pages.ts';
+import { type Database, readPage, writeBatch } from '../../collector/store/database.ts';
+import type { KeyRange } from '../../collector/store/record-pages.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { decodeIfSound, formatKey, keyRange, treeKey } from '../../proto/store/records.ts';

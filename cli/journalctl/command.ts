@@ -1,6 +1,7 @@
 import type { Command } from '../command.ts';
 import { type Arguments, optionValues, refuseOperands } from '../options.ts';
-import { catalogAction, catalogOptionSpecs, runCatalog } from './catalog/command.ts';
+import { runCatalog } from './catalog/command.ts';
+import { catalogAction, catalogOptionSpecs } from './catalog/options.ts';
 import { listings } from './list/listings.ts';
 import {
   filterOptionSpecs,

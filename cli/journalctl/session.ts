@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { bytesFromText } from '../../proto/bytes.ts';
-import { escapeControls, WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../proto/error.ts';
 import type { JournalReader } from '../../proto/query.ts';
 import { openCollectorReader } from '../client/reader.ts';
 import { type Arguments, hasOption, optionValue, optionValues } from '../options.ts';
+import { note } from './note.ts';
 import type { OfflineReader } from './offline/open.ts';
 import type { OutputOptions } from './output/options.ts';
 import { openTerminal, type Terminal } from './output/terminal.ts';
@@ -58,8 +59,4 @@ export async function withTerminal<T>(
 export async function printText(output: OutputOptions, text: string): Promise<number> {
   await withTerminal({ ...output, pager: false }, false, (terminal) => terminal.write(bytesFromText(text)));
   return 0;
-}
-
-export function note(message: string): void {
-  console.error(`waxlog journalctl: ${escapeControls(message)}`);
 }

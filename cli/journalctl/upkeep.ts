@@ -1,9 +1,9 @@
 import { quote } from '../../proto/error.ts';
 import { formatSize, formatTime, parseSizeBytes, parseSpanUs } from '../../proto/units.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../options.ts';
+import { note } from './note.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from './option-specs.ts';
 import { parseCount } from './select/numbers.ts';
-import { note } from './session.ts';
 
 interface Bounds {
   readonly maxBytes?: number;

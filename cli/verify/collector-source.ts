@@ -1,25 +1,24 @@
 import { randomBytes } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import type { StoreRecord } from '../../collector/store/record-pages.ts';
+import type { Connection } from '../../platform/grpc/connection.ts';
 import { unreachable } from '../../platform/grpc/status.ts';
 import { within } from '../../platform/waiting.ts';
 import { bytesFromBuffer, viewAsBuffer } from '../../proto/bytes.ts';
 import {
-  RecordService,
   type ReadRecordsRequestSchema,
   type ReadRecordsResponse,
+  RecordService,
 } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import { toBigInts } from '../../proto/numbers.ts';
-import { connectToCollector } from '../client/session.ts';
 import type { ClusterSource, RecordSource } from './records.ts';
 
 const nonceBytes = 32;
 /** Time for a largest block on a slow link, and for a cluster to count its rows. */
 const answerTimeoutMs = 600_000;
 
-/** Challenges the collector that this WAXLOG_HOME is logged in to, and reads its store from then on. */
-export async function openCollectorSource(): Promise<RecordSource> {
-  const connection = await connectToCollector();
+/** Challenges a collector, and reads its store from then on. Closing the source closes the connection. */
+export async function openCollectorSource(connection: Connection): Promise<RecordSource> {
   const ended = new AbortController();
   const call = connection.duplex(RecordService.method.readRecords, ended.signal);
   const responses: AsyncIterator<ReadRecordsResponse, unknown> = call.responses[Symbol.asyncIterator]();

@@ -1,6 +1,5 @@
-import { collectorName } from '../../collector/own-entries.ts';
 import { bytesToText, sliceBytes } from '../../proto/bytes.ts';
-import { events } from '../../proto/events.ts';
+import { collectorName, events } from '../../proto/events.ts';
 import { valueAt } from '../../proto/frame/frame.ts';
 import type { ReceivedFrame } from '../../proto/store/block.ts';
 import type { JournalEvent } from './findings.ts';

@@ -1,5 +1,5 @@
 import type { Journal } from '../../collector/journal.ts';
-import type { Asked } from '../../collector/web/web.ts';
+import type { Asked } from '../../collector/web/backend.ts';
 import { nowUs } from '../../platform/clock.ts';
 import { collect } from '../../proto/batches.ts';
 import { bytesFromText } from '../../proto/bytes.ts';

@@ -1,5 +1,5 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { promises as files } from 'node:fs';
+import { existsSync, promises as files } from 'node:fs';
 import { join } from 'node:path';
 import { type Disk, ensureFolder, replaceFile } from '../../platform/disk.ts';
 import { readPem } from '../../platform/text-file.ts';
@@ -62,4 +62,11 @@ function checkedCertificate(pem: string): string {
   if (!certificate.ca) throw new Error("its certificate is not an authority's");
   if (!certificate.checkPrivateKey(createPrivateKey(pem))) throw new Error("its key is not its certificate's");
   return certificate.toString().trim();
+}
+
+/** A new authority would be this collector's alone, and would then stand in the way of the cluster's. */
+export function requireSharedAuthority(keysFolder: string): void {
+  if (existsSync(authorityPathIn(keysFolder))) return;
+  const remedy = "give --authority the keys/authority.pem of the home that ran 'waxlog cluster init'";
+  throw new WaxlogError('failed', `the collectors of a cluster share one authority, and this home has none; ${remedy}`);
 }

@@ -8,7 +8,8 @@ import { faultOfName, maxMemberNameLength, type Role, roleNumber, roleOfNumber }
 import { formatTime } from '../../proto/units.ts';
 import type { Authority } from './authority.ts';
 import type { ClockHistory } from './clock-history.ts';
-import { factOf, Facts, type Register } from './register.ts';
+import { Facts } from './facts.ts';
+import { factOf, type Register } from './register.ts';
 import { keyHashOf } from './revocations.ts';
 import { type Application, type Enrolment, spreadRevocation } from './sharing.ts';
 import { Tokens } from './tokens.ts';

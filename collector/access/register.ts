@@ -7,13 +7,13 @@ import {
   AccessFactSchema,
   type MemberRecord,
   MemberRecordSchema,
-  type TokenRecord,
   TokenRecordSchema,
   TokenUseRecordSchema,
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { encodeRecord } from '../../proto/store/records.ts';
-import type { Change } from '../store/database.ts';
+import type { Change } from '../store/records-interface.ts';
 import type { Store } from '../store/store.ts';
+import { Facts, tokenOf } from './facts.ts';
 import { readRecords } from './records.ts';
 import { keyHashOf, type Revocations } from './revocations.ts';
 import type { Sharing } from './sharing.ts';
@@ -22,25 +22,6 @@ const schemas = { token: TokenRecordSchema, use: TokenUseRecordSchema, member: M
 
 export function factOf(key: string, record: MessageInitShape<typeof AccessFactSchema>['record']): AccessFact {
   return create(AccessFactSchema, { key, record });
-}
-
-/** Tokens, their uses and members, in memory. */
-export class Facts {
-  /** By the hash of each, in hex. */
-  readonly tokens = new Map<string, TokenRecord>();
-  /** The keys of each token's uses. */
-  readonly uses = new Map<string, Set<string>>();
-  readonly members = new Map<string, MemberRecord>();
-
-  constructor(facts: Iterable<AccessFact> = []) {
-    for (const fact of facts) this.put(fact);
-  }
-
-  put({ key, record }: AccessFact): void {
-    if (record.case === 'token') this.tokens.set(key, record.value);
-    if (record.case === 'member') this.members.set(key, record.value);
-    if (record.case === 'use') this.uses.set(tokenOf(key), (this.uses.get(tokenOf(key)) ?? new Set<string>()).add(key));
-  }
 }
 
 /** All that a collector knows of who may join and who has. Facts from other collectors merge into it in any order. */
@@ -172,8 +153,6 @@ export class Register {
     return (since(known) - since(record) || tieBreak()) > 0;
   }
 }
-
-const tokenOf = (useKey: string): string => useKey.slice(0, useKey.indexOf('/'));
 
 function changeOf({ key, record }: AccessFact): Change[] {
   if (!record.case || record.case === 'revocation') return [];

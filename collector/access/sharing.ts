@@ -1,7 +1,7 @@
 import { messageOf, WaxlogError } from '../../proto/error.ts';
 import type { AccessFact } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Role } from '../../proto/token.ts';
-import type { Facts } from './register.ts';
+import type { Facts } from './facts.ts';
 
 export interface Enrolment {
   readonly name: string;

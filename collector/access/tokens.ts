@@ -3,11 +3,12 @@ import { nowUs } from '../../platform/clock.ts';
 import { toHex } from '../../proto/bytes.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import type { AccessFact, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../proto/token.ts';
 import { hashToken, isTokenId, tokenId } from '../../proto/token-id.ts';
+import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../proto/token.ts';
 import { formatTime } from '../../proto/units.ts';
 import type { ClockHistory } from './clock-history.ts';
-import { factOf, type Facts, type Register } from './register.ts';
+import type { Facts } from './facts.ts';
+import { factOf, type Register } from './register.ts';
 import { needsClickHouse, spreadRevocation } from './sharing.ts';
 
 export interface TokenTerms {

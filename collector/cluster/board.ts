@@ -1,8 +1,9 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { nowUs } from '../../platform/clock.ts';
 import { bytesFromText } from '../../proto/bytes.ts';
+import { encodeNumbers } from '../../proto/cluster/uint64.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse } from './clickhouse/client.ts';
-import { blockOf, encodeNumbers } from './clickhouse/native.ts';
+import { blockOf } from './clickhouse/native.ts';
 import { always, literal, type Sql, sql } from './clickhouse/sql.ts';
 
 export interface Post {

@@ -3,13 +3,13 @@ import { realDisk } from '../../platform/disk.ts';
 import { bytesFromBuffer, bytesFromText, bytesToText } from '../../proto/bytes.ts';
 import { codeOf, quote, WaxlogError } from '../../proto/error.ts';
 import { ClusterFormatSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import { requireSharedAuthority } from '../access/authority-file.ts';
 import { type Authority, openAuthority } from '../access/authority.ts';
 import { Board } from './board.ts';
 import type { ClickHouseAddress } from './clickhouse/address.ts';
 import { asBuffer, asNumber, type Call, ClickHouse } from './clickhouse/client.ts';
 import { type Layout, schemaStatements, schemaVersion } from './clickhouse/schema.ts';
 import { literal, sql } from './clickhouse/sql.ts';
-import { requireSharedAuthority } from './open.ts';
 
 const topic = 'format';
 /** ClickHouse itself waits three minutes for a server that is down. */

@@ -2,25 +2,44 @@ import { nowUs } from '../../platform/clock.ts';
 import { Trouble } from '../../platform/report.ts';
 import { messageOf } from '../../proto/error.ts';
 import { formatSpan, secondUs } from '../../proto/units.ts';
-import { clockRemedy, type RetentionBounds } from '../store/retention.ts';
+import { clockRemedy, type Retention, type RetentionBounds } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
-import { asNumber } from './clickhouse/client.ts';
+import type { Board } from './board.ts';
+import { asNumber, type ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
 import { sql } from './clickhouse/sql.ts';
-import type { Cluster } from './cluster.ts';
 import { dropVacuumed } from './disk.ts';
+import type { Exchange } from './exchange.ts';
+import type { Ledger } from './ledger.ts';
+import type { Mover } from './move/mover.ts';
 import { vacuumedCountOf } from './move/progress.ts';
+import type { Notices } from './notices.ts';
+import type { Peers } from './peers.ts';
+import type { SharedPolicy } from './policy.ts';
+
+interface ClusterParts {
+  readonly board: Board;
+  readonly clickhouse: ClickHouse;
+  readonly exchange: Exchange;
+  readonly ledger: Ledger;
+  readonly mover: Mover;
+  readonly notices: Notices;
+  readonly peers: Peers;
+  readonly policy: SharedPolicy;
+  readonly retention: Retention;
+  tableBytes: number;
+}
 
 /** What a collector does for the cluster every few seconds, while ClickHouse answers. */
 export class Housekeeping {
   readonly trouble = new Trouble();
-  readonly #cluster: Cluster;
+  readonly #cluster: ClusterParts;
   readonly #store: Store;
   readonly #bounds: RetentionBounds;
   /** For each chain, the entries whose partitions this collector has dropped. */
   readonly #dropped = new Map<number, number>();
 
-  constructor(cluster: Cluster, store: Store, bounds: RetentionBounds) {
+  constructor(cluster: ClusterParts, store: Store, bounds: RetentionBounds) {
     this.#cluster = cluster;
     this.#store = store;
     this.#bounds = bounds;

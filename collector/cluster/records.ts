@@ -14,8 +14,7 @@ import { numberedKey } from '../../proto/store/records.ts';
 import type { KeyRange, StoreRecord } from '../store/record-pages.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse, scanTimeoutMs } from './clickhouse/client.ts';
 import { allOf, isBetween, type Sql, sql } from './clickhouse/sql.ts';
-import type { Cluster } from './cluster.ts';
-import type { Outcome } from './errands.ts';
+import type { Errands, Outcome } from './errands.ts';
 import type { Chain, Ledger, Snapshot } from './ledger.ts';
 import { inChain } from './query/conditions.ts';
 import { readPlaces } from './query/places.ts';
@@ -42,7 +41,7 @@ export class ClusterRecords {
   readonly #call: Call;
 
   static async open(
-    { clickhouse, ledger, errands }: Cluster,
+    { clickhouse, ledger, errands }: { clickhouse: ClickHouse; ledger: Ledger; errands: Errands },
     nonce: Uint8Array,
     signal: AbortSignal,
   ): Promise<ClusterRecords> {

@@ -3,7 +3,7 @@ import { bytesToText } from '../../proto/bytes.ts';
 import { uncompressed } from '../../proto/codec.ts';
 import type { Query } from '../../proto/query.ts';
 import { encodeSequenceRun, encodeSequences } from '../../proto/result-frame.ts';
-import type { Answer, AnswerFrame } from '../journal.ts';
+import type { Answer, AnswerFrame } from './answer.ts';
 import { copyHits, type Hit, minEntriesToPassOn } from './hits.ts';
 import { search, startOf } from './search.ts';
 import type { BlockRange, BlockSource } from './source.ts';

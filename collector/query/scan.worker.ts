@@ -1,10 +1,10 @@
 import { parentPort } from 'node:worker_threads';
 import { Condition } from '../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../proto/error.ts';
-import type { AnswerFrame } from '../journal.ts';
 import { type BlockRecords, storeSource } from '../store/block-reader.ts';
 import { SummaryCache } from '../store/summary-cache.ts';
 import { answerQuery } from './answer-frames.ts';
+import type { AnswerFrame } from './answer.ts';
 import { listBoots } from './boots.ts';
 import { countEntries } from './count.ts';
 import { listFieldNames, listFieldValues } from './listings.ts';

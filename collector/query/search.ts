@@ -2,7 +2,7 @@ import { parseCursor } from '../../proto/cursor.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import type { Query } from '../../proto/query.ts';
 import { firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import type { Warning } from '../journal.ts';
+import type { Warning } from './answer.ts';
 import type { Hit } from './hits.ts';
 import { defaultMergeBytes, type Listing, mergeBlocks, type Span } from './merge.ts';
 import { Scanner } from './scan.ts';

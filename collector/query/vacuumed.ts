@@ -1,7 +1,7 @@
 import { formatCursor, parseCursor } from '../../proto/cursor.ts';
 import type { Query } from '../../proto/query.ts';
 import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import type { Warning } from '../journal.ts';
+import type { Warning } from './answer.ts';
 import type { BlockRange } from './source.ts';
 
 // What a reader is told when a vacuum overtakes it, and the cursor that spares it being told of what it has seen.

@@ -1,7 +1,8 @@
 import { mebibyte } from '../../proto/limits.ts';
 import { keyRange } from '../../proto/store/records.ts';
-import { type Change, type Database, writeBatch } from '../store/database.ts';
-import { readPage, type StoreRecord } from '../store/record-pages.ts';
+import { type Database, readPage, writeBatch } from '../store/database.ts';
+import type { StoreRecord } from '../store/record-pages.ts';
+import type { Change } from '../store/records-interface.ts';
 
 /** Each write costs a sync. */
 const batchBytes = 4 * mebibyte;

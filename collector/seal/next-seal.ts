@@ -13,7 +13,7 @@ import {
   sealVersion,
 } from '../../proto/seal/seal.ts';
 import { chainKey, encodeRecord, numberedKey } from '../../proto/store/records.ts';
-import type { Change } from '../store/database.ts';
+import type { Change } from '../store/records-interface.ts';
 import type { StoreState } from '../store/state.ts';
 import type { SealKey } from './key-file.ts';
 

@@ -3,7 +3,7 @@ import { WaxlogError } from '../../proto/error.ts';
 import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { findEvent, type OpenedSeal } from '../../proto/seal/seal.ts';
 import { secondUs } from '../../proto/units.ts';
-import type { Change } from '../store/database.ts';
+import type { Change } from '../store/records-interface.ts';
 import type { Store } from '../store/store.ts';
 import type { KeyFile, SealKey } from './key-file.ts';
 import { type EventInit, nextSeal } from './next-seal.ts';

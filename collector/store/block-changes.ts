@@ -4,7 +4,7 @@ import { encodeErrors } from '../../proto/store/errors.ts';
 import { numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import { encodeSummary } from '../../proto/store/summary.ts';
-import type { Change } from './database.ts';
+import type { Change } from './records-interface.ts';
 
 export interface NewBlock {
   readonly head: BlockHead;

@@ -11,7 +11,7 @@ import {
 } from '../../proto/store/stored-frame.ts';
 import { Summary } from '../../proto/store/summary-reader.ts';
 import type { BlockRange, BlockSource } from '../query/source.ts';
-import type { Records } from './database.ts';
+import type { Records } from './records-interface.ts';
 import { SummaryCache } from './summary-cache.ts';
 
 /** A query that needs one block's summary or errors nearly always needs its neighbours' too. */

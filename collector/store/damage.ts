@@ -2,9 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { nowUs } from '../../platform/clock.ts';
 import { report } from '../../platform/report.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { messageOf } from '../../proto/error.ts';
 import { formatTime } from '../../proto/units.ts';
 import { describeFault, type FileFault } from './leveldb/store-files.ts';
+import { damaged } from './state.ts';
 
 /** In the store's folder. A record would not do: older verifiers call one that they do not know tampering. */
 export const damageNoteName = 'DAMAGE';
@@ -14,11 +15,6 @@ export const keptFolderName = 'damaged';
 export const keptLogPrefix = 'log-';
 
 const maxNoteLength = 500;
-
-export function damaged(cause: unknown): WaxlogError {
-  const remedy = "run 'waxlog repair', which keeps the damaged files and salvages what is whole";
-  return new WaxlogError('corrupt', `the store is damaged: ${messageOf(cause)}; ${remedy}`);
-}
 
 /** The first damage that a collector has met in its store. It outlasts restarts, until a repair. */
 export class DamageNote {

@@ -1,29 +1,10 @@
 import { ClassicLevel } from 'classic-level';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
+import { isShown, type KeyRange, pageBytes, pageRecords, type StoreRecord } from './record-pages.ts';
+import type { Change } from './records-interface.ts';
 import { tableBytesFor } from './space.ts';
 
 export type Database = ClassicLevel<string, Buffer>;
-
-export interface ValueRange {
-  readonly gt?: string;
-  readonly gte?: string;
-  readonly lt: string;
-  readonly reverse?: boolean;
-  readonly limit?: number;
-}
-
-/** All that queries need of a store. LevelDB has it, and so has `FileRecords`, which cannot write. */
-export interface Records {
-  get(key: string, options?: { fillCache: boolean }): Promise<Buffer | undefined>;
-  getMany(keys: string[], options?: { fillCache: boolean }): Promise<(Buffer | undefined)[]>;
-  values(range: ValueRange): AsyncIterable<Buffer> & { all(): Promise<Buffer[]> };
-}
-
-/** A change without a value deletes the key. */
-export interface Change {
-  readonly key: string;
-  readonly value?: Buffer;
-}
 
 /** Keys are read as latin1, so that even a key that waxlog never wrote keeps its bytes. */
 const keyEncoding = {
@@ -61,4 +42,29 @@ export function writeBatch(database: Database, changes: readonly Change[]): Prom
     value ? { type: 'put' as const, key, value } : { type: 'del' as const, key },
   );
   return database.batch(operations, { sync: true });
+}
+
+/** The first records of a range, in key order; none only if the range is empty. */
+export async function readPage(database: Database, wanted: KeyRange): Promise<StoreRecord[]> {
+  const { from, before } = wanted;
+  const range = { ...(from && { gte: from }), ...(before && { lt: before }) };
+  const iterator = database.iterator({ ...range, highWaterMarkBytes: pageBytes });
+  try {
+    for (let found = await iterator.nextv(pageRecords); found.length > 0; found = await iterator.nextv(pageRecords)) {
+      const page = found.flatMap(([key, value]) => (isShown(key, wanted) ? { key, value } : []));
+      if (page.length > 0) return page;
+    }
+    return [];
+  } catch (error) {
+    // A read past the end of a table that was cut short is an invalid argument to LevelDB.
+    const isDamage = codeOf(error) === 'LEVEL_CORRUPTION' || messageOf(error).endsWith('.ldb: Invalid argument');
+    const code = isDamage ? 'corrupt' : 'unavailable';
+    throw new WaxlogError(code, `LevelDB cannot read the store: ${messageOf(error)}`);
+  } finally {
+    await iterator.close();
+  }
+}
+
+export async function isEmpty(database: Database): Promise<boolean> {
+  return (await database.keys({ limit: 1 }).all()).length === 0;
 }

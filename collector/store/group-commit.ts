@@ -1,5 +1,5 @@
-import { auditSender } from '../../proto/audit.ts';
 import { pause } from '../../platform/waiting.ts';
+import { auditSender } from '../../proto/audit.ts';
 import { compress } from '../../proto/codec.ts';
 import type { Field } from '../../proto/entry.ts';
 import { messageOf } from '../../proto/error.ts';
@@ -10,7 +10,7 @@ import { streamKey } from '../../proto/store/records.ts';
 import type { Append, Batch } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 import { type NewBlock, newBlock } from './block-changes.ts';
-import type { Change } from './database.ts';
+import type { Change } from './records-interface.ts';
 import { changeBytes } from './space.ts';
 import { type StoreState, treeChange } from './state.ts';
 import type { Store } from './store.ts';

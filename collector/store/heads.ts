@@ -2,8 +2,8 @@ import { codeOf } from '../../proto/error.ts';
 import { blockHead, decodeBlock, decodeHead } from '../../proto/store/block.ts';
 import { keyRange, numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import type { Records } from './database.ts';
 import { holesIn } from './holes.ts';
+import type { Records } from './records-interface.ts';
 
 /** In order of arrival. A head only repeats its block, so a damaged one need cost nothing. --verify reports it. */
 export async function loadHeads(database: Records, entryCount: number): Promise<BlockHead[]> {

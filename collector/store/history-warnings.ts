@@ -4,8 +4,9 @@ import { declaresBreak } from '../../proto/seal/link.ts';
 import { findEvent, openSeal } from '../../proto/seal/seal.ts';
 import { decodeIfSound, keyRange, numberedKey } from '../../proto/store/records.ts';
 import { formatTime } from '../../proto/units.ts';
+import { readPage } from './database.ts';
 import { describeHole, findHoles, type Hole } from './holes.ts';
-import { readPage, type StoreRecord } from './record-pages.ts';
+import type { StoreRecord } from './record-pages.ts';
 import type { Store } from './store.ts';
 
 /** Of each kind, the newest. */

@@ -1,15 +1,9 @@
-import { createHash } from 'node:crypto';
-import { report } from '../../platform/report.ts';
-import { messageOf } from '../../proto/error.ts';
-import { gapFields } from '../../proto/events.ts';
 import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { findEvent, openSeal } from '../../proto/seal/seal.ts';
 import { decodeIfSound, keyRange, numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import { formatTime } from '../../proto/units.ts';
-import type { Append } from '../journal.ts';
-import { collectorName, ownFrame } from '../own-entries.ts';
-import type { Records } from './database.ts';
+import type { Records } from './records-interface.ts';
 import type { StoreState } from './state.ts';
 
 /** Entries that no block holds. */
@@ -56,17 +50,4 @@ export function describeHole({ first, last, sinceUs, untilUs }: Hole): string {
   const times = [sinceUs && `after ${formatTime(sinceUs)}`, untilUs && `by ${formatTime(untilUs)}`].filter(Boolean);
   const entries = first === last ? `entry ${first}` : `entries ${first} to ${last}`;
   return times.length > 0 ? `${entries} (stored ${times.join(' and ')})` : entries;
-}
-
-/** Each hole gets a gap entry, in a stream named after the hole, so that later starts add no second one. */
-export async function noteHoles(holes: readonly Hole[], append: Append): Promise<void> {
-  for (const { first, last } of holes) {
-    const reason = `entries ${first} to ${last} are missing from the store's files`;
-    const streamId = createHash('sha256').update(`${first}-${last}`).digest().subarray(0, 16);
-    report(`${reason}; run 'waxlog journalctl --verify', and check the disk`);
-    const received = ownFrame(gapFields(reason, last - first + 1));
-    await append({ sender: collectorName, streamId, number: 1, received }).catch((error) =>
-      report(`their gap entry must wait for the next start: ${messageOf(error)}`),
-    );
-  }
 }

@@ -6,15 +6,15 @@ import { clusterKey, numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
 import type { BlockSource } from '../query/source.ts';
 import { blockRecords, storeSource } from './block-reader.ts';
-import { damaged } from './damage.ts';
-import type { Records } from './database.ts';
 import { FileRecords } from './file-records.ts';
 import { type Generation, listGenerations } from './generations.ts';
 import { findHoles, type Hole } from './holes.ts';
 import { holdsStore } from './leveldb/names.ts';
 import { describeFault, type FileFault, openStoreFiles } from './leveldb/store-files.ts';
+import { loadState } from './load-state.ts';
+import type { Records } from './records-interface.ts';
 import { describeStore } from './segments.ts';
-import { loadState, type StoreState } from './state.ts';
+import { damaged, type StoreState } from './state.ts';
 
 /** `directory` may be the store, the WAXLOG_HOME that holds it, or a backup, which stands for its newest generation. */
 export function findStore(directory: string): string | undefined {

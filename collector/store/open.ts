@@ -10,11 +10,12 @@ import { encodeRecord, formatKey, storeVersion } from '../../proto/store/records
 import { secondUs } from '../../proto/units.ts';
 import { KeyFile } from '../seal/key-file.ts';
 import { nextSeal } from '../seal/next-seal.ts';
-import { type Database, openDatabase, writeBatch } from './database.ts';
+import { type Database, isEmpty, openDatabase, writeBatch } from './database.ts';
 import { currentName, holdsStore } from './leveldb/names.ts';
+import { loadState } from './load-state.ts';
 import { releaseReserve } from './reserve.ts';
 import { checkAtStart } from './start-check.ts';
-import { isEmpty, loadState, requireKnownFormat, treeChange } from './state.ts';
+import { requireKnownFormat, treeChange } from './state.ts';
 import { Store } from './store.ts';
 
 export const firstPolicy = { intervalUs: BigInt(10 * secondUs), minRetentionUs: 0n };

@@ -3,7 +3,8 @@ import { promises as files, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../../proto/error.ts';
 import { mebibyte } from '../../proto/limits.ts';
-import { diskOf, fileBytes, reserveName } from './space.ts';
+import { fileBytes, reserveName } from './folder-size.ts';
+import { diskOf } from './space.ts';
 
 /** Room that no other program can take: a file without meaning, which is cut short when the store needs the room. */
 export class Reserve {

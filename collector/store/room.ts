@@ -2,8 +2,9 @@ import { pause } from '../../platform/waiting.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { gibibyte, kibibyte, mebibyte } from '../../proto/limits.ts';
 import { formatSize } from '../../proto/units.ts';
-import type { Change, Database } from './database.ts';
+import type { Database } from './database.ts';
 import { level0Tables, type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
+import type { Change } from './records-interface.ts';
 import { Reserve } from './reserve.ts';
 import { changeBytes, diskOf, tableBytesFor } from './space.ts';
 

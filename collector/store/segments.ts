@@ -1,7 +1,7 @@
 import type { JournalInfo, SegmentInfo } from '../../proto/query.ts';
 import { numberedKey } from '../../proto/store/records.ts';
 import { type BlockHead, firstBlockAfter } from '../../proto/store/stored-frame.ts';
-import { folderBytes } from './space.ts';
+import { folderBytes } from './folder-size.ts';
 import type { StoreState } from './state.ts';
 
 /** The blocks of each closed segment, then those of the open one. */

@@ -1,10 +1,7 @@
-import { existsSync, readdirSync, statfsSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { existsSync, statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { mebibyte } from '../../proto/limits.ts';
-import type { Change } from './database.ts';
-
-/** A file in the store's folder that only holds room on the disk. */
-export const reserveName = 'RESERVE';
+import type { Change } from './records-interface.ts';
 
 export function diskOf(folder: string): { freeBytes: number; sizeBytes: number } {
   const { bavail, blocks, bsize } = statfsSync(folder);
@@ -25,14 +22,4 @@ export function tableBytesFor(folder: string): number {
 
 export function changeBytes(changes: readonly Change[]): number {
   return changes.reduce((sum, { key, value }) => sum + key.length + (value?.length ?? 0), 0);
-}
-
-export function fileBytes(path: string): number {
-  return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
-}
-
-export function folderBytes(folder: string, names = /./): number {
-  return readdirSync(folder)
-    .filter((name) => name !== reserveName && names.test(name))
-    .reduce((sum, name) => sum + fileBytes(join(folder, name)), 0);
 }

@@ -5,11 +5,12 @@ import { report } from '../../platform/report.ts';
 import { codeOf } from '../../proto/error.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { copyStoreFile, syncFiles } from './copy.ts';
-import { damaged, keptFolderName, keptLogPrefix } from './damage.ts';
+import { keptFolderName, keptLogPrefix } from './damage.ts';
 import { checkTables } from './leveldb/check.ts';
 import { ReadOnlyFile } from './leveldb/file.ts';
 import { holdsStore, isLogName } from './leveldb/names.ts';
 import { describeFault, type FileFault, openStoreFiles, type StoreFiles } from './leveldb/store-files.ts';
+import { damaged } from './state.ts';
 
 /** About a second's reading. A larger store is checked while the collector already serves. */
 const maxAwaitedBytes = 256 * mebibyte;

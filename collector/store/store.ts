@@ -2,10 +2,12 @@ import { Trouble } from '../../platform/report.ts';
 import { Condition, Serial } from '../../platform/waiting.ts';
 import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
 import { DamageNote } from './damage.ts';
-import { type Change, type Database, openDatabase, writeBatch } from './database.ts';
+import { type Database, openDatabase, writeBatch } from './database.ts';
+import { loadState } from './load-state.ts';
+import type { Change } from './records-interface.ts';
 import { Room } from './room.ts';
 import { nothingFound, type StartCheck } from './start-check.ts';
-import { loadState, type StoreState, treeChange } from './state.ts';
+import { type StoreState, treeChange } from './state.ts';
 
 /** The open store: one writer at a time, any number of readers. */
 export class Store {

@@ -3,10 +3,10 @@ import type { Member } from '../../platform/identity.ts';
 import { dayUs, secondUs } from '../../proto/units.ts';
 import { Quota } from '../services/shares.ts';
 import type { Agents, Status } from './api.ts';
+import type { Backend } from './backend.ts';
 import { overview } from './overview.ts';
 import { newsAfter, pageBefore } from './rows.ts';
 import { malformed, resolveSearch } from './search.ts';
-import type { Backend } from './web.ts';
 
 /** A tab runs up to three at once. */
 const maxSearches = { total: 32, each: 8 };

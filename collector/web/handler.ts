@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { report } from '../../platform/report.ts';
 import { type ErrorCode, messageOf, WaxlogError } from '../../proto/error.ts';
 import { kibibyte } from '../../proto/limits.ts';
+import type { Backend } from './backend.ts';
 import { Api } from './calls.ts';
 import { Logins } from './logins.ts';
 import type { Passes } from './sessions.ts';
-import type { Backend } from './web.ts';
 
 /** A search with all its filters. */
 const maxBodyBytes = 64 * kibibyte;

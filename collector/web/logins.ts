@@ -3,8 +3,8 @@ import type { Member } from '../../platform/identity.ts';
 import { WaxlogError } from '../../proto/error.ts';
 import { secondUs } from '../../proto/units.ts';
 import { type Calls, proofHeader } from './api.ts';
+import type { Backend } from './backend.ts';
 import { newSecret, Passes, sessionLifeUs } from './sessions.ts';
-import type { Backend } from './web.ts';
 
 /**
  * A session has two halves. Scripts cannot read the cookie. But a browser sends a cookie to every port of its host,

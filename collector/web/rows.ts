@@ -5,7 +5,8 @@ import { WaxlogError } from '../../proto/error.ts';
 import { kibibyte, mebibyte } from '../../proto/limits.ts';
 import { compilePattern } from '../../proto/pattern/compile.ts';
 import type { Query } from '../../proto/query.ts';
-import { answerBatches, type Journal } from '../journal.ts';
+import type { Journal } from '../journal.ts';
+import { answerBatches } from '../query/answer.ts';
 import type { Page, Pair, Row } from './api.ts';
 import type { Resolved } from './search.ts';
 

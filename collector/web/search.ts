@@ -5,7 +5,7 @@ import { WaxlogError } from '../../proto/error.ts';
 import { kibibyte } from '../../proto/limits.ts';
 import type { Filter } from '../../proto/query.ts';
 import type { Pair, Search } from './api.ts';
-import type { Asked, Backend } from './web.ts';
+import type { Asked, Backend } from './backend.ts';
 
 /** The line is parsed on the thread that ingests. */
 const maxLineLength = 2 * kibibyte;

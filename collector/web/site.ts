@@ -8,10 +8,10 @@ import type { Member } from '../../platform/identity.ts';
 import { report } from '../../platform/report.ts';
 import { messageOf } from '../../proto/error.ts';
 import { maxWebConnections } from '../descriptors.ts';
+import type { Backend } from './backend.ts';
 import { requestHandler } from './handler.ts';
 import { linkLifeUs, newSecret, Passes } from './sessions.ts';
 import { defaultWebPort, type WebOptions } from './settings.ts';
-import type { Backend } from './web.ts';
 
 const maxRequestMs = 10_000;
 /** A connection that has been silent this long is closed, and its search with it. */

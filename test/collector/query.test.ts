@@ -1,6 +1,6 @@
 import test from 'ava';
-import { answerBatches } from '../../collector/journal.ts';
 import { answerQuery } from '../../collector/query/answer-frames.ts';
+import { answerBatches } from '../../collector/query/answer.ts';
 import { readerOver } from '../../collector/query/reader.ts';
 import { search } from '../../collector/query/search.ts';
 import { Packer } from '../../collector/store/packer.ts';

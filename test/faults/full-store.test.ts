@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { folderBytes } from '../../collector/store/folder-size.ts';
 import { Retention } from '../../collector/store/retention.ts';
 import { storedBytesOf } from '../../collector/store/segments.ts';
-import { folderBytes } from '../../collector/store/space.ts';
 import { mebibyte } from '../../proto/limits.ts';
 import { fieldsOf } from '../support/entries.ts';
 import { eventually } from '../support/processes.ts';

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import test from 'ava';
 import { readerOver } from '../../collector/query/reader.ts';
-import { findHoles, noteHoles } from '../../collector/store/holes.ts';
+import { noteHoles } from '../../collector/store/hole-entries.ts';
+import { findHoles } from '../../collector/store/holes.ts';
 import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
 import { fieldValue } from '../../proto/entry.ts';
 import { numberedKey, streamKey } from '../../proto/store/records.ts';
@@ -13,6 +13,7 @@ import { editStore, entryOf, openSealed, verifyHome } from '../support/sealed.ts
 import { batchOf, openTestStore } from '../support/store.ts';
 import { overwrite } from './faults.ts';
 import { failingAt, FaultyFiles } from './files.ts';
+import test from 'ava';
 
 console.error = () => undefined;
 

@@ -3,8 +3,8 @@ import type { Input, Intake } from '../../input.ts';
 import { Resolver } from '../tail/resolver.ts';
 import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';
+import type { FileOptions } from './options.ts';
 import { fileParser } from './parser.ts';
-import type { FileOptions } from './kind.ts';
 
 /** All `--file` inputs share a tailer, so that a file which several match is read once. */
 export async function startFileInput(inputs: readonly FileOptions[], intake: Intake): Promise<Input> {

@@ -3,21 +3,12 @@ import { TextDecoder } from 'node:util';
 import type { SettingValue } from '../../../platform/settings.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../../proto/entry.ts';
 import { messageOf, quote } from '../../../proto/error.ts';
-import type { InputKind } from '../registry.ts';
+import type { InputKind } from '../kind.ts';
 import { growThreadPool } from '../tail/threads.ts';
+import type { FileOptions } from './options.ts';
 
 /** Leaves most of an entry's fields for the keys of a JSON line. */
 const maxGivenFields = 256;
-
-export interface FileOptions {
-  readonly pattern: string;
-  readonly tag?: string;
-  readonly fields: readonly Field[];
-  /** True joins stack traces; a pattern matches the first line of each entry. */
-  readonly multiline: boolean | RegExp;
-  readonly readsJson: boolean;
-  readonly encoding?: string;
-}
 
 type Refuse = (complaint: string) => Error;
 

@@ -9,7 +9,7 @@ import type { Intake } from '../../input.ts';
 import { familyOf } from '../tail/names.ts';
 import { type LineParser, maxHeldBytes } from '../tail/source.ts';
 import { type JoinRule, joinTraces, joinUntil } from './multiline.ts';
-import type { FileOptions } from './kind.ts';
+import type { FileOptions } from './options.ts';
 
 /** How long the last entry of a file waits for further lines. */
 const joinWaitMs = 1000;

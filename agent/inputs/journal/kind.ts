@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { quote } from '../../../proto/error.ts';
-import type { InputKind } from '../registry.ts';
+import type { InputKind } from '../kind.ts';
 
 export const journalKind: InputKind = {
   settings: [

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { readPem, readText } from '../../../platform/text-file.ts';
 import { messageOf, WaxlogError } from '../../../proto/error.ts';
 import { mebibyte } from '../../../proto/limits.ts';
-import type { ApiServer } from './kind.ts';
+import type { ApiServer } from './options.ts';
 
 /** Room for the metadata of far more pods than a node can run. */
 const maxAnswerLength = 32 * mebibyte;

@@ -8,8 +8,8 @@ import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';
 import { containerOf, logsInFolder } from './container.ts';
 import { ContainerEntries } from './entries.ts';
-import type { KubernetesOptions } from './kind.ts';
 import { PodLabels } from './labels.ts';
+import type { KubernetesOptions } from './options.ts';
 import { ContainerParser } from './parser.ts';
 import { PodWatch } from './watch.ts';
 

@@ -1,25 +1,11 @@
 import { resolve } from 'node:path';
 import type { Settings } from '../../../platform/settings.ts';
 import { quote } from '../../../proto/error.ts';
-import type { InputKind } from '../registry.ts';
+import type { InputKind } from '../kind.ts';
 import { growThreadPool } from '../tail/threads.ts';
+import type { KubernetesOptions } from './options.ts';
 
 const defaultAccountFolder = '/var/run/secrets/kubernetes.io/serviceaccount';
-
-export interface ApiServer {
-  readonly host: string;
-  readonly port: number;
-  /** Holds `token` and `ca.crt`. */
-  readonly accountFolder: string;
-}
-
-export interface KubernetesOptions {
-  readonly folders: readonly string[];
-  readonly node?: string;
-  acceptsNamespace(name: string): boolean;
-  /** Known only inside a pod. */
-  readonly apiServer?: ApiServer;
-}
 
 const dependentSettings = [
   { name: 'k8s-node', value: 'NAME', help: "This node's name (default: the host name, and no pod labels)" },

@@ -2,8 +2,8 @@ import { Trouble } from '../../../platform/report.ts';
 import { pause, retryDelayMs } from '../../../platform/waiting.ts';
 import { messageOf, WaxlogError } from '../../../proto/error.ts';
 import { ExpiredError, requestPods, statusError } from './api.ts';
-import type { ApiServer } from './kind.ts';
 import type { PodLabels, PodMetadata } from './labels.ts';
+import type { ApiServer } from './options.ts';
 
 /** The server ends a watch after this, so that a longer silence shows a dead connection. */
 const watchSeconds = 300;

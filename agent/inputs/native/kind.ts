@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { InputKind } from '../registry.ts';
+import type { InputKind } from '../kind.ts';
 
 export const nativeKind: InputKind = {
   settings: [{ name: 'journald-socket', value: 'PATH', help: "Take journald's native protocol at this socket" }],

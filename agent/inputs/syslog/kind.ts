@@ -1,4 +1,4 @@
-import type { InputKind } from '../registry.ts';
+import type { InputKind } from '../kind.ts';
 import { parseSyslogUrl } from './address.ts';
 import { readTlsOptions } from './tls-options.ts';
 

@@ -1,10 +1,11 @@
 // Decides what the new files of one family are, and what became of the missing ones.
+import { continues, readMarks } from './content-marks.ts';
 import { MovedError, withContent } from './content.ts';
 import { HangError } from './hangs.ts';
 import { couldStemFrom, isCopyOf, isOvertakenCopy, type Owned, succession, type Succession } from './kinship.ts';
 import type { Ledger } from './ledger.ts';
 import { hasUnread, type Log, type LogFile, newFile } from './log.ts';
-import { continues, type Marks, readMarks } from './marks.ts';
+import type { Marks } from './marks.ts';
 import { packingOf } from './names.ts';
 import type { Sighting } from './sighting.ts';
 

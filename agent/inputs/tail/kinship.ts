@@ -1,8 +1,9 @@
 // Tells by content whether a file that has appeared holds what was already read under another inode.
 import { mebibyte } from '../../../proto/limits.ts';
+import { continues, readMarks } from './content-marks.ts';
 import { type Content, withContent } from './content.ts';
 import type { Log, LogFile } from './log.ts';
-import { continues, fitsHead, markBytes, readMarks } from './marks.ts';
+import { fitsHead, markBytes } from './marks.ts';
 import { originsOf, packingOf } from './names.ts';
 import { differOnlyInDevice, type Sighting } from './sighting.ts';
 

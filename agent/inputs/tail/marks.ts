@@ -1,6 +1,5 @@
 import { crc32 } from 'node:zlib';
 import { kibibyte } from '../../../proto/limits.ts';
-import type { Content } from './content.ts';
 
 /** How much of a file's start, and of what precedes an offset, is compared to recognise its content. */
 export const markBytes = kibibyte;
@@ -33,18 +32,4 @@ export function fitsHead({ headBytes, headSum }: Marks, head: Buffer): boolean {
 /** `data` starts `tailBytes` before the offset. */
 export function fitsTail({ offset, tailSum }: Marks, data: Buffer): boolean {
   return data.length >= tailBytes(offset) && crc32(data.subarray(0, tailBytes(offset))) === tailSum;
-}
-
-export async function readMarks(content: Content, offset: number): Promise<Marks> {
-  const head = await content.read(0, markBytes);
-  return marksOf(offset, head, await content.read(offset - tailBytes(offset), tailBytes(offset)));
-}
-
-/** Whether reading `content` from the offset goes on with what was read before. */
-export async function continues(content: Content, marks: Marks): Promise<boolean> {
-  const length = tailBytes(marks.offset);
-  return (
-    fitsHead(marks, await content.read(0, markBytes)) &&
-    fitsTail(marks, await content.read(marks.offset - length, length))
-  );
 }

@@ -6,8 +6,8 @@ import { formatJsonListing, isJsonMode } from '../list/json.ts';
 import { readOutputOptions } from '../output/options.ts';
 import { openTerminal } from '../output/terminal.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
-import type { CatalogAction } from './command.ts';
 import { normalId } from './explain.ts';
+import type { CatalogAction } from './options.ts';
 import { headerValue } from './parse.ts';
 
 /** Files are read as they are, with no database between, so all that is left of an update is to check them. */

@@ -1,5 +1,13 @@
-import { closeSync, createReadStream, createWriteStream, fstatSync, mkdtempSync } from 'node:fs';
-import { openSync, rmSync, statSync } from 'node:fs';
+import {
+  closeSync,
+  createReadStream,
+  createWriteStream,
+  fstatSync,
+  mkdtempSync,
+  openSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -7,7 +15,7 @@ import { readerOver } from '../../../collector/query/reader.ts';
 import { messageOf, WaxlogError } from '../../../proto/error.ts';
 import { startOfFile } from '../../../proto/journal-file/reader.ts';
 import type { JournalReader } from '../../../proto/query.ts';
-import { note } from '../session.ts';
+import { note } from '../note.ts';
 import { filesJournalId, indexFiles } from './blocks.ts';
 import { entryFile } from './entry-file.ts';
 import type { Bookmark } from './merge.ts';

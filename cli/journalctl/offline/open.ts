@@ -8,7 +8,7 @@ import { expandGlob } from '../../../platform/glob.ts';
 import { type JournalListing, listJournalFiles } from '../../../platform/journal-files.ts';
 import { messageOf, WaxlogError } from '../../../proto/error.ts';
 import type { JournalReader } from '../../../proto/query.ts';
-import { note } from '../session.ts';
+import { note } from '../note.ts';
 import { openFiles } from './files.ts';
 
 const entryFileName = /\.(journal~?|export)$/;

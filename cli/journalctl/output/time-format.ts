@@ -1,18 +1,9 @@
 import { Buffer } from 'node:buffer';
 import { sixDigits } from './numbers.ts';
 import type { OutputOptions } from './options.ts';
-import { localZone, type TimeZone, utcZone, type ZonedTime } from './time-zone.ts';
-import { WallClock } from './wall-clock.ts';
+import { localZone, type TimeZone, utcZone } from './time-zone.ts';
+import { type TimePart, type TimeStyle, WallClock } from './wall-clock.ts';
 import { wordBytes } from './words.ts';
-
-type TimePart = (time: ZonedTime) => string;
-
-/** What stands before and after the minutes and seconds. */
-export interface TimeStyle {
-  readonly before: TimePart;
-  readonly after?: TimePart;
-  readonly microseconds?: boolean;
-}
 
 const weekdays = 'Sun Mon Tue Wed Thu Fri Sat'.split(' ');
 const months = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');

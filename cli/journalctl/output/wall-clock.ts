@@ -1,5 +1,4 @@
-import type { TimeStyle } from './time-format.ts';
-import { type TimeZone, toWallTime, type ZoneState } from './time-zone.ts';
+import { type TimeZone, toWallTime, type ZonedTime, type ZoneState } from './time-zone.ts';
 import { putWords, wordsOf } from './words.ts';
 
 const hourSeconds = 3600;
@@ -65,3 +64,12 @@ function putTwoDigits(target: DataView, at: number, number: number): void {
   const tens = (number / 10) | 0;
   target.setUint16(at, 0x3030 + (tens << 8) + number - tens * 10);
 }
+
+/** What stands before and after the minutes and seconds. */
+export interface TimeStyle {
+  readonly before: TimePart;
+  readonly after?: TimePart;
+  readonly microseconds?: boolean;
+}
+
+export type TimePart = (time: ZonedTime) => string;

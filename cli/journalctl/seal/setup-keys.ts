@@ -11,7 +11,7 @@ import { loginFolder } from '../../client/contexts.ts';
 import { loadLogin } from '../../client/login.ts';
 import { withCollector } from '../../client/session.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
-import { note } from '../session.ts';
+import { note } from '../note.ts';
 
 /** Without --force it prints the pinned key and asks the collector nothing, so a forger cannot hand out another. */
 export async function runSetupKeys(parsed: Arguments): Promise<number> {

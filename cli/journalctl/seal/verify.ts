@@ -5,14 +5,15 @@ import { codeOf, messageOf } from '../../../proto/error.ts';
 import { formatVerificationKey, parseVerificationKey } from '../../../proto/seal/seal.ts';
 import { currentContext, defaultContext, loginFolder, unknownContext } from '../../client/contexts.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../options.ts';
+import { ProgressBar } from '../../progress.ts';
 import { type ClusterCoverage, type ClusterTrust, sightingsOf, verifyCluster } from '../../verify/cluster/cluster.ts';
 import { Findings } from '../../verify/findings.ts';
-import { ProgressBar } from '../../progress.ts';
 import type { RecordSource } from '../../verify/records.ts';
 import { jsonReport, type Outcome, type Report, textReport, type Verdict } from '../../verify/report.ts';
 import { type Coverage, verifyStore } from '../../verify/verify.ts';
 import { readWitnessFile, writeWitnessFile } from '../../verify/witness-file.ts';
-import { note, overriddenDirectories } from '../session.ts';
+import { note } from '../note.ts';
+import { overriddenDirectories } from '../session.ts';
 
 const statusOf: Record<Verdict, number> = { intact: 0, consistent: 0, mismatch: 1, unchecked: 2 };
 
@@ -89,7 +90,10 @@ function leftOut(parsed: Arguments): string[] | undefined {
 }
 
 async function openSource(directory: string | undefined): Promise<RecordSource> {
-  if (directory === undefined) return (await import('../../verify/collector-source.ts')).openCollectorSource();
+  if (directory === undefined) {
+    const connection = await (await import('../../client/session.ts')).connectToCollector();
+    return (await import('../../verify/collector-source.ts')).openCollectorSource(connection);
+  }
   return (await import('../../verify/copy-source.ts')).openCopySource(directory);
 }
 

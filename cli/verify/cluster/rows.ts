@@ -1,7 +1,7 @@
-import { decodeNumber } from '../../../collector/cluster/clickhouse/native.ts';
 import { toHex, viewAsBuffer } from '../../../proto/bytes.ts';
 import { chainOf } from '../../../proto/cluster/cursor.ts';
 import { maxBlockEntries, maxRowBlocks, rowHash, rowHashBytes } from '../../../proto/cluster/row.ts';
+import { decodeNumber } from '../../../proto/cluster/uint64.ts';
 import { entryAt } from '../../../proto/frame/frame.ts';
 import type { BlockPlace, ChainInfo } from '../../../proto/gen/waxlog/v1/records_pb.ts';
 import { mebibyte } from '../../../proto/limits.ts';

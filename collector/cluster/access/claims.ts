@@ -1,4 +1,5 @@
-import { Facts, type Register } from '../../access/register.ts';
+import { Facts } from '../../access/facts.ts';
+import type { Register } from '../../access/register.ts';
 import type { Application, Enrolment } from '../../access/sharing.ts';
 import type { Peer } from './log.ts';
 

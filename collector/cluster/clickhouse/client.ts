@@ -1,11 +1,12 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, type ClickHouseSettings, createClient } from '@clickhouse/client';
+import { decodeNumber } from '../../../proto/cluster/uint64.ts';
 import { codeOf, messageOf, WaxlogError } from '../../../proto/error.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import { formatSize } from '../../../proto/units.ts';
 import { ByteReader } from '../../../proto/varint.ts';
 import type { ClickHouseAddress } from './address.ts';
-import { decodeNumber, encodeNative, type NativeBlock } from './native.ts';
+import { encodeNative, type NativeBlock } from './native.ts';
 import { identifier, list, type Sql, sql } from './sql.ts';
 
 /** How long a scan of entries may take, and how long anything else. A frozen server is left after that. */

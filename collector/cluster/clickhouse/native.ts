@@ -1,4 +1,5 @@
 import type { Bytes } from '../../../proto/bytes.ts';
+import { encodeNumbers } from '../../../proto/cluster/uint64.ts';
 import { ByteWriter } from '../../../proto/varint.ts';
 
 // Inserts go in ClickHouse's Native format. It is in columns, so an upload that is cut short inserts no row at all.
@@ -13,8 +14,6 @@ export interface NativeBlock {
   readonly columns: Readonly<Record<string, Column>>;
 }
 
-const wordRange = 2 ** 32;
-
 export function encodeNative({ rowCount, columns }: NativeBlock): Uint8Array[] {
   const header = new ByteWriter();
   header.unsigned(Object.keys(columns).length);
@@ -26,19 +25,6 @@ export function encodeNative({ rowCount, columns }: NativeBlock): Uint8Array[] {
     return [label.view(), ...data];
   });
   return [header.view(), ...parts].filter(({ length }) => length > 0);
-}
-
-export function encodeNumbers(values: readonly number[]): Buffer {
-  const buffer = Buffer.allocUnsafe(values.length * 8);
-  values.forEach((value, at) => {
-    buffer.writeUInt32LE(value >>> 0, at * 8);
-    buffer.writeUInt32LE(Math.floor(value / wordRange), at * 8 + 4);
-  });
-  return buffer;
-}
-
-export function decodeNumber(buffer: Buffer, at: number): number {
-  return buffer.readUInt32LE(at) + buffer.readUInt32LE(at + 4) * wordRange;
 }
 
 export function numberColumn(values: readonly number[]): Column {

@@ -6,7 +6,7 @@ import { sameBytes } from '../../../proto/bytes.ts';
 import { WaxlogError } from '../../../proto/error.ts';
 import { type Move, MoveSchema, type MoveState, MoveStateSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { clusterKey, decodeRecord, encodeRecord, keyRange, numberedKey } from '../../../proto/store/records.ts';
-import type { Change } from '../../store/database.ts';
+import type { Change } from '../../store/records-interface.ts';
 import type { Store } from '../../store/store.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { type Delivery, isPresent, nothingPresent, type Presence } from './delivery.ts';

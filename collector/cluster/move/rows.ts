@@ -1,10 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
 import { bytesFromText } from '../../../proto/bytes.ts';
 import { messageName } from '../../../proto/cluster/row.ts';
+import { encodeNumbers } from '../../../proto/cluster/uint64.ts';
 import { type Frame, slotValue, type Template } from '../../../proto/frame/frame.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import { ByteWriter } from '../../../proto/varint.ts';
-import { encodeNumbers, type NativeBlock, numberColumn } from '../clickhouse/native.ts';
+import { type NativeBlock, numberColumn } from '../clickhouse/native.ts';
 import type { OutgoingBlock } from './blocks.ts';
 
 /** An insert ends with the block that passes the first size. Only a block whose rows pass the second is split. */

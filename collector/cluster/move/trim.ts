@@ -1,7 +1,7 @@
 import { encodeHead } from '../../../proto/store/block.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../proto/store/stored-frame.ts';
 import { blockRemoval } from '../../store/block-changes.ts';
-import type { Change } from '../../store/database.ts';
+import type { Change } from '../../store/records-interface.ts';
 import { movedHeadKey } from '../../store/segments.ts';
 import type { Store } from '../../store/store.ts';
 

@@ -5,7 +5,7 @@ import { formatCursor } from '../../../proto/cursor.ts';
 import { FrameBuilder } from '../../../proto/frame/builder.ts';
 import { encodeSequences } from '../../../proto/result-frame.ts';
 import { formatSpan, formatTime, secondUs } from '../../../proto/units.ts';
-import type { Answer, AnswerFrame } from '../../journal.ts';
+import type { Answer, AnswerFrame } from '../../query/answer.ts';
 import { resumesReading, vacuumWarning } from '../../query/vacuumed.ts';
 import { sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';

@@ -4,8 +4,8 @@ import { ScanTooLarge } from '../clickhouse/client.ts';
 import { allOf, always, anyOf, isBetween, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';
 import { endOf, isCommitted, isNoRepeat } from './conditions.ts';
-import type { Place } from './page.ts';
 import { type Finding, findingsOf, type Search } from './search.ts';
+import type { Bound } from './start.ts';
 import { SegmentProgress } from './vacuumed.ts';
 
 // ClickHouse sorts all the rows that a statement selects before it gives the first. So a listing walks through time
@@ -20,10 +20,6 @@ const maxWindowRows = 50_000_000;
 const vacuumCheckMs = 100;
 
 const order = [sql`realtime_us`, sql`arrival_us`, sql`chain`, sql`sequence`];
-
-export interface Bound extends Place {
-  readonly inclusive: boolean;
-}
 
 /** Lists what lies between the bounds, by time and then by arrival. */
 export async function* walkByTime(

@@ -2,10 +2,10 @@ import { furthest, type Positions } from '../../../proto/cluster/cursor.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import type { Snapshot } from '../ledger.ts';
 import { ArrivalWalk } from './by-arrival.ts';
-import { type Bound, walkByTime } from './by-time.ts';
+import { walkByTime } from './by-time.ts';
 import { endOf } from './conditions.ts';
 import type { Finding, Run, Search } from './search.ts';
-import { type Start, startPositions, timeBound } from './start.ts';
+import { type Bound, type Start, startPositions, timeBound } from './start.ts';
 
 /** A longer tail is read twice: backwards to find where it begins, and then in order. */
 const maxHeldTailBytes = 8 * mebibyte;

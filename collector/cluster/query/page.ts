@@ -1,9 +1,9 @@
 import { type Bytes, bytesFromBuffer, detachBytes, sliceBytes } from '../../../proto/bytes.ts';
 import { messageName } from '../../../proto/cluster/row.ts';
+import { decodeNumber } from '../../../proto/cluster/uint64.ts';
 import { type Entry, type Field, internFieldName, isTimestamp, senderFieldName } from '../../../proto/entry.ts';
 import { maxStoredEntryFields } from '../../../proto/limits.ts';
 import { ByteReader } from '../../../proto/varint.ts';
-import { decodeNumber } from '../clickhouse/native.ts';
 import { type Sql, sql } from '../clickhouse/sql.ts';
 
 /** What both orders sort by. */

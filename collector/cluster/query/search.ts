@@ -6,7 +6,7 @@ import { fieldValue } from '../../../proto/entry.ts';
 import { codeOf, messageOf } from '../../../proto/error.ts';
 import { mebibyte } from '../../../proto/limits.ts';
 import type { Query } from '../../../proto/query.ts';
-import type { Warning } from '../../journal.ts';
+import type { Warning } from '../../query/answer.ts';
 import { type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { list, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Ledger } from '../ledger.ts';

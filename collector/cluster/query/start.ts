@@ -9,8 +9,8 @@ import { parseCursor } from '../../../proto/cursor.ts';
 import { WaxlogError } from '../../../proto/error.ts';
 import { allOf, anyOf, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';
-import type { Bound } from './by-time.ts';
 import { endOf } from './conditions.ts';
+import type { Place } from './page.ts';
 import { positionsBefore, readPlaces } from './places.ts';
 import type { Search } from './search.ts';
 
@@ -68,4 +68,8 @@ async function arrivalOf(
   const stretch = { chain, first: sequence, last: sequence };
   const [place] = await readPlaces(clickhouse, [stretch], { reverse: false, limit: 1 }, { signal });
   return place?.arrivalUs ?? 0;
+}
+
+export interface Bound extends Place {
+  readonly inclusive: boolean;
 }

@@ -1,12 +1,12 @@
 import { crc32 } from 'node:zlib';
-import test from 'ava';
 import { readerOver } from '../../../collector/query/reader.ts';
 import { blockRecords, storeSource } from '../../../collector/store/block-reader.ts';
+import { loadState } from '../../../collector/store/load-state.ts';
 import { headsBySegment } from '../../../collector/store/segments.ts';
-import { loadState } from '../../../collector/store/state.ts';
 import { fieldsOf, mutate, randomEntries } from '../../support/entries.ts';
 import { seededRandom } from '../../support/random.ts';
 import { editStore, entryOf, openSealed, verifyDatabase } from '../../support/sealed.ts';
+import test from 'ava';
 
 const random = seededRandom(4);
 const queries = [

@@ -3,15 +3,14 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import test from 'ava';
 import { repair } from '../../../collector/repair/repair.ts';
-import { Sealer } from '../../../collector/seal/sealer.ts';
 import { KeyFile } from '../../../collector/seal/key-file.ts';
+import { Sealer } from '../../../collector/seal/sealer.ts';
 import { openAudit } from '../../../collector/store/audit.ts';
 import { newBlock } from '../../../collector/store/block-changes.ts';
 import { openDatabase } from '../../../collector/store/database.ts';
+import { loadState } from '../../../collector/store/load-state.ts';
 import { checkAtStart } from '../../../collector/store/start-check.ts';
-import { loadState } from '../../../collector/store/state.ts';
 import { Store } from '../../../collector/store/store.ts';
 import { realDisk } from '../../../platform/disk.ts';
 import { homeAt } from '../../../platform/home.ts';
@@ -37,6 +36,7 @@ import { startCollector } from '../../support/fleet.ts';
 import { runProgram, waxlog } from '../../support/processes.ts';
 import { seededRandom } from '../../support/random.ts';
 import { copyOf, editStore, entryOf, openSealed, verifyHome, verifySource } from '../../support/sealed.ts';
+import test from 'ava';
 
 console.error = () => undefined;
 

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import test from 'ava';
 import { sightingOf } from '../../../cli/verify/witness-file.ts';
 import { nextSeal } from '../../../collector/seal/next-seal.ts';
 import { blockRemoval, newBlock } from '../../../collector/store/block-changes.ts';
 import { writeBatch } from '../../../collector/store/database.ts';
-import { loadState, treeChange } from '../../../collector/store/state.ts';
+import { loadState } from '../../../collector/store/load-state.ts';
+import { treeChange } from '../../../collector/store/state.ts';
 import { uncompressed } from '../../../proto/codec.ts';
 import { senderFieldName, textField } from '../../../proto/entry.ts';
 import { encodeFrame } from '../../../proto/frame/builder.ts';
@@ -17,6 +17,7 @@ import { decodeRecord, encodeRecord, keyRange, numberedKey } from '../../../prot
 import { encodeSummary } from '../../../proto/store/summary.ts';
 import { dayUs } from '../../../proto/units.ts';
 import { copyOf, editStore, entryOf, openSealed, verifyDatabase, verifyHome } from '../../support/sealed.ts';
+import test from 'ava';
 
 /**
  * Three segments of three frames of two entries. A segment's frames are sealed by 1, 2 and 3 (a rotation), then 4 to 6,

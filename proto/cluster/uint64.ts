@@ -1,0 +1,14 @@
+const wordRange = 2 ** 32;
+
+export function encodeNumbers(values: readonly number[]): Buffer {
+  const buffer = Buffer.allocUnsafe(values.length * 8);
+  values.forEach((value, at) => {
+    buffer.writeUInt32LE(value >>> 0, at * 8);
+    buffer.writeUInt32LE(Math.floor(value / wordRange), at * 8 + 4);
+  });
+  return buffer;
+}
+
+export function decodeNumber(buffer: Buffer, at: number): number {
+  return buffer.readUInt32LE(at) + buffer.readUInt32LE(at + 4) * wordRange;
+}
