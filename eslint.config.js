@@ -3,8 +3,8 @@ import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
 const forbiddenFolders = {
-  proto: ['platform', 'agent', 'collector', 'cli'],
-  platform: ['agent', 'collector', 'cli'],
+  proto: ['lib', 'agent', 'collector', 'cli'],
+  lib: ['agent', 'collector', 'cli'],
   agent: ['collector', 'cli'],
   collector: ['agent', 'cli'],
   cli: [],

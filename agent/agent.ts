@@ -1,11 +1,11 @@
 import { join } from 'node:path';
-import { type Disk, ensureFolder, realDisk } from '../platform/disk.ts';
-import type { Home } from '../platform/home.ts';
-import { tryLock } from '../platform/lock.ts';
-import type { Metric } from '../platform/metrics.ts';
-import { report } from '../platform/report.ts';
-import { raceAbort } from '../platform/waiting.ts';
-import { WaxlogError } from '../proto/error.ts';
+import { type Disk, ensureFolder, realDisk } from '../lib/os/disk.ts';
+import type { Home } from '../lib/os/home.ts';
+import { tryLock } from '../lib/os/lock.ts';
+import type { Metric } from '../lib/os/metrics.ts';
+import { report } from '../lib/os/report.ts';
+import { raceAbort } from '../lib/base/waiting.ts';
+import { WaxlogError } from '../lib/base/error.ts';
 import type { Input } from './input.ts';
 import { SpoolIntake } from './intake.ts';
 import type { AgentStatus } from './local/protocol.ts';

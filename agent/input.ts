@@ -1,6 +1,6 @@
-import type { Bytes } from '../proto/bytes.ts';
-import type { Entry, Field } from '../proto/entry.ts';
-import type { Template } from '../proto/frame/frame.ts';
+import type { Bytes } from '../lib/base/bytes.ts';
+import type { Entry, Field } from '../lib/formats/entry.ts';
+import type { Template } from '../lib/formats/frame/frame.ts';
 
 /** A source of entries that the agent runs. */
 export interface Input {

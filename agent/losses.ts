@@ -1,5 +1,5 @@
-import type { Field } from '../proto/entry.ts';
-import { gapFields } from '../proto/events.ts';
+import type { Field } from '../lib/formats/entry.ts';
+import { gapFields } from '../lib/formats/events.ts';
 
 /** Entries by the reason for their loss. A count is undefined where nobody can tell. */
 export type LossCounts = Map<string, number | undefined>;

@@ -1,8 +1,8 @@
-import { nowUs } from '../platform/clock.ts';
-import { Collectors } from '../platform/collectors.ts';
-import { defaultAgentName, enrol, renew } from '../platform/enrolment.ts';
-import type { Connection } from '../platform/grpc/connection.ts';
-import { diallerFor } from '../platform/grpc/dialler.ts';
+import { nowUs } from '../lib/os/clock.ts';
+import { Collectors } from '../lib/rpc/collectors.ts';
+import { defaultAgentName, enrol, renew } from '../lib/rpc/enrolment.ts';
+import type { Connection } from '../lib/rpc/grpc/connection.ts';
+import { diallerFor } from '../lib/rpc/grpc/dialler.ts';
 import {
   certificateHash,
   type Identity,
@@ -12,11 +12,11 @@ import {
   memberOf,
   renewalDueAtUs,
   saveIdentity,
-} from '../platform/identity.ts';
-import { report, Trouble } from '../platform/report.ts';
-import { pause, retryDelayMs } from '../platform/waiting.ts';
-import { codeOf, messageOf, WaxlogError } from '../proto/error.ts';
-import { formatTime } from '../proto/units.ts';
+} from '../lib/rpc/identity.ts';
+import { report, Trouble } from '../lib/os/report.ts';
+import { pause, retryDelayMs } from '../lib/base/waiting.ts';
+import { codeOf, messageOf, WaxlogError } from '../lib/base/error.ts';
+import { formatTime } from '../lib/base/units.ts';
 import type { AgentOptions } from './settings.ts';
 
 /** Timers know nothing of a suspend or a clock step. */

@@ -1,4 +1,4 @@
-import { counter, gauge, type Metric, timestamp } from '../platform/metrics.ts';
+import { counter, gauge, type Metric, timestamp } from '../lib/os/metrics.ts';
 import type { SpoolIntake } from './intake.ts';
 import type { AgentStatus } from './local/protocol.ts';
 import type { Membership } from './membership.ts';

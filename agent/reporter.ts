@@ -1,11 +1,11 @@
 import { hostname } from 'node:os';
-import { nowUs } from '../platform/clock.ts';
-import type { Connection } from '../platform/grpc/connection.ts';
-import { pause } from '../platform/waiting.ts';
-import { maxAlarmLength, reportIntervalMs } from '../proto/fleet.ts';
+import { nowUs } from '../lib/os/clock.ts';
+import type { Connection } from '../lib/rpc/grpc/connection.ts';
+import { pause } from '../lib/base/waiting.ts';
+import { maxAlarmLength, reportIntervalMs } from '../lib/rpc/fleet.ts';
 import { FleetService } from '../proto/gen/waxlog/v1/fleet_pb.ts';
-import { toBigInts } from '../proto/numbers.ts';
-import { version } from '../proto/version.ts';
+import { toBigInts } from '../lib/base/numbers.ts';
+import { version } from '../lib/base/version.ts';
 
 /** How soon the collector hears of a new connection, a loss or an alarm. */
 const checkIntervalMs = 1000;

@@ -1,10 +1,10 @@
 import { isAbsolute } from 'node:path';
-import { formatAddress, parseCollectorAddresses } from '../platform/address.ts';
-import { systemAgentSocket } from '../platform/home.ts';
-import type { Settings, SettingSpec } from '../platform/settings.ts';
-import { quote } from '../proto/error.ts';
-import { gibibyte, kibibyte } from '../proto/limits.ts';
-import { faultOfName, type JoinToken, parseToken } from '../proto/token.ts';
+import { formatAddress, parseCollectorAddresses } from '../lib/os/address.ts';
+import { systemAgentSocket } from '../lib/os/home.ts';
+import type { Settings, SettingSpec } from '../lib/os/settings.ts';
+import { quote } from '../lib/base/error.ts';
+import { gibibyte, kibibyte } from '../lib/base/limits.ts';
+import { faultOfName, type JoinToken, parseToken } from '../lib/rpc/token.ts';
 import type { StartInput } from './inputs/kind.ts';
 import { inputKinds } from './inputs/registry.ts';
 

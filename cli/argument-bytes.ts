@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { type Bytes, bytesFromText, bytesToText } from '../proto/bytes.ts';
+import { type Bytes, bytesFromText, bytesToText } from '../lib/base/bytes.ts';
 
 /** The last words of the command line as they were given. Node has replaced whatever in them was not UTF-8. */
 export function argumentBytes(words: readonly string[]): Bytes[] {

@@ -1,5 +1,5 @@
-import { quote } from '../proto/error.ts';
-import { type Arguments, type OptionSpec, usageError } from './options.ts';
+import { quote } from '../lib/base/error.ts';
+import { type Arguments, type OptionSpec, usageError } from '../lib/os/options.ts';
 
 export interface Command {
   /** What follows `waxlog NAME` in the usage line. */

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
-import { type Address, formatAddress } from '../platform/address.ts';
-import type { Home } from '../platform/home.ts';
-import type { Metric } from '../platform/metrics.ts';
-import type { Phase } from '../platform/monitor.ts';
-import { type DaemonName, Settings, type SettingSpec } from '../platform/settings.ts';
-import { type Arguments, type OptionSpec, optionValue, optionValues } from './options.ts';
+import { type Address, formatAddress } from '../lib/os/address.ts';
+import type { Home } from '../lib/os/home.ts';
+import type { Metric } from '../lib/os/metrics.ts';
+import type { Phase } from '../lib/os/monitor.ts';
+import { type DaemonName, Settings, type SettingSpec } from '../lib/os/settings.ts';
+import { type Arguments, type OptionSpec, optionValue, optionValues } from '../lib/os/options.ts';
 
 const defaultHttpPort = 7515;
 
@@ -51,12 +51,12 @@ export async function runDaemons(
   const signalled = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   // A daemon outlives whoever reads its messages.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
-  const { notifyServiceManager } = await import('../platform/notify.ts');
+  const { notifyServiceManager } = await import('../lib/os/notify.ts');
   const started: Daemon[] = [];
   let phase: Phase = 'starting';
   // First, so that a liveness probe is answered while a large store opens.
   for (const address of httpAddresses(settings)) {
-    const { serveMonitor } = await import('../platform/monitor.ts');
+    const { serveMonitor } = await import('../lib/os/monitor.ts');
     await serveMonitor(address, { phase: () => phase, metrics: () => started.flatMap((daemon) => daemon.metrics()) });
   }
   try {

@@ -1,6 +1,6 @@
-import { escapeControls, quote } from '../proto/error.ts';
-import { formatJson } from './json.ts';
-import { type Arguments, type OptionSpec, optionValue, usageError } from './options.ts';
+import { escapeControls, quote } from '../lib/base/error.ts';
+import { formatJson } from '../lib/base/json.ts';
+import { type Arguments, type OptionSpec, optionValue, usageError } from '../lib/os/options.ts';
 
 export const outputOption: OptionSpec = {
   name: 'output',

@@ -1,5 +1,5 @@
-import { descriptorLimit } from '../platform/descriptors.ts';
-import { maxMonitorConnections } from '../platform/monitor.ts';
+import { descriptorLimit } from '../lib/os/descriptors.ts';
+import { maxMonitorConnections } from '../lib/os/monitor.ts';
 import { type ServerLimits, serverLimits } from './services/limits.ts';
 
 // How the collector divides its limit of open files, so that connections never take what the store needs.

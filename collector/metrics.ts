@@ -1,14 +1,14 @@
 import { statfsSync } from 'node:fs';
-import { counter, gauge, type Metric, timestamp } from '../platform/metrics.ts';
+import { counter, gauge, type Metric, timestamp } from '../lib/os/metrics.ts';
 import type { Authority } from './access/authority.ts';
 import type { Cluster } from './cluster/cluster.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import { fleetMetrics } from './fleet/metrics.ts';
 import type { Sealer } from './seal/sealer.ts';
 import type { IngestTotals } from './services/ingest.ts';
-import { folderBytes } from './store/folder-size.ts';
+import { folderBytes } from '../lib/store/folder-size.ts';
 import type { Store } from './store/store.ts';
-import type { Trail } from './trail.ts';
+import type { Trail } from './audit-log.ts';
 
 interface Parts {
   readonly store: Store;

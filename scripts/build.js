@@ -21,7 +21,7 @@ const rareParts = new Map([
   ['cli/journalctl/seal/setup-keys.ts', 'journalctl-keys'],
   ['cli/journalctl/seal/verify.ts', 'journalctl-verify'],
   ['cli/journalctl/upkeep.ts', 'journalctl-upkeep'],
-  ['proto/pattern/compile.ts', 'pattern'],
+  ['lib/query/pattern/compile.ts', 'pattern'],
 ]);
 
 const common = {

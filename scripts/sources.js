@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
 export function sourceFiles() {
-  return ['proto', 'platform', 'agent', 'collector', 'cli']
+  return ['proto', 'lib', 'agent', 'collector', 'cli']
     .filter((folder) => existsSync(join(root, folder)))
     .flatMap((folder) => readdirSync(join(root, folder), { recursive: true }).map((path) => join(folder, path)));
 }

@@ -1,4 +1,4 @@
-import type { Settings, SettingSpec } from '../../platform/settings.ts';
+import type { Settings, SettingSpec } from '../../lib/os/settings.ts';
 import type { Input, Intake } from '../input.ts';
 import type { AtMostOnceIntake } from './at-most-once.ts';
 

@@ -1,4 +1,4 @@
-import { report } from '../../platform/report.ts';
+import { report } from '../../lib/os/report.ts';
 import { shareOf } from '../shares.ts';
 import type { AtMostOnceIntake } from './at-most-once.ts';
 

@@ -1,6 +1,6 @@
-import { Budget } from '../../platform/waiting.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
+import { Budget } from '../../lib/base/waiting.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
 
 /** A quarter of what the socket takes, so that one user cannot lock the others out. */
 const maxConnectionsPerUser = 1024;

@@ -1,6 +1,6 @@
-import { splitPrefixed } from '../../proto/batches.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { maxFrameBytes } from '../../proto/limits.ts';
+import { splitPrefixed } from '../../lib/base/batches.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { maxFrameBytes } from '../../lib/base/limits.ts';
 
 // The agent's socket speaks length, header and body, with JSON headers: loading protobuf would slow every `logger`.
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
-import { withSocketPath } from '../../platform/unix-path.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { withSocketPath } from '../../lib/os/unix-path.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import type { Input, Intake } from '../input.ts';
 import { fullShareProblem, type HasShares, shareOf } from '../shares.ts';
 import { type Allowance, Allowances } from './allowance.ts';

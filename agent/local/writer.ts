@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
-import { Condition, pause } from '../../platform/waiting.ts';
-import type { Bytes } from '../../proto/bytes.ts';
-import { type Field, fieldsProblem } from '../../proto/entry.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { FrameBuilder } from '../../proto/frame/builder.ts';
-import type { Template } from '../../proto/frame/frame.ts';
-import { mebibyte } from '../../proto/limits.ts';
+import { Condition, pause } from '../../lib/base/waiting.ts';
+import type { Bytes } from '../../lib/base/bytes.ts';
+import { type Field, fieldsProblem } from '../../lib/formats/entry.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { FrameBuilder } from '../../lib/formats/frame/builder.ts';
+import type { Template } from '../../lib/formats/frame/frame.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
 import { agentSilenceMs, connectTo, connectToAgent } from './connect.ts';
 import { encodeMessage, localProtocolVersion, readMessages, type Reply, type Transport } from './protocol.ts';
 

@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { type Disk, withFile } from '../../platform/disk.ts';
-import { report } from '../../platform/report.ts';
-import { Serial } from '../../platform/waiting.ts';
-import { codeOf, messageOf } from '../../proto/error.ts';
+import { type Disk, withFile } from '../../lib/os/disk.ts';
+import { report } from '../../lib/os/report.ts';
+import { Serial } from '../../lib/base/waiting.ts';
+import { codeOf, messageOf } from '../../lib/base/error.ts';
 import { addLoss, type LossCounts } from '../losses.ts';
 import { openTally } from './tally.ts';
 

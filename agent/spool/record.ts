@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
 import { create } from '@bufbuild/protobuf';
-import { bytesFromText, bytesToText } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { bytesFromText, bytesToText } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { type Compressed, CompressedSchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
-import { ByteReader, ByteWriter } from '../../proto/varint.ts';
+import { ByteReader, ByteWriter } from '../../lib/base/varint.ts';
 
 export interface TalliedFrame {
   readonly payload: Compressed;

@@ -1,5 +1,5 @@
-import { type Disk, ensureFolder, withFile } from '../../platform/disk.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
+import { type Disk, ensureFolder, withFile } from '../../lib/os/disk.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { applyPositions, listSpool, readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import { entriesIn } from './record.ts';
 import { readTally, saveTally, type StreamTally } from './tally.ts';

@@ -1,5 +1,5 @@
-import { type Disk, type DiskFile, withFile } from '../../platform/disk.ts';
-import { Serial } from '../../platform/waiting.ts';
+import { type Disk, type DiskFile, withFile } from '../../lib/os/disk.ts';
+import { Serial } from '../../lib/base/waiting.ts';
 import type { SpoolStream } from './files.ts';
 import { openTally, writeTally } from './tally.ts';
 

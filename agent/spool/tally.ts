@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
-import { type Disk, type DiskFile, withFile } from '../../platform/disk.ts';
-import type { Acknowledged } from '../../platform/forwarder.ts';
-import { codeOf } from '../../proto/error.ts';
+import { type Disk, type DiskFile, withFile } from '../../lib/os/disk.ts';
+import type { Acknowledged } from '../../lib/rpc/forwarder.ts';
+import { codeOf } from '../../lib/base/error.ts';
 
 /**
  * How much of a stream has been accepted. It is written after the record that it counts is synced, so it can lag

@@ -1,5 +1,5 @@
-import { toHex } from '../../proto/bytes.ts';
-import type { OpenedSeal } from '../../proto/seal/seal.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import type { OpenedSeal } from '../../lib/seal/seal.ts';
 import { Trail } from './trail.ts';
 
 /** More collectors than one agent usually meets. The chain that was witnessed longest ago is forgotten first. */

@@ -1,8 +1,8 @@
-import { codeOf, messageOf } from '../../proto/error.ts';
+import { codeOf, messageOf } from '../../lib/base/error.ts';
 import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { declaresBreak, linkFault } from '../../proto/seal/link.ts';
-import { type OpenedSeal, openSeal } from '../../proto/seal/seal.ts';
-import { formatTime } from '../../proto/units.ts';
+import { declaresBreak, linkFault } from '../../lib/seal/link.ts';
+import { type OpenedSeal, openSeal } from '../../lib/seal/seal.ts';
+import { formatTime } from '../../lib/base/units.ts';
 
 /** Seals link by hash, so the oldest claims and the newest are enough while a check is held up. */
 const maxClaims = 8;

@@ -1,5 +1,5 @@
 import { copyStoreFile, storeFileNames, syncFiles } from '../../collector/store/copy.ts';
-import { openStoreFiles } from '../../collector/store/leveldb/store-files.ts';
+import { openStoreFiles } from '../../lib/store/leveldb/store-files.ts';
 
 /** In each generation: the public half of the authority. It is written last, so it also marks a whole backup. */
 export const certificateName = 'authority-certificate.pem';

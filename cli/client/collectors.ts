@@ -1,5 +1,5 @@
-import { Collectors } from '../../platform/collectors.ts';
-import type { Identity } from '../../platform/identity.ts';
+import { Collectors } from '../../lib/rpc/collectors.ts';
+import type { Identity } from '../../lib/rpc/identity.ts';
 
 let chosen: Collectors | undefined;
 

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { Forwarder, type OutgoingFrame } from '../../platform/forwarder.ts';
-import { diallerFor } from '../../platform/grpc/dialler.ts';
-import type { Identity } from '../../platform/identity.ts';
-import { Condition } from '../../platform/waiting.ts';
-import { compress } from '../../proto/codec.ts';
-import type { Entry } from '../../proto/entry.ts';
-import { codeOf, WaxlogError } from '../../proto/error.ts';
-import { FrameBuilder } from '../../proto/frame/builder.ts';
+import { Forwarder, type OutgoingFrame } from '../../lib/rpc/forwarder.ts';
+import { diallerFor } from '../../lib/rpc/grpc/dialler.ts';
+import type { Identity } from '../../lib/rpc/identity.ts';
+import { Condition } from '../../lib/base/waiting.ts';
+import { compress } from '../../lib/formats/codec.ts';
+import type { Entry } from '../../lib/formats/entry.ts';
+import { codeOf, WaxlogError } from '../../lib/base/error.ts';
+import { FrameBuilder } from '../../lib/formats/frame/builder.ts';
 import { collectorsOf } from './collectors.ts';
 
 /** Once the collector has answered, a restart of it is waited out for this long. */

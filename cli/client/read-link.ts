@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
-import type { Collectors, Failures } from '../../platform/collectors.ts';
-import { type Dialler, targetAt } from '../../platform/dialling.ts';
-import { ReadConnection } from '../../platform/grpc/read-connection.ts';
-import type { Identity } from '../../platform/identity.ts';
-import type { Bytes } from '../../proto/bytes.ts';
-import { codeOf } from '../../proto/error.ts';
+import type { Collectors, Failures } from '../../lib/rpc/collectors.ts';
+import { type Dialler, targetAt } from '../../lib/rpc/dialling.ts';
+import { ReadConnection } from '../../lib/rpc/grpc/read-connection.ts';
+import type { Identity } from '../../lib/rpc/identity.ts';
+import type { Bytes } from '../../lib/base/bytes.ts';
+import { codeOf } from '../../lib/base/error.ts';
 import { collectorsOf } from './collectors.ts';
 
 export type ReadLink = Pick<ReadConnection, 'ready' | 'ask' | 'close'>;

@@ -1,10 +1,10 @@
-import { Trouble } from '../../platform/report.ts';
-import { pause, retryDelayMs } from '../../platform/waiting.ts';
-import { collect, mapAhead, mapEach } from '../../proto/batches.ts';
-import { formatCursor } from '../../proto/cursor.ts';
-import { codeOf, messageOf } from '../../proto/error.ts';
-import * as wire from '../../proto/query-client.ts';
-import type { JournalReader, Query, QueryEvent } from '../../proto/query.ts';
+import { Trouble } from '../../lib/os/report.ts';
+import { pause, retryDelayMs } from '../../lib/base/waiting.ts';
+import { collect, mapAhead, mapEach } from '../../lib/base/batches.ts';
+import { formatCursor } from '../../lib/formats/cursor.ts';
+import { codeOf, messageOf } from '../../lib/base/error.ts';
+import * as wire from '../../lib/rpc/query-client.ts';
+import type { JournalReader, Query, QueryEvent } from '../../lib/query/query.ts';
 import { loadLogin } from './login.ts';
 import { openReadLink, type ReadLink } from './read-link.ts';
 

@@ -1,6 +1,6 @@
-import type { Connection } from '../../platform/grpc/connection.ts';
-import { diallerFor } from '../../platform/grpc/dialler.ts';
-import type { Identity } from '../../platform/identity.ts';
+import type { Connection } from '../../lib/rpc/grpc/connection.ts';
+import { diallerFor } from '../../lib/rpc/grpc/dialler.ts';
+import type { Identity } from '../../lib/rpc/identity.ts';
 import { collectorsOf } from './collectors.ts';
 import { loadLogin } from './login.ts';
 

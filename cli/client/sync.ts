@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { askAgent, connectToAgent } from '../../agent/local/connect.ts';
-import { findHome } from '../../platform/home.ts';
+import { findHome } from '../../lib/os/home.ts';
 import { loginFolder } from './contexts.ts';
 
 /** Resolves when all that the local agent has accepted is stored and sealed. */

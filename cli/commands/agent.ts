@@ -1,8 +1,8 @@
 import { agentSettings, joinSettings, readAgentOptions } from '../../agent/settings.ts';
-import { findHome } from '../../platform/home.ts';
+import { findHome } from '../../lib/os/home.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
-import { refuseOperands } from '../options.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
 
 const specs = [...joinSettings, ...agentSettings];
 
@@ -17,7 +17,7 @@ export const command: Command = {
     const settings = readSettings('agent', specs, parsed, home);
     const options = readAgentOptions(settings);
     return runDaemons([settings], async (started) => {
-      (await import('../../platform/memory.ts')).keepMemorySmall();
+      (await import('../../lib/os/memory.ts')).keepMemorySmall();
       const { startAgent } = await import('../../agent/agent.ts');
       started.push(await startAgent(home, options));
     });

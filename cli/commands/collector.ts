@@ -1,8 +1,8 @@
 import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
-import { findHome } from '../../platform/home.ts';
+import { findHome } from '../../lib/os/home.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
-import { refuseOperands } from '../options.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
 import { readSearch } from '../web/lazy-search.ts';
 
 export const command: Command = {
@@ -16,7 +16,7 @@ export const command: Command = {
     const settings = readSettings('collector', collectorSettings, parsed, home);
     const options = readCollectorOptions(settings);
     return runDaemons([settings], async (started) => {
-      (await import('../../platform/memory.ts')).reuseFreedMemory();
+      (await import('../../lib/os/memory.ts')).reuseFreedMemory();
       const { startCollector } = await import('../../collector/collector.ts');
       started.push(await startCollector(home, options, readSearch));
     });

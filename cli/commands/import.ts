@@ -1,17 +1,17 @@
 import { createReadStream, fstatSync, statSync } from 'node:fs';
-import { nowUs } from '../../platform/clock.ts';
-import { memberOf } from '../../platform/identity.ts';
-import { bytesInPieces } from '../../proto/bytes.ts';
-import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../proto/entry.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import type { ExportOmissions } from '../../proto/export-omissions.ts';
-import { ExportParser } from '../../proto/export-parser.ts';
-import { mebibyte } from '../../proto/limits.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { memberOf } from '../../lib/rpc/identity.ts';
+import { bytesInPieces } from '../../lib/base/bytes.ts';
+import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../lib/formats/entry.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import type { ExportOmissions } from '../../lib/formats/export-omissions.ts';
+import { ExportParser } from '../../lib/formats/export-parser.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
 import { EntrySender } from '../client/entry-sender.ts';
 import { loadLogin } from '../client/login.ts';
 import { sealNow } from '../client/upkeep.ts';
 import type { Command } from '../command.ts';
-import { refuseOperands, usageError } from '../options.ts';
+import { refuseOperands, usageError } from '../../lib/os/options.ts';
 import { ProgressBar } from '../progress.ts';
 
 /** A pipe that trickles, such as `journalctl -f -o export`, has its entries sent within twice this time. */

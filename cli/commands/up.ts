@@ -2,11 +2,11 @@ import { existsSync, realpathSync, statfsSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { agentSettings, readAgentOptions } from '../../agent/settings.ts';
 import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
-import { findHome, type Home } from '../../platform/home.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { findHome, type Home } from '../../lib/os/home.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
-import { refuseOperands } from '../options.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
 import { readSearch } from '../web/lazy-search.ts';
 
 export const command: Command = {
@@ -23,8 +23,8 @@ export const command: Command = {
     return runDaemons([forCollector, forAgent], async (started) => {
       const { startCollector } = await import('../../collector/collector.ts');
       const { startAgent } = await import('../../agent/agent.ts');
-      const { defaultAgentName } = await import('../../platform/enrolment.ts');
-      const { loadIdentity, memberOf } = await import('../../platform/identity.ts');
+      const { defaultAgentName } = await import('../../lib/rpc/enrolment.ts');
+      const { loadIdentity, memberOf } = await import('../../lib/rpc/identity.ts');
       const known = loadIdentity(home.agent);
       if (known && !existsSync(home.keys) && !existsSync(home.collector)) {
         const cause = `the agent in ${home.root} belongs to the collector at ${known.collectorAddresses.join(', ')}`;

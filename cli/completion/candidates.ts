@@ -1,8 +1,8 @@
-import { facilityNumbers, priorityNames } from '../../proto/priority.ts';
+import { facilityNumbers, priorityNames } from '../../lib/formats/priority.ts';
 import { listContexts } from '../client/contexts.ts';
 import { allOptions, type Command, type CommandTable } from '../command.ts';
 import { outputModes } from '../journalctl/output/options.ts';
-import type { OptionSpec } from '../options.ts';
+import type { OptionSpec } from '../../lib/os/options.ts';
 import { askJournal } from './journal.ts';
 
 export interface Candidate {

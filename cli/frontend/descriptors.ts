@@ -1,9 +1,9 @@
 import { closeSync, read, write } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { pause } from '../../platform/waiting.ts';
-import { type Bytes, bytesToText } from '../../proto/bytes.ts';
-import { codeOf, escapeControls, messageOf } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
+import { pause } from '../../lib/base/waiting.ts';
+import { type Bytes, bytesToText } from '../../lib/base/bytes.ts';
+import { codeOf, escapeControls, messageOf } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
 import { printError } from '../print-error.ts';
 
 // process.stdin, stdout and stderr would make inherited pipes non-blocking, for every process that shares them.

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import type { Transport } from '../../agent/local/protocol.ts';
 import { JournalWriter } from '../../agent/local/writer.ts';
-import { pause } from '../../platform/waiting.ts';
-import { messageOf } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
+import { pause } from '../../lib/base/waiting.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
 import { warn } from './descriptors.ts';
 
 /** A batch for every small read would cost the agent more than the lines do, so input gathers this long. */

@@ -1,5 +1,5 @@
-import { facilityNumbers, priorityNames } from '../../proto/priority.ts';
-import { usageError } from '../options.ts';
+import { facilityNumbers, priorityNames } from '../../lib/formats/priority.ts';
+import { usageError } from '../../lib/os/options.ts';
 import { shown } from './descriptors.ts';
 
 export interface Priority {

@@ -7,7 +7,7 @@ export function dieOf(signal: NodeJS.Signals): Promise<never> {
   process.on(signal, () => undefined).removeAllListeners(signal);
   process.kill(process.pid, signal);
   // A container's first process is immune, and process.exit would wait for a thread that is blocked in a read.
-  return import('../../platform/exit.ts').then(({ exitAsIfKilled }) => exitAsIfKilled(signal));
+  return import('../../lib/os/exit.ts').then(({ exitAsIfKilled }) => exitAsIfKilled(signal));
 }
 
 /**

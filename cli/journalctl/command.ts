@@ -1,5 +1,5 @@
 import type { Command } from '../command.ts';
-import { type Arguments, optionValues, refuseOperands } from '../options.ts';
+import { type Arguments, optionValues, refuseOperands } from '../../lib/os/options.ts';
 import { runCatalog } from './catalog/command.ts';
 import { catalogAction, catalogOptionSpecs } from './catalog/options.ts';
 import { listings } from './list/listings.ts';
@@ -13,8 +13,8 @@ import {
 import { outputModeList, outputOptionSpecs, readOutputOptions } from './output/options.ts';
 import { refusedOptionSpecs, refuseSenseless } from './refusals.ts';
 import { runSealAction, sealAction, sealErrorStatus, sealOptionSpecs } from './seal/command.ts';
-import { facilityList } from './select/levels.ts';
-import { readSelection } from './select/selection.ts';
+import { facilityList } from '../../lib/selection/levels.ts';
+import { readSelection } from '../../lib/selection/selection.ts';
 import { printText } from './session.ts';
 import { showEntries } from './show/show.ts';
 import { withTextOptions } from './text-options.ts';

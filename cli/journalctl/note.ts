@@ -1,4 +1,4 @@
-import { escapeControls } from '../../proto/error.ts';
+import { escapeControls } from '../../lib/base/error.ts';
 
 export function note(message: string): void {
   console.error(`waxlog journalctl: ${escapeControls(message)}`);

@@ -1,6 +1,6 @@
-import type { OptionSpec } from '../options.ts';
-import { parseBoot } from './select/boots.ts';
-import { kubernetesOptionSpecs } from './select/kubernetes.ts';
+import type { OptionSpec } from '../../lib/os/options.ts';
+import { parseBoot } from '../../lib/selection/boots.ts';
+import { kubernetesOptionSpecs } from '../../lib/selection/kubernetes.ts';
 import { parseLines } from './show/position.ts';
 
 export const sourceOptionSpecs: readonly OptionSpec[] = [

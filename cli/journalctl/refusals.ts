@@ -1,5 +1,5 @@
-import { WaxlogError } from '../../proto/error.ts';
-import { type Arguments, hasOption, type OptionSpec, usageError } from '../options.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { type Arguments, hasOption, type OptionSpec, usageError } from '../../lib/os/options.ts';
 
 const noVolatileJournal = 'there is no volatile journal to switch to; stop the collector, and agents spool meanwhile';
 

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { bytesFromText } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import type { JournalReader } from '../../proto/query.ts';
+import { bytesFromText } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import type { JournalReader } from '../../lib/query/query.ts';
 import { openCollectorReader } from '../client/reader.ts';
-import { type Arguments, hasOption, optionValue, optionValues } from '../options.ts';
+import { type Arguments, hasOption, optionValue, optionValues } from '../../lib/os/options.ts';
 import { note } from './note.ts';
 import type { OfflineReader } from './offline/open.ts';
 import type { OutputOptions } from './output/options.ts';

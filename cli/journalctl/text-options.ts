@@ -1,5 +1,5 @@
-import { type Bytes, bytesToText } from '../../proto/bytes.ts';
-import type { Arguments } from '../options.ts';
+import { type Bytes, bytesToText } from '../../lib/base/bytes.ts';
+import type { Arguments } from '../../lib/os/options.ts';
 
 /** The operands stay bytes, so that a match can name a value that is not UTF-8. */
 export function withTextOptions({ options, operands }: Arguments): Arguments {

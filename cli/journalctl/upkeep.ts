@@ -1,9 +1,9 @@
-import { quote } from '../../proto/error.ts';
-import { formatSize, formatTime, parseSizeBytes, parseSpanUs } from '../../proto/units.ts';
-import { type Arguments, hasOption, optionValue, usageError } from '../options.ts';
+import { quote } from '../../lib/base/error.ts';
+import { formatSize, formatTime, parseSizeBytes, parseSpanUs } from '../../lib/base/units.ts';
+import { type Arguments, hasOption, optionValue, usageError } from '../../lib/os/options.ts';
 import { note } from './note.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from './option-specs.ts';
-import { parseCount } from './select/numbers.ts';
+import { parseCount } from '../../lib/selection/numbers.ts';
 
 interface Bounds {
   readonly maxBytes?: number;

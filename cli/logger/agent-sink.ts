@@ -1,8 +1,8 @@
 import type { Transport } from '../../agent/local/protocol.ts';
-import type { Bytes } from '../../proto/bytes.ts';
-import { type Field, textField } from '../../proto/entry.ts';
-import type { Template } from '../../proto/frame/frame.ts';
-import { lineBreakField } from '../../proto/lines.ts';
+import type { Bytes } from '../../lib/base/bytes.ts';
+import { type Field, textField } from '../../lib/formats/entry.ts';
+import type { Template } from '../../lib/formats/frame/frame.ts';
+import { lineBreakField } from '../../lib/formats/lines.ts';
 import { warn } from '../frontend/descriptors.ts';
 import { JournalFeed } from '../frontend/feed.ts';
 import { echo, type Formatter, loadFormatter, tagWithId } from './format.ts';
@@ -92,7 +92,7 @@ async function rfc5424Fields({ messageId, elements }: Settings): Promise<readonl
   const fields = messageId ? [{ name: 'SYSLOG_MSGID', value: messageId }] : [];
   const data = formatElements(elements);
   if (data === '') return fields;
-  const { parseRfc5424 } = await import('../../agent/inputs/syslog/rfc5424.ts');
+  const { parseRfc5424 } = await import('../../lib/formats/syslog/rfc5424.ts');
   const parsed = parseRfc5424(`1 - - - - - ${data}`, 0)?.extraFields ?? [];
   return [...fields, ...(parsed.length > 0 ? parsed : [{ name: 'SYSLOG_STRUCTURED_DATA', value: data as Bytes }])];
 }

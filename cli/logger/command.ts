@@ -1,6 +1,6 @@
 import type { Command } from '../command.ts';
 import { leaveModesAloneAtExit, warn } from '../frontend/descriptors.ts';
-import { hasOption } from '../options.ts';
+import { hasOption } from '../../lib/os/options.ts';
 import { AgentSink } from './agent-sink.ts';
 import { logEntry } from './journald.ts';
 import { logInput, openInput } from './input.ts';

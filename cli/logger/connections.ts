@@ -3,9 +3,9 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { closeSync, existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { type Bytes, bytesToBuffer, bytesToText } from '../../proto/bytes.ts';
+import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts';
 import { shown, writeAll } from '../frontend/descriptors.ts';
-import { usageError } from '../options.ts';
+import { usageError } from '../../lib/os/options.ts';
 import type { Settings } from './settings.ts';
 
 type SocketType = Settings['socketTypes'][number];
@@ -36,7 +36,7 @@ export async function openConnection({ server, socket, port, socketTypes }: Sett
 }
 
 async function openUnix(path: Bytes, type: SocketType): Promise<Connection> {
-  const descriptor = (await import('../../platform/unix-client.ts')).connectUnix(bytesToBuffer(path), type);
+  const descriptor = (await import('../../lib/os/unix-client.ts')).connectUnix(bytesToBuffer(path), type);
   return { type, send: (data) => writeAll(descriptor, data), close: () => closeSync(descriptor) };
 }
 

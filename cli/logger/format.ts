@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { type Bytes, bytesFromText, bytesToBuffer } from '../../proto/bytes.ts';
+import { type Bytes, bytesFromText, bytesToBuffer } from '../../lib/base/bytes.ts';
 import { writeAll } from '../frontend/descriptors.ts';
 import type { Message } from './messages.ts';
 import type { Settings } from './settings.ts';

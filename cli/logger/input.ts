@@ -1,6 +1,6 @@
 import { openSync } from 'node:fs';
-import { type Bytes, bytesFromBuffer, bytesToBuffer } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { type Bytes, bytesFromBuffer, bytesToBuffer } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { readChunks, reasonOf, shown, warn } from '../frontend/descriptors.ts';
 import { endingSignals, finishOnSignals } from '../frontend/signals.ts';
 import { MessageCutter } from './messages.ts';

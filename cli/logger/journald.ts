@@ -1,7 +1,7 @@
-import { type Bytes, bytesToText, sliceBytes } from '../../proto/bytes.ts';
-import { type Field, isFieldName, isTrustedName, textField } from '../../proto/entry.ts';
-import { quote, WaxlogError } from '../../proto/error.ts';
-import { maxEntryBytes } from '../../proto/limits.ts';
+import { type Bytes, bytesToText, sliceBytes } from '../../lib/base/bytes.ts';
+import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
+import { quote, WaxlogError } from '../../lib/base/error.ts';
+import { maxEntryBytes } from '../../lib/base/limits.ts';
 import { warn } from '../frontend/descriptors.ts';
 import { openFeed } from './agent-sink.ts';
 import { echo } from './format.ts';

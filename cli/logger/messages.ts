@@ -1,4 +1,4 @@
-import { type Bytes, emptyBytes, sliceBytes } from '../../proto/bytes.ts';
+import { type Bytes, emptyBytes, sliceBytes } from '../../lib/base/bytes.ts';
 import type { Settings } from './settings.ts';
 
 export interface Message {

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
-import { nowUs } from '../../platform/clock.ts';
-import { bytesFromText } from '../../proto/bytes.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { bytesFromText } from '../../lib/base/bytes.ts';
 import type { Settings } from './settings.ts';
 import { formatElements } from './structured-data.ts';
 import { isoTime } from './time.ts';
@@ -9,7 +9,7 @@ import { isoTime } from './time.ts';
 export async function loadHeader({ without, tag, id, messageId, elements }: Settings): Promise<() => string> {
   const hasTime = !without.includes('notime');
   const hasQuality = hasTime && !without.includes('notq') && !elements.some(({ id }) => id === 'timeQuality');
-  const clock = hasQuality ? await import('../../platform/clock-sync.ts') : undefined;
+  const clock = hasQuality ? await import('../../lib/os/clock-sync.ts') : undefined;
   const host = without.includes('nohost') ? '-' : bytesFromText(hostname());
   const given = formatElements(elements);
   return () => {

@@ -1,9 +1,9 @@
 import { userInfo } from 'node:os';
-import { type Bytes, bytesFromText } from '../../proto/bytes.ts';
-import { kibibyte, maxLineBytes } from '../../proto/limits.ts';
+import { type Bytes, bytesFromText } from '../../lib/base/bytes.ts';
+import { kibibyte, maxLineBytes } from '../../lib/base/limits.ts';
 import { shown, warn } from '../frontend/descriptors.ts';
 import { parsePriority } from '../frontend/priority.ts';
-import { type Arguments, hasOption, type Option, optionValue, optionValues, usageError } from '../options.ts';
+import { type Arguments, hasOption, type Option, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { type Element, readElements } from './structured-data.ts';
 
 /** RFC 3164's limit, and so the original's default. */

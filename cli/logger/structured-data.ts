@@ -1,5 +1,5 @@
 import { shown } from '../frontend/descriptors.ts';
-import { type Option, usageError } from '../options.ts';
+import { type Option, usageError } from '../../lib/os/options.ts';
 
 /** An element of RFC 5424 structured data. */
 export interface Element {

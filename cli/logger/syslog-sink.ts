@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { type Bytes, bytesToBuffer, sliceBytes } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { type Bytes, bytesToBuffer, sliceBytes } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { reasonOf, shown, warn } from '../frontend/descriptors.ts';
 import { type Connection, openConnection } from './connections.ts';
 import { echo, type Formatter, loadFormatter } from './format.ts';

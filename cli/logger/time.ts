@@ -1,4 +1,4 @@
-import { localZone, type TimeZone } from '../journalctl/output/time-zone.ts';
+import { localZone, type TimeZone } from '../../lib/os/time-zone.ts';
 
 let zone: TimeZone | undefined;
 

@@ -1,10 +1,10 @@
-import { type Bytes, bytesToText } from '../../proto/bytes.ts';
-import { priorityNames } from '../../proto/priority.ts';
-import type { Breakdown, Count, Stats } from '../../proto/stats/stats.ts';
-import { dayUs, formatSpan, minuteUs, secondUs } from '../../proto/units.ts';
+import { type Bytes, bytesToText } from '../../lib/base/bytes.ts';
+import { priorityNames } from '../../lib/formats/priority.ts';
+import type { Breakdown, Count, Stats } from '../../lib/query/stats/stats.ts';
+import { dayUs, formatSpan, minuteUs, secondUs } from '../../lib/base/units.ts';
 import type { Appearance } from '../journalctl/output/appearance.ts';
 import { escapeBytes } from '../journalctl/output/text.ts';
-import type { TimeZone } from '../journalctl/output/time-zone.ts';
+import type { TimeZone } from '../../lib/os/time-zone.ts';
 import type { Counting } from './gather.ts';
 
 const [minBarColumns, maxBarColumns] = [8, 50];

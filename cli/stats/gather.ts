@@ -1,14 +1,14 @@
-import { fieldValue } from '../../proto/entry.ts';
+import { fieldValue } from '../../lib/formats/entry.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
-import type { QueryEvent } from '../../proto/query.ts';
-import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
-import { Tally } from '../../proto/stats/tally.ts';
-import { statsFromWire, statsQueryToWire } from '../../proto/stats/wire.ts';
+import type { QueryEvent } from '../../lib/query/query.ts';
+import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
+import { Tally } from '../../lib/query/stats/counts.ts';
+import { statsFromWire, statsQueryToWire } from '../../lib/rpc/stats-wire.ts';
 import { patiently, withCollector } from '../client/session.ts';
-import { resolveSelection, type Selection } from '../journalctl/select/selection.ts';
+import { resolveSelection, type Selection } from '../../lib/selection/selection.ts';
 import { withReader } from '../journalctl/session.ts';
 import { siftedQuery } from '../journalctl/show/sift.ts';
-import { type Arguments, hasOption } from '../options.ts';
+import { type Arguments, hasOption } from '../../lib/os/options.ts';
 
 export type Counting = Pick<StatsQuery, 'by' | 'top' | 'histogram'>;
 

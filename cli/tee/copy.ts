@@ -1,6 +1,6 @@
-import { bytesToText } from '../../proto/bytes.ts';
-import { codeOf } from '../../proto/error.ts';
-import { LineSplitter } from '../../proto/lines.ts';
+import { bytesToText } from '../../lib/base/bytes.ts';
+import { codeOf } from '../../lib/base/error.ts';
+import { LineSplitter } from '../../lib/formats/lines.ts';
 import { readChunks, reasonOf, warn } from '../frontend/descriptors.ts';
 import { JournalFeed } from '../frontend/feed.ts';
 import { dieOf, endingSignals, finishOnSignals } from '../frontend/signals.ts';

@@ -1,6 +1,6 @@
 import { detectEncoding, type Encoding, endOfLines } from '../../agent/inputs/tail/encoding.ts';
-import { type Bytes, bytesFromBuffer, emptyBytes } from '../../proto/bytes.ts';
-import { maxLineBytes } from '../../proto/limits.ts';
+import { type Bytes, bytesFromBuffer, emptyBytes } from '../../lib/base/bytes.ts';
+import { maxLineBytes } from '../../lib/base/limits.ts';
 
 /** As many as `detectEncoding` looks at. */
 const headBytes = 8;

@@ -1,7 +1,7 @@
-import { emptyBytes } from '../../proto/bytes.ts';
-import type { Template } from '../../proto/frame/frame.ts';
-import { jsonEntry } from '../../proto/json-entry.ts';
-import { lineBreakField, type LineHandler } from '../../proto/lines.ts';
+import { emptyBytes } from '../../lib/base/bytes.ts';
+import type { Template } from '../../lib/formats/frame/frame.ts';
+import { jsonEntry } from '../../lib/formats/json-entry.ts';
+import { lineBreakField, type LineHandler } from '../../lib/formats/lines.ts';
 import type { JournalFeed } from '../frontend/feed.ts';
 import type { Settings } from './settings.ts';
 

@@ -1,6 +1,6 @@
 import { close, fstatSync, open, openSync, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { type Bytes, bytesToBuffer, bytesToText } from '../../proto/bytes.ts';
+import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts';
 import { writeAll } from '../frontend/descriptors.ts';
 
 export interface Output {

@@ -1,9 +1,9 @@
-import { type Bytes, sliceBytes } from '../../proto/bytes.ts';
-import { type Field, isFieldName, isTrustedName, textField } from '../../proto/entry.ts';
-import { maxFieldNameLength } from '../../proto/limits.ts';
+import { type Bytes, sliceBytes } from '../../lib/base/bytes.ts';
+import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
+import { maxFieldNameLength } from '../../lib/base/limits.ts';
 import { shown } from '../frontend/descriptors.ts';
 import { parsePriority } from '../frontend/priority.ts';
-import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../options.ts';
+import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 
 const errorModes = ['warn', 'warn-nopipe', 'exit', 'exit-nopipe'] as const;
 

@@ -1,16 +1,16 @@
 import type { Journal } from '../../collector/journal.ts';
 import type { Asked } from '../../collector/web/backend.ts';
-import { nowUs } from '../../platform/clock.ts';
-import { collect } from '../../proto/batches.ts';
-import { bytesFromText } from '../../proto/bytes.ts';
-import { quote, WaxlogError } from '../../proto/error.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { collect } from '../../lib/base/batches.ts';
+import { bytesFromText } from '../../lib/base/bytes.ts';
+import { quote, WaxlogError } from '../../lib/base/error.ts';
 import { allOptions } from '../command.ts';
 import { command as journalctl } from '../journalctl/command.ts';
 import { filterOptionSpecs } from '../journalctl/option-specs.ts';
-import { namedZone, utcZone } from '../journalctl/output/time-zone.ts';
-import { isMatchName } from '../journalctl/select/matches.ts';
-import { type Lookup, readSelection, resolveSelection } from '../journalctl/select/selection.ts';
-import { type Arguments, hasOption, type Option, parseArguments } from '../options.ts';
+import { namedZone, utcZone } from '../../lib/os/time-zone.ts';
+import { isMatchName } from '../../lib/selection/matches.ts';
+import { type Lookup, readSelection, resolveSelection } from '../../lib/selection/selection.ts';
+import { type Arguments, hasOption, type Option, parseArguments } from '../../lib/os/options.ts';
 import { splitWords } from './words.ts';
 
 /** Anything else would read the collector's files, mean its user or machine, or shape output that the page has not. */

@@ -1,4 +1,4 @@
-import { WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 
 /** Splits a line as a shell would by its quotes and backslashes. Nothing is expanded. */
 export function splitWords(line: string): string[] {

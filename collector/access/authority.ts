@@ -2,9 +2,9 @@ import 'reflect-metadata';
 import { createPrivateKey, hkdfSync, randomBytes, webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
-import { type Disk, replaceFile } from '../../platform/disk.ts';
-import { certificateHash, collectorTlsName, memberLifeUs, newKeyPem, publicKeyOf } from '../../platform/identity.ts';
-import type { Role } from '../../proto/token.ts';
+import { type Disk, replaceFile } from '../../lib/os/disk.ts';
+import { certificateHash, collectorTlsName, memberLifeUs, newKeyPem, publicKeyOf } from '../../lib/rpc/identity.ts';
+import type { Role } from '../../lib/rpc/token.ts';
 import { authorityPathIn, readAuthority } from './authority-file.ts';
 
 /** No certificate depends on the clock for its start, and only a member's does for its end. */

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Disk } from '../../platform/disk.ts';
-import type { Home } from '../../platform/home.ts';
-import { report } from '../../platform/report.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { findEvent } from '../../proto/seal/seal.ts';
+import type { Disk } from '../../lib/os/disk.ts';
+import type { Home } from '../../lib/os/home.ts';
+import { report } from '../../lib/os/report.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { findEvent } from '../../lib/seal/seal.ts';
 import type { Store } from '../store/store.ts';
 import { authorityPathIn, readAuthority } from './authority-file.ts';
 import { type Authority, openAuthority } from './authority.ts';

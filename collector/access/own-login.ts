@@ -8,13 +8,13 @@ import {
   newKeyPem,
   publicKeyOf,
   saveIdentity,
-} from '../../platform/identity.ts';
-import { tryLock } from '../../platform/lock.ts';
-import { report, Trouble } from '../../platform/report.ts';
-import { Serial } from '../../platform/waiting.ts';
-import { sameBytes } from '../../proto/bytes.ts';
-import { messageOf } from '../../proto/error.ts';
-import type { Role } from '../../proto/token.ts';
+} from '../../lib/rpc/identity.ts';
+import { tryLock } from '../../lib/os/lock.ts';
+import { report, Trouble } from '../../lib/os/report.ts';
+import { Serial } from '../../lib/base/waiting.ts';
+import { sameBytes } from '../../lib/base/bytes.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import type { Role } from '../../lib/rpc/token.ts';
 import type { Authority } from './authority.ts';
 import type { Members } from './members.ts';
 import type { Register } from './register.ts';

@@ -1,7 +1,7 @@
 import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
-import { report } from '../../platform/report.ts';
-import { messageOf } from '../../proto/error.ts';
-import { decodeRecord, keyRange } from '../../proto/store/records.ts';
+import { report } from '../../lib/os/report.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import { decodeRecord, keyRange } from '../../lib/store/records.ts';
 import type { Store } from '../store/store.ts';
 
 /** The records under `kind/`, by the rest of their keys. Damage is reported, and costs only what it touches. */

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { nowUs } from '../../platform/clock.ts';
-import { toHex } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import type { AccessFact, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { hashToken, isTokenId, tokenId } from '../../proto/token-id.ts';
-import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../proto/token.ts';
-import { formatTime } from '../../proto/units.ts';
+import { hashToken, isTokenId, tokenId } from '../../lib/rpc/token-id.ts';
+import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../lib/rpc/token.ts';
+import { formatTime } from '../../lib/base/units.ts';
 import type { ClockHistory } from './clock-history.ts';
 import type { Facts } from './facts.ts';
 import { factOf, type Register } from './register.ts';

@@ -1,4 +1,4 @@
-import { bytesFromText } from '../../proto/bytes.ts';
+import { bytesFromText } from '../../lib/base/bytes.ts';
 import { asNumber, type Call, type ClickHouse } from './clickhouse/client.ts';
 import { dropSegment, type Layout, segmentTables } from './clickhouse/schema.ts';
 import { literal, sql } from './clickhouse/sql.ts';

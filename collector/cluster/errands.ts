@@ -1,14 +1,14 @@
 import { randomInt } from 'node:crypto';
 import { create, type MessageInitShape } from '@bufbuild/protobuf';
-import { nowUs } from '../../platform/clock.ts';
-import { messageOf } from '../../proto/error.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { messageOf } from '../../lib/base/error.ts';
 import {
   type Errand,
   type ErrandResult,
   ErrandResultSchema,
   ErrandSchema,
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { minuteUs } from '../../proto/units.ts';
+import { minuteUs } from '../../lib/base/units.ts';
 import type { Chain, Ledger, Snapshot } from './ledger.ts';
 
 /** Time for the others to hear of an errand, do it, and move its seal. */

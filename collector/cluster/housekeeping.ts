@@ -1,7 +1,7 @@
-import { nowUs } from '../../platform/clock.ts';
-import { Trouble } from '../../platform/report.ts';
-import { messageOf } from '../../proto/error.ts';
-import { formatSpan, secondUs } from '../../proto/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { Trouble } from '../../lib/os/report.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import { formatSpan, secondUs } from '../../lib/base/units.ts';
 import { clockRemedy, type Retention, type RetentionBounds } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
 import type { Board } from './board.ts';

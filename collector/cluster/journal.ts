@@ -1,10 +1,10 @@
-import type { Bytes } from '../../proto/bytes.ts';
-import type { Field } from '../../proto/entry.ts';
-import { codeOf, messageOf, WaxlogError } from '../../proto/error.ts';
-import type { Boot, Query } from '../../proto/query.ts';
-import type { Stats, StatsQuery } from '../../proto/stats/stats.ts';
+import type { Bytes } from '../../lib/base/bytes.ts';
+import type { Field } from '../../lib/formats/entry.ts';
+import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
+import type { Boot, Query } from '../../lib/query/query.ts';
+import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
 import type { Append, Journal } from '../journal.ts';
-import type { Answer } from '../query/answer.ts';
+import type { Answer } from '../../lib/store/scan/answer.ts';
 import type { ClickHouse } from './clickhouse/client.ts';
 import type { Ledger, Snapshot } from './ledger.ts';
 import { answerQuery, doubtsOf } from './query/answers.ts';

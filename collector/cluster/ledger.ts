@@ -1,7 +1,7 @@
 import { create, fromBinary } from '@bufbuild/protobuf';
-import { Condition, raceAbort, Serial } from '../../platform/waiting.ts';
-import { toHex } from '../../proto/bytes.ts';
-import { chainOf } from '../../proto/cluster/cursor.ts';
+import { Condition, raceAbort, Serial } from '../../lib/base/waiting.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import { chainOf } from '../../lib/formats/cluster-cursor.ts';
 import {
   type CollectorStatus,
   CollectorStatusSchema,
@@ -9,7 +9,7 @@ import {
   MoveStateSchema,
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Repeat } from '../../proto/gen/waxlog/v1/records_pb.ts';
-import { toNumbers } from '../../proto/numbers.ts';
+import { toNumbers } from '../../lib/base/numbers.ts';
 import type { Board } from './board.ts';
 import type { Notices } from './notices.ts';
 

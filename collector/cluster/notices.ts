@@ -1,7 +1,7 @@
 import { type DescMessage, fromBinary, type MessageInitShape, type MessageShape } from '@bufbuild/protobuf';
 import { NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { checkedMessage, encodeRecord, keyRange, numberedKey, type NumberedKind } from '../../proto/store/records.ts';
-import type { Change } from '../store/records-interface.ts';
+import { checkedMessage, encodeRecord, keyRange, numberedKey, type NumberedKind } from '../../lib/store/records.ts';
+import type { Change } from '../../lib/store/key-values.ts';
 import type { Store } from '../store/store.ts';
 import type { Board } from './board.ts';
 import type { Call } from './clickhouse/client.ts';

@@ -1,5 +1,5 @@
-import { WaxlogError } from '../../proto/error.ts';
-import { clusterKey } from '../../proto/store/records.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { clusterKey } from '../../lib/store/records.ts';
 import type { Cluster, ClusterOptions, Host } from './cluster.ts';
 
 /** A single collector never loads the ClickHouse client. */

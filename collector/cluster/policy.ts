@@ -1,4 +1,4 @@
-import { nowUs } from '../../platform/clock.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import type { SealPolicy } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';

@@ -1,17 +1,17 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { toHex } from '../../proto/bytes.ts';
-import { chainOf } from '../../proto/cluster/cursor.ts';
-import { maxBlockEntries, maxRowBlocks, maxRowEntries } from '../../proto/cluster/row.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import { chainOf } from '../../lib/formats/cluster-cursor.ts';
+import { maxBlockEntries, maxRowBlocks, maxRowEntries } from '../../lib/store/cluster-row.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import type {
   ChainInfoSchema,
   ReadRecordsResponseSchema,
   SequenceRange,
 } from '../../proto/gen/waxlog/v1/records_pb.ts';
-import { mebibyte } from '../../proto/limits.ts';
-import { toBigInts } from '../../proto/numbers.ts';
-import { numberedKey } from '../../proto/store/records.ts';
-import type { KeyRange, StoreRecord } from '../store/record-pages.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { toBigInts } from '../../lib/base/numbers.ts';
+import { numberedKey } from '../../lib/store/records.ts';
+import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse, scanTimeoutMs } from './clickhouse/client.ts';
 import { allOf, isBetween, type Sql, sql } from './clickhouse/sql.ts';
 import type { Errands, Outcome } from './errands.ts';
@@ -27,7 +27,7 @@ const pageRecords = 4096;
 /** How far ahead the next blocks are looked for at first. */
 const nearEntries = 16 * maxBlockEntries;
 
-/** proto/cluster/row.ts works out the same from an entry. It covers every column that a query reads. */
+/** lib/store/cluster-row.ts works out the same from an entry. It covers every column that a query reads. */
 const rowHash = sql`SHA256(concat(toString(realtime_us), ' ', toString(monotonic_us), ' ', toString(arrival_us), ' ',
   toString(has_message), ' ', toString(length(sender)), ' ', toString(length(message)), ' ',
   toString(arrayMap(item -> length(item), fields)), sender, message, arrayStringConcat(fields)))`;

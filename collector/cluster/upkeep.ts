@@ -1,9 +1,9 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import type { ErrandResult } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { CollectorState, type DescribeResponseSchema } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import type { VacuumRequest } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { optionalNumber, toBigInts } from '../../proto/numbers.ts';
+import { optionalNumber, toBigInts } from '../../lib/base/numbers.ts';
 import type { VacuumResult } from '../store/retention.ts';
 import { boundsFromWire } from '../store/retention-wire.ts';
 import type { Cluster } from './cluster.ts';

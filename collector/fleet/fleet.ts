@@ -1,9 +1,9 @@
 import { create } from '@bufbuild/protobuf';
-import { nowUs } from '../../platform/clock.ts';
-import type { Member } from '../../platform/identity.ts';
-import type { Field } from '../../proto/entry.ts';
-import { eventFields } from '../../proto/events.ts';
-import { type MemberRow, memberRow, silencePeriods } from '../../proto/fleet.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import type { Field } from '../../lib/formats/entry.ts';
+import { eventFields } from '../../lib/formats/events.ts';
+import { type MemberRow, memberRow, silencePeriods } from '../../lib/rpc/fleet.ts';
 import {
   type AgentReport,
   type Contact,
@@ -11,9 +11,9 @@ import {
   type MemberInfo,
   MemberInfoSchema,
 } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
-import { encodeRecord } from '../../proto/store/records.ts';
-import { roleNumber } from '../../proto/token.ts';
-import { formatTime } from '../../proto/units.ts';
+import { encodeRecord } from '../../lib/store/records.ts';
+import { roleNumber } from '../../lib/rpc/token.ts';
+import { formatTime } from '../../lib/base/units.ts';
 import type { Members } from '../access/members.ts';
 import { readRecords } from '../access/records.ts';
 import type { Store } from '../store/store.ts';

@@ -1,4 +1,4 @@
-import { counter, gauge, type Metric } from '../../platform/metrics.ts';
+import { counter, gauge, type Metric } from '../../lib/os/metrics.ts';
 import type { Fleet } from './fleet.ts';
 
 /** The whole fleet's health from one scrape, with no name in it. docs/monitoring.md lists them. */

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { type ScanJob, ScanThread } from './scan-thread.ts';
 
 const maxSharedThreads = Math.min(4, availableParallelism());

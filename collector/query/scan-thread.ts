@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { Condition } from '../../platform/waiting.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import type { BlockRecords } from '../store/block-reader.ts';
-import type { BlockRange } from './source.ts';
+import { Condition } from '../../lib/base/waiting.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import type { BlockRecords } from '../../lib/store/block-reader.ts';
+import type { BlockRange } from '../../lib/store/scan/source.ts';
 import { type FromThread, movable, packRanges, type Task, type ToThread } from './tasks.ts';
 
 export interface ScanJob {

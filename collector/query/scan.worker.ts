@@ -1,14 +1,14 @@
 import { parentPort } from 'node:worker_threads';
-import { Condition } from '../../platform/waiting.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import { type BlockRecords, storeSource } from '../store/block-reader.ts';
-import { SummaryCache } from '../store/summary-cache.ts';
-import { answerQuery } from './answer-frames.ts';
-import type { AnswerFrame } from './answer.ts';
-import { listBoots } from './boots.ts';
-import { countEntries } from './count.ts';
-import { listFieldNames, listFieldValues } from './listings.ts';
-import type { BlockSource } from './source.ts';
+import { Condition } from '../../lib/base/waiting.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { type BlockRecords, storeSource } from '../../lib/store/block-reader.ts';
+import { SummaryCache } from '../../lib/store/summary-cache.ts';
+import { answerQuery } from '../../lib/store/scan/answer-frames.ts';
+import type { AnswerFrame } from '../../lib/store/scan/answer.ts';
+import { listBoots } from '../../lib/store/scan/boots.ts';
+import { countEntries } from '../../lib/store/scan/count.ts';
+import { listFieldNames, listFieldValues } from '../../lib/store/scan/listings.ts';
+import type { BlockSource } from '../../lib/store/scan/source.ts';
 import { type FromThread, movable, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
 
 /** Items that may wait for a slow reader. Two keep the thread busy while the reader takes one. */

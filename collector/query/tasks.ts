@@ -1,9 +1,9 @@
-import type { ErrorCode } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
-import type { Query } from '../../proto/query.ts';
-import type { StatsQuery } from '../../proto/stats/stats.ts';
-import type { BlockRecords } from '../store/block-reader.ts';
-import type { BlockRange } from './source.ts';
+import type { ErrorCode } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
+import type { Query } from '../../lib/query/query.ts';
+import type { StatsQuery } from '../../lib/query/stats/stats.ts';
+import type { BlockRecords } from '../../lib/store/block-reader.ts';
+import type { BlockRange } from '../../lib/store/scan/source.ts';
 
 // What the collector and its scan threads say to each other. Every message names its job.
 

@@ -6,11 +6,11 @@ import {
   encodeHead,
   placeOf,
   storedFrames,
-} from '../../proto/store/block.ts';
-import { encodeErrors, holdsErrorsOf } from '../../proto/store/errors.ts';
-import { numberedKey } from '../../proto/store/records.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import { encodeSummary } from '../../proto/store/summary.ts';
+} from '../../lib/store/block.ts';
+import { encodeErrors, holdsErrorsOf } from '../../lib/store/errors.ts';
+import { numberedKey } from '../../lib/store/records.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
+import { encodeSummary } from '../../lib/store/summary.ts';
 import { blockRemoval } from '../store/block-changes.ts';
 import type { Draft } from './draft.ts';
 import type { Spares } from './spares.ts';

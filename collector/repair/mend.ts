@@ -1,9 +1,9 @@
-import { WaxlogError } from '../../proto/error.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { decodeHead } from '../../proto/store/block.ts';
-import { decodeIfSound, encodeRecord, formatKey, storeVersion } from '../../proto/store/records.ts';
-import { lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import { requireKnownFormat } from '../store/state.ts';
+import { decodeHead } from '../../lib/store/block.ts';
+import { decodeIfSound, encodeRecord, formatKey, storeVersion } from '../../lib/store/records.ts';
+import { lastSequenceOf } from '../../lib/store/stored-frame.ts';
+import { requireKnownFormat } from '../../lib/store/state.ts';
 import { mendBlocks } from './blocks.ts';
 import type { Draft } from './draft.ts';
 import { mendSealRecords, mendSeals, sealedJournalId } from './seals.ts';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import { readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
-import { report } from '../../platform/report.ts';
-import { auditIdentifier } from '../../proto/audit.ts';
-import { messageOf } from '../../proto/error.ts';
-import { eventFields } from '../../proto/events.ts';
+import { readTextFile, realDisk, replaceFile } from '../../lib/os/disk.ts';
+import { report } from '../../lib/os/report.ts';
+import { auditIdentifier } from '../../lib/query/audit.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import { eventFields } from '../../lib/formats/events.ts';
 import type { Journal } from '../journal.ts';
 
 // A repair adds nothing to the journal. It leaves a line in this file, which the next collector stores and seals.

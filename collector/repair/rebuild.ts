@@ -1,16 +1,16 @@
 import { join } from 'node:path';
-import { realDisk, replaceFile } from '../../platform/disk.ts';
-import { mebibyte } from '../../proto/limits.ts';
-import { passesChecksum } from '../../proto/store/records.ts';
+import { realDisk, replaceFile } from '../../lib/os/disk.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { passesChecksum } from '../../lib/store/records.ts';
 import { copyStoreFile } from '../store/copy.ts';
 import { openDatabase } from '../store/database.ts';
-import { checkedVersions } from '../store/leveldb/check-table.ts';
-import { faultIn, internalKeyOf, malformed, type Version } from '../store/leveldb/coding.ts';
-import { ReadOnlyFile } from '../store/leveldb/file.ts';
-import { encodeManifest, levelCount } from '../store/leveldb/manifest.ts';
-import { currentName, type FileName, manifestName, tableName } from '../store/leveldb/names.ts';
-import { FileReader } from '../store/leveldb/reader.ts';
-import type { Table } from '../store/leveldb/store-files.ts';
+import { checkedVersions } from '../../lib/store/leveldb/check-table.ts';
+import { faultIn, internalKeyOf, malformed, type Version } from '../../lib/store/leveldb/coding.ts';
+import { ReadOnlyFile } from '../../lib/store/leveldb/file.ts';
+import { encodeManifest, levelCount } from '../../lib/store/leveldb/manifest.ts';
+import { currentName, type FileName, manifestName, tableName } from '../../lib/store/leveldb/names.ts';
+import { FileReader } from '../../lib/store/leveldb/reader.ts';
+import type { Table } from '../../lib/store/leveldb/store-files.ts';
 import { Draft } from './draft.ts';
 import { salvageFile } from './salvage.ts';
 

@@ -1,24 +1,31 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { nowUs } from '../../platform/clock.ts';
-import { ensureFolder, readTextFile, realDisk } from '../../platform/disk.ts';
-import type { Home } from '../../platform/home.ts';
-import { tryRecordLock } from '../../platform/lock.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { clusterKey } from '../../proto/store/records.ts';
-import { formatTime } from '../../proto/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { ensureFolder, readTextFile, realDisk } from '../../lib/os/disk.ts';
+import type { Home } from '../../lib/os/home.ts';
+import { tryRecordLock } from '../../lib/os/lock.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { clusterKey } from '../../lib/store/records.ts';
+import { formatTime } from '../../lib/base/units.ts';
 import { KeyFile } from '../seal/key-file.ts';
 import { removeFolder } from '../store/copy.ts';
 import { damageNoteName } from '../store/damage.ts';
-import { findHoles, type Hole } from '../store/holes.ts';
-import { checkTables } from '../store/leveldb/check.ts';
-import { faultIn } from '../store/leveldb/coding.ts';
-import { type FileName, holdsStore, lockName, logName, numberedFiles, tableName } from '../store/leveldb/names.ts';
-import { describeFault, openStoreFiles } from '../store/leveldb/store-files.ts';
-import { loadState } from '../store/load-state.ts';
+import { findHoles, type Hole } from '../../lib/store/holes.ts';
+import { checkTables } from '../../lib/store/leveldb/check.ts';
+import { faultIn } from '../../lib/store/leveldb/coding.ts';
+import {
+  type FileName,
+  holdsStore,
+  lockName,
+  logName,
+  numberedFiles,
+  tableName,
+} from '../../lib/store/leveldb/names.ts';
+import { describeFault, openStoreFiles } from '../../lib/store/leveldb/store-files.ts';
+import { loadState } from '../../lib/store/load-state.ts';
 import { requireOpenable } from '../store/open.ts';
 import { releaseReserve } from '../store/reserve.ts';
-import type { StoreState } from '../store/state.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import { mend } from './mend.ts';
 import { leaveRepairNote } from './note.ts';
 import { maxNumber, rebuild } from './rebuild.ts';

@@ -1,11 +1,11 @@
-import { kibibyte } from '../../proto/limits.ts';
-import { passesChecksum } from '../../proto/store/records.ts';
-import { batchVersions } from '../store/leveldb/batch.ts';
-import { extendCrc, faultIn, maskCrc, type Version, versionOf } from '../store/leveldb/coding.ts';
-import { maxWholeBytes, ReadOnlyFile } from '../store/leveldb/file.ts';
-import { gapContent, type LogGap, readLog } from '../store/leveldb/log.ts';
-import type { FileName } from '../store/leveldb/names.ts';
-import { uncompress } from '../store/leveldb/snappy.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
+import { passesChecksum } from '../../lib/store/records.ts';
+import { batchVersions } from '../../lib/store/leveldb/batch.ts';
+import { extendCrc, faultIn, maskCrc, type Version, versionOf } from '../../lib/store/leveldb/coding.ts';
+import { maxWholeBytes, ReadOnlyFile } from '../../lib/store/leveldb/file.ts';
+import { gapContent, type LogGap, readLog } from '../../lib/store/leveldb/log.ts';
+import type { FileName } from '../../lib/store/leveldb/names.ts';
+import { uncompress } from '../../lib/store/leveldb/snappy.ts';
 import {
   endOf,
   type Handle,
@@ -14,8 +14,8 @@ import {
   snappyType,
   trailerBytes,
   walkEntries,
-} from '../store/leveldb/table-block.ts';
-import { dataVersions, footerBytes, footerOf, indexEntries } from '../store/leveldb/table.ts';
+} from '../../lib/store/leveldb/table-block.ts';
+import { dataVersions, footerBytes, footerOf, indexEntries } from '../../lib/store/leveldb/table.ts';
 import { carve } from './carve.ts';
 
 const sectorBytes = 4 * kibibyte;

@@ -1,4 +1,4 @@
-import { dayUs, hourUs, minuteUs, secondUs } from '../../proto/units.ts';
+import { dayUs, hourUs, minuteUs, secondUs } from '../../lib/base/units.ts';
 
 /** A change of the collector's clock that no time is known to have passed for. */
 export interface Jump {

@@ -1,8 +1,8 @@
 import { create, type MessageInitShape, toBinary } from '@bufbuild/protobuf';
-import { nowUs } from '../../platform/clock.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { SealBodySchema, type SealEventSchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { treeRoot } from '../../proto/seal/merkle.ts';
+import { treeRoot } from '../../lib/seal/merkle.ts';
 import {
   advanceChain,
   closedSegment,
@@ -11,10 +11,10 @@ import {
   openSeal,
   sealHash,
   sealVersion,
-} from '../../proto/seal/seal.ts';
-import { chainKey, encodeRecord, numberedKey } from '../../proto/store/records.ts';
-import type { Change } from '../store/records-interface.ts';
-import type { StoreState } from '../store/state.ts';
+} from '../../lib/seal/seal.ts';
+import { chainKey, encodeRecord, numberedKey } from '../../lib/store/records.ts';
+import type { Change } from '../../lib/store/key-values.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import type { SealKey } from './key-file.ts';
 
 export type EventInit = NonNullable<MessageInitShape<typeof SealEventSchema>['kind']>;

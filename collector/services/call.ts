@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
-import { prefixBytes, prefixFor } from '../../platform/grpc/prefix.ts';
-import { ownErrorKey, statusOfCode } from '../../platform/grpc/status.ts';
-import { Condition, raceAbort } from '../../platform/waiting.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import { formatSize } from '../../proto/units.ts';
+import { prefixBytes, prefixFor } from '../../lib/rpc/grpc/prefix.ts';
+import { ownErrorKey, statusOfCode } from '../../lib/rpc/grpc/status.ts';
+import { Condition, raceAbort } from '../../lib/base/waiting.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { formatSize } from '../../lib/base/units.ts';
 
 const [unimplemented, internal] = [12, 13];
 /** Clients refuse trailers of more than 8 KiB, and escaping can make a character nine bytes. */

@@ -1,6 +1,6 @@
-import type { Member } from '../../platform/identity.ts';
-import type { Trouble } from '../../platform/report.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import type { Trouble } from '../../lib/os/report.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import type { ServerLimits } from './limits.ts';
 import { Quota } from './shares.ts';
 

@@ -1,10 +1,10 @@
 import { create, type DescMessage, type MessageInitShape, toBinary, toJsonString } from '@bufbuild/protobuf';
 import { MethodOptions_IdempotencyLevel } from '@bufbuild/protobuf/wkt';
-import type { Member } from '../../platform/identity.ts';
-import { report } from '../../platform/report.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
-import type { Trail } from '../trail.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import { report } from '../../lib/os/report.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
+import type { Trail } from '../audit-log.ts';
 import type { Call } from './call.ts';
 import type { serverLimits } from './limits.ts';
 import type { Link } from './link.ts';

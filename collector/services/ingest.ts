@@ -1,7 +1,7 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { Condition } from '../../platform/waiting.ts';
+import { Condition } from '../../lib/base/waiting.ts';
 import { IngestService, type WriteRequest, type WriteResponseSchema } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
-import { maxMessageBytes } from '../../proto/limits.ts';
+import { maxMessageBytes } from '../../lib/base/limits.ts';
 import type { Journal } from '../journal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { checkBatch } from './batch-check.ts';

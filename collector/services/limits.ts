@@ -5,7 +5,7 @@ import {
   maxFrameValues,
   maxMessageBytes,
   mebibyte,
-} from '../../proto/limits.ts';
+} from '../../lib/base/limits.ts';
 
 // What the collector allows its callers: in `total`, and for `each` member. docs/limits.md lists them for users.
 

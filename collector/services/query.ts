@@ -1,9 +1,9 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { splitBySize } from '../../proto/batches.ts';
-import { bytesToBuffer } from '../../proto/bytes.ts';
-import { compress } from '../../proto/codec.ts';
-import { formatCursor } from '../../proto/cursor.ts';
-import { fieldsBytes, type StoredEntry } from '../../proto/entry.ts';
+import { splitBySize } from '../../lib/base/batches.ts';
+import { bytesToBuffer } from '../../lib/base/bytes.ts';
+import { compress } from '../../lib/formats/codec.ts';
+import { formatCursor } from '../../lib/formats/cursor.ts';
+import { fieldsBytes, type StoredEntry } from '../../lib/formats/entry.ts';
 import { Codec, type EntrySchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import {
   type QueryRequest,
@@ -11,12 +11,12 @@ import {
   QueryService,
   type StatsRequest,
 } from '../../proto/gen/waxlog/v1/query_pb.ts';
-import { mebibyte } from '../../proto/limits.ts';
-import { bootToWire, checkFieldName, encodeFrameAnswer, queryFromWire } from '../../proto/query-wire.ts';
-import type { Boot } from '../../proto/query.ts';
-import { statsQueryFromWire, statsToWire } from '../../proto/stats/wire.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { bootToWire, checkFieldName, encodeFrameAnswer, queryFromWire } from '../../lib/rpc/query-wire.ts';
+import type { Boot } from '../../lib/query/query.ts';
+import { statsQueryFromWire, statsToWire } from '../../lib/rpc/stats-wire.ts';
 import type { Journal } from '../journal.ts';
-import { answerBatches } from '../query/answer.ts';
+import { answerBatches } from '../../lib/store/scan/answer.ts';
 import { queryLimits } from './limits.ts';
 import { type CallContext, type Encoded, readers, type Route, streaming, unary } from './routes.ts';
 import { Quota } from './shares.ts';

@@ -1,7 +1,7 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { pause, raceAbort, Serial, within } from '../../platform/waiting.ts';
-import { bytesFromBuffer } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { pause, raceAbort, Serial, within } from '../../lib/base/waiting.ts';
+import { bytesFromBuffer } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import {
   RecordService,
   type ReadRecordsRequest,
@@ -11,8 +11,8 @@ import {
 import type { Cluster } from '../cluster/cluster.ts';
 import { ClusterRecords } from '../cluster/records.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { openAudit } from '../store/audit.ts';
-import type { KeyRange, StoreRecord } from '../store/record-pages.ts';
+import { openAudit } from '../store/verifier-view.ts';
+import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import type { Store } from '../store/store.ts';
 import { type CallContext, duplex, readers, type Route } from './routes.ts';
 

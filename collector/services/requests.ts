@@ -1,7 +1,7 @@
 import { type DescField, type DescMessage, fromBinary, ScalarType } from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
 
 export interface RequestLimits {
   readonly maxBytes: number;

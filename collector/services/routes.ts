@@ -1,6 +1,6 @@
 import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
-import type { Member } from '../../platform/identity.ts';
-import type { Role } from '../../proto/token.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import type { Role } from '../../lib/rpc/token.ts';
 import type { RequestLimits } from './requests.ts';
 
 export interface CallContext {

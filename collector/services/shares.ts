@@ -1,5 +1,5 @@
-import { Budget, pause } from '../../platform/waiting.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { Budget, pause } from '../../lib/base/waiting.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 
 // Three ways to share the collector among members, so that none can take all of it.
 

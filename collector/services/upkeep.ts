@@ -1,10 +1,10 @@
-import { toHex } from '../../proto/bytes.ts';
-import { WaxlogError } from '../../proto/error.ts';
+import { toHex } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { type StartChainRequest, UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { toBigInts } from '../../proto/numbers.ts';
-import { formatVerificationKey } from '../../proto/seal/seal.ts';
-import { dayUs, formatSpan, hourUs } from '../../proto/units.ts';
+import { toBigInts } from '../../lib/base/numbers.ts';
+import { formatVerificationKey } from '../../lib/seal/seal.ts';
+import { dayUs, formatSpan, hourUs } from '../../lib/base/units.ts';
 import type { Cluster } from '../cluster/cluster.ts';
 import { describeCluster, rotateAll, vacuumAll } from '../cluster/upkeep.ts';
 import { minIntervalUs } from '../seal/schedule.ts';
@@ -13,7 +13,7 @@ import type { HistoryWarnings } from '../store/history-warnings.ts';
 import type { Packer } from '../store/packer.ts';
 import type { Retention } from '../store/retention.ts';
 import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
-import { describeStore } from '../store/segments.ts';
+import { describeStore } from '../../lib/store/segments.ts';
 import type { Store } from '../store/store.ts';
 import { admins, readers, type Route, unary } from './routes.ts';
 

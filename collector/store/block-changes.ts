@@ -1,10 +1,10 @@
 import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
-import { type BlockContent, blockHead, encodeBlock, encodeHead, storedFrames } from '../../proto/store/block.ts';
-import { encodeErrors } from '../../proto/store/errors.ts';
-import { numberedKey } from '../../proto/store/records.ts';
-import { type BlockHead, lastSequenceOf } from '../../proto/store/stored-frame.ts';
-import { encodeSummary } from '../../proto/store/summary.ts';
-import type { Change } from './records-interface.ts';
+import { type BlockContent, blockHead, encodeBlock, encodeHead, storedFrames } from '../../lib/store/block.ts';
+import { encodeErrors } from '../../lib/store/errors.ts';
+import { numberedKey } from '../../lib/store/records.ts';
+import { type BlockHead, lastSequenceOf } from '../../lib/store/stored-frame.ts';
+import { encodeSummary } from '../../lib/store/summary.ts';
+import type { Change } from '../../lib/store/key-values.ts';
 
 export interface NewBlock {
   readonly head: BlockHead;

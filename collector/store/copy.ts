@@ -1,8 +1,8 @@
 import { constants, existsSync, readdirSync } from 'node:fs';
 import { copyFile, link, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { realDisk, withFile } from '../../platform/disk.ts';
-import { currentName, numberedFiles } from './leveldb/names.ts';
+import { realDisk, withFile } from '../../lib/os/disk.ts';
+import { currentName, numberedFiles } from '../../lib/store/leveldb/names.ts';
 
 export const removeFolder = (folder: string): Promise<void> => rm(folder, { recursive: true, force: true });
 

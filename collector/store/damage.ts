@@ -1,11 +1,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { nowUs } from '../../platform/clock.ts';
-import { report } from '../../platform/report.ts';
-import { messageOf } from '../../proto/error.ts';
-import { formatTime } from '../../proto/units.ts';
-import { describeFault, type FileFault } from './leveldb/store-files.ts';
-import { damaged } from './state.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { report } from '../../lib/os/report.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import { formatTime } from '../../lib/base/units.ts';
+import { describeFault, type FileFault } from '../../lib/store/leveldb/store-files.ts';
+import { damaged } from '../../lib/store/state.ts';
 
 /** In the store's folder. A record would not do: older verifiers call one that they do not know tampering. */
 export const damageNoteName = 'DAMAGE';

@@ -1,13 +1,13 @@
-import { Serial } from '../../platform/waiting.ts';
-import { compress } from '../../proto/codec.ts';
-import { messageOf, WaxlogError } from '../../proto/error.ts';
-import { targetFrameBytes } from '../../proto/limits.ts';
-import { type BlockContent, decodeBlock, joinFrames } from '../../proto/store/block.ts';
-import { numberedKey } from '../../proto/store/records.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../proto/store/stored-frame.ts';
+import { Serial } from '../../lib/base/waiting.ts';
+import { compress } from '../../lib/formats/codec.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { targetFrameBytes } from '../../lib/base/limits.ts';
+import { type BlockContent, decodeBlock, joinFrames } from '../../lib/store/block.ts';
+import { numberedKey } from '../../lib/store/records.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { blockRemoval, newBlock } from './block-changes.ts';
 import { changeBytes } from './space.ts';
-import type { StoreState } from './state.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 
 /** Packing a block past this size would save little. */

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { promises as files, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf } from '../../proto/error.ts';
-import { mebibyte } from '../../proto/limits.ts';
-import { fileBytes, reserveName } from './folder-size.ts';
+import { codeOf } from '../../lib/base/error.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { fileBytes, reserveName } from '../../lib/store/folder-size.ts';
 import { diskOf } from './space.ts';
 
 /** Room that no other program can take: a file without meaning, which is cut short when the store needs the room. */

@@ -1,18 +1,18 @@
-import { monotonicUs, nowUs } from '../../platform/clock.ts';
-import { report, Trouble } from '../../platform/report.ts';
-import { Condition } from '../../platform/waiting.ts';
-import { mebibyte } from '../../proto/limits.ts';
-import { numberedKey } from '../../proto/store/records.ts';
-import type { BlockHead } from '../../proto/store/stored-frame.ts';
-import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../proto/units.ts';
+import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
+import { report, Trouble } from '../../lib/os/report.ts';
+import { Condition } from '../../lib/base/waiting.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { numberedKey } from '../../lib/store/records.ts';
+import type { BlockHead } from '../../lib/store/stored-frame.ts';
+import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../lib/base/units.ts';
 import { toleranceFor } from '../seal/clock-jumps.ts';
 import { JumpHistory } from '../seal/jump-history.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
 import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
-import { headsBySegment, movedHeadKey, storedBytesOf } from './segments.ts';
+import { headsBySegment, movedHeadKey, storedBytesOf } from '../../lib/store/segments.ts';
 import { diskOf } from './space.ts';
-import type { StoreState } from './state.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 
 export interface RetentionBounds {

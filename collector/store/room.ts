@@ -1,10 +1,10 @@
-import { pause } from '../../platform/waiting.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { gibibyte, kibibyte, mebibyte } from '../../proto/limits.ts';
-import { formatSize } from '../../proto/units.ts';
+import { pause } from '../../lib/base/waiting.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { gibibyte, kibibyte, mebibyte } from '../../lib/base/limits.ts';
+import { formatSize } from '../../lib/base/units.ts';
 import type { Database } from './database.ts';
 import { level0Tables, type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
-import type { Change } from './records-interface.ts';
+import type { Change } from '../../lib/store/key-values.ts';
 import { Reserve } from './reserve.ts';
 import { changeBytes, diskOf, tableBytesFor } from './space.ts';
 

@@ -1,7 +1,7 @@
 import { existsSync, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { mebibyte } from '../../proto/limits.ts';
-import type { Change } from './records-interface.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import type { Change } from '../../lib/store/key-values.ts';
 
 export function diskOf(folder: string): { freeBytes: number; sizeBytes: number } {
   const { bavail, blocks, bsize } = statfsSync(folder);

@@ -1,8 +1,8 @@
-import type { Field } from '../../proto/entry.ts';
-import { gapFields } from '../../proto/events.ts';
+import type { Field } from '../../lib/formats/entry.ts';
+import { gapFields } from '../../lib/formats/events.ts';
 import { LossCause } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { StreamMarkSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { decodeRecord, encodeRecord } from '../../proto/store/records.ts';
+import { decodeRecord, encodeRecord } from '../../lib/store/records.ts';
 import type { BatchPlace } from '../journal.ts';
 
 /** How far a stream is stored. It commits with the batches, so each is stored, or counted as lost, exactly once. */

@@ -71,7 +71,7 @@ export interface Status extends Health {
   readonly nowUs: number;
 }
 
-/** As much of proto/fleet.ts's MemberRow as the page shows. */
+/** As much of lib/rpc/fleet.ts's MemberRow as the page shows. */
 export interface Agent {
   readonly name: string;
   readonly state: 'active' | 'silent' | 'away';

@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { join } from 'node:path';
-import { report } from '../../platform/report.ts';
-import { type ErrorCode, messageOf, WaxlogError } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
+import { report } from '../../lib/os/report.ts';
+import { type ErrorCode, messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
 import type { Backend } from './backend.ts';
 import { Api } from './calls.ts';
 import { Logins } from './logins.ts';

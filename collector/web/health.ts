@@ -1,6 +1,6 @@
 import type { Snapshot } from '../cluster/ledger.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { describeStore } from '../store/segments.ts';
+import { describeStore } from '../../lib/store/segments.ts';
 import type { Store } from '../store/store.ts';
 import type { Health } from './api.ts';
 

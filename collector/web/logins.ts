@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Member } from '../../platform/identity.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { secondUs } from '../../proto/units.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { secondUs } from '../../lib/base/units.ts';
 import { type Calls, proofHeader } from './api.ts';
 import type { Backend } from './backend.ts';
 import { newSecret, Passes, sessionLifeUs } from './sessions.ts';

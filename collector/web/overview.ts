@@ -1,6 +1,6 @@
-import { nowUs } from '../../platform/clock.ts';
-import { priorityNames } from '../../proto/priority.ts';
-import { localOriginUs, type Stats } from '../../proto/stats/stats.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { priorityNames } from '../../lib/formats/priority.ts';
+import { localOriginUs, type Stats } from '../../lib/query/stats/stats.ts';
 import type { Journal } from '../journal.ts';
 import type { Facet, Overview } from './api.ts';
 import type { Resolved } from './search.ts';

@@ -1,9 +1,9 @@
-import { nowUs } from '../../platform/clock.ts';
-import type { Bytes } from '../../proto/bytes.ts';
-import { isFieldName, isTimestamp } from '../../proto/entry.ts';
-import { WaxlogError } from '../../proto/error.ts';
-import { kibibyte } from '../../proto/limits.ts';
-import type { Filter } from '../../proto/query.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import type { Bytes } from '../../lib/base/bytes.ts';
+import { isFieldName, isTimestamp } from '../../lib/formats/entry.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { kibibyte } from '../../lib/base/limits.ts';
+import type { Filter } from '../../lib/query/query.ts';
 import type { Pair, Search } from './api.ts';
 import type { Asked, Backend } from './backend.ts';
 

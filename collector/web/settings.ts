@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import type { Address } from '../../platform/address.ts';
-import type { Settings, SettingSpec } from '../../platform/settings.ts';
-import { readPem } from '../../platform/text-file.ts';
-import { messageOf } from '../../proto/error.ts';
+import type { Address } from '../../lib/os/address.ts';
+import type { Settings, SettingSpec } from '../../lib/os/settings.ts';
+import { readPem } from '../../lib/os/text-file.ts';
+import { messageOf } from '../../lib/base/error.ts';
 
 export const defaultWebPort = 7517;
 

@@ -1,4 +1,4 @@
-import type { Member } from '../../platform/identity.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
 import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { readers, type Route, unary } from '../services/routes.ts';
 import type { Backend } from './backend.ts';

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { cgroupFields } from '../../agent/proc-files.ts';
 import { processFields } from '../../agent/process-fields.ts';
-import { nowUs } from '../../platform/clock.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { eventually, scratchFolder, startProgram } from '../support/processes.ts';
 import { asObject } from './inputs/listening.ts';
 

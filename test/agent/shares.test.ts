@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import test from 'ava';
 import { shareOf } from '../../agent/shares.ts';
-import { textField } from '../../proto/entry.ts';
+import { textField } from '../../lib/formats/entry.ts';
 import { queryJson, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { anyHttpPort, scrape } from '../support/monitor.ts';
 import {

@@ -4,8 +4,8 @@ import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { encodeSpoolRecord, readSpoolRecords } from '../../agent/spool/record.ts';
 import { readTally, saveTally } from '../../agent/spool/tally.ts';
-import { realDisk } from '../../platform/disk.ts';
-import { uncompressed } from '../../proto/codec.ts';
+import { realDisk } from '../../lib/os/disk.ts';
+import { uncompressed } from '../../lib/formats/codec.ts';
 import { scratchFolder } from '../support/processes.ts';
 
 test('the bytes of a spool record are as docs/formats.md describes them', (t) => {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gibibyte, kibibyte, mebibyte } from '../../proto/limits.ts';
+import { gibibyte, kibibyte, mebibyte } from '../../lib/base/limits.ts';
 import { startAgent, startCollector } from '../support/fleet.ts';
 import { eventually, scratchFolder } from '../support/processes.ts';
 import type { Corpus } from './corpus.ts';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { closeSync, createReadStream, openSync, readSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { fieldValue } from '../../proto/entry.ts';
-import { ExportParser } from '../../proto/export-parser.ts';
-import { LineSplitter } from '../../proto/lines.ts';
+import { fieldValue } from '../../lib/formats/entry.ts';
+import { ExportParser } from '../../lib/formats/export-parser.ts';
+import { LineSplitter } from '../../lib/formats/lines.ts';
 import { seededRandom } from '../support/random.ts';
 import { messageSource } from './messages.ts';
 

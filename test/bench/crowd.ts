@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { nowUs } from '../../platform/clock.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { startCollector } from '../support/fleet.ts';
 import { eventually, startWaxlog } from '../support/processes.ts';
 import { seededRandom } from '../support/random.ts';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { fieldValue } from '../../proto/entry.ts';
+import { fieldValue } from '../../lib/formats/entry.ts';
 import { startCollector } from '../support/fleet.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { type Corpus, eachEntry } from './corpus.ts';

@@ -1,8 +1,8 @@
 import { copyFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Connection } from '../../platform/grpc/connection.ts';
-import { loadIdentity } from '../../platform/identity.ts';
+import { Connection } from '../../lib/rpc/grpc/connection.ts';
+import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { startAgent, startCollector } from '../support/fleet.ts';
 import { eventually, scratchFolder } from '../support/processes.ts';

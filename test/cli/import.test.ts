@@ -1,7 +1,7 @@
 import { appendFileSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { mebibyte } from '../../proto/limits.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
 import { queryJson, startCollector } from '../support/fleet.ts';
 import { scratchFolder, waxlog } from '../support/processes.ts';
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { events } from '../../proto/events.ts';
+import { events } from '../../lib/formats/events.ts';
 import { startCollector } from '../support/fleet.ts';
 import { needing, runProgram, scratchFolder, waxlog, waxlogOutput, waxlogPath } from '../support/processes.ts';
 

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { Serial } from '../../platform/waiting.ts';
+import { Serial } from '../../lib/base/waiting.ts';
 
 // chdb embeds a current ClickHouse without a server, so this program stands in for the HTTP interface and ON CLUSTER.
 // The engine creates replicated tables but cannot write to them. Each is therefore created as it stands under another

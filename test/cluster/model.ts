@@ -1,6 +1,6 @@
 import { openCollectorReader } from '../../cli/client/reader.ts';
-import { collect } from '../../proto/batches.ts';
-import { formatCursor } from '../../proto/cursor.ts';
+import { collect } from '../../lib/base/batches.ts';
+import { formatCursor } from '../../lib/formats/cursor.ts';
 import { exportOf, fieldsOf, randomEntries } from '../support/entries.ts';
 import { startCollector } from '../support/fleet.ts';
 import { waxlog } from '../support/processes.ts';

@@ -1,8 +1,8 @@
 import test from 'ava';
 import { startCollector } from '../../collector/collector.ts';
-import { homeAt } from '../../platform/home.ts';
-import { encodeFrame } from '../../proto/frame/builder.ts';
-import { keyRange } from '../../proto/store/records.ts';
+import { homeAt } from '../../lib/os/home.ts';
+import { encodeFrame } from '../../lib/formats/frame/builder.ts';
+import { keyRange } from '../../lib/store/records.ts';
 import { fieldsOf } from '../support/entries.ts';
 import { queryMessages, sync } from '../support/fleet.ts';
 import { connectAs, frameBatch, issue, writeBatches } from '../support/members.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { chainOf } from '../../proto/cluster/cursor.ts';
+import { chainOf } from '../../lib/formats/cluster-cursor.ts';
 import { queryMessages } from '../support/fleet.ts';
 import { eventually, scratchFolder, waxlog, waxlogOutput } from '../support/processes.ts';
 import { type Database, exportOfMessages, importInto, journalIdOf, onServers, startCluster } from './support.ts';

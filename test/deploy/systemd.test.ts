@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { systemAgentSocket } from '../../platform/home.ts';
+import { systemAgentSocket } from '../../lib/os/home.ts';
 import { needing, runProgram, scratchFolder } from '../support/processes.ts';
 
 const read = (name: string) => readFileSync(new URL(`../../deploy/systemd/${name}`, import.meta.url), 'utf8');

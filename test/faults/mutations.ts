@@ -7,16 +7,16 @@ import { runProgram, scratchFolder } from '../support/processes.ts';
 
 /** The source file, the text to find, what replaces it, and the test file that must then fail. */
 const mutations = {
-  'no file is synced': ['platform/disk.ts', 'handle.datasync()', 'Promise.resolve()', 'spool-crashes'],
-  'no folder is synced': ['platform/disk.ts', 'handle.sync()', 'Promise.resolve()', 'spool-crashes'],
+  'no file is synced': ['lib/os/disk.ts', 'handle.datasync()', 'Promise.resolve()', 'spool-crashes'],
+  'no folder is synced': ['lib/os/disk.ts', 'handle.sync()', 'Promise.resolve()', 'spool-crashes'],
   "a new folder's parent is not synced": [
-    'platform/disk.ts',
+    'lib/os/disk.ts',
     'disk.syncFolder(dirname(child))',
     'Promise.resolve()',
     'spool-crashes',
   ],
-  'a replaced file is not synced': ['platform/disk.ts', 'await file.sync();', '', 'store'],
-  "a replaced file's folder is not synced": ['platform/disk.ts', 'await disk.syncFolder(dirname(path));', '', 'store'],
+  'a replaced file is not synced': ['lib/os/disk.ts', 'await file.sync();', '', 'store'],
+  "a replaced file's folder is not synced": ['lib/os/disk.ts', 'await disk.syncFolder(dirname(path));', '', 'store'],
   'a spool record is not synced': ['agent/spool/spool.ts', 'await handle.sync();', '', 'spool-crashes'],
   "a new spool file's folder is not synced": [
     'agent/spool/spool.ts',

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import test from 'ava';
 import { readTally } from '../../agent/spool/tally.ts';
-import { realDisk } from '../../platform/disk.ts';
+import { realDisk } from '../../lib/os/disk.ts';
 import { eventually, scratchFolder } from '../support/processes.ts';
 import { spoolPaths } from './faults.ts';
 import { failingAt, FaultyFiles } from './files.ts';

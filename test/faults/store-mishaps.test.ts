@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { blockRemoval } from '../../collector/store/block-changes.ts';
 import { writeBatch } from '../../collector/store/database.ts';
-import { listGenerations } from '../../collector/store/generations.ts';
+import { listGenerations } from '../../lib/store/generations.ts';
 import { launchBrowser } from '../collector/web/browser.ts';
 import { hashesUnder, storePaths } from '../support/files.ts';
 import { queryJson, queryMessages, startCollector, startUp, sync } from '../support/fleet.ts';

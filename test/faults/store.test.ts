@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readerOver } from '../../collector/query/reader.ts';
+import { readerOver } from '../../lib/store/scan/reader.ts';
 import { noteHoles } from '../../collector/store/hole-entries.ts';
-import { findHoles } from '../../collector/store/holes.ts';
-import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../platform/disk.ts';
-import { fieldValue } from '../../proto/entry.ts';
-import { numberedKey, streamKey } from '../../proto/store/records.ts';
+import { findHoles } from '../../lib/store/holes.ts';
+import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../lib/os/disk.ts';
+import { fieldValue } from '../../lib/formats/entry.ts';
+import { numberedKey, streamKey } from '../../lib/store/records.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { seededRandom } from '../support/random.ts';
 import { editStore, entryOf, openSealed, verifyHome } from '../support/sealed.ts';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { events } from '../../proto/events.ts';
+import { events } from '../../lib/formats/events.ts';
 import { queryJson } from '../support/fleet.ts';
 import { eventually, startWaxlog, waxlog } from '../support/processes.ts';
 import type { Random } from '../support/random.ts';

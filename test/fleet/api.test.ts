@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { createFileRegistry, fromBinary } from '@bufbuild/protobuf';
 import { FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt';
 import test from 'ava';
-import { Connection } from '../../platform/grpc/connection.ts';
-import { loadIdentity } from '../../platform/identity.ts';
+import { Connection } from '../../lib/rpc/grpc/connection.ts';
+import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { Health, HealthCheckResponse_ServingStatus as Status } from '../../proto/gen/grpc/health/v1/health_pb.ts';
 import { ServerReflection } from '../../proto/gen/grpc/reflection/v1/reflection_pb.ts';
 import { ServerReflection as AlphaReflection } from '../../proto/gen/grpc/reflection/v1alpha/reflection_pb.ts';
@@ -174,7 +174,9 @@ const hasGrpc = spawnSync(python, ['-c', 'import grpc, google.protobuf']).status
     const files = readdirSync('proto/waxlog/v1').map((name) => `proto/waxlog/v1/${name}`);
     t.like(await runProgram('protoc', ['-I', 'proto', '--python_out', stubs, ...files]), { status: 0 });
     const run = (home) =>
-      runProgram(python, ['examples/client.py', join(home, 'client'), 'one', 'two'], { env: { PYTHONPATH: stubs } });
+      runProgram(python, ['docs/examples/client.py', join(home, 'client'), 'one', 'two'], {
+        env: { PYTHONPATH: stubs },
+      });
     const { stdout, stderr } = await run(collector.home);
     t.regex(stdout, /^\d{16} b'one'\n\d{16} b'two'\n$/, stderr);
     t.deepEqual(await queryMessages(collector.home, '-t', 'python-example'), ['one', 'two']);

@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import test from 'ava';
 import { fitServerLimits } from '../../collector/descriptors.ts';
 import { serverLimits } from '../../collector/services/limits.ts';
-import { parseAddress } from '../../platform/address.ts';
+import { parseAddress } from '../../lib/os/address.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { createToken, queryMessages, sync } from '../support/fleet.ts';
 import { connectAs, connectBare, issue, plainBatch, writeBatches } from '../support/members.ts';

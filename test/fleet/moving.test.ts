@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import test from 'ava';
-import { loadIdentity } from '../../platform/identity.ts';
+import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { queryJson, startAgent, sync } from '../support/fleet.ts';
 import { connectAs } from '../support/members.ts';

@@ -4,8 +4,8 @@ import { mock } from 'node:test';
 import test from 'ava';
 import { openAuthority } from '../../collector/access/authority.ts';
 import { keepLoginCurrent } from '../../collector/access/own-login.ts';
-import { realDisk } from '../../platform/disk.ts';
-import { loadIdentity, memberOf, saveIdentity } from '../../platform/identity.ts';
+import { realDisk } from '../../lib/os/disk.ts';
+import { loadIdentity, memberOf, saveIdentity } from '../../lib/rpc/identity.ts';
 import { createToken, loginAs, queryJson, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { eventually, scratchFolder, waxlog, waxlogOutput } from '../support/processes.ts';
 

@@ -1,8 +1,8 @@
 import { cpSync, existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { events } from '../../proto/events.ts';
-import { keyRange } from '../../proto/store/records.ts';
+import { events } from '../../lib/formats/events.ts';
+import { keyRange } from '../../lib/store/records.ts';
 import * as fleet from '../support/fleet.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 import { copyOf, editStore } from '../support/sealed.ts';

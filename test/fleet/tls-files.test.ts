@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { connect } from 'node:tls';
 import test from 'ava';
 import { readTlsOptions } from '../../agent/inputs/syslog/tls-options.ts';
-import { parseAddress } from '../../platform/address.ts';
+import { parseAddress } from '../../lib/os/address.ts';
 import { authorityIn } from '../support/members.ts';
 import { eventually, scratchFolder, startProgram, waxlogPath } from '../support/processes.ts';
 

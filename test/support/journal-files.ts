@@ -1,9 +1,9 @@
 // Export files and real .journal files, and what the real journalctl reads from them.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bytesFromBuffer } from '../../proto/bytes.ts';
-import type { Entry } from '../../proto/entry.ts';
-import { ExportParser } from '../../proto/export-parser.ts';
+import { bytesFromBuffer } from '../../lib/base/bytes.ts';
+import type { Entry } from '../../lib/formats/entry.ts';
+import { ExportParser } from '../../lib/formats/export-parser.ts';
 import { runProgram, scratchFolder } from './processes.ts';
 
 export const journalRemote = '/lib/systemd/systemd-journal-remote';

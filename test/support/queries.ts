@@ -1,4 +1,4 @@
-import { formatCursor } from '../../proto/cursor.ts';
+import { formatCursor } from '../../lib/formats/cursor.ts';
 import { words } from './entries.ts';
 import type { Random } from './random.ts';
 

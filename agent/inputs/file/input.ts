@@ -1,4 +1,4 @@
-import { WaxlogError } from '../../../proto/error.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
 import type { Input, Intake } from '../../input.ts';
 import { Resolver } from '../tail/resolver.ts';
 import type { Source } from '../tail/source.ts';

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { TextDecoder } from 'node:util';
-import type { SettingValue } from '../../../platform/settings.ts';
-import { type Field, isFieldName, isTrustedName, textField } from '../../../proto/entry.ts';
-import { messageOf, quote } from '../../../proto/error.ts';
+import type { SettingValue } from '../../../lib/os/settings.ts';
+import { type Field, isFieldName, isTrustedName, textField } from '../../../lib/formats/entry.ts';
+import { messageOf, quote } from '../../../lib/base/error.ts';
 import type { InputKind } from '../kind.ts';
 import { growThreadPool } from '../tail/threads.ts';
 import type { FileOptions } from './options.ts';

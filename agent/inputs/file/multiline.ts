@@ -1,5 +1,5 @@
-import { type Bytes, bytesToText, sliceBytes } from '../../../proto/bytes.ts';
-import { kibibyte } from '../../../proto/limits.ts';
+import { type Bytes, bytesToText, sliceBytes } from '../../../lib/base/bytes.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
 
 /** Rules look at no more of a line than this, which bounds what a pattern can cost. */
 const maxTestedBytes = kibibyte;

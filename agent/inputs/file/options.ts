@@ -1,4 +1,4 @@
-import type { Field } from '../../../proto/entry.ts';
+import type { Field } from '../../../lib/formats/entry.ts';
 
 export interface FileOptions {
   readonly pattern: string;

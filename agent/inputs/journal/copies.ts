@@ -3,8 +3,8 @@
 // since 254 the next ones of the counter that numbered the originals. So a copy is known by its writer and its time.
 import type { Buffer } from 'node:buffer';
 import { dirname } from 'node:path';
-import type { Entry } from '../../../proto/entry.ts';
-import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../proto/journal-file/objects.ts';
+import type { Entry } from '../../../lib/formats/entry.ts';
+import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
 import type { Mark } from './marks.ts';
 import { isSystemJournal } from './names.ts';
 import { extendSpan, haveOneWriter, type Span, spanOf } from './span.ts';

@@ -1,6 +1,6 @@
-import { report } from '../../../platform/report.ts';
-import { codeOf, messageOf } from '../../../proto/error.ts';
-import { UnknownFlagsError } from '../../../proto/journal-file/header.ts';
+import { report } from '../../../lib/os/report.ts';
+import { codeOf, messageOf } from '../../../lib/base/error.ts';
+import { UnknownFlagsError } from '../../../lib/formats/journal-file/header.ts';
 import type { Intake } from '../../input.ts';
 import { addVagueGap } from './gaps.ts';
 

@@ -2,7 +2,7 @@
 // not lost. It also gives a span to a mark that was saved without one, from the time and the counts that it does have.
 import { basename, dirname } from 'node:path';
 import { setImmediate as letOthersRun } from 'node:timers/promises';
-import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../proto/journal-file/objects.ts';
+import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
 import type { Mark } from './marks.ts';
 import { isSystemJournal } from './names.ts';
 import { Series } from './series.ts';

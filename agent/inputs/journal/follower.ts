@@ -1,10 +1,10 @@
 import { dirname, resolve } from 'node:path';
 import { setImmediate as letOthersRun } from 'node:timers/promises';
-import { monotonicUs, nowUs } from '../../../platform/clock.ts';
-import { isReservedName } from '../../../proto/entry.ts';
-import { codeOf } from '../../../proto/error.ts';
-import { type Batch, describeFieldLosses, readBatches, startOfFile } from '../../../proto/journal-file/reader.ts';
-import { dayUs, minuteUs } from '../../../proto/units.ts';
+import { monotonicUs, nowUs } from '../../../lib/os/clock.ts';
+import { isReservedName } from '../../../lib/formats/entry.ts';
+import { codeOf } from '../../../lib/base/error.ts';
+import { type Batch, describeFieldLosses, readBatches, startOfFile } from '../../../lib/formats/journal-file/reader.ts';
+import { dayUs, minuteUs } from '../../../lib/base/units.ts';
 import type { Input, Intake } from '../../input.ts';
 import { CopyFilter } from './copies.ts';
 import { Failures } from './failures.ts';

@@ -1,5 +1,5 @@
 // Not `countLoss`, whose entry may come later than the position that passes over the loss.
-import { eventFields, gapFields } from '../../../proto/events.ts';
+import { eventFields, gapFields } from '../../../lib/formats/events.ts';
 import type { Intake } from '../../input.ts';
 
 export function addGap(intake: Intake, reason: string, entryCount: number): void {

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { quote } from '../../../proto/error.ts';
+import { quote } from '../../../lib/base/error.ts';
 import type { InputKind } from '../kind.ts';
 
 export const journalKind: InputKind = {

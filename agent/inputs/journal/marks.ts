@@ -1,4 +1,4 @@
-import type { Place } from '../../../proto/journal-file/reader.ts';
+import type { Place } from '../../../lib/formats/journal-file/reader.ts';
 import type { Intake } from '../../input.ts';
 import type { Span } from './span.ts';
 

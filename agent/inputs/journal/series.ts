@@ -1,8 +1,8 @@
 import type { Buffer } from 'node:buffer';
-import type { Entry } from '../../../proto/entry.ts';
-import type { EntryList } from '../../../proto/journal-file/entry-list.ts';
-import { isSameEntry } from '../../../proto/journal-file/objects.ts';
-import { readEntryAt } from '../../../proto/journal-file/reader.ts';
+import type { Entry } from '../../../lib/formats/entry.ts';
+import type { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
+import { isSameEntry } from '../../../lib/formats/journal-file/objects.ts';
+import { readEntryAt } from '../../../lib/formats/journal-file/reader.ts';
 import type { EntryLists, SeenFile } from './survey.ts';
 
 /** Files that succeed one another by rotation, as one list of entries. */

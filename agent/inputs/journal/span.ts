@@ -1,4 +1,4 @@
-import { type Entry, fieldValue } from '../../../proto/entry.ts';
+import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
 
 /** The latest run of entries that has been read from a file: of one journald, in one boot, by the monotonic clock. */
 export interface Span {

@@ -2,7 +2,7 @@
 // has an ancestor that was active at the last look and is gone too. journald numbers the entries of all its files
 // from one counter, so the numbers that no remaining file has are the entries that were lost.
 import { dirname } from 'node:path';
-import { EntryList } from '../../../proto/journal-file/entry-list.ts';
+import { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
 import type { Mark } from './marks.ts';
 import { stemOf } from './names.ts';
 import { borrowView, type SeenFile, type Survey } from './survey.ts';

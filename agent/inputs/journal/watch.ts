@@ -1,5 +1,5 @@
 import { type FSWatcher, statSync, watch } from 'node:fs';
-import { Condition, pause } from '../../../platform/waiting.ts';
+import { Condition, pause } from '../../../lib/base/waiting.ts';
 
 /** Finds what inotify misses: a directory that is made later, a network file system, an exhausted watch limit. */
 const pollIntervalMs = 3000;

@@ -1,5 +1,5 @@
-import { type Field, textField } from '../../../proto/entry.ts';
-import { maxFieldNameLength } from '../../../proto/limits.ts';
+import { type Field, textField } from '../../../lib/formats/entry.ts';
+import { maxFieldNameLength } from '../../../lib/base/limits.ts';
 
 const labelPrefix = '_K8S_LABEL_';
 /** Kubernetes sets no limit on their number, and an entry has one. */

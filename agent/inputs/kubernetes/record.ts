@@ -1,6 +1,6 @@
-import { type Bytes, sliceBytes } from '../../../proto/bytes.ts';
-import { isTimestamp } from '../../../proto/entry.ts';
-import { jsonMembers } from '../../../proto/json-members.ts';
+import { type Bytes, sliceBytes } from '../../../lib/base/bytes.ts';
+import { isTimestamp } from '../../../lib/formats/entry.ts';
+import { jsonMembers } from '../../../lib/formats/json-members.ts';
 
 export const streams = ['stdout', 'stderr'] as const;
 export type Stream = (typeof streams)[number];

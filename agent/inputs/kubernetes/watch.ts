@@ -1,6 +1,6 @@
-import { Trouble } from '../../../platform/report.ts';
-import { pause, retryDelayMs } from '../../../platform/waiting.ts';
-import { messageOf, WaxlogError } from '../../../proto/error.ts';
+import { Trouble } from '../../../lib/os/report.ts';
+import { pause, retryDelayMs } from '../../../lib/base/waiting.ts';
+import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import { ExpiredError, requestPods, statusError } from './api.ts';
 import type { PodLabels, PodMetadata } from './labels.ts';
 import type { ApiServer } from './options.ts';

@@ -1,6 +1,6 @@
-import type { Datagram } from '../../../platform/datagram-receiver.ts';
-import type { Bytes } from '../../../proto/bytes.ts';
-import { type Field, fieldValue } from '../../../proto/entry.ts';
+import type { Datagram } from '../../../lib/os/datagram-receiver.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import { type Field, fieldValue } from '../../../lib/formats/entry.ts';
 import type { Input } from '../../input.ts';
 import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { readProcFile } from '../../proc-files.ts';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Server, TLSSocket } from 'node:tls';
-import { kibibyte } from '../../../proto/limits.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
 
 /** Node emits no 'newSession' for a larger session, which holds the client's certificate. */
 const maxSessionBytes = 10 * kibibyte;

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { endianness } from 'node:os';
-import { libc } from '../../../platform/libc.ts';
+import { libc } from '../../../lib/os/libc.ts';
 
 const inetPton = libc.func('int inet_pton(int family, const char *text, void *address)') as (
   family: number,

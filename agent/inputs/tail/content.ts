@@ -1,4 +1,4 @@
-import { codeOf, WaxlogError } from '../../../proto/error.ts';
+import { codeOf, WaxlogError } from '../../../lib/base/error.ts';
 import { Descriptor } from './descriptor.ts';
 import { GzipWindow } from './gzip.ts';
 import { packingOf } from './names.ts';

@@ -1,7 +1,7 @@
 import { TextDecoder } from 'node:util';
-import { type Bytes, bytesFromBuffer, bytesFromText } from '../../../proto/bytes.ts';
-import { WaxlogError } from '../../../proto/error.ts';
-import { maxLineBytes } from '../../../proto/limits.ts';
+import { type Bytes, bytesFromBuffer, bytesFromText } from '../../../lib/base/bytes.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
+import { maxLineBytes } from '../../../lib/base/limits.ts';
 
 /** How one file spells its text. */
 export interface Encoding {

@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
 import koffi from 'koffi';
-import { libc } from '../../../platform/libc.ts';
+import { libc } from '../../../lib/os/libc.ts';
 import { callInPool } from './pool-call.ts';
 
 const scandir = libc.func('int scandir(const char *path, _Out_ void **entries, void *filter, void *compare)');

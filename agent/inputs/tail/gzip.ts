@@ -1,5 +1,5 @@
 import { createGunzip, type Gunzip } from 'node:zlib';
-import { kibibyte } from '../../../proto/limits.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
 import type { Descriptor } from './descriptor.ts';
 import { HangError } from './hangs.ts';
 import { markBytes } from './marks.ts';

@@ -1,5 +1,5 @@
 // Tells by content whether a file that has appeared holds what was already read under another inode.
-import { mebibyte } from '../../../proto/limits.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
 import { continues, readMarks } from './content-marks.ts';
 import { type Content, withContent } from './content.ts';
 import type { Log, LogFile } from './log.ts';

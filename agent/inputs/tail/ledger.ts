@@ -1,5 +1,5 @@
-import { report } from '../../../platform/report.ts';
-import { codeOf, messageOf } from '../../../proto/error.ts';
+import { report } from '../../../lib/os/report.ts';
+import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import type { Intake } from '../../input.ts';
 import { HangError } from './hangs.ts';
 import { HungPaths } from './hung-paths.ts';

@@ -1,6 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { codeOf } from '../../../proto/error.ts';
+import { codeOf } from '../../../lib/base/error.ts';
 import { type Hang, HangError, unlessHung } from './hangs.ts';
 import type { Ledger } from './ledger.ts';
 import { familyOf } from './names.ts';

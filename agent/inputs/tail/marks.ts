@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { kibibyte } from '../../../proto/limits.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
 
 /** How much of a file's start, and of what precedes an offset, is compared to recognise its content. */
 export const markBytes = kibibyte;

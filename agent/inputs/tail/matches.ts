@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
-import { expandGlob, type GlobFiles } from '../../../platform/glob.ts';
-import { codeOf } from '../../../proto/error.ts';
+import { expandGlob, type GlobFiles } from '../../../lib/os/glob.ts';
+import { codeOf } from '../../../lib/base/error.ts';
 import { HangError } from './hangs.ts';
 import type { Ledger } from './ledger.ts';
 import { Resolver } from './resolver.ts';

@@ -1,4 +1,4 @@
-import { descriptorLimit } from '../../../platform/descriptors.ts';
+import { descriptorLimit } from '../../../lib/os/descriptors.ts';
 import { Content } from './content.ts';
 import { hasUnread, type LogFile } from './log.ts';
 import { packingOf } from './names.ts';

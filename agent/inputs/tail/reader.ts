@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import type { Bytes } from '../../../proto/bytes.ts';
-import type { Field } from '../../../proto/entry.ts';
-import { kibibyte } from '../../../proto/limits.ts';
-import { lineBreakField, LineSplitter } from '../../../proto/lines.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import type { Field } from '../../../lib/formats/entry.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
+import { lineBreakField, LineSplitter } from '../../../lib/formats/lines.ts';
 import type { Content } from './content.ts';
 import { detectEncoding, type Encoding, endOfLines } from './encoding.ts';
 import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './marks.ts';

@@ -1,6 +1,6 @@
-import type { Bytes } from '../../../proto/bytes.ts';
-import type { Field } from '../../../proto/entry.ts';
-import { mebibyte } from '../../../proto/limits.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import type { Field } from '../../../lib/formats/entry.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
 
 /** What a parser holds back is written with each position, so a longer entry is stored in marked parts. */
 export const maxHeldBytes = mebibyte;

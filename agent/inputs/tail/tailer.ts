@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
-import { pause, raceAbort } from '../../../platform/waiting.ts';
-import { messageOf } from '../../../proto/error.ts';
+import { pause, raceAbort } from '../../../lib/base/waiting.ts';
+import { messageOf } from '../../../lib/base/error.ts';
 import type { Input, Intake } from '../../input.ts';
 import { Ledger } from './ledger.ts';
 import type { Log } from './log.ts';

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { type Bytes, bytesFromText, bytesToText } from '../../../proto/bytes.ts';
-import { escapeControls, quote, WaxlogError } from '../../../proto/error.ts';
-import { type Arguments, optionValue, refuseOperands } from '../../options.ts';
+import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.ts';
+import { escapeControls, quote, WaxlogError } from '../../../lib/base/error.ts';
+import { type Arguments, optionValue, refuseOperands } from '../../../lib/os/options.ts';
 import { formatJsonListing, isJsonMode } from '../list/json.ts';
 import { readOutputOptions } from '../output/options.ts';
 import { openTerminal } from '../output/terminal.ts';

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { bytesFromBuffer } from '../../../proto/bytes.ts';
-import { codeOf, messageOf, WaxlogError } from '../../../proto/error.ts';
-import { mebibyte } from '../../../proto/limits.ts';
+import { bytesFromBuffer } from '../../../lib/base/bytes.ts';
+import { codeOf, messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
 import { eventItems } from './events.ts';
 import { type CatalogItem, parseCatalog, splitText } from './parse.ts';
 

@@ -1,4 +1,4 @@
-import type { Arguments } from '../../options.ts';
+import type { Arguments } from '../../../lib/os/options.ts';
 import { catalogAction } from './options.ts';
 
 /** For a command line that has a `catalogAction`. Opens its own terminal, and resolves to the exit status. */

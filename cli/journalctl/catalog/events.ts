@@ -1,5 +1,5 @@
-import { bytesFromText } from '../../../proto/bytes.ts';
-import { type EventName, events } from '../../../proto/events.ts';
+import { bytesFromText } from '../../../lib/base/bytes.ts';
+import { type EventName, events } from '../../../lib/formats/events.ts';
 import type { CatalogItem } from './parse.ts';
 
 /** What `-x` says about waxlog's own events. `@NAME@` stands for a field of the entry. */

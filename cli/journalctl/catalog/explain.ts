@@ -1,6 +1,6 @@
-import { report } from '../../../platform/report.ts';
-import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
-import { type Entry, fieldValue } from '../../../proto/entry.ts';
+import { report } from '../../../lib/os/report.ts';
+import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
+import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
 import type { FormatContext } from '../output/format.ts';
 import { originNames } from '../output/origin.ts';
 import { beforeNul, blobNote, escapeBidi, escapeInline, isPrintable } from '../output/text.ts';

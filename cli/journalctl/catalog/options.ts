@@ -1,4 +1,4 @@
-import type { Arguments, OptionSpec } from '../../options.ts';
+import type { Arguments, OptionSpec } from '../../../lib/os/options.ts';
 
 const actions = ['list-catalog', 'dump-catalog', 'update-catalog'] as const;
 

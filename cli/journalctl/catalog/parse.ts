@@ -1,5 +1,5 @@
-import type { Bytes } from '../../../proto/bytes.ts';
-import { WaxlogError } from '../../../proto/error.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
 
 export interface CatalogItem {
   /** 32 hex digits. */

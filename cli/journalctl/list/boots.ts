@@ -1,5 +1,5 @@
-import { type Bytes, bytesToText } from '../../../proto/bytes.ts';
-import type { Boot } from '../../../proto/query.ts';
+import { type Bytes, bytesToText } from '../../../lib/base/bytes.ts';
+import type { Boot } from '../../../lib/query/query.ts';
 import type { OutputMode, OutputOptions } from '../output/options.ts';
 import { escapeBytes } from '../output/text.ts';
 import { displayZone, formatTimestamp } from '../output/time-format.ts';

@@ -1,14 +1,14 @@
 import { isatty } from 'node:tty';
-import { isAuditEntry, isAuditFieldName } from '../../../proto/audit.ts';
-import { type Bytes, bytesFromText, detachBytes } from '../../../proto/bytes.ts';
-import type { Field } from '../../../proto/entry.ts';
-import { WaxlogError } from '../../../proto/error.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import type { JournalReader } from '../../../proto/query.ts';
+import { isAuditEntry, isAuditFieldName } from '../../../lib/query/audit.ts';
+import { type Bytes, bytesFromText, detachBytes } from '../../../lib/base/bytes.ts';
+import type { Field } from '../../../lib/formats/entry.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import type { JournalReader } from '../../../lib/query/query.ts';
 import type { Terminal } from '../output/terminal.ts';
 import { escapeBytes } from '../output/text.ts';
-import { allOf, anyOf } from '../select/filters.ts';
-import type { Scope } from '../select/scope.ts';
+import { allOf, anyOf } from '../../../lib/selection/filters.ts';
+import type { Scope } from '../../../lib/selection/scope.ts';
 import { siftedQuery } from '../show/sift.ts';
 
 type Batches = AsyncIterable<readonly Bytes[]>;

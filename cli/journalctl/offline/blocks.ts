@@ -1,11 +1,11 @@
-import type { BlockRange, BlockSource } from '../../../collector/query/source.ts';
-import { type Entry, fieldsBytes } from '../../../proto/entry.ts';
-import { WaxlogError } from '../../../proto/error.ts';
-import { FrameBuilder } from '../../../proto/frame/builder.ts';
-import { decodeFrame } from '../../../proto/frame/decode.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import type { SegmentInfo } from '../../../proto/query.ts';
-import { lastSequenceOf, type StoredFrame } from '../../../proto/store/stored-frame.ts';
+import type { BlockRange, BlockSource } from '../../../lib/store/scan/source.ts';
+import { type Entry, fieldsBytes } from '../../../lib/formats/entry.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
+import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
+import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import type { SegmentInfo } from '../../../lib/query/query.ts';
+import { lastSequenceOf, type StoredFrame } from '../../../lib/store/stored-frame.ts';
 import type { EntryFile } from './entry-file.ts';
 import { type Bookmark, Lane, Merge } from './merge.ts';
 

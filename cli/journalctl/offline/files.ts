@@ -11,10 +11,10 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { readerOver } from '../../../collector/query/reader.ts';
-import { messageOf, WaxlogError } from '../../../proto/error.ts';
-import { startOfFile } from '../../../proto/journal-file/reader.ts';
-import type { JournalReader } from '../../../proto/query.ts';
+import { readerOver } from '../../../lib/store/scan/reader.ts';
+import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { startOfFile } from '../../../lib/formats/journal-file/reader.ts';
+import type { JournalReader } from '../../../lib/query/query.ts';
 import { note } from '../note.ts';
 import { filesJournalId, indexFiles } from './blocks.ts';
 import { entryFile } from './entry-file.ts';

@@ -1,8 +1,8 @@
-import type { BlockRange, BlockSource } from '../../../collector/query/source.ts';
-import { formatCursor, parseCursor } from '../../../proto/cursor.ts';
-import { WaxlogError } from '../../../proto/error.ts';
-import type { Query } from '../../../proto/query.ts';
-import { lastSequenceOf } from '../../../proto/store/stored-frame.ts';
+import type { BlockRange, BlockSource } from '../../../lib/store/scan/source.ts';
+import { formatCursor, parseCursor } from '../../../lib/formats/cursor.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
+import type { Query } from '../../../lib/query/query.ts';
+import { lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 
 /** Entries are numbered anew at each run. If files have come or gone since, a cursor's time finds its entry again. */
 export async function relocateStart(source: BlockSource, { start, reverse }: Query): Promise<Query['start']> {

@@ -1,5 +1,5 @@
-import { type Bytes, detachBytes, emptyBytes } from '../../../proto/bytes.ts';
-import type { StoredEntry } from '../../../proto/entry.ts';
+import { type Bytes, detachBytes, emptyBytes } from '../../../lib/base/bytes.ts';
+import type { StoredEntry } from '../../../lib/formats/entry.ts';
 import type { Palette } from './colours.ts';
 import { type Layout, valueAt } from './format.ts';
 import type { OutputBuffer } from './output-buffer.ts';

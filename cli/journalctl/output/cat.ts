@@ -1,5 +1,5 @@
-import type { Bytes } from '../../../proto/bytes.ts';
-import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { priorityPaint } from './colours.ts';
 import { spellings } from './copy-text.ts';
 import { concatenate, type Format, type FormatContext, type Layout, type Part, valueAt, written } from './format.ts';

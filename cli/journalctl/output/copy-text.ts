@@ -1,5 +1,5 @@
-import { isBidiControl } from '../../../proto/bidi.ts';
-import { kibibyte } from '../../../proto/limits.ts';
+import { isBidiControl } from '../../../lib/base/bidi.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
 import { tabSpaces } from './text.ts';
 
 // Copies printable UTF-8 from a frame to the output without making a string. All else takes the general way.

@@ -1,4 +1,4 @@
-import { type Bytes, bytesFromText, bytesToText } from '../../../proto/bytes.ts';
+import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.ts';
 import { isAscii } from './text.ts';
 
 const ellipsis = bytesFromText('…');

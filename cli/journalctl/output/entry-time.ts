@@ -1,5 +1,5 @@
-import type { Bytes } from '../../../proto/bytes.ts';
-import type { StoredEntry } from '../../../proto/entry.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import type { StoredEntry } from '../../../lib/formats/entry.ts';
 import { type Format, type Layout, valueAt, written } from './format.ts';
 import type { OutputOptions } from './options.ts';
 import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle } from './time-format.ts';

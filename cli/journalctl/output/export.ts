@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { type Bytes, bytesFromBuffer } from '../../../proto/bytes.ts';
+import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
 import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part } from './format.ts';
 import { isPlain, isPrintable } from './text.ts';

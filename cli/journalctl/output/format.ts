@@ -1,7 +1,7 @@
-import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
-import type { StoredEntry } from '../../../proto/entry.ts';
-import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
-import type { Template } from '../../../proto/frame/frame.ts';
+import { type Bytes, bytesToBuffer } from '../../../lib/base/bytes.ts';
+import type { StoredEntry } from '../../../lib/formats/entry.ts';
+import { isFrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
+import type { Template } from '../../../lib/formats/frame/frame.ts';
 import type { Appearance } from './appearance.ts';
 import type { Palette } from './colours.ts';
 import type { OutputOptions } from './options.ts';

@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { libc } from '../../../platform/libc.ts';
+import { libc } from '../../../lib/os/libc.ts';
 
 const checkIntervalMs = 200;
 

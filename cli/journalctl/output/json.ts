@@ -1,6 +1,6 @@
-import { type Bytes, bytesToBuffer, bytesToText } from '../../../proto/bytes.ts';
-import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
-import { escapeJsonControls } from '../../json.ts';
+import { type Bytes, bytesToBuffer, bytesToText } from '../../../lib/base/bytes.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
+import { escapeJsonControls } from '../../../lib/base/json.ts';
 import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
 import type { Palette } from './colours.ts';
 import { maxCopiedBytes, spellings } from './copy-text.ts';

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../proto/bytes.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
 import type { Appearance } from './appearance.ts';
 import { noPaint, type Paint } from './colours.ts';
 import { ellipsize } from './ellipsis.ts';

@@ -1,5 +1,5 @@
-import { quote, WaxlogError } from '../../../proto/error.ts';
-import { type Arguments, hasOption, type OptionSpec, optionValues } from '../../options.ts';
+import { quote, WaxlogError } from '../../../lib/base/error.ts';
+import { type Arguments, hasOption, type OptionSpec, optionValues } from '../../../lib/os/options.ts';
 
 export const outputModes = [
   'short',

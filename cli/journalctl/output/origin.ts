@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../proto/bytes.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
 import type { OutputOptions } from './options.ts';
 import { beforeNul, escapeInline, isPrintable, longValueBytes } from './text.ts';
 

@@ -1,4 +1,4 @@
-import type { Frame } from '../../../proto/frame/frame.ts';
+import type { Frame } from '../../../lib/formats/frame/frame.ts';
 import { copyText, maxCopiedBytes, maxGrowth, type Spelling } from './copy-text.ts';
 import { wallClockFor } from './entry-time.ts';
 import type { FormatContext, Layout } from './format.ts';

@@ -1,7 +1,7 @@
-import type { Bytes } from '../../../proto/bytes.ts';
-import type { EntryList, StoredEntry } from '../../../proto/entry.ts';
-import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
-import { FrameRun } from '../../../proto/frame/frame-run.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import type { EntryList, StoredEntry } from '../../../lib/formats/entry.ts';
+import { isFrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
+import { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
 import type { Appearance } from './appearance.ts';
 import { BootSeparators, type OtherBoots } from './boots.ts';
 import { catFormat } from './cat.ts';

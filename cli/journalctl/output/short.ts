@@ -1,6 +1,6 @@
-import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
-import type { StoredEntry } from '../../../proto/entry.ts';
-import type { FrameEntry } from '../../../proto/frame/frame-entry.ts';
+import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
+import type { StoredEntry } from '../../../lib/formats/entry.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { documentationAddress, explanation } from '../catalog/explain.ts';
 import { type Paint, priorityPaint } from './colours.ts';
 import { type Spelling, spellings } from './copy-text.ts';

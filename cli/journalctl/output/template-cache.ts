@@ -1,7 +1,7 @@
-import { detachBytes } from '../../../proto/bytes.ts';
-import { type Frame, sharedBytes, type Template } from '../../../proto/frame/frame.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import { ByteReader } from '../../../proto/varint.ts';
+import { detachBytes } from '../../../lib/base/bytes.ts';
+import { type Frame, sharedBytes, type Template } from '../../../lib/formats/frame/frame.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { ByteReader } from '../../../lib/base/varint.ts';
 
 type Member = Template[number];
 

@@ -1,5 +1,5 @@
-import type { StoredEntry } from '../../../proto/entry.ts';
-import type { FrameRun } from '../../../proto/frame/frame-run.ts';
+import type { StoredEntry } from '../../../lib/formats/entry.ts';
+import type { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
 import type { BootSeparators, HostBoot } from './boots.ts';
 import type { Format, Layout, Write } from './format.ts';
 import type { OutputBuffer } from './output-buffer.ts';

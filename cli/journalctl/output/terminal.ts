@@ -1,7 +1,7 @@
 import { createWriteStream, fstatSync } from 'node:fs';
 import type { Writable } from 'node:stream';
-import type { Bytes } from '../../../proto/bytes.ts';
-import { codeOf, WaxlogError } from '../../../proto/error.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import { codeOf, WaxlogError } from '../../../lib/base/error.ts';
 import { type Appearance, detectAppearance, isCapableTerminal } from './appearance.ts';
 import type { OutputOptions } from './options.ts';
 

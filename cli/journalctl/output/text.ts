@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { bidiControlBytes } from '../../../proto/bidi.ts';
-import { type Bytes, bytesToBuffer } from '../../../proto/bytes.ts';
-import { hexEscapes } from '../../../proto/error.ts';
-import { formatSize } from '../../../proto/units.ts';
+import { bidiControlBytes } from '../../../lib/base/bidi.ts';
+import { type Bytes, bytesToBuffer } from '../../../lib/base/bytes.ts';
+import { hexEscapes } from '../../../lib/base/error.ts';
+import { formatSize } from '../../../lib/base/units.ts';
 
 /** From this length on, journalctl takes a value for too long to show unless it is asked to. */
 export const longValueBytes = 300;

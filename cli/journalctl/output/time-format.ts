@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import { sixDigits } from './numbers.ts';
 import type { OutputOptions } from './options.ts';
-import { localZone, type TimeZone, utcZone } from './time-zone.ts';
+import { localZone, type TimeZone, utcZone } from '../../../lib/os/time-zone.ts';
 import { type TimePart, type TimeStyle, WallClock } from './wall-clock.ts';
 import { wordBytes } from './words.ts';
 

@@ -1,4 +1,4 @@
-import type { Bytes } from '../../../proto/bytes.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
 import { explanation } from '../catalog/explain.ts';
 import { writeCursor } from './address.ts';
 import { entryTime } from './entry-time.ts';

@@ -1,4 +1,4 @@
-import { type TimeZone, toWallTime, type ZonedTime, type ZoneState } from './time-zone.ts';
+import { type TimeZone, toWallTime, type ZonedTime, type ZoneState } from '../../../lib/os/time-zone.ts';
 import { putWords, wordsOf } from './words.ts';
 
 const hourSeconds = 3600;

@@ -1,4 +1,4 @@
-import { type Arguments, hasOption, type OptionSpec, refuseOperands, usageError } from '../../options.ts';
+import { type Arguments, hasOption, type OptionSpec, refuseOperands, usageError } from '../../../lib/os/options.ts';
 
 export const sealOptionSpecs: readonly OptionSpec[] = [
   { name: 'verify', help: 'Check the journal against its seals: status 0 intact, 1 does not match, 2 could not check' },

@@ -1,17 +1,22 @@
-import { olderGenerations } from '../../../collector/store/offline.ts';
-import { nowUs } from '../../../platform/clock.ts';
-import { loadIdentity } from '../../../platform/identity.ts';
-import { codeOf, messageOf } from '../../../proto/error.ts';
-import { formatVerificationKey, parseVerificationKey } from '../../../proto/seal/seal.ts';
+import { olderGenerations } from '../../../lib/store/offline.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
+import { loadIdentity } from '../../../lib/rpc/identity.ts';
+import { codeOf, messageOf } from '../../../lib/base/error.ts';
+import { formatVerificationKey, parseVerificationKey } from '../../../lib/seal/seal.ts';
 import { currentContext, defaultContext, loginFolder, unknownContext } from '../../client/contexts.ts';
-import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../options.ts';
+import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../../lib/os/options.ts';
 import { ProgressBar } from '../../progress.ts';
-import { type ClusterCoverage, type ClusterTrust, sightingsOf, verifyCluster } from '../../verify/cluster/cluster.ts';
-import { Findings } from '../../verify/findings.ts';
-import type { RecordSource } from '../../verify/records.ts';
-import { jsonReport, type Outcome, type Report, textReport, type Verdict } from '../../verify/report.ts';
-import { type Coverage, verifyStore } from '../../verify/verify.ts';
-import { readWitnessFile, writeWitnessFile } from '../../verify/witness-file.ts';
+import {
+  type ClusterCoverage,
+  type ClusterTrust,
+  sightingsOf,
+  verifyCluster,
+} from '../../../lib/verify/cluster/cluster.ts';
+import { Findings } from '../../../lib/verify/findings.ts';
+import type { RecordSource } from '../../../lib/verify/records.ts';
+import { jsonReport, type Outcome, type Report, textReport, type Verdict } from './report.ts';
+import { type Coverage, verifyStore } from '../../../lib/verify/verify.ts';
+import { readWitnessFile, writeWitnessFile } from '../../../lib/verify/witness-file.ts';
 import { note } from '../note.ts';
 import { overriddenDirectories } from '../session.ts';
 
@@ -92,9 +97,9 @@ function leftOut(parsed: Arguments): string[] | undefined {
 async function openSource(directory: string | undefined): Promise<RecordSource> {
   if (directory === undefined) {
     const connection = await (await import('../../client/session.ts')).connectToCollector();
-    return (await import('../../verify/collector-source.ts')).openCollectorSource(connection);
+    return (await import('../../../lib/verify/collector-source.ts')).openCollectorSource(connection);
   }
-  return (await import('../../verify/copy-source.ts')).openCopySource(directory);
+  return (await import('../../../lib/verify/copy-source.ts')).openCopySource(directory);
 }
 
 function chooseReport(parsed: Arguments): Report {

@@ -1,11 +1,11 @@
-import { type Bytes, detachBytes } from '../../../proto/bytes.ts';
-import { type Entry, type EntryList, fieldValue } from '../../../proto/entry.ts';
-import { isFrameEntry } from '../../../proto/frame/frame-entry.ts';
-import { FrameRun } from '../../../proto/frame/frame-run.ts';
-import { type Frame, type Template, valueAt } from '../../../proto/frame/frame.ts';
-import type { Boot, JournalReader } from '../../../proto/query.ts';
-import { minuteUs } from '../../../proto/units.ts';
-import { groupByHost, overlap } from '../select/hosts.ts';
+import { type Bytes, detachBytes } from '../../../lib/base/bytes.ts';
+import { type Entry, type EntryList, fieldValue } from '../../../lib/formats/entry.ts';
+import { isFrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
+import { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
+import { type Frame, type Template, valueAt } from '../../../lib/formats/frame/frame.ts';
+import type { Boot, JournalReader } from '../../../lib/query/query.ts';
+import { minuteUs } from '../../../lib/base/units.ts';
+import { groupByHost, overlap } from '../../../lib/selection/hosts.ts';
 
 /** An initrd logs at the very start of a boot. Listings of hosts that have been up for longer ask for nothing. */
 const maxInitrdUs = 10 * minuteUs;

@@ -1,4 +1,4 @@
-import { pause } from '../../../platform/waiting.ts';
+import { pause } from '../../../lib/base/waiting.ts';
 import type { CursorFile } from './cursor-file.ts';
 
 /** How far the output has come. */

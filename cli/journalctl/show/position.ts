@@ -1,9 +1,9 @@
-import { parseCursor } from '../../../proto/cursor.ts';
-import { quote } from '../../../proto/error.ts';
-import type { Query } from '../../../proto/query.ts';
-import { type Arguments, hasOption, optionValue, usageError } from '../../options.ts';
-import { parseCount } from '../select/numbers.ts';
-import type { Selection } from '../select/selection.ts';
+import { parseCursor } from '../../../lib/formats/cursor.ts';
+import { quote } from '../../../lib/base/error.ts';
+import type { Query } from '../../../lib/query/query.ts';
+import { type Arguments, hasOption, optionValue, usageError } from '../../../lib/os/options.ts';
+import { parseCount } from '../../../lib/selection/numbers.ts';
+import type { Selection } from '../../../lib/selection/selection.ts';
 
 const defaultLines = 10;
 const pagerEndLines = 1000;

@@ -1,18 +1,18 @@
 import { once } from 'node:events';
 import { isatty } from 'node:tty';
-import { begun } from '../../../proto/batches.ts';
-import { bytesFromText } from '../../../proto/bytes.ts';
-import { arrivedAfter } from '../../../proto/cluster/cursor.ts';
-import { formatCursor, parseCursor } from '../../../proto/cursor.ts';
-import type { EntryList, StoredEntry } from '../../../proto/entry.ts';
-import type { JournalReader, Query, QueryEvent } from '../../../proto/query.ts';
-import { type Arguments, hasOption, optionValue } from '../../options.ts';
+import { begun } from '../../../lib/base/batches.ts';
+import { bytesFromText } from '../../../lib/base/bytes.ts';
+import { arrivedAfter } from '../../../lib/formats/cluster-cursor.ts';
+import { formatCursor, parseCursor } from '../../../lib/formats/cursor.ts';
+import type { EntryList, StoredEntry } from '../../../lib/formats/entry.ts';
+import type { JournalReader, Query, QueryEvent } from '../../../lib/query/query.ts';
+import { type Arguments, hasOption, optionValue } from '../../../lib/os/options.ts';
 import { note } from '../note.ts';
 import { detectColours } from '../output/appearance.ts';
 import type { OutputOptions } from '../output/options.ts';
 import { createPrinter, type Printer, type PrinterExtras } from '../output/printer.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { resolveSelection, type Selection } from '../select/selection.ts';
+import { resolveSelection, type Selection } from '../../../lib/selection/selection.ts';
 import { withReader, withTerminal } from '../session.ts';
 import { BootLookup } from './boot-lookup.ts';
 import { CursorFile } from './cursor-file.ts';
@@ -61,7 +61,7 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
 /** Without colours only the reader needs the pattern, and it gives the same error for a bad one. */
 async function highlighter({ pattern }: Query): Promise<PrinterExtras['highlight']> {
   if (!pattern || detectColours() === 0) return undefined;
-  const compiled = (await import('../../../proto/pattern/compile.ts')).compilePattern(pattern);
+  const compiled = (await import('../../../lib/query/pattern/compile.ts')).compilePattern(pattern);
   return (message) => compiled.find(message);
 }
 

@@ -1,6 +1,6 @@
-import { formatCursor } from '../../../proto/cursor.ts';
-import type { JournalReader, Query, QueryEvent } from '../../../proto/query.ts';
-import type { EntryTest } from '../select/scope.ts';
+import { formatCursor } from '../../../lib/formats/cursor.ts';
+import type { JournalReader, Query, QueryEvent } from '../../../lib/query/query.ts';
+import type { EntryTest } from '../../../lib/selection/scope.ts';
 
 /** Answers a query with only the entries that pass `tests`. The limit counts those entries. */
 export async function* siftedQuery(

@@ -1,11 +1,11 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
-import { nowUs } from '../../../platform/clock.ts';
-import { Trouble } from '../../../platform/report.ts';
-import { repeat } from '../../../platform/waiting.ts';
-import { splitBySize } from '../../../proto/batches.ts';
-import { sameBytes } from '../../../proto/bytes.ts';
-import { codeOf, messageOf } from '../../../proto/error.ts';
-import { reportIntervalMs, silencePeriods } from '../../../proto/fleet.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
+import { Trouble } from '../../../lib/os/report.ts';
+import { repeat } from '../../../lib/base/waiting.ts';
+import { splitBySize } from '../../../lib/base/batches.ts';
+import { sameBytes } from '../../../lib/base/bytes.ts';
+import { codeOf, messageOf } from '../../../lib/base/error.ts';
+import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import { ContactPageSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { MemberInfo } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';
 import type { Register } from '../../access/register.ts';

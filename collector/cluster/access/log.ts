@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
-import { splitBySize } from '../../../proto/batches.ts';
-import { bytesFromBuffer, sameBytes } from '../../../proto/bytes.ts';
+import { splitBySize } from '../../../lib/base/batches.ts';
+import { bytesFromBuffer, sameBytes } from '../../../lib/base/bytes.ts';
 import { type AccessHead, AccessHeadSchema, AccessNoticeSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { type AccessFact, AccessFactSchema } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Register } from '../../access/register.ts';

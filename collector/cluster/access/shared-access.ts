@@ -1,6 +1,6 @@
-import { Trouble } from '../../../platform/report.ts';
-import { pause, repeat, Serial, within } from '../../../platform/waiting.ts';
-import { messageOf, WaxlogError } from '../../../proto/error.ts';
+import { Trouble } from '../../../lib/os/report.ts';
+import { pause, repeat, Serial, within } from '../../../lib/base/waiting.ts';
+import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Register } from '../../access/register.ts';
 import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';

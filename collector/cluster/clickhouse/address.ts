@@ -1,4 +1,4 @@
-import type { Settings, SettingSpec } from '../../../platform/settings.ts';
+import type { Settings, SettingSpec } from '../../../lib/os/settings.ts';
 import { isIdentifier } from './sql.ts';
 
 export const clickhouseSetting: SettingSpec = {

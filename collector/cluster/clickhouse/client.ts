@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, type ClickHouseSettings, createClient } from '@clickhouse/client';
-import { decodeNumber } from '../../../proto/cluster/uint64.ts';
-import { codeOf, messageOf, WaxlogError } from '../../../proto/error.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import { formatSize } from '../../../proto/units.ts';
-import { ByteReader } from '../../../proto/varint.ts';
+import { decodeNumber } from '../../../lib/formats/uint64.ts';
+import { codeOf, messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { formatSize } from '../../../lib/base/units.ts';
+import { ByteReader } from '../../../lib/base/varint.ts';
 import type { ClickHouseAddress } from './address.ts';
 import { encodeNative, type NativeBlock } from './native.ts';
 import { identifier, list, type Sql, sql } from './sql.ts';

@@ -1,4 +1,4 @@
-import { bytesFromText } from '../../../proto/bytes.ts';
+import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { identifier, literal, type Sql, sql } from './sql.ts';
 
 export const schemaVersion = 1;

@@ -1,4 +1,4 @@
-import { type Bytes, bytesFromBuffer } from '../../../proto/bytes.ts';
+import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
 
 /** A piece of SQL. Only this file makes one, so no text from outside can be part of a statement but as a literal. */
 class Sql {

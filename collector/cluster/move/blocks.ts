@@ -1,9 +1,9 @@
-import { maxBlockEntries } from '../../../proto/cluster/row.ts';
-import { codeOf } from '../../../proto/error.ts';
-import { targetFrameBytes } from '../../../proto/limits.ts';
-import { type BlockContent, blockHead, decodeBlock, type ReceivedFrame } from '../../../proto/store/block.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../proto/store/stored-frame.ts';
-import { blockRecords } from '../../store/block-reader.ts';
+import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
+import { codeOf } from '../../../lib/base/error.ts';
+import { targetFrameBytes } from '../../../lib/base/limits.ts';
+import { type BlockContent, blockHead, decodeBlock, type ReceivedFrame } from '../../../lib/store/block.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
+import { blockRecords } from '../../../lib/store/block-reader.ts';
 import type { Store } from '../../store/store.ts';
 
 /** A frame this large stays a block by itself, and so is not compressed again. */

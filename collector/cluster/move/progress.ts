@@ -1,5 +1,5 @@
 import { clone, create } from '@bufbuild/protobuf';
-import { sameBytes } from '../../../proto/bytes.ts';
+import { sameBytes } from '../../../lib/base/bytes.ts';
 import {
   type Move,
   MoveSchema,
@@ -9,10 +9,10 @@ import {
   TimeRangeSchema,
 } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { SealSchema } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import { findEvent, type OpenedSeal, openSeal } from '../../../proto/seal/seal.ts';
-import { decodeRecord, numberedKey } from '../../../proto/store/records.ts';
-import { firstBlockAfter, lastSequenceOf } from '../../../proto/store/stored-frame.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { findEvent, type OpenedSeal, openSeal } from '../../../lib/seal/seal.ts';
+import { decodeRecord, numberedKey } from '../../../lib/store/records.ts';
+import { firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import type { Store } from '../../store/store.ts';
 import { type OutgoingBlock, readOutgoing } from './blocks.ts';
 

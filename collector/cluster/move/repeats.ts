@@ -1,6 +1,6 @@
-import { splitBySize } from '../../../proto/batches.ts';
-import { bytesFromBuffer } from '../../../proto/bytes.ts';
-import { frameIdentity } from '../../../proto/cluster/row.ts';
+import { splitBySize } from '../../../lib/base/batches.ts';
+import { bytesFromBuffer } from '../../../lib/base/bytes.ts';
+import { frameIdentity } from '../../../lib/store/cluster-row.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse } from '../clickhouse/client.ts';
 import { blockOf, type NativeBlock } from '../clickhouse/native.ts';
 import { allOf, isIn, literal, sql } from '../clickhouse/sql.ts';

@@ -1,10 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
-import { bytesFromText } from '../../../proto/bytes.ts';
-import { messageName } from '../../../proto/cluster/row.ts';
-import { encodeNumbers } from '../../../proto/cluster/uint64.ts';
-import { type Frame, slotValue, type Template } from '../../../proto/frame/frame.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import { ByteWriter } from '../../../proto/varint.ts';
+import { bytesFromText } from '../../../lib/base/bytes.ts';
+import { messageName } from '../../../lib/store/cluster-row.ts';
+import { encodeNumbers } from '../../../lib/formats/uint64.ts';
+import { type Frame, slotValue, type Template } from '../../../lib/formats/frame/frame.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { ByteWriter } from '../../../lib/base/varint.ts';
 import { type NativeBlock, numberColumn } from '../clickhouse/native.ts';
 import type { OutgoingBlock } from './blocks.ts';
 

@@ -1,7 +1,7 @@
-import { pause } from '../../../platform/waiting.ts';
-import { furthest, type Positions } from '../../../proto/cluster/cursor.ts';
-import { maxBlockEntries } from '../../../proto/cluster/row.ts';
-import { vacuumWarning } from '../../query/vacuumed.ts';
+import { pause } from '../../../lib/base/waiting.ts';
+import { furthest, type Positions } from '../../../lib/formats/cluster-cursor.ts';
+import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
+import { vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
 import { inChain, isNoRepeat } from './conditions.ts';

@@ -1,5 +1,5 @@
-import { millisecondUs, secondUs } from '../../../proto/units.ts';
-import { vacuumWarning } from '../../query/vacuumed.ts';
+import { millisecondUs, secondUs } from '../../../lib/base/units.ts';
+import { vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { ScanTooLarge } from '../clickhouse/client.ts';
 import { allOf, always, anyOf, isBetween, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';

@@ -1,5 +1,5 @@
-import { furthest, type Positions } from '../../../proto/cluster/cursor.ts';
-import { mebibyte } from '../../../proto/limits.ts';
+import { furthest, type Positions } from '../../../lib/formats/cluster-cursor.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
 import type { Snapshot } from '../ledger.ts';
 import { ArrivalWalk } from './by-arrival.ts';
 import { walkByTime } from './by-time.ts';

@@ -1,8 +1,8 @@
-import { isAuditFieldName } from '../../../proto/audit.ts';
-import { type Bytes, bytesFromBuffer, bytesToText, emptyBytes } from '../../../proto/bytes.ts';
-import { senderFieldName } from '../../../proto/entry.ts';
-import { mebibyte } from '../../../proto/limits.ts';
-import { type Boot, withAliases } from '../../../proto/query.ts';
+import { isAuditFieldName } from '../../../lib/query/audit.ts';
+import { type Bytes, bytesFromBuffer, bytesToText, emptyBytes } from '../../../lib/base/bytes.ts';
+import { senderFieldName } from '../../../lib/formats/entry.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { type Boot, withAliases } from '../../../lib/query/query.ts';
 import { asBuffer, asBuffers, asNumber, type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { allOf, always, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';

@@ -1,9 +1,9 @@
-import { type Bytes, bytesFromBuffer, detachBytes, sliceBytes } from '../../../proto/bytes.ts';
-import { messageName } from '../../../proto/cluster/row.ts';
-import { decodeNumber } from '../../../proto/cluster/uint64.ts';
-import { type Entry, type Field, internFieldName, isTimestamp, senderFieldName } from '../../../proto/entry.ts';
-import { maxStoredEntryFields } from '../../../proto/limits.ts';
-import { ByteReader } from '../../../proto/varint.ts';
+import { type Bytes, bytesFromBuffer, detachBytes, sliceBytes } from '../../../lib/base/bytes.ts';
+import { messageName } from '../../../lib/store/cluster-row.ts';
+import { decodeNumber } from '../../../lib/formats/uint64.ts';
+import { type Entry, type Field, internFieldName, isTimestamp, senderFieldName } from '../../../lib/formats/entry.ts';
+import { maxStoredEntryFields } from '../../../lib/base/limits.ts';
+import { ByteReader } from '../../../lib/base/varint.ts';
 import { type Sql, sql } from '../clickhouse/sql.ts';
 
 /** What both orders sort by. */

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import type { Bytes } from '../../../proto/bytes.ts';
-import { WaxlogError } from '../../../proto/error.ts';
-import type { Pattern } from '../../../proto/query.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
+import type { Pattern } from '../../../lib/query/query.ts';
 
 /** Tests a pattern that ClickHouse cannot, off the thread that ingests. */
 export class PatternThread {

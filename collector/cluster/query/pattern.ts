@@ -1,9 +1,9 @@
-import { type Bytes, bytesFromText } from '../../../proto/bytes.ts';
-import { compilePattern } from '../../../proto/pattern/compile.ts';
-import { parsePattern } from '../../../proto/pattern/parse.ts';
-import { rangesOf } from '../../../proto/pattern/sets.ts';
-import type { Anchor, Node, Repeat } from '../../../proto/pattern/tree.ts';
-import type { Pattern } from '../../../proto/query.ts';
+import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
+import { compilePattern } from '../../../lib/query/pattern/compile.ts';
+import { parsePattern } from '../../../lib/query/pattern/parse.ts';
+import { rangesOf } from '../../../lib/query/pattern/sets.ts';
+import type { Anchor, Node, Repeat } from '../../../lib/query/pattern/tree.ts';
+import type { Pattern } from '../../../lib/query/query.ts';
 import { allOf, literal, type Sql, sql } from '../clickhouse/sql.ts';
 
 /** RE2 spells repeats out, and refuses more turns than this or a program much larger. */

@@ -1,9 +1,9 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import type { Bytes } from '../../../proto/bytes.ts';
-import { messageOf } from '../../../proto/error.ts';
-import { compilePattern } from '../../../proto/pattern/compile.ts';
-import type { Pattern } from '../../../proto/query.ts';
-import { withinPatternTime } from '../../query/time-limit.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
+import { messageOf } from '../../../lib/base/error.ts';
+import { compilePattern } from '../../../lib/query/pattern/compile.ts';
+import type { Pattern } from '../../../lib/query/query.ts';
+import { withinPatternTime } from '../../../lib/store/scan/time-limit.ts';
 
 const pattern = compilePattern(workerData as Pattern);
 

@@ -1,5 +1,5 @@
-import type { Positions } from '../../../proto/cluster/cursor.ts';
-import { maxBlockEntries } from '../../../proto/cluster/row.ts';
+import type { Positions } from '../../../lib/formats/cluster-cursor.ts';
+import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
 import { asNumber, type Call, type ClickHouse, type RowOf } from '../clickhouse/client.ts';
 import { allOf, anyOf, isBetween, list, type Sql, sql } from '../clickhouse/sql.ts';
 import { inChain } from './conditions.ts';

@@ -1,4 +1,4 @@
-import { pause } from '../../../platform/waiting.ts';
+import { pause } from '../../../lib/base/waiting.ts';
 import { asNumber } from '../clickhouse/client.ts';
 import { isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../ledger.ts';

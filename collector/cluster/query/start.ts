@@ -4,9 +4,9 @@ import {
   maxChains,
   type Positions,
   readClusterCursor,
-} from '../../../proto/cluster/cursor.ts';
-import { parseCursor } from '../../../proto/cursor.ts';
-import { WaxlogError } from '../../../proto/error.ts';
+} from '../../../lib/formats/cluster-cursor.ts';
+import { parseCursor } from '../../../lib/formats/cursor.ts';
+import { WaxlogError } from '../../../lib/base/error.ts';
 import { allOf, anyOf, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';
 import { endOf } from './conditions.ts';

@@ -1,13 +1,13 @@
-import { type Bytes, bytesFromBuffer } from '../../../proto/bytes.ts';
-import { fieldValue } from '../../../proto/entry.ts';
+import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
+import { fieldValue } from '../../../lib/formats/entry.ts';
 import {
   type Breakdown,
   type Count,
   maxCountedValueBytes,
   type Stats,
   type StatsQuery,
-} from '../../../proto/stats/stats.ts';
-import { Tally } from '../../../proto/stats/tally.ts';
+} from '../../../lib/query/stats/stats.ts';
+import { Tally } from '../../../lib/query/stats/counts.ts';
 import { asBuffer, asBuffers, asNumber } from '../clickhouse/client.ts';
 import { allOf, isIn, literal, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../ledger.ts';

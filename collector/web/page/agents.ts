@@ -1,4 +1,4 @@
-import { dayUs, formatSize } from '../../../proto/units.ts';
+import { dayUs, formatSize } from '../../../lib/base/units.ts';
 import type { Agent, Agents } from '../api.ts';
 import { call, pause, sentenceOf, untilVisible } from './client.ts';
 import { button, byId, type Child, element, refill } from './dom.ts';

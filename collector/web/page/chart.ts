@@ -1,4 +1,4 @@
-import { dayUs, formatSpan, minuteUs, secondUs } from '../../../proto/units.ts';
+import { dayUs, formatSpan, minuteUs, secondUs } from '../../../lib/base/units.ts';
 import type { Overview, Pair } from '../api.ts';
 import { button, byId, clamp, element, refill } from './dom.ts';
 import { countOf, formatCount, formatRange, wallTime } from './format.ts';

@@ -1,4 +1,4 @@
-import { priorityNames } from '../../../proto/priority.ts';
+import { priorityNames } from '../../../lib/formats/priority.ts';
 import type { Pair } from '../api.ts';
 import { button, byId, type Child, element, refill } from './dom.ts';
 import { formatRange } from './format.ts';

@@ -1,4 +1,4 @@
-import { formatSpan, secondUs } from '../../../proto/units.ts';
+import { formatSpan, secondUs } from '../../../lib/base/units.ts';
 
 const clocks = new Map<string, Intl.DateTimeFormat>();
 

@@ -1,4 +1,4 @@
-import { formatSize } from '../../../proto/units.ts';
+import { formatSize } from '../../../lib/base/units.ts';
 import type { Status } from '../api.ts';
 import { call, pause, untilVisible } from './client.ts';
 import { byId, element } from './dom.ts';

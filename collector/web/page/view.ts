@@ -1,4 +1,4 @@
-import { dayUs, hourUs, minuteUs } from '../../../proto/units.ts';
+import { dayUs, hourUs, minuteUs } from '../../../lib/base/units.ts';
 import type { Pair, Search } from '../api.ts';
 
 /** All that the address holds, so that a link shows another reader the same. */

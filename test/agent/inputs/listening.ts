@@ -1,6 +1,6 @@
-import { Condition } from '../../../platform/waiting.ts';
-import { bytesToText } from '../../../proto/bytes.ts';
-import { type Entry, type Field, fieldsProblem, textField } from '../../../proto/entry.ts';
+import { Condition } from '../../../lib/base/waiting.ts';
+import { bytesToText } from '../../../lib/base/bytes.ts';
+import { type Entry, type Field, fieldsProblem, textField } from '../../../lib/formats/entry.ts';
 import { eventually, runProgram } from '../../support/processes.ts';
 
 /** Fields as `journalctl -o json` shows them, but with values left as bytes. */

@@ -3,8 +3,8 @@ import test from 'ava';
 import { Allowances } from '../../../agent/local/allowance.ts';
 import { localProtocolVersion } from '../../../agent/local/protocol.ts';
 import { WriterSession } from '../../../agent/local/session.ts';
-import { FrameBuilder } from '../../../proto/frame/builder.ts';
-import { mebibyte } from '../../../proto/limits.ts';
+import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
 
 test('a batch whose entries share a huge field is taken as room comes, each entry once, through reconnections', (t) => {
   const added = [];

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import test from 'ava';
 import { serveSystemSocket } from '../../../agent/local/system-socket.ts';
-import { DatagramListener } from '../../../platform/datagram-listener.ts';
+import { DatagramListener } from '../../../lib/os/datagram-listener.ts';
 import { queryMessages, startUp, sync } from '../../support/fleet.ts';
 import { scratchFolder, waxlog, waxlogOutput } from '../../support/processes.ts';
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { compileJudge, compileSelector } from '../../../collector/query/selector.ts';
+import { compileJudge, compileSelector } from '../../../lib/store/scan/selector.ts';
 import { fieldsOf } from '../../support/entries.ts';
 import { createToken, startCollector } from '../../support/fleet.ts';
 import { scratchFolder, waxlog, waxlogOutput } from '../../support/processes.ts';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { readHostFields } from '../../../platform/host.ts';
+import { readHostFields } from '../../../lib/os/host.ts';
 import { type FixtureEntry, toExport } from '../../support/journal-fixture.ts';
 import { importedInto } from '../../support/oracle.ts';
 import { runProgram, startWaxlog, waxlog, waxlogOutput, waxlogPath } from '../../support/processes.ts';

@@ -1,8 +1,8 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { mebibyte } from '../../../proto/limits.ts';
-import { parseSizeBytes } from '../../../proto/units.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { parseSizeBytes } from '../../../lib/base/units.ts';
 import { startUp } from '../../support/fleet.ts';
 import { type FixtureEntry, toExport } from '../../support/journal-fixture.ts';
 import { waxlog, waxlogOutput } from '../../support/processes.ts';

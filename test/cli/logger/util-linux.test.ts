@@ -2,7 +2,7 @@ import test from 'ava';
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { MessageCutter, wordMessages } from '../../../cli/logger/messages.ts';
-import type { Bytes } from '../../../proto/bytes.ts';
+import type { Bytes } from '../../../lib/base/bytes.ts';
 import { eventually, needing, runProgram, startWaxlog } from '../../support/processes.ts';
 import { seededRandom } from '../../support/random.ts';
 import { bytes, ourCommand, startScript } from '../frontend/stand-in.ts';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { Tally } from '../../../proto/stats/tally.ts';
+import { Tally } from '../../../lib/query/stats/counts.ts';
 import { exportOf, fieldsOf, randomEntries } from '../../support/entries.ts';
 import { queryJson } from '../../support/fleet.ts';
 import { importedInto } from '../../support/oracle.ts';

@@ -2,8 +2,8 @@ import { create } from '@bufbuild/protobuf';
 import test from 'ava';
 import { Fleet } from '../../../collector/fleet/fleet.ts';
 import { fleetMetrics } from '../../../collector/fleet/metrics.ts';
-import { fieldValue } from '../../../proto/entry.ts';
-import { silencePeriods } from '../../../proto/fleet.ts';
+import { fieldValue } from '../../../lib/formats/entry.ts';
+import { silencePeriods } from '../../../lib/rpc/fleet.ts';
 import { AgentReportSchema } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';
 import { openTestStore } from '../../support/store.ts';
 

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { SealSchedule } from '../../../collector/seal/schedule.ts';
-import { dayUs } from '../../../proto/units.ts';
+import { dayUs } from '../../../lib/base/units.ts';
 import { entryOf, openSealed, verifyHome } from '../../support/sealed.ts';
 
 const [realNow, realHrtime] = [Date.now, process.hrtime];

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { realDisk } from '../../../platform/disk.ts';
+import { realDisk } from '../../../lib/os/disk.ts';
 import { scratchFolder } from '../../support/processes.ts';
 import { copyOf, openSealed, verifyHome } from '../../support/sealed.ts';
 

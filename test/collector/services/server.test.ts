@@ -8,12 +8,12 @@ import { queryRoutes } from '../../../collector/services/query.ts';
 import { members, unary } from '../../../collector/services/routes.ts';
 import { serve } from '../../../collector/services/server.ts';
 import { Pace } from '../../../collector/services/shares.ts';
-import { formatAddress } from '../../../platform/address.ts';
-import { Condition } from '../../../platform/waiting.ts';
+import { formatAddress } from '../../../lib/os/address.ts';
+import { Condition } from '../../../lib/base/waiting.ts';
 import { AccessService } from '../../../proto/gen/waxlog/v1/access_pb.ts';
 import { IngestService } from '../../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../../proto/gen/waxlog/v1/query_pb.ts';
-import { kibibyte, mebibyte } from '../../../proto/limits.ts';
+import { kibibyte, mebibyte } from '../../../lib/base/limits.ts';
 import { authorityIn, connectBare, encodeRequest, issue, plainBatch, prefixed } from '../../support/members.ts';
 import { eventually, scratchFolder } from '../../support/processes.ts';
 

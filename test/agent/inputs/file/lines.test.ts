@@ -1,7 +1,7 @@
 import test from 'ava';
 import { startFileInput } from '../../../../agent/inputs/file/input.ts';
 import { readFileOptions } from '../../../../agent/inputs/file/kind.ts';
-import { maxLineBytes } from '../../../../proto/limits.ts';
+import { maxLineBytes } from '../../../../lib/base/limits.ts';
 import { eventually } from '../../../support/processes.ts';
 import { reports } from '../listening.ts';
 import { asText, fileBench, numbered } from '../tail/tailing.ts';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { fieldValue } from '../../../../proto/entry.ts';
+import { fieldValue } from '../../../../lib/formats/entry.ts';
 import { startAgent, startCollector } from '../../../support/fleet.ts';
 import { comparable, entriesOfExport, realEntries } from '../../../support/journal-files.ts';
 import { needingJournald, startJournald } from '../../../support/journald.ts';

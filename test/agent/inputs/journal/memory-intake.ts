@@ -1,7 +1,7 @@
 import { JournalFollower } from '../../../../agent/inputs/journal/follower.ts';
-import { Condition } from '../../../../platform/waiting.ts';
-import { fieldValue } from '../../../../proto/entry.ts';
-import { events } from '../../../../proto/events.ts';
+import { Condition } from '../../../../lib/base/waiting.ts';
+import { fieldValue } from '../../../../lib/formats/entry.ts';
+import { events } from '../../../../lib/formats/events.ts';
 import { eventually } from '../../../support/processes.ts';
 
 /** An intake that outlives its followers, as the spool does. */

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import test from 'ava';
-import { events } from '../../../../proto/events.ts';
+import { events } from '../../../../lib/formats/events.ts';
 import { queryMessages, startUp } from '../../../support/fleet.ts';
 import { journalRemote, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { eventually, needing, waxlog } from '../../../support/processes.ts';

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import anyTest from 'ava';
 import { startNativeInput } from '../../../../agent/inputs/native/input.ts';
-import { maxEntryBytes } from '../../../../proto/limits.ts';
+import { maxEntryBytes } from '../../../../lib/base/limits.ts';
 import { needingJournald, startJournald } from '../../../support/journald.ts';
 import { eventually, needing, scratchFolder, startProgram } from '../../../support/processes.ts';
 import { comparable, fromJournalJson, listening, pythonSender, succeed } from '../listening.ts';

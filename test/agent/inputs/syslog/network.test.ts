@@ -8,7 +8,7 @@ import { connect as connectTls } from 'node:tls';
 import { spawnSync } from 'node:child_process';
 import anyTest from 'ava';
 import { parseSyslogUrl } from '../../../../agent/inputs/syslog/address.ts';
-import { maxStreamMessageBytes } from '../../../../agent/inputs/syslog/framing.ts';
+import { maxStreamMessageBytes } from '../../../../lib/formats/syslog/framing.ts';
 import { startSyslogInput } from '../../../../agent/inputs/syslog/input.ts';
 import { maxConnections } from '../../../../agent/inputs/syslog/stream.ts';
 import { readTlsOptions } from '../../../../agent/inputs/syslog/tls-options.ts';

@@ -6,7 +6,7 @@ import { release } from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
 import { startSyslogInput } from '../../../../agent/inputs/syslog/input.ts';
-import { findCgroup2Mount } from '../../../../platform/pidfd.ts';
+import { findCgroup2Mount } from '../../../../lib/os/pidfd.ts';
 import { isolated, needingJournald, startJournald } from '../../../support/journald.ts';
 import { eventually, needing, scratchFolder, skipping, startProgram } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';

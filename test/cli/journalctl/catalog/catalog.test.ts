@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { loadCatalog } from '../../../../cli/journalctl/catalog/catalog.ts';
-import { eventFields, events } from '../../../../proto/events.ts';
+import { eventFields, events } from '../../../../lib/formats/events.ts';
 import { needing, runProgram, scratchFolder } from '../../../support/processes.ts';
 import { entryOf, print, stored, withEnvironment } from '../output/support.ts';
 

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { openOffline } from '../../../../cli/journalctl/offline/open.ts';
-import { formatCursor } from '../../../../proto/cursor.ts';
+import { formatCursor } from '../../../../lib/formats/cursor.ts';
 import { startUp, sync } from '../../../support/fleet.ts';
 import { comparable, exportOf, journalRemote, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { needing, runProgram, scratchFolder, waxlog, waxlogOutput, waxlogPath } from '../../../support/processes.ts';

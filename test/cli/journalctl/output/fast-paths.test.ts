@@ -1,9 +1,9 @@
 import test from 'ava';
 import { outputModes } from '../../../../cli/journalctl/output/options.ts';
-import { splitBySize } from '../../../../proto/batches.ts';
-import { formatCursor } from '../../../../proto/cursor.ts';
-import { encodeFrame } from '../../../../proto/frame/builder.ts';
-import { encodeSequences, resultBatches } from '../../../../proto/result-frame.ts';
+import { splitBySize } from '../../../../lib/base/batches.ts';
+import { formatCursor } from '../../../../lib/formats/cursor.ts';
+import { encodeFrame } from '../../../../lib/formats/frame/builder.ts';
+import { encodeSequences, resultBatches } from '../../../../lib/formats/result-frame.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { oddEntries } from './odd-entries.ts';
 import { entryOf, plainScreen, print, printBatches, withEnvironment } from './support.ts';

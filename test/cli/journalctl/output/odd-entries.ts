@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { bytesFromText } from '../../../../proto/bytes.ts';
+import { bytesFromText } from '../../../../lib/base/bytes.ts';
 import type { Random } from '../../../support/random.ts';
 import { entryOf } from './support.ts';
 

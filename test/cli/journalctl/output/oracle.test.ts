@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { detectAppearance } from '../../../../cli/journalctl/output/appearance.ts';
 import { outputModes } from '../../../../cli/journalctl/output/options.ts';
 import { originNames } from '../../../../cli/journalctl/output/origin.ts';
-import { ExportParser } from '../../../../proto/export-parser.ts';
+import { ExportParser } from '../../../../lib/formats/export-parser.ts';
 import { needing, runProgram, scratchFolder } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { inJournalOrder, oddEntries } from './odd-entries.ts';

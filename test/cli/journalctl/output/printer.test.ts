@@ -1,5 +1,5 @@
 import test from 'ava';
-import { formatCursor, parseCursor } from '../../../../proto/cursor.ts';
+import { formatCursor, parseCursor } from '../../../../lib/formats/cursor.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { oddEntries } from './odd-entries.ts';
 import { entryOf, plainScreen, print, stored, throughFrame } from './support.ts';

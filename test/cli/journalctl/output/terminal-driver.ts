@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { outputOptionSpecs, readOutputOptions } from '../../../../cli/journalctl/output/options.ts';
 import { openTerminal } from '../../../../cli/journalctl/output/terminal.ts';
-import { hasOption, parseArguments } from '../../../../cli/options.ts';
+import { hasOption, parseArguments } from '../../../../lib/os/options.ts';
 
 const parsed = parseArguments(process.argv.slice(2), [...outputOptionSpecs, { name: 'follow' }]);
 const follow = hasOption(parsed, 'follow');

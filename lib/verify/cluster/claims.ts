@@ -1,0 +1,60 @@
+import { createHash, type Hash } from 'node:crypto';
+import { toHex } from '../../base/bytes.ts';
+import { type Peer, type Retirement, SealSchema } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
+import { type OpenedSeal, openSeal } from '../../seal/seal.ts';
+import { decodeRecord, numberedKey } from '../../store/records.ts';
+import type { Findings } from '../findings.ts';
+import { kindRange, readRange, type RecordSource } from '../records.ts';
+
+/** What the seals of other chains say of one. */
+export interface Claims {
+  /** From the first sighting. */
+  readonly key: Uint8Array;
+  /** The sighting of its highest seal. */
+  furthest: Peer;
+  readonly retirements: Retirement[];
+}
+
+/**
+ * Adds what a chain's seals say of other chains, which must be known before those are checked. Nothing is verified
+ * here, so it resolves to a digest of the seals, for the check of this chain to show that it saw the same.
+ */
+export async function gatherClaims(
+  source: RecordSource,
+  claims: Map<string, Claims>,
+  findings: Findings,
+): Promise<string> {
+  const digest = newSealDigest();
+  for await (const { key, value } of readRange(source, kindRange('seal'), findings)) {
+    const seal = openIfSound(key, value);
+    if (!seal) continue;
+    digest.update(seal.hash);
+    for (const { kind } of seal.body.events) {
+      if (kind.case === 'retirement') claims.get(toHex(kind.value.journalId))?.retirements.push(kind.value);
+      if (kind.case !== 'peer') continue;
+      const known = claims.get(toHex(kind.value.journalId));
+      if (!known)
+        claims.set(toHex(kind.value.journalId), {
+          key: kind.value.firstSealHash,
+          furthest: kind.value,
+          retirements: [],
+        });
+      else if (kind.value.sealNumber > known.furthest.sealNumber) known.furthest = kind.value;
+    }
+  }
+  return digest.digest('hex');
+}
+
+export function newSealDigest(): Hash {
+  return createHash('sha256');
+}
+
+/** The check of the chain reports a seal that is not. */
+function openIfSound(key: string, record: Buffer): OpenedSeal | undefined {
+  try {
+    const seal = openSeal(decodeRecord(SealSchema, record));
+    return key === numberedKey('seal', seal.body.number) ? seal : undefined;
+  } catch {
+    return undefined;
+  }
+}

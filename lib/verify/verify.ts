@@ -1,0 +1,132 @@
+import { describeFault } from '../store/leveldb/store-files.ts';
+import { sameBytes, toHex } from '../base/bytes.ts';
+import { WaxlogError } from '../base/error.ts';
+import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { findEvent, type OpenedSeal } from '../seal/seal.ts';
+import { decodeIfSound, formatKey, storeVersion, treeKey } from '../store/records.ts';
+import { type LeafOptions, readLeaves } from './blocks.ts';
+import { checkBookkeeping, expectedRecords } from './bookkeeping.ts';
+import { ChainCheck } from './chain.ts';
+import { between, type Extent, type Findings } from './findings.ts';
+import { History } from './history.ts';
+import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
+import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows.ts';
+import { type Sighting, sightingOf, witnessFault } from './witness-file.ts';
+
+/** All that the verifier trusts. */
+export interface Trust {
+  /** Without it, only consistency is checked. */
+  readonly key?: Uint8Array;
+  /** The seal that an earlier check ended on. */
+  readonly witnessed?: Sighting;
+  readonly nowUs: number;
+}
+
+export interface Coverage {
+  readonly journalId?: string;
+  /** The newest seal that the key vouches for. */
+  readonly sealed?: Sighting;
+  readonly vacuumedEntries: number;
+  readonly unsealed?: Extent;
+  /** A seal holds this check's nonce. */
+  readonly isFresh: boolean;
+  /** Why the journal cannot be called intact even if nothing fails. */
+  readonly doubt?: string;
+}
+
+/** Checks every record of a store in one pass. What fails goes to `findings`; an error means that it could not check. */
+export async function verifyStore(
+  source: RecordSource,
+  trust: Trust,
+  findings: Findings,
+  onProgress: (share: number) => void = () => undefined,
+): Promise<Coverage> {
+  await refuseNewerFormat(source, findings);
+  const claimedCount = Number(
+    decodeIfSound(TreeStateSchema, await readOne(source, treeKey, findings))?.entryCount ?? 0,
+  );
+  const onEntries = (entryCount: number): void => onProgress(entryCount / (claimedCount || 1));
+  const { coverage, chain, history, tail } = await checkChain(source, trust, findings, { onEntries });
+  const lost = tail.tree && between(tail.end, { entryCount: claimedCount });
+  if (lost) findings.fail('missing', missingFault, lost);
+  const expected = expectedRecords(chain, history.segments, lost ? { ...tail, tree: undefined } : tail);
+  await checkBookkeeping(source, expected, findings);
+  const staleness = coverage.isFresh ? undefined : judgeStaleness(source, findings);
+  return { ...coverage, doubt: (await judgeFiles(source, findings)) ?? staleness };
+}
+
+export interface ChainHooks extends LeafOptions {
+  onEntries(entryCount: number): void;
+  /** Hears of every seal that can be read. */
+  onSeal?(seal: OpenedSeal): void;
+  /** The entries that another chain's seals have vacuumed. */
+  readonly vacuumedElsewhere?: number;
+}
+
+/** Holds one chain's blocks against its seals. */
+export async function checkChain(
+  source: RecordSource,
+  { key, witnessed, nowUs }: Trust,
+  findings: Findings,
+  hooks: ChainHooks,
+): Promise<{ coverage: Coverage; chain: ChainCheck; history: History; tail: Tail }> {
+  const leaves = await Lookahead.open(readLeaves(source, findings, hooks));
+  const windows = new WindowCheck(leaves, findings, (entryCount) => hooks.onEntries(entryCount));
+  const chain = new ChainCheck(key, findings);
+  const history = new History(nowUs, findings);
+  let isFresh = false;
+  let atWitnessed: OpenedSeal | undefined;
+
+  for await (const record of readRange(source, kindRange('seal'), findings)) {
+    const [before, seal] = [chain.last, chain.take(record)];
+    if (chain.last && chain.last !== before) hooks.onSeal?.(chain.last);
+    if (chain.last && Number(chain.last.body.number) === witnessed?.seal) atWitnessed = chain.last;
+    if (!seal) continue;
+    await windows.take(seal);
+    history.take(seal, chain.state!);
+    isFresh ||= holdsNonce(seal, source) && seal === chain.lastVouched;
+  }
+
+  history.vacuumThrough(hooks.vacuumedElsewhere ?? 0, chain.state);
+  const tail = await windows.finish(history.vacuumed);
+  chain.finish(tail.end);
+  const rollback = witnessed && witnessFault(witnessed, atWitnessed, chain.last);
+  if (rollback) findings.fail('witness', rollback);
+  const coverage = {
+    journalId: chain.first && toHex(chain.first.body.journalId),
+    sealed: chain.lastVouched && sightingOf(chain.lastVouched),
+    vacuumedEntries: history.vacuumed.entryCount,
+    unsealed: tail.unsealed,
+    isFresh,
+  };
+  return { coverage, chain, history, tail };
+}
+
+async function refuseNewerFormat(source: RecordSource, findings: Findings): Promise<void> {
+  const version = decodeIfSound(StoreFormatSchema, await readOne(source, formatKey, findings))?.version ?? 0;
+  if (version <= storeVersion) return;
+  throw new WaxlogError('failed', `the store has format ${version}, which is newer than this waxlog; upgrade it`);
+}
+
+/** Resolves to a doubt, if there is one. */
+async function judgeFiles({ fileFaults }: RecordSource, findings: Findings): Promise<string | undefined> {
+  const faults = (await fileFaults) ?? [];
+  for (const fault of faults.filter(({ kind }) => kind !== 'doubt')) findings.fail('record', describeFault(fault));
+  const doubt = faults.find(({ kind }) => kind === 'doubt');
+  return doubt && `${describeFault(doubt)}; run 'waxlog repair'`;
+}
+
+function holdsNonce({ body }: OpenedSeal, { challenge }: RecordSource): boolean {
+  const nonce = findEvent(body, 'challenge')?.nonce;
+  return nonce !== undefined && challenge !== undefined && sameBytes(nonce, challenge.nonce);
+}
+
+/** A collector's excuse, such as a full disk, cannot be checked. It never earns more than "could not check". */
+export function judgeStaleness({ challenge }: RecordSource, findings: Findings): string | undefined {
+  if (!challenge) return undefined;
+  if (challenge.keyIsMissing) findings.fail('tail', missingKeyFault);
+  else if (challenge.sealFailure)
+    return `the collector made no new seal, so a cut tail would not show: ${challenge.sealFailure}`;
+  else findings.fail('tail', "no seal that the key vouches for holds this check's nonce, so the tail may be cut");
+  return undefined;
+}

@@ -1,0 +1,46 @@
+import test from 'ava';
+import { Trail } from '../../collector/audit-log.ts';
+import { fieldValue } from '../../lib/formats/entry.ts';
+
+function openTrail(t) {
+  const journal = { entries: [], isFull: false };
+  const note = async (fields) => {
+    if (journal.isFull) throw new Error('the disk is full');
+    journal.entries.push([fieldValue(fields, 'MESSAGE'), fieldValue(fields, 'WAXLOG_SUPPRESSED')].filter(Boolean));
+  };
+  const trail = new Trail(note, {
+    periodMs: 3_600_000,
+    actions: { total: 9, each: 9 },
+    refusals: { total: 3, each: 2 },
+  });
+  t.teardown(() => trail.stop());
+  return { trail, journal };
+}
+
+test('refusals are recorded up to their allowances, the rest are counted, and they crowd out no action', async (t) => {
+  const { trail, journal } = openTrail(t);
+  for (const reason of ['one; a remedy', 'one', 'two', 'three']) trail.refused({ address: 'a' }, 'Query', reason);
+  for (const address of 'bcdefg') trail.refused({ address }, 'Query', 'one');
+  await trail.acted({ name: 'root', address: 'a' }, 'Rotate', 'called Rotate');
+  await trail.endPeriod();
+  trail.refused({ address: 'a' }, 'Query', 'one');
+  t.deepEqual(journal.entries, [
+    ['Refused Query from a: one'],
+    ['Refused Query from a: two'],
+    ['Refused Query from b: one'],
+    ['root at a called Rotate'],
+    ['Further refusals were not recorded, 7 in all: 3 for others, 2 for a, 1 for c, 1 for d', '7'],
+    ['Refused Query from a: one'],
+  ]);
+  t.is(trail.refusalCount, 11);
+});
+
+test('an action that cannot be stored does not fail, and is counted once the store works again', async (t) => {
+  const { trail, journal } = openTrail(t);
+  journal.isFull = true;
+  await trail.acted({ name: 'root', address: 'a' }, 'Vacuum', 'called Vacuum');
+  await trail.endPeriod();
+  journal.isFull = false;
+  await trail.endPeriod();
+  t.deepEqual(journal.entries, [['Further actions were not recorded, 1 in all: 1 for root', '1']]);
+});
