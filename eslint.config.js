@@ -1,37 +1,12 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
-
-const forbiddenFolders = {
-  proto: ['lib', 'agent', 'collector', 'cli'],
-  lib: ['agent', 'collector', 'cli'],
-  agent: ['collector', 'cli'],
-  collector: ['agent', 'cli'],
-  cli: [],
-};
+import { rules as importRules } from './scripts/import-rules.js';
 
 const noInputOutput = {
   regex: '^(node:(?!(crypto|buffer|zlib|util)$)|@grpc/|classic-level|koffi)',
-  message: 'proto/ is pure: it does no I/O.',
+  message: 'This folder is pure: it does no I/O.',
 };
-
-const layers = Object.entries(forbiddenFolders).map(([folder, forbidden]) => ({
-  files: [`${folder}/**/*.ts`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${[...forbidden, 'test'].join('|')})/`,
-            message: `${folder}/ may not import this folder: see docs/development.md.`,
-          },
-          ...(folder === 'proto' ? [noInputOutput] : []),
-        ],
-      },
-    ],
-  },
-}));
 
 const declaredTest = "CallExpression > ArrowFunctionExpression[params.0.name='t']";
 
@@ -52,14 +27,20 @@ export default defineConfig(
   // Log text is bytes, so patterns about control characters are everyday code here.
   { rules: { 'no-control-regex': 'off', eqeqeq: 'error' } },
   {
-    files: Object.keys(forbiddenFolders).map((folder) => `${folder}/**/*.ts`),
+    files: ['{lib,agent,collector,cli}/**/*.ts'],
+    plugins: { imports: { rules: importRules } },
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
+      'imports/layers': 'error',
+      'imports/no-cycle': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  layers,
+  {
+    files: ['lib/{base,formats,seal,query}/**/*.ts'],
+    rules: { 'no-restricted-imports': ['error', { patterns: [noInputOutput] }] },
+  },
   { files: ['test/**/*.ts'], rules: { 'no-restricted-syntax': ['error', ...silentSkips] } },
 );
