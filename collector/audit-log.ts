@@ -33,7 +33,7 @@ type Kind = 'actions' | 'refusals';
 const newTally = (): Tally => ({ recorded: new Map(), suppressed: new Map(), total: 0 });
 
 /** Writes admins' actions and refusals into the journal, at a bounded rate, and counts what it leaves out. */
-export class Trail {
+export class AuditLog {
   /** Since the start, for the metrics. */
   refusalCount = 0;
   readonly #note: (fields: readonly Field[]) => Promise<void>;

@@ -16,7 +16,7 @@ import { openOwnAuthority } from './access/own-authority.ts';
 import { OwnLogins } from './access/own-login.ts';
 import { Register } from './access/register.ts';
 import { Revocations } from './access/revocations.ts';
-import { startChores } from './maintenance.ts';
+import { startMaintenance } from './maintenance.ts';
 import { openCluster } from './cluster/open.ts';
 import { fitServerLimits } from './descriptors.ts';
 import { Fleet } from './fleet/fleet.ts';
@@ -43,7 +43,7 @@ import { LevelJournal } from './store/level-journal.ts';
 import { openStore } from './store/open.ts';
 import { Packer } from './store/packer.ts';
 import { Retention } from './store/retention.ts';
-import { Trail } from './audit-log.ts';
+import { AuditLog } from './audit-log.ts';
 import type { ReadSearch } from './web/backend.ts';
 import { healthOf } from './web/health.ts';
 import { Web } from './web/web.ts';
@@ -92,7 +92,7 @@ export async function startCollector(
     alarms: ownAlarms,
   });
   const journal: Journal = cluster?.journal ?? buffer;
-  const trail = new Trail((fields) => journal.note(fields));
+  const auditLog = new AuditLog((fields) => journal.note(fields));
   const schedule = new SealSchedule(store, sealer, journal);
   const packer = new Packer(store);
   const retention: Retention = cluster?.retention ?? new Retention(store, sealer, options.retention);
@@ -117,7 +117,7 @@ export async function startCollector(
   });
   const routes = [
     ...web.routes(),
-    ...accessRoutes(members, store, trail),
+    ...accessRoutes(members, store, auditLog),
     ...fleetRoutes(fleet, members),
     ...ingestRoutes(journal, sealer, ingest),
     ...queryRoutes(journal),
@@ -131,11 +131,11 @@ export async function startCollector(
   await cluster?.join();
   await noteHoles(await findHoles(store.database, store.state), journal.appender());
   await noteRepairs(store.folder, journal);
-  const stopChores = await startChores({ store, schedule, packer, retention, fleet });
+  const stopMaintenance = await startMaintenance({ store, schedule, packer, retention, fleet });
   cluster?.start();
   clock.start();
   const stopStore = async (): Promise<void> => {
-    await Promise.all([web.stop(), stopChores(), trail.stop(), buffer.stop(), cluster?.pause()]);
+    await Promise.all([web.stop(), stopMaintenance(), auditLog.stop(), buffer.stop(), cluster?.pause()]);
     await clock.stop();
     await fleet.save().catch((error) => report(`the last contacts are not saved: ${messageOf(error)}`));
     await sealer.seal([{ case: 'stop', value: {} }]).catch((error) => report(`no last seal: ${messageOf(error)}`));
@@ -147,7 +147,7 @@ export async function startCollector(
     routes,
     options.listen,
     { ...serverIdentity, authorityPem: authority.certificatePem },
-    { objection: (member) => members.objection(member), onCall: fleet.called.bind(fleet), trail },
+    { objection: (member) => members.objection(member), onCall: fleet.called.bind(fleet), auditLog },
     fitServerLimits({ hasCluster: cluster !== undefined, hasAgent: options.hasAgent ?? false }),
     overload,
   ).catch(async (error: unknown) => {
@@ -176,7 +176,7 @@ export async function startCollector(
     address: server.address,
     web,
     admit: (folder, role, name) => logins.admit(folder, role, name),
-    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms, fleet, trail, cluster }),
+    metrics: () => collectorMetrics({ store, sealer, authority, ingest, alarms, fleet, auditLog, cluster }),
     stop: () =>
       server
         .stop()

@@ -12,7 +12,7 @@ const healthIntervalMs = 1000;
 const packIntervalMs = 1000;
 const retentionIntervalMs = 5000;
 
-interface Chores {
+interface MaintenanceParts {
   readonly store: Store;
   readonly schedule: SealSchedule;
   readonly packer: Packer;
@@ -21,14 +21,14 @@ interface Chores {
 }
 
 /** Seals and enforces retention once, then keeps all background work going. Resolves to the function that ends it. */
-export async function startChores({ store, schedule, packer, retention, fleet }: Chores): Promise<() => Promise<void>> {
+export async function startMaintenance({ store, schedule, packer, retention, fleet }: MaintenanceParts): Promise<() => Promise<void>> {
   const stopping = new AbortController();
   const { signal } = stopping;
-  const seal = chore('sealing', () => schedule.tick());
-  const retain = chore('retention', () => retention.enforce());
-  const rotate = chore('rotation', () => retention.rotateIfDue());
-  const pack = chore('packing', () => packer.pack({ everything: false, signal }));
-  const watch = chore('watching the agents', () => fleet.endPeriod());
+  const seal = task('sealing', () => schedule.tick());
+  const retain = task('retention', () => retention.enforce());
+  const rotate = task('rotation', () => retention.rotateIfDue());
+  const pack = task('packing', () => packer.pack({ everything: false, signal }));
+  const watch = task('watching the agents', () => fleet.endPeriod());
   const rotateAsItGrows = async (): Promise<void> => {
     while (!signal.aborted && (await store.grew.until(() => retention.mayBeDue, signal))) await rotate();
   };
@@ -59,7 +59,7 @@ export async function startChores({ store, schedule, packer, retention, fleet }:
 }
 
 /** A failure is reported once, and the work is tried again at its next turn. */
-function chore(name: string, work: () => Promise<void>): () => Promise<void> {
+function task(name: string, work: () => Promise<void>): () => Promise<void> {
   const trouble = new Trouble();
   return () =>
     work().then(

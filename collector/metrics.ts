@@ -8,7 +8,7 @@ import type { Sealer } from './seal/sealer.ts';
 import type { IngestTotals } from './services/ingest.ts';
 import { folderBytes } from '../lib/store/folder-size.ts';
 import type { Store } from './store/store.ts';
-import type { Trail } from './audit-log.ts';
+import type { AuditLog } from './audit-log.ts';
 
 interface Parts {
   readonly store: Store;
@@ -16,13 +16,13 @@ interface Parts {
   readonly authority: Authority;
   readonly ingest: IngestTotals;
   readonly fleet: Fleet;
-  readonly trail: Trail;
+  readonly auditLog: AuditLog;
   readonly alarms: () => string[];
   readonly cluster?: Cluster;
 }
 
 /** Dashboards depend on these names. docs/monitoring.md lists them. */
-export function collectorMetrics({ store, sealer, authority, ingest, fleet, trail, alarms, cluster }: Parts): Metric[] {
+export function collectorMetrics({ store, sealer, authority, ingest, fleet, auditLog, alarms, cluster }: Parts): Metric[] {
   const { entryCount, windowEndUs } = sealer.published.body;
   const unsealedEntries = Math.max(0, store.state.entryCount - Number(entryCount));
   const hasTrouble = store.trouble.current !== undefined;
@@ -35,7 +35,7 @@ export function collectorMetrics({ store, sealer, authority, ingest, fleet, trai
     timestamp('waxlog_collector_last_seal_timestamp_seconds', 'When the newest seal was made.', Number(windowEndUs)),
     gauge('waxlog_collector_alarms', 'Alarms that waxlog status shows for the collector.', alarms().length),
     gauge('waxlog_collector_store_trouble', '1 while the store takes no entries.', hasTrouble),
-    counter('waxlog_collector_refusals_total', 'Calls and connections turned away.', trail.refusalCount),
+    counter('waxlog_collector_refusals_total', 'Calls and connections turned away.', auditLog.refusalCount),
     ...fleetMetrics(fleet),
     ...diskMetrics(store.folder),
     ...(cluster ? clusterMetrics(store, cluster) : []),

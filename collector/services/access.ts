@@ -9,19 +9,19 @@ import { dayUs, formatSpan, formatTime, secondUs } from '../../lib/base/units.ts
 import type { Members } from '../access/members.ts';
 import type { TokenTerms } from '../access/tokens.ts';
 import type { Store } from '../store/store.ts';
-import type { Trail } from '../audit-log.ts';
+import type { AuditLog } from '../audit-log.ts';
 import { admins, members as anyMember, type Route, streaming, unary } from './routes.ts';
 
 const defaultTokenLifeUs = dayUs;
 const maxTokenLifeUs = 3660 * dayUs;
 const tokensPerResponse = 1024;
 
-export function accessRoutes(members: Members, store: Store, trail: Trail): Route[] {
+export function accessRoutes(members: Members, store: Store, auditLog: AuditLog): Route[] {
   const { enrol, renew, createToken, listTokens, revokeToken } = AccessService.method;
   return [
     unary(enrol, 'anyone', async ({ token, name: wantedName, publicKey }, { address }) => {
       const { name, role, certificatePem, tokenHash } = await members.enrol(secretOf(token), wantedName, publicKey);
-      await trail.acted({ name, address }, enrol.name, `enrolled as ${role} with the token ${tokenId(tokenHash)}`);
+      await auditLog.acted({ name, address }, enrol.name, `enrolled as ${role} with the token ${tokenId(tokenHash)}`);
       const verificationKey = formatVerificationKey(store.state.chain.chainHash);
       return { name, certificatePem, role: roleNumber(role), verificationKey };
     }),

@@ -4,7 +4,7 @@ import type { Member } from '../../lib/rpc/identity.ts';
 import { report } from '../../lib/os/report.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
-import type { Trail } from '../audit-log.ts';
+import type { AuditLog } from '../audit-log.ts';
 import type { Call } from './call.ts';
 import type { serverLimits } from './limits.ts';
 import type { Link } from './link.ts';
@@ -23,7 +23,7 @@ export interface Guards {
   readonly objection: (member: Member) => WaxlogError | undefined;
   /** Hears of each call that a member is allowed. */
   readonly onCall: (member: Member, address: string) => void;
-  readonly trail: Pick<Trail, 'acted' | 'refused'>;
+  readonly auditLog: Pick<AuditLog, 'acted' | 'refused'>;
 }
 
 /** Decides who may make each call, runs its route, and records admins' actions and refusals. */
@@ -62,7 +62,7 @@ export class Dispatcher {
       const error: unknown = call.signal.aborted ? call.signal.reason : thrown;
       if (!(error instanceof WaxlogError)) report(`${route.method.name} failed: ${messageOf(error)}`);
       else if (refusalCodes.includes(error.code)) {
-        this.#guards.trail.refused(
+        this.#guards.auditLog.refused(
           { name: link.member?.name, address: link.address },
           route.method.name,
           error.message,
@@ -91,7 +91,7 @@ export class Dispatcher {
     const input = methodKind === 'bidi_streaming' ? requests : (await requests.next()).value;
     if (!input) throw new WaxlogError('invalid', 'the call has no request');
     if (methodKind === 'unary') return send(await this.#answer(route, input, context));
-    if (isAdminAction(route)) await this.#guards.trail.acted(partyOf(context), route.method.name, calledText(route));
+    if (isAdminAction(route)) await this.#guards.auditLog.acted(partyOf(context), route.method.name, calledText(route));
     try {
       for await (const response of route.handle(input as never, context) as AsyncIterable<unknown>)
         await send(response);
@@ -104,7 +104,7 @@ export class Dispatcher {
 
   async #answer(route: Route, request: unknown, context: CallContext): Promise<unknown> {
     if (!isAdminAction(route)) return route.handle(request as never, context);
-    const record = (text: string): Promise<void> => this.#guards.trail.acted(partyOf(context), route.method.name, text);
+    const record = (text: string): Promise<void> => this.#guards.auditLog.acted(partyOf(context), route.method.name, text);
     try {
       const response = await route.handle(request as never, context);
       await record(route.account?.(request as never, response as never) ?? calledText(route, request));

@@ -49,7 +49,7 @@ export async function serve(
   // Handshakes may use the room that members leave, since a whole fleet connects at once after a restart.
   const maxStrangers = (): number => Math.min(limits.strangers, limits.sockets - connections.count);
   const strangers = new Strangers(maxStrangers, limits.strangerLifeMs, (address, reason) =>
-    guards.trail.refused({ address }, 'a connection', reason),
+    guards.auditLog.refused({ address }, 'a connection', reason),
   );
   const [sockets, links] = [new Set<Socket>(), new Set<Link>()];
 

@@ -30,8 +30,8 @@ const trivialRoutes = [unary(renew, members, () => ({})), unary(enrol, 'anyone',
 /** The real server in this process, with lower limits, around whatever journal the routes have. */
 async function start(t, routes = [], limits = {}) {
   const refusals = [];
-  const trail = { acted: async () => undefined, refused: (_, __, reason) => refusals.push(reason) };
-  const guards = { objection: () => undefined, onCall: () => undefined, trail };
+  const auditLog = { acted: async () => undefined, refused: (_, __, reason) => refusals.push(reason) };
+  const guards = { objection: () => undefined, onCall: () => undefined, auditLog };
   const listen = { host: '127.0.0.1', port: 0 };
   const server = await serve([...trivialRoutes, ...routes], listen, identity, guards, { ...serverLimits, ...limits });
   t.teardown(() => server.stop());
