@@ -16,8 +16,10 @@ interface Parts {
 
 /** Dashboards depend on these names. docs/monitoring.md lists them. */
 export function agentMetrics({ intake, spool, reader, uplink, membership }: Parts, status: AgentStatus): Metric[] {
-  const [taken, forwarded] = [intake.totals, reader.totals];
-  const [losses, lostEntries] = [taken.losses + spool.totals.losses, taken.lostEntries + spool.totals.lostEntries];
+  const taken = intake.totals;
+  const forwarded = reader.totals;
+  const losses = taken.losses + spool.totals.losses;
+  const lostEntries = taken.lostEntries + spool.totals.lostEntries;
   const hasSpoolTrouble = [intake, reader].some(({ trouble }) => trouble.current !== undefined);
   return [
     counter('waxlog_agent_taken_entries_total', 'Entries taken from front-ends and inputs.', taken.entries),

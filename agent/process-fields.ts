@@ -101,7 +101,9 @@ function readRun(pid: number): Run | undefined {
   const columns = stat.slice(nameEnd + 2).split(' ');
   // proc(5) counts from 1, and the name is its column 2.
   const column = (number: number): string | undefined => columns[number - 3];
-  const [flags, startTicks, argumentsAddress] = [Number(column(9)), Number(column(22)), column(48)];
+  const flags = Number(column(9));
+  const startTicks = Number(column(22));
+  const argumentsAddress = column(48);
   return {
     startTicks,
     startedUs: nowUs() - sinceBootUs() + startTicks * tickUs,

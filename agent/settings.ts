@@ -46,7 +46,8 @@ export interface AgentOptions {
 }
 
 export function readAgentOptions(settings: Settings): AgentOptions {
-  const [addresses, tokenText] = [settings.addresses('collector'), settings.text('token')];
+  const addresses = settings.addresses('collector');
+  const tokenText = settings.text('token');
   const token = tokenText === undefined ? undefined : parseToken(tokenText);
   const spoolBytes = settings.sizeBytes('spool-size') ?? defaultSpoolBytes;
   if (token && token.role !== 'agent') {

@@ -79,7 +79,9 @@ export class AuditLog {
   }
 
   #allows(kind: Kind, party: Party): boolean {
-    const [tally, { total, each }, source] = [this.#tallies[kind], this.#limits[kind], sourceOf(party)];
+    const tally = this.#tallies[kind];
+    const { total, each } = this.#limits[kind];
+    const source = sourceOf(party);
     const count = tally.recorded.get(source) ?? 0;
     if (count >= each || tally.total >= total) {
       this.#suppress(kind, source);

@@ -22,7 +22,16 @@ interface Parts {
 }
 
 /** Dashboards depend on these names. docs/monitoring.md lists them. */
-export function collectorMetrics({ store, sealer, authority, ingest, fleet, auditLog, alarms, cluster }: Parts): Metric[] {
+export function collectorMetrics({
+  store,
+  sealer,
+  authority,
+  ingest,
+  fleet,
+  auditLog,
+  alarms,
+  cluster,
+}: Parts): Metric[] {
   const { entryCount, windowEndUs } = sealer.published.body;
   const unsealedEntries = Math.max(0, store.state.entryCount - Number(entryCount));
   const hasTrouble = store.trouble.current !== undefined;

@@ -53,7 +53,8 @@ export function readCollectorOptions(settings: Settings): CollectorOptions {
   const longName = tlsNames.find((name) => name.length > maxDnsNameLength);
   if (longName)
     throw settings.error('tls-name', `has ${longName.length} characters; a DNS name has at most ${maxDnsNameLength}`);
-  const [cluster, authorityFile] = [readClickHouseAddress(settings), settings.text('authority')];
+  const cluster = readClickHouseAddress(settings);
+  const authorityFile = settings.text('authority');
   // Such a collector would take the cluster's agents, and keep their entries to itself.
   if (authorityFile !== undefined && !cluster)
     throw settings.error('authority', 'is for a cluster; give --clickhouse too');

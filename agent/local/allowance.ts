@@ -32,10 +32,12 @@ export class Allowances {
     }
     this.#users.set(uid, user);
     user.connections++;
-    let [heldBytes, endTurn] = [0, undefined as (() => void) | undefined];
+    let heldBytes = 0;
+    let endTurn: (() => void) | undefined;
     const settle = (): void => {
       endTurn?.();
-      [heldBytes, endTurn] = [0, undefined];
+      heldBytes = 0;
+      endTurn = undefined;
     };
     return {
       async *meter(chunks) {

@@ -63,7 +63,8 @@ export async function* readMessages<Header>(chunks: AsyncIterable<Buffer>): Asyn
 }
 
 function messageLength(prefix: Buffer): number {
-  const [headerBytes, bodyBytes] = [prefix.readUInt32LE(0), prefix.readUInt32LE(4)];
+  const headerBytes = prefix.readUInt32LE(0);
+  const bodyBytes = prefix.readUInt32LE(4);
   if (headerBytes > maxHeaderBytes || bodyBytes > maxFrameBytes) throw notOurs();
   return prefixBytes + headerBytes + bodyBytes;
 }

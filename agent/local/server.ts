@@ -65,7 +65,8 @@ function waitingReason(service: LocalService, session: WriterSession | undefined
 async function converse(socket: Socket, service: LocalService, allowances: Allowances): Promise<void> {
   const { intake } = service;
   const gone = new AbortController();
-  let [session, owedReplies] = [undefined as WriterSession | undefined, 0];
+  let session: WriterSession | undefined;
+  let owedReplies = 0;
   const reply = (header: Reply): void => {
     if (socket.writableLength > maxUnreadReplyBytes) socket.destroy();
     else socket.write(encodeMessage(header));

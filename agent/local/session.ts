@@ -57,7 +57,8 @@ export class WriterSession {
 
   /** Returns the index of the first entry that is not added. */
   #add(frame: Frame, start: number, fitsShare: () => boolean): number {
-    const [realtimeUs, sinceBootUs] = [nowUs(), monotonicUs()];
+    const realtimeUs = nowUs();
+    const sinceBootUs = monotonicUs();
     const trustedFields = [...this.#trustedFields, ...this.#intake.hostFields];
     const shapes = frame.templates.map((own) => ({
       template: [...own.filter(isAllowed), ...trustedFields],

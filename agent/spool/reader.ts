@@ -58,7 +58,8 @@ export class SpoolReader {
   }
 
   async #readOn(progress: Progress, file: SpoolFile, signal: AbortSignal): Promise<SpooledFrame[]> {
-    const [start, end] = [file.readBytes, file.bytes];
+    const start = file.readBytes;
+    const end = file.bytes;
     const readings = await this.#read(file, start, end);
     if (!readings) return pause(readRetryMs, signal).then(() => []);
     const wasDropped = !this.#spool.files.includes(file);

@@ -93,7 +93,8 @@ function decodeIfSound(bytes: Buffer): SpoolRecord | undefined {
 function decodeSpoolRecord(bytes: Buffer): SpoolRecord {
   const reader = new ByteReader(bytes, 'spool record');
   reader.skip(headerBytes);
-  const [firstNumber, entriesBefore] = [reader.unsigned(), reader.unsigned()];
+  const firstNumber = reader.unsigned();
+  const entriesBefore = reader.unsigned();
   const positions = new Map<string, string | undefined>();
   for (let left = reader.unsigned(); left > 0; left--) {
     positions.set(bytesToText(reader.sized()), reader.unsigned() ? bytesToText(reader.sized()) : undefined);

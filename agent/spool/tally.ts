@@ -17,8 +17,15 @@ export interface StreamTally {
   acknowledged: Acknowledged;
 }
 
-const [entryCountAt, acknowledgedAt, acknowledgedCountAt, flagsAt, checksumAt, tallyBytes] = [6, 12, 18, 24, 25, 29];
-const [droppedFlag, uncountedFlag, uncountedAcknowledgedFlag] = [1, 2, 4];
+const entryCountAt = 6;
+const acknowledgedAt = 12;
+const acknowledgedCountAt = 18;
+const flagsAt = 24;
+const checksumAt = 25;
+const tallyBytes = 29;
+const droppedFlag = 1;
+const uncountedFlag = 2;
+const uncountedAcknowledgedFlag = 4;
 
 /** It lies within one sector and is overwritten in place, which a full disk allows. */
 export function writeTally(file: DiskFile, tally: StreamTally): Promise<void> {

@@ -36,7 +36,8 @@ export class SealSource {
 
   /** Without an id, for the collector's own chain. */
   lister(journalId = ''): ListSeals {
-    const [connection, closed] = [this.#connection, this.#closed.signal];
+    const connection = this.#connection;
+    const closed = this.#closed.signal;
     return async function* (fromNumber) {
       const ended = new AbortController();
       const end = (): void => ended.abort(new Error('the collector did not list its seals in time'));

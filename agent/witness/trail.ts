@@ -39,11 +39,15 @@ export class Trail {
 
   /** Checks the oldest claim, or else asks for news. Resolves to the fault, if any, and goes on from the new history. */
   async check(list: ListSeals): Promise<string | undefined> {
-    const [known, claim] = [this.known, this.claims[0]];
+    const known = this.known;
+    const claim = this.claims[0];
     if (!known || claim?.hash.equals(known.hash)) return void this.claims.shift();
     const fault = claim?.body.number === known.body.number + 1n ? this.#step(known, claim) : await this.#walk(list);
     if (claim) this.claims.shift();
-    if (fault) [this.known, this.claims] = [undefined, []];
+    if (fault) {
+      this.known = undefined;
+      this.claims = [];
+    }
     return fault;
   }
 

@@ -64,7 +64,10 @@ export class Witness {
 
   onConnected(connection: Connection, authorityPem: string): void {
     const authority = toHex(certificateHash(authorityPem));
-    if (authority !== this.#authority) [this.#authority, this.#chains] = [authority, new Chains()];
+    if (authority !== this.#authority) {
+      this.#authority = authority;
+      this.#chains = new Chains();
+    }
     this.onDisconnected();
     this.#source = new SealSource(connection);
     this.#askForNews();
@@ -111,7 +114,8 @@ export class Witness {
   }
 
   async #check(): Promise<void> {
-    const [source, { lastKnown }] = [this.#source, this.#chains];
+    const source = this.#source;
+    const { lastKnown } = this.#chains;
     if (!source || !lastKnown) return;
     if (source.journalId === undefined) {
       const sample = await source.sample(lastKnown.body.number);
@@ -154,7 +158,8 @@ export class Witness {
   }
 
   async #checkCopy(journalId: string): Promise<void> {
-    const [chains, trail] = [this.#chains, this.#chains.trailOf(journalId)];
+    const chains = this.#chains;
+    const trail = this.#chains.trailOf(journalId);
     if (!trail || !chains.inDoubt.has(journalId)) return;
     const { known } = trail;
     const fault = await trail.checkCopy(this.#source!.lister(journalId));

@@ -59,7 +59,8 @@ export class Mirror {
     const copy = { readPage: (range: KeyRange) => readPage(this.#copy, range), close: () => Promise.resolve() };
     const held = await Lookahead.open(readRange(copy, kindRange('head'), this.#findings));
     const stretches: Stretch[] = [];
-    let [after, isChanged] = [undefined as string | undefined, false];
+    let after: string | undefined;
+    let isChanged = false;
     for await (const { key, value } of readRange(this.#source, kindRange('head'), this.#findings)) {
       for (; held.next && held.next.key < key; await held.take()) isChanged = true;
       const isHeld = held.next?.key === key && (await held.take())!.value.equals(value);

@@ -50,7 +50,9 @@ async function* follow(
   signal: AbortSignal,
 ): AsyncGenerator<QueryEvent> {
   const outage = new Trouble();
-  let [connection, next, failures] = [first, query, 0];
+  let connection = first;
+  let next = query;
+  let failures = 0;
   while (!signal.aborted) {
     try {
       for await (const event of ask(connection, next)) {

@@ -25,7 +25,8 @@ export const command: Command = {
 };
 
 async function list(parsed: Arguments): Promise<void> {
-  const [mode, all] = [readOutputMode(parsed), hasOption(parsed, 'all')];
+  const mode = readOutputMode(parsed);
+  const all = hasOption(parsed, 'all');
   const members = await withCollector((connection) =>
     collect(mapEach(connection.stream(FleetService.method.listMembers, {}), (part) => part.members.map(memberRow))),
   );

@@ -44,7 +44,8 @@ async function init(parsed: Arguments): Promise<void> {
   refuseOperands(parsed);
   const home = findHome();
   const settings = readSettings('collector', collectorSettings, parsed, home);
-  const [address, authorityFile] = [readClickHouseAddress(settings), settings.text('authority')];
+  const address = readClickHouseAddress(settings);
+  const authorityFile = settings.text('authority');
   const clusterName = optionValue(parsed, 'on-cluster');
   if (!address) throw usageError('init needs --clickhouse');
   if (hasOption(parsed, 'single-server') === (clusterName !== undefined)) {

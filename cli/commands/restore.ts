@@ -26,7 +26,8 @@ It never overwrites a store.`,
     if (!backup) throw usageError('name the folder of the backup');
     refuseOperands({ ...parsed, operands });
     const keyText = optionValue(parsed, 'verify-key');
-    const [home, progress] = [findHome(), new ProgressBar(false)];
+    const home = findHome();
+    const progress = new ProgressBar(false);
     const result = await restore({
       backup,
       home,

@@ -29,7 +29,9 @@ export const command: Command = {
   examples: ['until waxlog status; do sleep 1; done'],
   async run(parsed) {
     refuseOperands(parsed);
-    const [home, context, asJson] = [findHome(), currentContext(), readOutputMode(parsed) === 'json'];
+    const home = findHome();
+    const context = currentContext();
+    const asJson = readOutputMode(parsed) === 'json';
     const hasLogin = context !== defaultContext || existsSync(loginFolder()) || existsSync(home.collector);
     const [agent, collector] = await Promise.all([checkAgent(existsSync(home.agent)), hasLogin && checkCollector()]);
     const findings = [collector, agent].filter((finding) => finding !== false);

@@ -37,7 +37,8 @@ export const bash: Shell = {
 
 function splitLine(line: string): Line {
   const words = [''];
-  let [quote, hasWord] = ['', false];
+  let quote = '';
+  let hasWord = false;
   for (let at = 0; at < line.length; at++) {
     let character = line[at]!;
     if (!quote && /[ \t\n]/.test(character)) {
@@ -48,7 +49,10 @@ function splitLine(line: string): Line {
     hasWord = true;
     const escapes = character === '\\' && (!quote || (quote === '"' && /["$`\\]/.test(line[at + 1] ?? '')));
     if (escapes) character = line[++at] ?? '';
-    else if (quote ? character === quote : /['"]/.test(character)) [quote, character] = [quote ? '' : character, ''];
+    else if (quote ? character === quote : /['"]/.test(character)) {
+      quote = quote ? '' : character;
+      character = '';
+    }
     words[words.length - 1] += character;
   }
   return { words, quote };

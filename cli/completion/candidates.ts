@@ -86,7 +86,8 @@ function readWords(
   specs: readonly OptionSpec[],
 ): { pending?: OptionSpec; operands: string[]; takesOptions: boolean } {
   const operands: string[] = [];
-  let [pending, takesOptions] = [undefined as OptionSpec | undefined, true];
+  let pending: OptionSpec | undefined;
+  let takesOptions = true;
   for (const word of words) {
     const isValue = pending && (!pending.optional || pending.takesNext?.(word));
     pending = undefined;

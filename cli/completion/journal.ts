@@ -18,7 +18,8 @@ export function askJournal(field: string | undefined, start: string): Promise<st
 async function list(field: string | undefined, start: string): Promise<string[]> {
   const reader = await (await import('../client/reader.ts')).openCollectorReader();
   if (field === undefined) return (await reader.fieldNames()).filter((name) => /^\w+$/.test(name));
-  const [found, startBytes] = [[] as string[], bytesFromText(start)];
+  const found: string[] = [];
+  const startBytes = bytesFromText(start);
   for await (const values of reader.fieldValues(field)) {
     for (const value of values) {
       const text = value.length <= maxValueBytes && value.startsWith(startBytes) && bytesToText(value);

@@ -47,7 +47,9 @@ export function readSettings(parsed: Arguments): Settings {
   const lastOf = (...names: string[]): Option | undefined =>
     parsed.options.findLast(({ name }) => names.includes(name));
   const { level, facility = userFacility } = parsePriority(value('priority') ?? 'notice');
-  const [socket, server, size] = [value('socket'), value('server'), value('size')];
+  const socket = value('socket');
+  const server = value('server');
+  const size = value('size');
   const speaksSyslog = socket !== undefined || server !== undefined;
   const protocol = lastOf('udp', 'tcp')?.name;
   return checked({

@@ -7,7 +7,8 @@ import { escapeBytes } from '../journalctl/output/text.ts';
 import type { TimeZone } from '../../lib/os/time-zone.ts';
 import type { Counting } from './gather.ts';
 
-const [minBarColumns, maxBarColumns] = [8, 50];
+const minBarColumns = 8;
+const maxBarColumns = 50;
 const timeColumns = '2026-01-05 10:00:00'.length;
 const valuesPerBucket = 2;
 
@@ -73,7 +74,8 @@ function drawHistogram(stats: Stats, { by, histogram }: Counting, zone: TimeZone
   );
   const title = `EVERY ${formatSpan(everyUs)}`;
   const most = Math.max(...total.buckets.values());
-  const [startWidth, countWidth] = [widest([title, ...starts]), widest(['COUNT', grouped(most)])];
+  const startWidth = widest([title, ...starts]);
+  const countWidth = widest(['COUNT', grouped(most)]);
   const leaders = leadersByBucket(breakdowns[0]?.values ?? [], by[0]);
   const barWidth = clampBar(screen.columns - startWidth - countWidth - widest([...leaders.values()]) - 6);
   const line = (start: string, count: string, ...rest: string[]): string =>

@@ -70,7 +70,8 @@ export class Members {
   async admit(wantedName: string, role: Role, publicKey: Uint8Array): Promise<Admission> {
     checkApplicant(wantedName, publicKey);
     const { sharing } = this.#register;
-    const [names, tokenHash] = [namesFor(wantedName, publicKey), new Uint8Array()];
+    const names = namesFor(wantedName, publicKey);
+    const tokenHash = new Uint8Array();
     const applyFor =
       (names: readonly string[]): Application =>
       (claims) =>

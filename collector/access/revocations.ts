@@ -75,7 +75,8 @@ export class Revocations {
       }
     }
     const records = await readRecords(this.#store, kind, RevocationRecordSchema);
-    const [inFile, notStored] = [this.#lines.size, [...this.#lines.keys()].filter((hash) => !records.has(hash))];
+    const inFile = this.#lines.size;
+    const notStored = [...this.#lines.keys()].filter((hash) => !records.has(hash));
     for (const [hash, { line }] of records) this.#lines.set(hash, line);
     if (this.#lines.size > inFile && (await this.#saveFile())) {
       report(`${this.#path} lacked ${this.#lines.size - inFile} of the store's revocations, and has them again`);

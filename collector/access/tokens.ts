@@ -68,7 +68,8 @@ export class Tokens {
   use(hash: Uint8Array, useId: string, claims: Facts): AccessFact[] {
     const { uses } = this.check(hash);
     if (uses === undefined) return [];
-    const [token, key] = [toHex(hash), `${toHex(hash)}/${useId}`];
+    const token = toHex(hash);
+    const key = `${toHex(hash)}/${useId}`;
     const spent = this.#register.known.uses.get(token) ?? new Set();
     const claimed = [...(claims.uses.get(token) ?? [])].filter((other) => other !== key && !spent.has(other));
     if (!spent.has(key) && spent.size + claimed.length >= uses) throw refusal('the token is used up');

@@ -37,7 +37,8 @@ import { readSealRecords } from './records.ts';
 /** A segment is a partition of a few times its size. ClickHouse wants few of those, and drops none over 50 GB. */
 const maxSegmentBytes = 8 * gibibyte;
 /** How long a start waits for ClickHouse before it goes on without, and a stop for the last move. */
-const [joinTimeoutMs, lastMoveTimeoutMs] = [5000, 15_000];
+const joinTimeoutMs = 5000;
+const lastMoveTimeoutMs = 15_000;
 
 export interface ClusterOptions extends ClickHouseAddress {
   readonly timing?: MoveTiming;
@@ -130,7 +131,8 @@ export class Cluster {
       isFirst: () => this.ledger.isFirst,
     });
     this.#housekeeping = new Housekeeping(this, store, bounds);
-    [register.sharing, fleet.peers] = [this.#access, this.#contacts];
+    register.sharing = this.#access;
+    fleet.peers = this.#contacts;
   }
 
   get alarms(): string[] {

@@ -22,9 +22,12 @@ import type { Mover } from './move/mover.ts';
 import type { Notices } from './notices.ts';
 
 /** How often the board is read while nothing is due, and while an answer to an errand is awaited. */
-const [idlePauseMs, errandPauseMs] = [500, 100];
+const idlePauseMs = 500;
+const errandPauseMs = 100;
 /** ClickHouse wants few, large inserts, so the more collectors there are, the longer each gathers entries. */
-const [minMoveGapMs, moveGapMsPerCollector, maxMoveGapMs] = [1000, 250, 15_000];
+const minMoveGapMs = 1000;
+const moveGapMsPerCollector = 250;
+const maxMoveGapMs = 15_000;
 const heartbeatMs = 5000;
 const maxRetryMs = 3000;
 
@@ -91,11 +94,9 @@ export class Exchange {
   /** Resolves when queries show all that is stored and sealed now. Rejects if ClickHouse fails twice meanwhile. */
   async flush(signal: AbortSignal): Promise<void> {
     const { store, sealer, ledger, notices } = this.#parts;
-    const [entryCount, lastSeal, noticeCount] = [
-      store.state.entryCount,
-      sealer.published.body.number,
-      notices.storedCount,
-    ];
+    const entryCount = store.state.entryCount;
+    const lastSeal = sealer.published.body.number;
+    const noticeCount = notices.storedCount;
     const isShown = ({ own } = ledger): boolean =>
       own !== undefined &&
       own.moved >= entryCount &&
@@ -161,7 +162,8 @@ export class Exchange {
     const { store, board, mover, notices, errands, alarms } = this.#parts;
     const { journalId, entryCount, heads, chain } = store.state;
     const { state: moved, hasHole } = mover;
-    const [asked, results] = [[...errands.asked], errands.results(moved.sealCount)];
+    const asked = [...errands.asked];
+    const results = errands.results(moved.sealCount);
     const ids = [asked, results].map((items) => items.map(({ id }) => id).join());
     const word = [moved.moveCount, hasHole, isStopped, notices.postedCount, ...ids].join(' ');
     if (word === this.#posted.word && performance.now() - this.#posted.atMs < heartbeatMs) return false;

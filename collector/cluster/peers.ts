@@ -76,7 +76,8 @@ export class Peers {
 
   async #seal(chains: readonly Chain[], events: readonly EventInit[]): Promise<void> {
     const sightings = chains.map(({ status: { journalId }, progress }): EventInit => {
-      const [firstSealHash, sealNumber] = [progress.verificationKeys[0], progress.sealCount - 1n];
+      const firstSealHash = progress.verificationKeys[0];
+      const sealNumber = progress.sealCount - 1n;
       return { case: 'peer', value: { journalId, firstSealHash, sealNumber, sealHash: progress.lastSealHash } };
     });
     await this.#sealer.seal([...sightings, ...events]);

@@ -88,7 +88,9 @@ export class ClusterRecords {
   }
 
   async rows(range: SequenceRange, journalId: Uint8Array): Promise<Response> {
-    const [chain, first, last] = [this.#chain(journalId), Number(range.first), Number(range.last)];
+    const chain = this.#chain(journalId);
+    const first = Number(range.first);
+    const last = Number(range.last);
     if (last < first || last > chain.moved || last - first >= maxRowEntries) {
       throw new WaxlogError('invalid', `a request for rows takes 1 to ${maxRowEntries} entries of the chain`);
     }
@@ -184,7 +186,8 @@ export function readSealRecords(
 /** The numbers from `low` to `high` whose keys of that kind lie in the range. */
 function numbersIn(kind: 'block' | 'seal', { from, before }: KeyRange, low: number, high: number): [number, number] {
   const firstAtOrAfter = (key: string): number => {
-    let [start, end] = [low, high + 1];
+    let start = low;
+    let end = high + 1;
     while (start < end) {
       const middle = Math.floor((start + end) / 2);
       if (numberedKey(kind, middle) >= key) end = middle;

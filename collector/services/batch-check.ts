@@ -47,7 +47,8 @@ function placeOf(request: WriteRequest, { name }: Member): BatchPlace {
     entriesBefore: Number(counts.entriesBefore),
     entriesThrough: Number(counts.entriesThrough),
   };
-  const [isLost, acknowledged] = [batch.case === 'lost', acknowledgedOf(request)];
+  const isLost = batch.case === 'lost';
+  const acknowledged = acknowledgedOf(request);
   return { sender: name, streamId, number: Number(number), tally, lossCause, isLost, acknowledged };
 }
 

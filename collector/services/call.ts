@@ -5,7 +5,8 @@ import { Condition, raceAbort } from '../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { formatSize } from '../../lib/base/units.ts';
 
-const [unimplemented, internal] = [12, 13];
+const unimplemented = 12;
+const internal = 13;
 /** Clients refuse trailers of more than 8 KiB, and escaping can make a character nine bytes. */
 const maxStatusLength = 800;
 

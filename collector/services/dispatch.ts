@@ -104,7 +104,8 @@ export class Dispatcher {
 
   async #answer(route: Route, request: unknown, context: CallContext): Promise<unknown> {
     if (!isAdminAction(route)) return route.handle(request as never, context);
-    const record = (text: string): Promise<void> => this.#guards.auditLog.acted(partyOf(context), route.method.name, text);
+    const record = (text: string): Promise<void> =>
+      this.#guards.auditLog.acted(partyOf(context), route.method.name, text);
     try {
       const response = await route.handle(request as never, context);
       await record(route.account?.(request as never, response as never) ?? calledText(route, request));

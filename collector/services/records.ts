@@ -21,7 +21,8 @@ const minChallengeGapMs = 1000;
 /** Each audit holds the store's files open, which keeps vacuumed and packed blocks on the disk. */
 const maxAudits = 8;
 const maxIdleMs = 300_000;
-const [minNonceBytes, maxNonceBytes] = [16, 64];
+const minNonceBytes = 16;
+const maxNonceBytes = 64;
 
 type Response = MessageInitShape<typeof ReadRecordsResponseSchema>;
 

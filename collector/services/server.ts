@@ -51,7 +51,8 @@ export async function serve(
   const strangers = new Strangers(maxStrangers, limits.strangerLifeMs, (address, reason) =>
     guards.auditLog.refused({ address }, 'a connection', reason),
   );
-  const [sockets, links] = [new Set<Socket>(), new Set<Link>()];
+  const sockets = new Set<Socket>();
+  const links = new Set<Link>();
 
   function welcome(link: Link, session: ServerHttp2Session): void {
     if (!link.member || dispatcher.objection(link)) return;

@@ -31,7 +31,8 @@ export class Packer {
 
   /** Has LevelDB drop the small blocks that were packed, which it would otherwise do in its own time. */
   async reclaim(): Promise<void> {
-    const [from, to] = [this.#reclaimedSequence, this.#store.state.entryCount];
+    const from = this.#reclaimedSequence;
+    const to = this.#store.state.entryCount;
     const kinds = ['block', 'head', 'summary'] as const;
     await this.#store.compact(kinds.map((kind) => ({ from: numberedKey(kind, from), to: numberedKey(kind, to) })));
     this.#reclaimedSequence = to;
@@ -80,7 +81,8 @@ function isInside(boundary: number, head: BlockHead): boolean {
 function nextRun({ heads, segments }: StoreState, sequence: number): { run: BlockHead[]; canGrow: boolean } {
   const first = firstBlockAfter(heads, sequence);
   const segment = segments.find(({ lastSequence }) => lastSequence >= (heads[first]?.firstSequence ?? Infinity));
-  let [end, bytes] = [first, 0];
+  let end = first;
+  let bytes = 0;
   for (let head = heads[end]; head; head = heads[++end]) {
     const isApart =
       bytes >= fullBlockBytes || head.rawBytes >= fullBlockBytes || bytes + head.rawBytes > maxPackedBytes;

@@ -26,7 +26,8 @@ export class Logins {
     const link = typeof secret === 'string' && this.#links.find(secret);
     if (!link) throw new WaxlogError('unauthenticated', 'this link has been used, or has expired');
     this.#links.remove(secret);
-    const [cookie, proof] = [newSecret(), newSecret()];
+    const cookie = newSecret();
+    const proof = newSecret();
     this.#sessions.add(`${cookie} ${proof}`, link.member);
     this.#setCookie(request, response, cookie, sessionLifeUs);
     return { proof };

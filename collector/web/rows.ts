@@ -56,7 +56,8 @@ async function readRows(
   keep: 'head' | 'tail',
   signal: AbortSignal,
 ): Promise<Pick<Page, 'rows' | 'hasMore' | 'newsCursor' | 'warnings'>> {
-  const [found, warnings] = [[] as Row[], [] as string[]];
+  const found: Row[] = [];
+  const warnings: string[] = [];
   let newsCursor = '';
   for await (const answer of journal.query({ ...query, limit: { keep, count: pageRows + 1 } }, signal)) {
     if (answer.kind === 'warning' && answer.isWaiting) throw new WaxlogError('unavailable', answer.message);
@@ -77,7 +78,8 @@ function aboutSearch({ hasOwnTimes, follow, pattern }: Resolved): Pick<Page, 'ha
 
 function rowOf(entry: StoredEntry): Row {
   const fields: Pair[] = [];
-  let [room, isCut] = [maxRowBytes, false];
+  let room = maxRowBytes;
+  let isCut = false;
   for (const { name, value } of entry.fields) {
     const kept = sliceBytes(value, 0, maxValueBytes);
     const fits = name.length + kept.length <= room;

@@ -28,7 +28,8 @@ export async function resolveSearch(search: unknown, backend: Backend, signal: A
   const hasOwnTimes = asked.sinceUs !== undefined || asked.untilUs !== undefined;
   const resolved = { ...asked, filter, hasOwnTimes };
   if (!zoom) return hasOwnTimes || !lastUs ? resolved : { ...resolved, sinceUs: Math.max(0, nowUs() - lastUs) };
-  const [sinceUs, untilUs] = [Math.max(zoom[0], asked.sinceUs ?? 0), Math.min(zoom[1], asked.untilUs ?? Infinity)];
+  const sinceUs = Math.max(zoom[0], asked.sinceUs ?? 0);
+  const untilUs = Math.min(zoom[1], asked.untilUs ?? Infinity);
   return { ...resolved, sinceUs, untilUs };
 }
 

@@ -31,12 +31,14 @@ export function* splitBySize<Item>(
   maxBytes: number,
   bytesOf: (item: Item) => number,
 ): Generator<Item[]> {
-  let [batch, batchBytes] = [[] as Item[], 0];
+  let batch: Item[] = [];
+  let batchBytes = 0;
   for (const item of items) {
     const bytes = bytesOf(item);
     if (batch.length > 0 && batchBytes + bytes > maxBytes) {
       yield batch;
-      [batch, batchBytes] = [[], 0];
+      batch = [];
+      batchBytes = 0;
     }
     batch.push(item);
     batchBytes += bytes;
@@ -50,7 +52,9 @@ export async function* splitPrefixed(
   prefixBytes: number,
   lengthOf: (prefix: Buffer) => number,
 ): AsyncGenerator<Buffer> {
-  let [held, heldBytes, neededBytes] = [[] as Buffer[], 0, prefixBytes];
+  let held: Buffer[] = [];
+  let heldBytes = 0;
+  let neededBytes = prefixBytes;
   for await (const chunk of chunks) {
     held.push(chunk);
     heldBytes += chunk.length;

@@ -6,7 +6,8 @@ import { WaxlogError } from './error.ts';
 const maxVarintBytes = 8;
 
 /** One large buffer is kept for the next writer. Otherwise each frame leaves megabytes for the garbage collector. */
-const [minSpareBytes, maxSpareBytes] = [32 * 1024, 2 * 1024 * 1024];
+const minSpareBytes = 32 * 1024;
+const maxSpareBytes = 2 * 1024 * 1024;
 const noBytes = Buffer.alloc(0);
 let spare: Buffer | undefined;
 

@@ -23,8 +23,10 @@ export interface ClusterCursor extends Scope {
 /** With 44 bits for a sequence, i= then stays below 2^52. */
 export const maxChains = 256;
 const sequenceRange = 2 ** 44;
-const [idDigits, numberDigits] = [32, 12];
-const [exactTag, boundTag] = ['01', '02'];
+const idDigits = 32;
+const numberDigits = 12;
+const exactTag = '01';
+const boundTag = '02';
 
 /** The short form of a journal's id, by which rows name their chain. */
 export function chainOf(journalId: string): number {
@@ -67,7 +69,8 @@ export function furthest(left: Positions, right: Positions): Map<number, number>
 
 /** Whether `later` lies past `earlier` in the order of arrival, and in no chain before it. */
 export function arrivedAfter(later: Cursor, earlier: Cursor): boolean {
-  const [ahead, behind] = [throughOf(later), throughOf(earlier)];
+  const ahead = throughOf(later);
+  const behind = throughOf(earlier);
   const isNeverBehind = [...behind].every(([chain, count]) => (ahead.get(chain) ?? 0) >= count);
   return isNeverBehind && [...ahead].some(([chain, count]) => count > (behind.get(chain) ?? 0));
 }

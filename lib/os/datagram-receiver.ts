@@ -27,9 +27,15 @@ const maxDatagramBytes = 6 * mebibyte;
 const controlBytes = 1280;
 
 const SOL_SOCKET = 1;
-const [SO_PASSCRED, SO_TIMESTAMP, SO_PASSPIDFD] = [16, 29, 76];
-const [SCM_RIGHTS, SCM_CREDENTIALS, SCM_PIDFD] = [1, 2, 4];
-const [MSG_CTRUNC, MSG_TRUNC, MSG_CMSG_CLOEXEC] = [0x8, 0x20, 0x40000000];
+const SO_PASSCRED = 16;
+const SO_TIMESTAMP = 29;
+const SO_PASSPIDFD = 76;
+const SCM_RIGHTS = 1;
+const SCM_CREDENTIALS = 2;
+const SCM_PIDFD = 4;
+const MSG_CTRUNC = 0x8;
+const MSG_TRUNC = 0x20;
+const MSG_CMSG_CLOEXEC = 0x40000000;
 
 const wordBytes = koffi.sizeof('size_t');
 const littleEndian = endianness() === 'LE';
@@ -67,7 +73,8 @@ export class DatagramReceiver {
     if (!enable(SO_PASSCRED) || !enable(SO_TIMESTAMP)) throw systemError('setsockopt');
     enable(SO_PASSPIDFD);
     koffi.encode(this.#vector, iovec, { base: koffi.address(this.#payload), length: maxDatagramBytes });
-    const [vectors, control] = [koffi.address(this.#vector), koffi.address(this.#control.buffer)];
+    const vectors = koffi.address(this.#vector);
+    const control = koffi.address(this.#control.buffer);
     const header = {
       name: null,
       nameLength: 0,
@@ -108,9 +115,11 @@ function readControl(
     const type = int(at + wordBytes + 4);
     const data = at + wordBytes + 8;
     if (type === SO_TIMESTAMP) into.sentUs = readWord(control, data) * 1e6 + readWord(control, data + wordBytes);
-    else if (type === SCM_CREDENTIALS)
-      [into.pid, into.uid, into.gid] = [int(data), int(data + 4) >>> 0, int(data + 8) >>> 0];
-    else if (type === SCM_PIDFD && int(data) >= 0) into.pidfd = int(data);
+    else if (type === SCM_CREDENTIALS) {
+      into.pid = int(data);
+      into.uid = int(data + 4) >>> 0;
+      into.gid = int(data + 8) >>> 0;
+    } else if (type === SCM_PIDFD && int(data) >= 0) into.pidfd = int(data);
     else if (type === SCM_RIGHTS) {
       const count = (at + readWord(control, at) - data) / 4;
       into.descriptors = Array.from({ length: count }, (_, index) => int(data + 4 * index));

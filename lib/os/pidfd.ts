@@ -6,7 +6,8 @@ const ioctl = libc.func('int ioctl(int fd, unsigned long request, void *argument
 const openByHandleAt = libc.func('int open_by_handle_at(int mount, void *handle, int flags)') as Call;
 
 const PIDFD_GET_INFO = 0xc040ff0b;
-const [PIDFD_INFO_CGROUPID, PIDFD_INFO_EXIT] = [4n, 8n];
+const PIDFD_INFO_CGROUPID = 4n;
+const PIDFD_INFO_EXIT = 8n;
 const FILEID_KERNFS = 0xfe;
 
 /** What the kernel remembers of a process, even after its exit. */

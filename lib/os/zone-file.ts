@@ -27,7 +27,10 @@ export function parseZoneFile(file: Buffer): TimeZone | undefined {
 function readTable(file: Buffer, start: number, timeBytes: 4 | 8): Table | undefined {
   if (file.length < start + headerBytes || file.toString('latin1', start, start + 4) !== 'TZif') return undefined;
   const count = (index: number): number => file.readUInt32BE(start + 20 + 4 * index);
-  const [flagCount, leapCount, changeCount, typeCount] = [count(0) + count(1), count(2), count(3), count(4)];
+  const flagCount = count(0) + count(1);
+  const leapCount = count(2);
+  const changeCount = count(3);
+  const typeCount = count(4);
   const timesAt = start + headerBytes;
   const typeNumbersAt = timesAt + changeCount * timeBytes;
   const typesAt = typeNumbersAt + changeCount;

@@ -38,7 +38,9 @@ export function encodeFieldName(name: string): Bytes {
 
 export async function decodeAnswer(message: Uint8Array): Promise<Iterable<QueryEvent>> {
   const response = new WireMessage(message);
-  const [[result], cursor, warning] = [response.messages(2), response.text(3), response.text(4)];
+  const [result] = response.messages(2);
+  const cursor = response.text(3);
+  const warning = response.text(4);
   if (cursor !== undefined) return [{ kind: 'caught-up', cursor }];
   if (warning !== undefined) return [{ kind: 'warning', message: warning }];
   if (!result) return [];

@@ -29,7 +29,8 @@ export function parseToken(text: string): JoinToken {
   const parts = /^waxlog-(agent|reader|admin)-([\w-]{64})$/.exec(pasted);
   if (!parts) throw new WaxlogError('usage', `that is not a join token${whyNotToken(pasted)}`);
   const bytes = Buffer.from(parts[2]!, 'base64url');
-  const [secret, authorityHash] = [bytes.subarray(0, tokenSecretBytes), bytes.subarray(tokenSecretBytes)];
+  const secret = bytes.subarray(0, tokenSecretBytes);
+  const authorityHash = bytes.subarray(tokenSecretBytes);
   return { role: parts[1] as Role, secret, authorityHash };
 }
 

@@ -4,7 +4,10 @@ import { ByteReader, ByteWriter } from '../base/varint.ts';
 // Protobuf without descriptors, for messages of varints and length-delimited fields. Only a query uses it: building
 // protobuf-es's descriptors takes a third of Node's start-up, and its writer copies a nested frame four times.
 
-const [varint, fixed64, delimited, fixed32] = [0, 1, 2, 5];
+const varint = 0;
+const fixed64 = 1;
+const delimited = 2;
+const fixed32 = 5;
 
 /** A nested message is given as its encoding. An undefined value is left out. */
 export type WireField = readonly [number: number, value: number | boolean | Bytes | undefined];
@@ -45,7 +48,8 @@ export class WireMessage {
   constructor(message: Uint8Array) {
     for (const reader = new ByteReader(message, 'answer'); reader.remaining > 0;) {
       const tag = reader.unsigned();
-      const [number, kind] = [tag >>> 3, tag & 7];
+      const number = tag >>> 3;
+      const kind = tag & 7;
       if (kind === varint) this.#numbers[number] = reader.unsigned();
       else if (kind === fixed64 || kind === fixed32) reader.skip(kind === fixed64 ? 8 : 4);
       else (this.#parts[number] ??= []).push(message.subarray(reader.skip(reader.unsigned()), reader.offset));

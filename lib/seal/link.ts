@@ -18,7 +18,8 @@ export function firstSealFault({ seal, body }: OpenedSeal): string | undefined {
  * the caller must ask `declaresBreak` too. Times are never judged, because clocks step.
  */
 export function linkFault(previous: OpenedSeal, next: OpenedSeal): string | undefined {
-  const [before, after] = [previous.body, next.body];
+  const before = previous.body;
+  const after = next.body;
   const name = `seal ${after.number}`;
   if (after.version !== sealVersion) return `${name} has the unknown version ${after.version}`;
   if (!sameBytes(after.journalId, before.journalId)) return `${name} is of another journal than seal ${before.number}`;

@@ -24,7 +24,8 @@ export function readScope(parsed: Arguments, uid: number): Scope {
   const machine = readMachine(parsed);
   const filters = machine.length > 0 ? [anyOf(...machine.map(({ name, value }) => matchBytes(name, [value])))] : [];
   const tests: EntryTest[] = [];
-  const [system, user] = [hasOption(parsed, 'system'), hasOption(parsed, 'user')];
+  const system = hasOption(parsed, 'system');
+  const user = hasOption(parsed, 'user');
   if (system) tests.push((entry) => isSystemEntry(entry) || (user && fieldValue(entry.fields, '_UID') === `${uid}`));
   else if (user) filters.push(matchText('_UID', uid));
   const namespace = optionValue(parsed, 'namespace') ?? '*';

@@ -95,7 +95,8 @@ async function decodeFrames(
 ): Promise<BlockContent> {
   const { firstSequence, firstLeaf, receipts, payload } = await openBlock(record);
   const raw = await decompress(payload);
-  let [offset, receivedUs] = [0, 0];
+  let offset = 0;
+  let receivedUs = 0;
   const frames = receipts.map(({ sender, receivedDeltaUs, frameBytes }) => {
     receivedUs += Number(receivedDeltaUs);
     if (!isTimestamp(receivedUs)) throw damaged('has a time of receipt that is out of range');
@@ -117,7 +118,11 @@ export function storedFrames({ firstSequence, frames }: BlockContent): StoredFra
 }
 
 export function blockHead({ firstSequence, frames }: BlockContent, storedBytes: number): BlockHead {
-  let [entryCount, rawBytes, minRealtimeUs, maxRealtimeUs, maxReceivedUs] = [0, 0, Infinity, 0, 0];
+  let entryCount = 0;
+  let rawBytes = 0;
+  let minRealtimeUs = Infinity;
+  let maxRealtimeUs = 0;
+  let maxReceivedUs = 0;
   let isSortedFrame = frames.length === 1;
   for (const { frame, receivedUs } of frames) {
     entryCount += frame.entryCount;

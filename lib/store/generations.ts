@@ -31,7 +31,9 @@ export function listGenerations(backup: string): Generation[] {
     .flatMap((name) => {
       const parts = /^(\d{6,15})-entries-(\d+)-(\d+)(-damaged)?$/.exec(name);
       if (!parts) return [];
-      const [number, firstEntry, lastEntry] = [Number(parts[1]), Number(parts[2]), Number(parts[3])];
+      const number = Number(parts[1]);
+      const firstEntry = Number(parts[2]);
+      const lastEntry = Number(parts[3]);
       return { folder: resolve(backup, name), number, firstEntry, lastEntry, isDamaged: parts[4] !== undefined };
     })
     .sort((left, right) => left.number - right.number);

@@ -37,7 +37,8 @@ export function lastSequenceOf({ firstSequence, entryCount }: EntryRange): numbe
 
 /** The place of the first block that holds an entry after `sequence`. */
 export function firstBlockAfter(blocks: readonly EntryRange[], sequence: number): number {
-  let [low, high] = [0, blocks.length];
+  let low = 0;
+  let high = blocks.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (lastSequenceOf(blocks[middle]!) > sequence) high = middle;

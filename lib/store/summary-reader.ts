@@ -49,7 +49,9 @@ export class Summary {
   values(name: string): Bytes[] | undefined {
     const field = this.#fields.get(name);
     if (!field) return [];
-    const [reader, text, values] = [new ByteReader(field, 'summary'), bytesFromBuffer(field), [] as Bytes[]];
+    const reader = new ByteReader(field, 'summary');
+    const text = bytesFromBuffer(field);
+    const values: Bytes[] = [];
     while (reader.remaining > 0) {
       reader.unsigned();
       values.push(text.slice(reader.skip(reader.unsigned()), reader.offset) as Bytes);

@@ -36,7 +36,8 @@ export class ChainCheck {
 
   /** Returns the seal, unless it is too doubtful to judge entries by. */
   take(record: StoreRecord): OpenedSeal | undefined {
-    const [previous, seal] = [this.last, this.#open(record)];
+    const previous = this.last;
+    const seal = this.#open(record);
     if (!seal) return undefined;
     const expected = previous ? previous.body.number + 1n : 0n;
     const isAfterHole = seal.body.number !== expected;

@@ -78,7 +78,8 @@ export async function checkChain(
   let atWitnessed: OpenedSeal | undefined;
 
   for await (const record of readRange(source, kindRange('seal'), findings)) {
-    const [before, seal] = [chain.last, chain.take(record)];
+    const before = chain.last;
+    const seal = chain.take(record);
     if (chain.last && chain.last !== before) hooks.onSeal?.(chain.last);
     if (chain.last && Number(chain.last.body.number) === witnessed?.seal) atWitnessed = chain.last;
     if (!seal) continue;

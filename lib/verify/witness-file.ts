@@ -18,7 +18,9 @@ export interface Sighting {
 export type Witnessed = Sighting | { readonly chains: Readonly<Record<string, Sighting>> };
 
 export function sightingOf({ body, hash }: OpenedSeal): Sighting {
-  const [seal, entryCount, timeUs] = [Number(body.number), Number(body.entryCount), Number(body.windowEndUs)];
+  const seal = Number(body.number);
+  const entryCount = Number(body.entryCount);
+  const timeUs = Number(body.windowEndUs);
   return { seal, hash: toHex(hash), entryCount, timeUs };
 }
 

@@ -32,13 +32,15 @@ class PlainParser implements LineParser {
   constructor(intake: Intake, path: string, { tag, fields, readsJson }: FileOptions) {
     const identifier = tag ?? basename(familyOf(path)).replace(/(?<=.)\.log$/, '');
     const usual = [textField('PRIORITY', 6), textField('SYSLOG_IDENTIFIER', identifier)];
-    [this.#intake, this.#readsJson] = [intake, readsJson];
+    this.#intake = intake;
+    this.#readsJson = readsJson;
     this.#given = [...usual.filter(({ name }) => !fields.some((field) => field.name === name)), ...fields];
     this.#origin = [textField('_TRANSPORT', 'file'), textField('_FILE_PATH', path)];
   }
 
   begin(): void {
-    [this.#realtimeUs, this.#monotonicUs] = [nowUs(), monotonicUs()];
+    this.#realtimeUs = nowUs();
+    this.#monotonicUs = monotonicUs();
     if (this.#hostFields === this.#intake.hostFields) return;
     this.#hostFields = this.#intake.hostFields;
     this.#trusted = [...this.#origin, ...this.#hostFields];
@@ -72,7 +74,9 @@ class JoiningParser implements LineParser {
   #readAtMs = performance.now();
 
   constructor(next: LineParser, joins: JoinRule, held: Bytes[] = []) {
-    [this.#next, this.#joins, this.#lines] = [next, joins, held];
+    this.#next = next;
+    this.#joins = joins;
+    this.#lines = held;
     this.#bytes = held.reduce((sum, line) => sum + line.length + 1, 0);
   }
 
@@ -101,7 +105,8 @@ class JoiningParser implements LineParser {
 
   #flush(lineBreak?: Field): void {
     if (this.#lines.length > 0) this.#next.take(this.#lines.join('\n') as Bytes, lineBreak);
-    [this.#lines, this.#bytes] = [[], 0];
+    this.#lines = [];
+    this.#bytes = 0;
   }
 }
 

@@ -23,7 +23,9 @@ export class ContainerEntries {
   #bootUs = 0;
 
   constructor(intake: Intake, podLabels: PodLabels, container: Container, node: string) {
-    [this.#intake, this.#podLabels, this.#podUid] = [intake, podLabels, container.podUid];
+    this.#intake = intake;
+    this.#podLabels = podLabels;
+    this.#podUid = container.podUid;
     this.#own = Object.entries({
       PRIORITY: 6,
       SYSLOG_IDENTIFIER: container.name,
@@ -43,7 +45,10 @@ export class ContainerEntries {
     this.#bootUs = nowUs() - monotonicUs();
     const labels = this.#podLabels.of(this.#podUid) ?? this.#labels;
     if (labels === this.#labels && this.#hostFields === this.#intake.hostFields) return;
-    [this.#labels, this.#hostFields, this.#sinceBoot, this.#beforeBoot] = [labels, this.#intake.hostFields, {}, {}];
+    this.#labels = labels;
+    this.#hostFields = this.#intake.hostFields;
+    this.#sinceBoot = {};
+    this.#beforeBoot = {};
   }
 
   add(stream: Stream | undefined, timeUs: number, message: Bytes, lineBreak?: Field): void {

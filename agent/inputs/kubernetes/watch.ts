@@ -34,7 +34,9 @@ export class PodWatch {
   #resourceVersion?: string;
 
   constructor(server: ApiServer, node: string, labels: PodLabels) {
-    [this.#server, this.#labels, this.#fieldSelector] = [server, labels, `spec.nodeName=${node}`];
+    this.#server = server;
+    this.#labels = labels;
+    this.#fieldSelector = `spec.nodeName=${node}`;
     this.hasTried = this.#list().catch((error: unknown) => this.#failed(error));
     this.#running = this.hasTried.then(() => this.#run());
   }

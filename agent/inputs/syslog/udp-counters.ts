@@ -8,7 +8,8 @@ const inetPton = libc.func('int inet_pton(int family, const char *text, void *ad
   text: string,
   address: Buffer,
 ) => number;
-const [AF_INET, AF_INET6] = [2, 10];
+const AF_INET = 2;
+const AF_INET6 = 10;
 
 export interface UdpCounters {
   readonly queuedBytes: number;

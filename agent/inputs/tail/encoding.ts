@@ -45,7 +45,8 @@ export function endOfLines(data: Buffer, { newline }: Encoding): number {
 function recoding(name: string): Encoding {
   const newline = Buffer.from(newlines[name] ?? [10]);
   const recodeByLine = (data: Buffer): Bytes => {
-    let [text, start] = ['', 0];
+    let text = '';
+    let start = 0;
     const recodeLine = (line: Buffer): Bytes => tryRecode(name, line) ?? bytesFromBuffer(line);
     for (let at = data.indexOf(newline); at >= 0; at = data.indexOf(newline, at + 1)) {
       if (at % newline.length !== 0) continue;

@@ -141,7 +141,9 @@ function inherit(ledger: Ledger, verdict: Heir, found: Sighting, isCaughtUp: boo
   };
   if (isCaughtUp || (isUnsupported && ledger.openFiles.get(file))) {
     // The open original has all that the compressed file has, and a slow writer may add to it.
-    [heir.isDone, file.isRotated, file.goneAtMs] = [true, true, Date.now()];
+    heir.isDone = true;
+    file.isRotated = true;
+    file.goneAtMs = Date.now();
     return void log.files.push(heir);
   }
   if (isUnsupported && (hasUnread(file) || found.mtimeMs > file.mtimeMs)) countUnsupported(ledger, log, found);

@@ -28,7 +28,10 @@ export class GzipWindow {
       const chunk = await this.#next();
       if (!chunk) break;
       if (end < markBytes) this.#head = Buffer.concat([...parts, chunk], Math.min(markBytes, end + chunk.length));
-      else if (end <= start) [parts, this.#windowStart] = [[], end];
+      else if (end <= start) {
+        parts = [];
+        this.#windowStart = end;
+      }
       parts.push(chunk);
       end += chunk.length;
     }
@@ -58,7 +61,9 @@ export class GzipWindow {
       );
     };
     this.#chunks = gunzip.on('error', () => undefined)[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
-    [this.#window, this.#windowStart, this.damage] = [Buffer.alloc(0), 0, undefined];
+    this.#window = Buffer.alloc(0);
+    this.#windowStart = 0;
+    this.damage = undefined;
     feed(0);
   }
 

@@ -31,7 +31,9 @@ export class Ledger {
   readonly #complaints = new Set<string>();
 
   constructor(intake: Intake, kind: string, sources: readonly Source[]) {
-    [this.intake, this.sources, this.#logPrefix] = [intake, sources, `${kind}:`];
+    this.intake = intake;
+    this.sources = sources;
+    this.#logPrefix = `${kind}:`;
     const firstRunPrefix = `${kind}-since:`;
     for (const { pattern } of sources) {
       const sinceMs = Number(intake.positions.get(firstRunPrefix + pattern) ?? Date.now());
@@ -51,7 +53,8 @@ export class Ledger {
     let log = this.logs.get(livePath);
     if (!log) this.logs.set(livePath, (log = { livePath, shownPath, pattern: source.pattern, files: [] }));
     if (log.reading?.source !== source) {
-      [log.shownPath, log.pattern] = [shownPath, source.pattern];
+      log.shownPath = shownPath;
+      log.pattern = source.pattern;
       log.reading = { source, parser: source.parser(shownPath, heldBy(log)) };
     }
     return log;
@@ -76,7 +79,8 @@ export class Ledger {
     if (!hasUnread(file)) return;
     const amount = packingOf(file.path) === 'plain' ? `${file.sizeBytes - file.marks.offset} bytes` : 'a rotated file';
     this.countLoss(log, `was ${file.id === '' ? 'truncated' : 'removed'} with ${amount} unread`);
-    [file.sizeBytes, file.isDone] = [file.marks.offset, true];
+    file.sizeBytes = file.marks.offset;
+    file.isDone = true;
   }
 
   countLoss(log: Log, whatHappened: string): void {

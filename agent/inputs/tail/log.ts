@@ -69,7 +69,8 @@ interface StoredLog {
   held?: unknown;
 }
 
-const [doneFlag, rotatedFlag] = [1, 2];
+const doneFlag = 1;
+const rotatedFlag = 2;
 
 /** The position of a log, whose key holds its `livePath`. */
 export function encodeLog(log: Log): string {
@@ -90,7 +91,8 @@ export function decodeLog(livePath: string, position: string): Log {
   const decodeFile = (stored: StoredFile): LogFile => {
     const [name, id, sizeBytes, mtimeMs, offset, headBytes, headSum, tailSum, flags, goneAtMs] = stored;
     const path = name === '' ? livePath : resolve(dirname(livePath), name);
-    const [isDone, isRotated] = [(flags & doneFlag) !== 0, (flags & rotatedFlag) !== 0];
+    const isDone = (flags & doneFlag) !== 0;
+    const isRotated = (flags & rotatedFlag) !== 0;
     const marks = { offset, headBytes, headSum, tailSum };
     return { path, id, sizeBytes, mtimeMs, marks, isDone, isRotated, goneAtMs };
   };

@@ -55,6 +55,7 @@ function inLanguage(items: readonly CatalogItem[]): Catalog {
 
 /** A later item for the same id adds its headers in front, and replaces the body if it has one. */
 function amend(earlier: string, later: string): string {
-  const [[oldHeaders, oldBody], [headers, body]] = [splitText(earlier), splitText(later)];
+  const [oldHeaders, oldBody] = splitText(earlier);
+  const [headers, body] = splitText(later);
   return headers + oldHeaders + (body || oldBody);
 }

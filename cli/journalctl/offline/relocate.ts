@@ -15,12 +15,14 @@ export async function relocateStart(source: BlockSource, { start, reverse }: Que
     cursor: formatCursor({ ...cursor, sequence }),
     inclusive,
   });
-  let [first, last] = [Infinity, 0];
+  let first = Infinity;
+  let last = 0;
   for (const block of source.blocks) {
     if (block.minRealtimeUs > cursor.realtimeUs || block.maxRealtimeUs < cursor.realtimeUs) continue;
     const sequences = await sequencesWhere(source, block, (timeUs) => timeUs === cursor.realtimeUs);
     if (sequences.includes(cursor.sequence)) return start;
-    [first, last] = [Math.min(first, sequences[0] ?? first), sequences.at(-1) ?? last];
+    first = Math.min(first, sequences[0] ?? first);
+    last = sequences.at(-1) ?? last;
   }
   // Of several entries in one microsecond, all count as the cursor's.
   if (last > 0) return moved(start.inclusive === (reverse === true) ? last : first, start.inclusive);

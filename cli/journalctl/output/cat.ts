@@ -15,7 +15,8 @@ export function catFormat({ options, appearance, palette, find }: FormatContext)
   return (layout) =>
     concatenate(
       (options.fields ?? ['MESSAGE']).map((name): Part => {
-        const [at, priorityAt] = [layout.first(name), layout.first('PRIORITY')];
+        const at = layout.first(name);
+        const priorityAt = layout.first('PRIORITY');
         if (at < 0) return '';
         if (!appearance.colours) return asItIs(layout, at);
         return written((entry) => painted(name, valueAt(entry, at)!, valueAt(entry, priorityAt)));

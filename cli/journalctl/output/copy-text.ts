@@ -26,7 +26,10 @@ export const maxGrowth = tabSpaces.length;
 export const maxCopiedBytes = 64 * kibibyte;
 
 const turnBytes = 8;
-const [tab, newline, quotationMark, backslash] = [0x09, 0x0a, 0x22, 0x5c];
+const tab = 0x09;
+const newline = 0x0a;
+const quotationMark = 0x22;
+const backslash = 0x5c;
 
 /** Returns where the copy ends, or -1 if the text is not printable. */
 export function copyText(

@@ -51,10 +51,13 @@ function readTime(value: Bytes | undefined): number | undefined {
 function deltaTime(): Format {
   let previous: { realtimeUs: number; monotonicUs: number; bootId?: Bytes } | undefined;
   return (layout) => {
-    const [monotonicAt, bootAt] = [layout.last('_SOURCE_MONOTONIC_TIMESTAMP'), layout.last('_BOOT_ID')];
+    const monotonicAt = layout.last('_SOURCE_MONOTONIC_TIMESTAMP');
+    const bootAt = layout.last('_BOOT_ID');
     const realtimeOf = sourceRealtime(layout);
     return written((entry) => {
-      const [before, realtimeUs, bootId] = [previous, realtimeOf(entry), valueAt(entry, bootAt)];
+      const before = previous;
+      const realtimeUs = realtimeOf(entry);
+      const bootId = valueAt(entry, bootAt);
       const monotonicUs = readTime(valueAt(entry, monotonicAt)) ?? entry.monotonicUs;
       previous = { realtimeUs, monotonicUs, bootId };
       if (!before) return `[${formatSeconds(monotonicUs, 5)}${' '.repeat(16)}]`;

@@ -25,7 +25,8 @@ export interface PlainLine {
 
 /** Gives what a template's plain lines share, where the options and the template allow any. */
 export function plainLines(context: FormatContext): (layout: Layout) => PlainLine | undefined {
-  const [clock, spelling] = [wallClockFor(context.options), lineSpelling(context)];
+  const clock = wallClockFor(context.options);
+  const spelling = lineSpelling(context);
   return (layout) => {
     if (!clock || !spelling) return undefined;
     const timeAt = layout.last('_SOURCE_REALTIME_TIMESTAMP');

@@ -69,7 +69,8 @@ export class AccessLog {
     this.isHeadShown = own !== undefined && sameBytes(own.body, this.#posted?.body ?? new Uint8Array());
     for (const { number: chain, version, body, ageSeconds } of posts) {
       if (chain === this.#chain || version <= (this.peers.get(chain)?.version ?? 0)) continue;
-      const [head, postedAtMs] = [fromBinary(AccessHeadSchema, body), performance.now() - ageSeconds * 1000];
+      const head = fromBinary(AccessHeadSchema, body);
+      const postedAtMs = performance.now() - ageSeconds * 1000;
       this.peers.set(chain, { chain, head, version, postedAtMs, isRead: false });
     }
     for (const peer of this.peers.values()) {

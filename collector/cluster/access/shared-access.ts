@@ -13,7 +13,10 @@ import type { AccessLog, Peer } from './log.ts';
 /** About how soon a revocation reaches this collector. */
 const syncGapMs = 1000;
 /** Callers wait 30 s for an answer. */
-const [callTimeoutMs, briefWaitMs, syncWaitMs, enrolWaitMs] = [5000, 2000, 10_000, 20_000];
+const callTimeoutMs = 5000;
+const briefWaitMs = 2000;
+const syncWaitMs = 10_000;
+const enrolWaitMs = 20_000;
 /** ClickHouse wants few inserts, so enrolments gather between rounds. */
 const minRoundGapMs = 100;
 /** Replicas lag, and an author takes a while to notice that its notices are lost. */

@@ -170,7 +170,9 @@ async function readUpTo(stream: AsyncIterable<Buffer>, maxBytes: number): Promis
 /** The statement would read more than its setting `max_rows_to_read` allows. */
 export class ScanTooLarge extends Error {}
 
-const [unknownTable, unknownDatabase, tooManyRows] = [60, 81, 158];
+const unknownTable = 60;
+const unknownDatabase = 81;
+const tooManyRows = 158;
 const loginErrors = [192, 193, 194, 516];
 
 /** The client does not parse the errors of old servers. */

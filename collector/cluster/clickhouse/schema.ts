@@ -84,7 +84,8 @@ export function storageName({ clusterName }: Layout, name: string): string {
 
 function createTable(layout: Layout, name: string, table: Table): Sql[] {
   const { columns, order, shardBy, granule, version } = table;
-  const [database, storage] = [identifier(layout.database), identifier(storageName(layout, name))];
+  const database = identifier(layout.database);
+  const storage = identifier(storageName(layout, name));
   const create = (named: Sql, engine: Sql): Sql =>
     sql`CREATE TABLE IF NOT EXISTS ${database}.${named} ${onCluster(layout)} (${columns}) ENGINE = ${engine}`;
   const partition = table.isBySegment ? sql`PARTITION BY (chain, segment)` : sql``;

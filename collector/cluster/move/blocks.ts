@@ -82,12 +82,14 @@ async function readBlock(store: Store, lastSequence: number): Promise<BlockConte
 
 function group(frames: readonly Placed[]): Placed[][] {
   const groups: Placed[][] = [];
-  let [roomBytes, roomEntries] = [0, 0];
+  let roomBytes = 0;
+  let roomEntries = 0;
   for (const placed of frames) {
     const bytes = placed.received?.frame.buffer.length ?? ownBlockBytes;
     if (bytes >= ownBlockBytes || bytes > roomBytes || placed.entryCount > roomEntries) {
       groups.push([]);
-      [roomBytes, roomEntries] = [bytes >= ownBlockBytes ? 0 : targetFrameBytes, maxBlockEntries];
+      roomBytes = bytes >= ownBlockBytes ? 0 : targetFrameBytes;
+      roomEntries = maxBlockEntries;
     }
     groups.at(-1)!.push(placed);
     roomBytes -= bytes;

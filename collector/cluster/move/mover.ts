@@ -85,7 +85,8 @@ export class Mover {
   /** Makes one move, if there is anything to move. `lastSeal` is the newest that may be shown. */
   move(lastSeal: bigint, call: Call): Promise<void> {
     return this.#turns.run(async () => {
-      const [again, targetCount] = [this.#unfinished, this.#store.state.entryCount];
+      const again = this.#unfinished;
+      const targetCount = this.#store.state.entryCount;
       const plan = again
         ? { move: again, blocks: await this.#delivery.blocksOf(again) }
         : await planMove(this.#store, this.state, lastSeal);
@@ -148,7 +149,8 @@ export class Mover {
     report(`ClickHouse lacks part of move ${move.number}, which is made again from the store`);
     await this.#save({ ...this.state, doubledTimes: hull(this.state.doubledTimes, move.times) });
     kept.claims = await this.#delivery.deliver(move, await this.#delivery.blocksOf(move), present, call, nowUs());
-    [kept.madeAtMs, kept.missingSinceMs] = [performance.now(), undefined];
+    kept.madeAtMs = performance.now();
+    kept.missingSinceMs = undefined;
   }
 
   async #release(settled: readonly Kept[]): Promise<void> {

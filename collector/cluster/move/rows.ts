@@ -9,7 +9,8 @@ import { type NativeBlock, numberColumn } from '../clickhouse/native.ts';
 import type { OutgoingBlock } from './blocks.ts';
 
 /** An insert ends with the block that passes the first size. Only a block whose rows pass the second is split. */
-const [targetInsertBytes, maxInsertBytes] = [32 * mebibyte, 256 * mebibyte];
+const targetInsertBytes = 32 * mebibyte;
+const maxInsertBytes = 256 * mebibyte;
 /** ClickHouse takes a million rows as one whole. */
 const maxInsertRows = 512 * 1024;
 
@@ -31,7 +32,8 @@ export async function* entryRows(owner: Owner, blocks: readonly OutgoingBlock[])
   for (const { firstSequence, frames, arrivalUs } of blocks) {
     let sequence = firstSequence;
     for (const { sender, frame } of frames) {
-      const [layouts, senderBytes] = [frame.templates.map(layoutOf), bytesFromText(sender)];
+      const layouts = frame.templates.map(layoutOf);
+      const senderBytes = bytesFromText(sender);
       for (let index = 0; index < frame.entryCount; index++) {
         rows.add(frame, index, layouts[frame.templateOf[index]!]!, sequence++, arrivalUs, senderBytes);
         if (rows.byteLength < maxInsertBytes) continue;
@@ -114,7 +116,8 @@ class EntryRows {
 function layoutOf(template: Template): Layout {
   const messageAt = template.findIndex(({ name }) => name === messageName);
   const steps: Layout['steps'][number][] = [];
-  let [shared, messageSlot] = ['', undefined as number | undefined];
+  let shared = '';
+  let messageSlot: number | undefined;
   template.forEach(({ name, value }, at) => {
     if (at === messageAt) shared += sized(name);
     else if (value !== undefined) shared += sized(`${name}=${value}`);
@@ -127,7 +130,8 @@ function layoutOf(template: Template): Layout {
 }
 
 function sized(text: string): string {
-  let [prefix, length] = ['', text.length];
+  let prefix = '';
+  let length = text.length;
   for (; length >= 0x80; length >>>= 7) prefix += String.fromCharCode((length & 0x7f) | 0x80);
   return prefix + String.fromCharCode(length) + text;
 }

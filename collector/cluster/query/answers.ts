@@ -26,7 +26,8 @@ export async function* answerQuery(search: Search, first: Snapshot, clusterId: s
   const { query, signal } = search;
   let start = query.start && readStart(query.start.cursor, query.start.inclusive, clusterId, first);
   if (query.order === 'time') yield* (yield* search.persist(() => findShortfalls(search, first))).map(incomplete);
-  let [snapshot, told] = [first, new Set<string>()];
+  let snapshot = first;
+  let told = new Set<string>();
   for (;;) {
     const telling = new Set<string>();
     const isNews = (message: string): boolean => telling.size < telling.add(message).size && !told.has(message);
@@ -88,9 +89,11 @@ function doubtOf(chain: Chain): string | undefined {
 
 function* framesOf({ rows, positions }: Run, clusterId: string, isBound: boolean): Generator<AnswerFrame> {
   const scope = { clusterId, positions, isBound };
-  const [journalId, numberOf] = [formatScope(scope), sequenceIn(scope)];
+  const journalId = formatScope(scope);
+  const numberOf = sequenceIn(scope);
   for (let at = 0; at < rows.length;) {
-    const [builder, start] = [new FrameBuilder(), at];
+    const builder = new FrameBuilder();
+    const start = at;
     while (at < rows.length && !builder.isFull) builder.addEntry(rows[at++]!);
     const numbers = rows.slice(start, at).map(({ chain, sequence }) => ({ sequence: numberOf(chain, sequence) }));
     yield { kind: 'frame', payload: uncompressed(builder.finish()), sequences: encodeSequences(numbers), journalId };

@@ -72,7 +72,8 @@ export class ArrivalWalk {
 
   /** The next blocks, cut to what is left of them, up to the first that is missing. */
   async #plan(): Promise<{ pieces: BlockPlace[]; gap?: Stretch }> {
-    const [reverse, { clickhouse, signal }] = [this.#reverse, this.#search];
+    const reverse = this.#reverse;
+    const { clickhouse, signal } = this.#search;
     const left = new Map(this.#stretches().map((stretch) => [stretch.chain, stretch]));
     const places = await readPlaces(clickhouse, [...left.values()], { reverse, limit: blocksPerPlan }, { signal });
     const pieces: BlockPlace[] = [];

@@ -39,7 +39,8 @@ export async function* walkByTime(
   let unreadAtCheck = { firstUs, lastUs };
   let checkedAtMs = performance.now();
   let room = limit;
-  let [widthUs, maxWidthUs] = [firstWidthUs, Infinity];
+  let widthUs = firstWidthUs;
+  let maxWidthUs = Infinity;
   while (room > 0 && firstUs <= lastUs) {
     const spanUs = Math.min(widthUs, lastUs - firstUs + 1);
     const [fromUs, toUs] = reverse ? [lastUs - spanUs + 1, lastUs] : [firstUs, firstUs + spanUs - 1];

@@ -19,7 +19,9 @@ export async function* listEntries(
   const { limit } = search.query;
   const count = limit?.count ?? Infinity;
   if (limit?.keep !== 'tail') return yield* walk(search, snapshot, start, count, false);
-  let [held, heldBytes, last] = [[] as Run[], 0, undefined as Run | undefined];
+  let held: Run[] = [];
+  let heldBytes = 0;
+  let last: Run | undefined;
   const backwards = walk(search, snapshot, start, count, true);
   let step = await backwards.next();
   for (; !step.done; step = await backwards.next()) {
@@ -53,7 +55,8 @@ async function* walk(
   fromEnd: boolean,
 ): AsyncGenerator<Finding, Positions> {
   const { order, reverse = false } = search.query;
-  const [end, isBackwards] = [endOf(snapshot), reverse !== fromEnd];
+  const end = endOf(snapshot);
+  const isBackwards = reverse !== fromEnd;
   if (order === 'time') {
     const bound: Bound | undefined = start && (yield* search.persist(() => timeBound(search, start)));
     yield* walkByTime(search, snapshot, reverse ? { high: bound } : { low: bound }, isBackwards, count);

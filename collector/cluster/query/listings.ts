@@ -31,7 +31,8 @@ export async function listFieldValues(source: Source, name: string): Promise<Byt
 }
 
 export async function listBoots({ clickhouse, snapshot, signal }: Source): Promise<Boot[]> {
-  const [bootId, time] = [firstItem('_BOOT_ID'), sql`realtime_us`];
+  const bootId = firstItem('_BOOT_ID');
+  const time = sql`realtime_us`;
   const latest = (item: Sql): Sql => sql`argMaxIf(${item}, (monotonic_us, ${time}, sequence), ${item} != '')`;
   const columns = {
     bootId: asBuffer(bootId),

@@ -28,7 +28,8 @@ export function pageColumns(isMatch: Sql): Sql {
 
 /** Leaves out a last row that is cut short. */
 export function decodePage(body: Buffer, isCut: boolean): Row[] {
-  const [reader, text] = [new ByteReader(body, 'answer from ClickHouse'), bytesFromBuffer(body)];
+  const reader = new ByteReader(body, 'answer from ClickHouse');
+  const text = bytesFromBuffer(body);
   const readText = (): Bytes => sliceBytes(text, reader.skip(reader.unsigned()), reader.offset);
   const readNumber = (): number => decodeNumber(body, reader.skip(8));
   const rows: Row[] = [];
@@ -37,14 +38,14 @@ export function decodePage(body: Buffer, isCut: boolean): Row[] {
   try {
     while (reader.remaining > 0) {
       const start = reader.offset;
-      const [realtimeUs, arrivalUs, chain, sequence, monotonicUs] = [
-        readNumber(),
-        readNumber(),
-        readNumber(),
-        readNumber(),
-        readNumber(),
-      ];
-      const [isMatch, sender, message] = [body[reader.skip(1)] !== 0, readText(), readText()];
+      const realtimeUs = readNumber();
+      const arrivalUs = readNumber();
+      const chain = readNumber();
+      const sequence = readNumber();
+      const monotonicUs = readNumber();
+      const isMatch = body[reader.skip(1)] !== 0;
+      const sender = readText();
+      const message = readText();
       const fields: Field[] = [];
       let isSound = isTimestamp(realtimeUs) && isTimestamp(monotonicUs);
       for (let left = reader.unsigned(); left > 0; left--) {

@@ -15,7 +15,8 @@ import { decodePage, pageColumns, type Row } from './page.ts';
 import { PatternThread } from './pattern-thread.ts';
 
 /** A page is decoded on the thread that ingests, so it stays short. Pages begin small, since rows may be large. */
-const [firstPageRows, maxPageRows] = [1024, 16_384];
+const firstPageRows = 1024;
+const maxPageRows = 16_384;
 const targetPageBytes = 8 * mebibyte;
 const maxRetryMs = 2000;
 

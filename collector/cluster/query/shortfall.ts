@@ -31,7 +31,8 @@ async function shortChains(search: Search, chains: readonly Chain[]): Promise<Ch
   const { clickhouse, signal } = search;
   const places = await readPlaces(clickhouse, stretches, { reverse: true, limit: maxCheckedBlocks }, { signal });
   const unseen = new Map(recent.map(({ number, moved }) => [number, moved]));
-  const [holed, hasRows] = [new Set<number>(), await rowTest(search, places)];
+  const holed = new Set<number>();
+  const hasRows = await rowTest(search, places);
   for (const place of places) {
     if (place.lastSequence < unseen.get(place.chain)! || !hasRows(place)) holed.add(place.chain);
     unseen.set(place.chain, place.firstSequence - 1);

@@ -17,7 +17,9 @@ import { scanning, valueOf } from './listings.ts';
 import type { Search } from './search.ts';
 
 /** What stands for a value in a breakdown's rows. No NAME=value looks like these. */
-const [missing, rare, tooLong] = ['', '*', '+'];
+const missing = '';
+const rare = '*';
+const tooLong = '+';
 
 const counted = {
   entries: asNumber(sql`count()`),
@@ -104,20 +106,21 @@ function mayBeDoubled({ chains }: Snapshot, { sinceUs = 0, untilUs = Infinity }:
 
 function sum(parts: readonly Part[]): Count {
   const buckets = new Map<number, number>();
-  let [entries, firstUs, lastUs] = [0, parts[0]?.firstUs ?? 0, 0];
+  let entries = 0;
+  let firstUs = parts[0]?.firstUs ?? 0;
+  let lastUs = 0;
   for (const part of parts.toSorted((left, right) => (left.bucket ?? 0) - (right.bucket ?? 0))) {
-    [entries, firstUs, lastUs] = [
-      entries + part.entries,
-      Math.min(firstUs, part.firstUs),
-      Math.max(lastUs, part.lastUs),
-    ];
+    entries = entries + part.entries;
+    firstUs = Math.min(firstUs, part.firstUs);
+    lastUs = Math.max(lastUs, part.lastUs);
     if (part.bucket !== undefined) buckets.set(part.bucket, (buckets.get(part.bucket) ?? 0) + part.entries);
   }
   return { entries, firstUs, lastUs, buckets };
 }
 
 async function countRows(search: Search, snapshot: Snapshot, query: StatsQuery, doubts: string[]): Promise<Stats> {
-  const [tally, warnings] = [new Tally(query), [...doubts]];
+  const tally = new Tally(query);
+  const warnings = [...doubts];
   for await (const finding of listEntries(search, snapshot)) {
     if (finding.kind === 'warning') warnings.push(finding.message);
     for (const { realtimeUs, fields } of finding.kind === 'rows' ? finding.rows : []) {

@@ -8,7 +8,8 @@ import { addressOf, readView, type View } from './view.ts';
 
 /** Keeps the page in step with its address, until `signal` aborts. */
 export function startApp(signal: AbortSignal): void {
-  const [list, chart] = [new List(), new Chart(go)];
+  const list = new List();
+  const chart = new Chart(go);
   let view = readView();
   let results: Results | undefined;
   let leaving = new AbortController();

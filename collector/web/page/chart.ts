@@ -74,7 +74,8 @@ export class Chart {
   }
 
   #clear(): void {
-    [this.#choice, this.#isDragging] = [undefined, false];
+    this.#choice = undefined;
+    this.#isDragging = false;
     this.#drawChoice();
   }
 
@@ -103,7 +104,9 @@ export class Chart {
   }
 
   #drawChoice(): void {
-    const [bars, brush, readout] = [this.#chosenBars(), byId('brush'), byId('readout')];
+    const bars = this.#chosenBars();
+    const brush = byId('brush');
+    const readout = byId('readout');
     brush.hidden = !bars;
     readout.textContent = this.#shown?.overview.entries ? 'Drag to zoom' : '';
     if (!bars) return;

@@ -31,7 +31,10 @@ export class List {
   }
 
   reset(rows: readonly Row[], context: RowContext): void {
-    [this.#rows, this.#context, this.#current, this.#open] = [rows, context, undefined, undefined];
+    this.#rows = rows;
+    this.#context = context;
+    this.#current = undefined;
+    this.#open = undefined;
     this.#box.scrollTop = 0;
     this.#box.removeAttribute('style');
     fitColumns(this.#box, rows);
@@ -83,7 +86,8 @@ export class List {
 
   #toggle(row: Row): void {
     this.#drawn.get(this.#open!)?.querySelector('.details')?.remove();
-    [this.#current, this.#open] = [row, row === this.#open ? undefined : row];
+    this.#current = row;
+    this.#open = row === this.#open ? undefined : row;
     if (this.#open) this.#drawn.get(row)?.append(drawDetails(row, this.#context!));
     this.#draw();
     this.#reveal(this.#rows.indexOf(row));
@@ -105,7 +109,8 @@ export class List {
 
   #draw(): void {
     const { scrollTop, clientHeight } = this.#box;
-    const [rowPixels, openAt] = [this.#rowPixels, this.#rows.indexOf(this.#open!)];
+    const rowPixels = this.#rowPixels;
+    const openAt = this.#rows.indexOf(this.#open!);
     const start = Math.max(0, Math.floor((scrollTop - (openAt < 0 ? 0 : this.#detailsPixels)) / rowPixels) - spareRows);
     const end = Math.ceil((scrollTop + clientHeight) / rowPixels) + spareRows;
     const items = this.#keepOnly(this.#rows.slice(start, end));

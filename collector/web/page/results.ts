@@ -40,7 +40,9 @@ export class Results {
   #hasOwnTimes = false;
 
   constructor(view: View, widgets: Widgets) {
-    [this.#view, this.#search, this.#widgets] = [view, searchOf(view), widgets];
+    this.#view = view;
+    this.#search = searchOf(view);
+    this.#widgets = widgets;
     widgets.list.onNearEnd = () => void this.#loadMore();
     this.#showProblems();
     void this.#fill('list', () => this.#loadFirst());
@@ -94,7 +96,8 @@ export class Results {
   async #loadFirst(): Promise<void> {
     const page = await call('entries', { search: this.#search }, this.#ended.signal);
     const literals = page.literals.map(decode).filter(({ length }) => length >= minMarkedLength);
-    [this.#newsCursor, this.#hasOwnTimes] = [page.newsCursor, page.hasOwnTimes];
+    this.#newsCursor = page.newsCursor;
+    this.#hasOwnTimes = page.hasOwnTimes;
     showRange(this.#view, page.hasOwnTimes);
     this.#took(page);
     this.#widgets.list.reset(page.rows, { view: this.#view, go: this.#widgets.go, literals });
@@ -121,7 +124,8 @@ export class Results {
   }
 
   #took({ hasMore, warnings }: Page): void {
-    [this.#hasMore, this.#isLoading] = [hasMore, false];
+    this.#hasMore = hasMore;
+    this.#isLoading = false;
     this.#warn(warnings);
   }
 
@@ -146,7 +150,8 @@ export class Results {
 
   async #loadNews(after: string, signal: AbortSignal): Promise<void> {
     const page = await call('news', { search: this.#search, after }, signal);
-    const [{ list }, rows] = [this.#widgets, this.#unseen(page)];
+    const { list } = this.#widgets;
+    const rows = this.#unseen(page);
     this.#newsCursor = page.newsCursor;
     this.#warn(page.warnings);
     if (rows.length === 0) return;

@@ -38,7 +38,10 @@ export class FieldReader {
 
   #remember(field: Field, offset: number): Field {
     if (field.value.length > maxCachedValueBytes) return field;
-    if (this.#newer.size >= maxCachedFields) [this.#older, this.#newer] = [this.#newer, new Map<number, Field>()];
+    if (this.#newer.size >= maxCachedFields) {
+      this.#older = this.#newer;
+      this.#newer = new Map<number, Field>();
+    }
     this.#newer.set(offset, field);
     return field;
   }

@@ -28,7 +28,8 @@ export function localMessageFields(datagram: Bytes): Field[] {
 
 /** String.trim would also take 0xA0, which ends many UTF-8 characters. */
 function trim(text: string): string {
-  let [start, end] = [0, text.length];
+  let start = 0;
+  let end = text.length;
   while (end > 0 && ' \t\r\n\0'.includes(text[end - 1]!)) end--;
   while (start < end && ' \t\r\n'.includes(text[start]!)) start++;
   return text.slice(start, end);

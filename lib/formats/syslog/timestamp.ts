@@ -57,7 +57,10 @@ function nearestMs(nowMs: number, month: number, groups: Groups): number {
 
 /** NaN if there is no such time. */
 function toMs(fullYear: number, month: number, groups: Groups): number {
-  const [day, hour, minute, second] = [+groups.day!, +groups.hour!, +groups.minute!, +groups.second!];
+  const day = +groups.day!;
+  const hour = +groups.hour!;
+  const minute = +groups.minute!;
+  const second = +groups.second!;
   const isRealDay = day >= 1 && Date.UTC(fullYear, month - 1, day) < Date.UTC(fullYear, month, 1);
   if (fullYear < 1970 || !isRealDay || hour > 23 || minute > 59 || second > 60) return NaN;
   if (groups.zone === undefined) return new Date(fullYear, month - 1, day, hour, minute, second).getTime();

@@ -26,7 +26,9 @@ export function compileSieve(root: Node): Sieve | undefined {
   const runs = shapes.map((shape) => tellingRun(shape, Math.floor(maxPlaces / shapes.length)));
   if (runs.some((run) => run.length === 0)) return undefined;
   const placesOf = new Int32Array(256);
-  let [place, firstPlaces, lastPlaces] = [0, 0, 0];
+  let place = 0;
+  let firstPlaces = 0;
+  let lastPlaces = 0;
   for (const run of runs) {
     firstPlaces |= 1 << place;
     for (const set of run) {
@@ -131,7 +133,10 @@ function tellingRun(shape: Shape, maxLength: number): ByteSet[] {
   const evidence = new Map([...new Set(shape)].map((set) => [set, set === gap ? 0 : evidenceBits(set)]));
   let best = { start: 0, end: 0, bits: minEvidenceBits };
   for (let start = 0, end = 1, bits = 0; end <= shape.length; end++) {
-    if (shape[end - 1] === gap) [start, bits] = [end, 0];
+    if (shape[end - 1] === gap) {
+      start = end;
+      bits = 0;
+    }
     bits += evidence.get(shape[end - 1])!;
     if (end - start > maxLength) bits -= evidence.get(shape[start++])!;
     if (bits > best.bits) best = { start, end, bits };

@@ -58,7 +58,8 @@ export function contentOf({ type, flags, payload }: Http2Frame): Buffer {
 /** Cuts a connection's bytes into frames. A payload is valid only while `onFrame` runs. */
 export function frameReader(onFrame: (frame: Http2Frame) => void): (chunk: Buffer) => void {
   const held = Buffer.allocUnsafe(headBytes + defaults.frameBytes);
-  let [heldBytes, neededBytes] = [0, headBytes];
+  let heldBytes = 0;
+  let neededBytes = headBytes;
   return (chunk) => {
     for (let at = 0; at < chunk.length;) {
       const copied = chunk.copy(held, heldBytes, at, at + neededBytes - heldBytes);
@@ -68,7 +69,8 @@ export function frameReader(onFrame: (frame: Http2Frame) => void): (chunk: Buffe
       if (neededBytes > held.length) throw new Error(`a frame is over ${defaults.frameBytes} bytes`);
       if (heldBytes < neededBytes) continue;
       const payload = held.subarray(headBytes, heldBytes);
-      [heldBytes, neededBytes] = [0, headBytes];
+      heldBytes = 0;
+      neededBytes = headBytes;
       onFrame({ type: held[3]!, flags: held[4]!, streamId: held.readUInt32BE(5) & 0x7fffffff, payload });
     }
   };

@@ -40,7 +40,8 @@ export function decodeHeaders(block: Buffer): Map<string, string> {
     return number;
   };
   const readString = (): (() => string) => {
-    const [isCoded, length] = [block.readUInt8(at) >= 0x80, readNumber(7)];
+    const isCoded = block.readUInt8(at) >= 0x80;
+    const length = readNumber(7);
     if (!(at + length <= block.length)) throw new Error('a header is cut short');
     const bytes = block.subarray(at, (at += length));
     return () => (isCoded ? decodeHuffman(bytes) : bytes.toString('latin1'));
@@ -60,12 +61,17 @@ export function decodeHeaders(block: Buffer): Map<string, string> {
 
 function decodeHuffman(bytes: Uint8Array): string {
   // `rank` is the code so far, less the first code of its length.
-  let [text, rank, length] = ['', 0, 0];
+  let text = '';
+  let rank = 0;
+  let length = 0;
   for (let bit = 0; bit < bytes.length * 8; bit++) {
     rank = rank * 2 + ((bytes[bit >> 3]! >> (7 - (bit & 7))) & 1);
     const characters = charactersByCodeLength[++length] ?? '';
-    if (rank < characters.length) [text, rank, length] = [text + characters[rank]!, 0, 0];
-    else if (length === maxCodeLength) throw new Error('a header is not ASCII');
+    if (rank < characters.length) {
+      text = text + characters[rank]!;
+      rank = 0;
+      length = 0;
+    } else if (length === maxCodeLength) throw new Error('a header is not ASCII');
     else rank -= characters.length;
   }
   return text;

@@ -47,12 +47,17 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
   // The run that comes first is last, where taking it and putting it back is cheap.
   runs.sort((left, right) => compare(right.next, left.next));
   const loaded = new Set<Run>();
-  let [room, batch, batchBytes, dueAtMs] = [listing.limit, [] as Hit[], 0, Date.now() + maxHoldMs];
+  let room = listing.limit;
+  let batch: Hit[] = [];
+  let batchBytes = 0;
+  let dueAtMs = Date.now() + maxHoldMs;
   for (let run = runs.pop(); run && room > 0; run = runs.pop()) {
     if (run.at === run.hits.length) {
       if (batch.length > 0 && (batchBytes >= maxBatchBytes || Date.now() >= dueAtMs)) {
         yield batch;
-        [batch, batchBytes, dueAtMs] = [[], 0, Date.now() + maxHoldMs];
+        batch = [];
+        batchBytes = 0;
+        dueAtMs = Date.now() + maxHoldMs;
       }
       if (room === Infinity) await readAhead(scanner, run, runs);
       await load(run, scanner, listing, compare);
@@ -62,12 +67,14 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
     } else room -= take(run, runs.at(-1)?.next, Math.min(room, maxFrameEntries), batch, compare);
     if (run.at === run.hits.length) {
       loaded.delete(run);
-      [run.hits, run.at] = [[], 0];
+      run.hits = [];
+      run.at = 0;
     }
     if (run.hits.length > 0 || run.resumeAt) insert(runs, run, compare);
     if (batch.length >= maxBatchHits) {
       yield batch;
-      [batch, batchBytes] = [[], 0];
+      batch = [];
+      batchBytes = 0;
     }
   }
   if (batch.length > 0) yield batch;
@@ -138,7 +145,9 @@ function shrinkToFit(loaded: ReadonlySet<Run>, mergeBytes: number): void {
     const firstLeft = run.hits[run.at + copy.count];
     if (firstLeft) run.resumeAt = placeOf(firstLeft);
     run.hits = run.hits.slice(run.at, run.at + copy.count).map((hit, index) => ({ ...placeOf(hit), frame, index }));
-    [run.at, run.next, run.heldBytes] = [0, run.hits[0]!, copy.frame.length];
+    run.at = 0;
+    run.next = run.hits[0]!;
+    run.heldBytes = copy.frame.length;
   }
 }
 
@@ -147,7 +156,8 @@ function placeOf({ realtimeUs, sequence }: Place): Place {
 }
 
 function insert(runs: Run[], run: Run, compare: Compare): void {
-  let [low, high] = [0, runs.length];
+  let low = 0;
+  let high = runs.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (compare(runs[middle]!.next, run.next) > 0) low = middle + 1;

@@ -61,7 +61,8 @@ export function startOf({ start }: Query, journalId: string): Span['from'] {
 async function tailOf(scanner: Scanner, listing: Listing): Promise<Listing> {
   const backwards = { ...listing, reverse: !listing.reverse, from: undefined, to: listing.from };
   const blocks = new Set<BlockRange>();
-  let [block, first] = [undefined as BlockRange | undefined, undefined as Hit | undefined];
+  let block: BlockRange | undefined;
+  let first: Hit | undefined;
   for await (const hits of mergeBlocks(scanner, backwards)) {
     for (const { sequence } of hits) {
       if (block && sequence >= block.firstSequence && sequence <= lastSequenceOf(block)) continue;

@@ -45,7 +45,8 @@ export async function verifyCluster(
 ): Promise<ClusterCoverage> {
   const infos = new Map(source.chains.map((info) => [toHex(info.journalId), info]));
   const roots = rootsOf(infos, keys, findings);
-  const [claims, digests] = [new Map<string, Claims>(), new Map<string, string>()];
+  const claims = new Map<string, Claims>();
+  const digests = new Map<string, string>();
   // The set grows as it is walked.
   const vouched = new Set(keys.length > 0 ? roots.keys() : infos.keys());
   for (const id of vouched) {
@@ -61,7 +62,9 @@ export async function verifyCluster(
       findings.fail('missing', `the whole chain of journal ${id} is missing, though ${witness} it`);
   }
 
-  const [chains, doubts, repeats] = [[] as ChainCoverage[], [] as string[], new RepeatCheck(source.repeats)];
+  const chains: ChainCoverage[] = [];
+  const doubts: string[] = [];
+  const repeats = new RepeatCheck(source.repeats);
   const checked = source.chains.filter(({ isJoining }) => !isJoining);
   const totalCount = checked.reduce((sum, { movedCount }) => sum + Number(movedCount), 0) || 1;
   let doneCount = 0;
@@ -121,11 +124,9 @@ async function verifyChain(
   findings: Findings,
   onEntries: (entryCount: number) => void,
 ): Promise<ChainCoverage> {
-  const [source, rows, digest] = [
-    cluster.recordsOf(info),
-    new RowCheck(cluster, info, repeats, findings),
-    newSealDigest(),
-  ];
+  const source = cluster.recordsOf(info);
+  const rows = new RowCheck(cluster, info, repeats, findings);
+  const digest = newSealDigest();
   const { furthest, retirements = [] } = claims ?? {};
   let isSighted = !furthest;
   const onSeal = ({ body, hash }: OpenedSeal): void => {

@@ -38,7 +38,8 @@ export class RowCheck {
 
   async take(content: BlockContent): Promise<void> {
     const head = blockHead(content, 0);
-    const [first, last] = [this.#batch[0]?.head, this.#batch.at(-1)?.head];
+    const first = this.#batch[0]?.head;
+    const last = this.#batch.at(-1)?.head;
     const isFull = this.#batch.length >= maxRowBlocks || this.#batchBytes >= maxBatchBytes;
     if (
       last &&
@@ -57,10 +58,13 @@ export class RowCheck {
   }
 
   async #ask(): Promise<void> {
-    const [blocks, earlier] = [this.#batch, this.#asked];
+    const blocks = this.#batch;
+    const earlier = this.#asked;
     const answer =
       blocks[0] && this.#source.readRows(this.#chain, blocks[0].firstSequence, lastSequenceOf(blocks.at(-1)!.head));
-    [this.#batch, this.#batchBytes, this.#asked] = [[], 0, answer && { blocks, answer: unwatched(answer) }];
+    this.#batch = [];
+    this.#batchBytes = 0;
+    this.#asked = answer && { blocks, answer: unwatched(answer) };
     if (!earlier) return;
     const { places, rowHashes } = await earlier.answer;
     const hashes = viewAsBuffer(rowHashes);
@@ -105,7 +109,8 @@ export class RowCheck {
   /** Resolves to where the next block's hashes begin. */
   #checkRows({ firstSequence, frames }: Block, arrivalUs: number, hashes: Buffer, start: number): number {
     const chain = chainOf(toHex(this.#chain.journalId));
-    let [sequence, at] = [firstSequence, start];
+    let sequence = firstSequence;
+    let at = start;
     for (const received of frames) {
       const { frame, sender, receivedUs } = received;
       this.#repeats.see(chain, sequence, received, arrivalUs);
