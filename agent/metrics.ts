@@ -14,7 +14,7 @@ interface Parts {
   readonly membership: Membership;
 }
 
-/** Dashboards depend on these names. docs/monitoring.md lists them. */
+/** Dashboards depend on these names. docs/guides/monitoring.md lists them. */
 export function agentMetrics({ intake, spool, reader, uplink, membership }: Parts, status: AgentStatus): Metric[] {
   const taken = intake.totals;
   const forwarded = reader.totals;

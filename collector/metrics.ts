@@ -21,7 +21,7 @@ interface Parts {
   readonly cluster?: Cluster;
 }
 
-/** Dashboards depend on these names. docs/monitoring.md lists them. */
+/** Dashboards depend on these names. docs/guides/monitoring.md lists them. */
 export function collectorMetrics({
   store,
   sealer,

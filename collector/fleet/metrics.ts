@@ -1,7 +1,7 @@
 import { counter, gauge, type Metric } from '../../lib/os/metrics.ts';
 import type { Fleet } from './fleet.ts';
 
-/** The whole fleet's health from one scrape, with no name in it. docs/monitoring.md lists them. */
+/** The whole fleet's health from one scrape, with no name in it. docs/guides/monitoring.md lists them. */
 export function fleetMetrics(fleet: Fleet): Metric[] {
   const agents = fleet.agents();
   const silent = agents.filter(({ state }) => state === 'silent');

@@ -7,7 +7,7 @@ import {
   mebibyte,
 } from '../../lib/base/limits.ts';
 
-// What the collector allows its callers: in `total`, and for `each` member. docs/limits.md lists them for users.
+// What the collector allows its callers: in `total`, and for `each` member. docs/reference/limits.md lists them for users.
 
 export const serverLimits = {
   /** Members' and strangers' together. A low limit of open files lowers this, and `connections` with it. */

@@ -1,4 +1,4 @@
-# Several collectors on ClickHouse. docs/deploy-kubernetes.md says how to make the two secrets and the tables first.
+# Several collectors on ClickHouse. docs/guides/deploy-kubernetes.md says how to make the two secrets and the tables first.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: waxlog

@@ -1,4 +1,4 @@
-# Add this file to rule_files. docs/monitoring.md says what each alert means.
+# Add this file to rule_files. docs/guides/monitoring.md says what each alert means.
 groups:
   # Every collector of a cluster speaks of the whole fleet, so those alerts are one for each job.
   - name: waxlog-collector

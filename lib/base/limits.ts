@@ -1,4 +1,4 @@
-// The bounds that both ends must agree on. docs/limits.md lists them for users.
+// The bounds that both ends must agree on. docs/reference/limits.md lists them for users.
 
 export const kibibyte = 1024;
 export const mebibyte = 1024 * kibibyte;

@@ -88,7 +88,7 @@ test('the counts of many runs on a full disk add up, without what other inputs w
   );
 });
 
-test('its bytes are as docs/formats.md describes them, and too many reasons are merged', async (t) => {
+test('its bytes are as docs/reference/formats.md describes them, and too many reasons are merged', async (t) => {
   const path = join(scratchFolder(), 'losses1');
   const open = () => LossFile.open(realDisk, path, new Map());
   const file = await open();

@@ -8,7 +8,7 @@ import { realDisk } from '../../lib/os/disk.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
 import { scratchFolder } from '../support/processes.ts';
 
-test('the bytes of a spool record are as docs/formats.md describes them', (t) => {
+test('the bytes of a spool record are as docs/reference/formats.md describes them', (t) => {
   const streamId = Buffer.from('000102030405060708090a0b0c0d0e0f', 'hex');
   const record = {
     firstNumber: 3,
@@ -30,7 +30,7 @@ test('the bytes of a spool record are as docs/formats.md describes them', (t) =>
   t.deepEqual([...readSpoolRecords(streamId, bytes)], [{ start: 0, end: bytes.length, record }]);
 });
 
-test('the bytes of a tally are as docs/formats.md describes them', async (t) => {
+test('the bytes of a tally are as docs/reference/formats.md describes them', async (t) => {
   const path = join(scratchFolder(), 'tally');
   const tallies = {
     '07000000000000010000000005000000000009000000000001': {

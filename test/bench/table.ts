@@ -33,7 +33,7 @@ const columns = ['work', 'waxlog', 'against', 'theirs', 'theirs ÷ ours', 'targe
 
 export const tableHead = `${cells(...columns)}\n${cells(...columns.map(() => '---'))}`;
 
-/** The medians of one figure's runs, as a row of the table in docs/performance.md. */
+/** The medians of one figure's runs, as a row of the table in docs/reference/performance.md. */
 export function tableRow(runs: Figure[]) {
   const { work, unit, against = '', target } = runs[0];
   const [ours, theirs] = [median(runs.map((run) => run.ours)), median(runs.map((run) => run.theirs))];

@@ -79,7 +79,7 @@ needing(test.serial, 'promtool')(
     t.like(await runProgram('promtool', ['check', 'metrics'], { input: text }), { status: 0, stderr: '' });
     const metrics = await scrape(up);
     t.is(metrics.waxlog_collector_refused_frames_total, 1);
-    const manual = readFileSync(new URL('../../docs/monitoring.md', import.meta.url), 'utf8');
+    const manual = readFileSync(new URL('../../docs/guides/monitoring.md', import.meta.url), 'utf8');
     // test/cluster/deploy.test.ts holds a cluster's collector to that table too.
     const withoutCluster = manual.replace(/^\| collector in a cluster [^]*?\n\n/m, '');
     const listed = [...withoutCluster.matchAll(/^\| `((?:waxlog|process)_\w+)`/gm)].map(([, name]) => name);

@@ -68,7 +68,7 @@ rendering("the manual's steps turn one collector pod into a cluster, and its pas
     t.regex(stdout + stderr, /Wrong password/, words);
     shown.push(() => stdout + stderr);
   }
-  const manual = readFileSync(new URL('../../docs/monitoring.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../docs/guides/monitoring.md', import.meta.url), 'utf8');
   for (const pod of [refused, pods[spare]]) {
     const { text } = await httpGet(pod, '/metrics');
     t.deepEqual(text.match(/^waxlog_collector_\w+/gm).sort(), manual.match(/(?<=^\| `)waxlog_collector_\w+/gm).sort());

@@ -7,7 +7,7 @@ import { needing, runProgram, scratchFolder } from '../support/processes.ts';
 
 const rulesPath = fileURLToPath(new URL('../../deploy/prometheus/alerts.yaml', import.meta.url));
 const rules = parse(readFileSync(rulesPath, 'utf8')).groups.flatMap((group) => group.rules);
-const manual = readFileSync(new URL('../../docs/monitoring.md', import.meta.url), 'utf8');
+const manual = readFileSync(new URL('../../docs/guides/monitoring.md', import.meta.url), 'utf8');
 
 const day = 86_400;
 

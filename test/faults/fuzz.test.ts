@@ -50,7 +50,7 @@ const record = (firstNumber: number) =>
     ]),
   });
 
-test('the bytes of a spool record are as docs/formats.md describes them', (t) => {
+test('the bytes of a spool record are as docs/reference/formats.md describes them', (t) => {
   const [marker, checksum, length] = ['0011223344556677', 'fbfe6221', '23000000'];
   const index = '07 ac02 02 0161 01 0178 0162 00 01 02 01 02 02'.replaceAll(' ', '');
   t.is(record(7).toString('hex'), `${marker}${checksum}${length}${index}6869`);

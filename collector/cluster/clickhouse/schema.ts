@@ -15,7 +15,7 @@ interface Table {
   readonly version?: Sql;
 }
 
-// docs/cluster-format.md says what each table holds. A block's rows go to one shard, where they appear all at once.
+// docs/reference/cluster-format.md says what each table holds. A block's rows go to one shard, where they appear all at once.
 const tables = {
   entries: {
     columns: sql`chain UInt64, segment UInt64, sequence UInt64, arrival_us UInt64, realtime_us UInt64,

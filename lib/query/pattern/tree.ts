@@ -36,7 +36,7 @@ export function badPattern(reason: string): WaxlogError {
 }
 
 export function unsupported(construct: string): WaxlogError {
-  return badPattern(`${construct} is not supported; docs/patterns.md lists what is`);
+  return badPattern(`${construct} is not supported; docs/reference/patterns.md lists what is`);
 }
 
 /** The node and all below it. */

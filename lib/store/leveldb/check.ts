@@ -5,7 +5,7 @@ import { mergeRuns } from './merge.ts';
 import { isLogName } from './names.ts';
 import type { FileFault, StoreFiles, Table } from './store-files.ts';
 
-// docs/sealing.md argues that files which pass `openStoreFiles` and this check give every reader the same records.
+// docs/guides/sealing.md argues that files which pass `openStoreFiles` and this check give every reader the same records.
 
 export interface CheckOptions {
   readonly checksums: boolean;

@@ -45,6 +45,6 @@ test('the manual states the limits that the code has', (t) => {
     [`actions recorded in ${period}`]: share(trailLimits.actions, count, 'source'),
     "an agent's silence": `${(reportIntervalMs * silencePeriods) / 60_000} min`,
   };
-  const manual = readFileSync(new URL('../../../docs/limits.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../../docs/reference/limits.md', import.meta.url), 'utf8');
   t.like(Object.fromEntries([...manual.matchAll(/^\| (.+?) \| (.+?) \|/gm)].map((row) => row.slice(1))), wanted);
 });

@@ -10,7 +10,7 @@ import { ByteReader, ByteWriter } from '../../../lib/base/varint.ts';
 import { fieldsOf, mutate, randomEntries } from '../../support/entries.ts';
 import { seededRandom } from '../../support/random.ts';
 
-test('the bytes of a frame are as docs/formats.md shows them', (t) => {
+test('the bytes of a frame are as docs/reference/formats.md shows them', (t) => {
   const entries = [
     { realtimeUs: 1000, monotonicUs: 400, fields: fieldsOf('A=x', 'MESSAGE=hi') },
     { realtimeUs: 999, monotonicUs: 399, fields: fieldsOf('A=x', 'MESSAGE=') },

@@ -1,4 +1,4 @@
-// Follows docs/seal-format.md and docs/formats.md, and nothing else. It throws at the first broken rule.
+// Follows docs/reference/seal-format.md and docs/reference/formats.md, and nothing else. It throws at the first broken rule.
 import { createHash, createPublicKey, verify } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { brotliDecompressSync, crc32 } from 'node:zlib';

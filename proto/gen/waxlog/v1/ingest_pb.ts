@@ -39,7 +39,7 @@ export type WriteRequest = Message<"waxlog.v1.WriteRequest"> & {
    */
   batch: {
     /**
-     * A frame, as docs/formats.md describes it.
+     * A frame, as docs/reference/formats.md describes it.
      *
      * @generated from field: waxlog.v1.Compressed frame = 3;
      */
