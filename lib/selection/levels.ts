@@ -8,7 +8,7 @@ const maxFacility = 127;
 
 /** Reads `err` (that level and graver) or `notice..err`. All eight levels mean no filter: entries without one show too. */
 export function parsePriorities(text: string): Filter | undefined {
-  const dots = text.indexOf('../../cli/journalctl');
+  const dots = text.indexOf('..');
   const ends = (dots < 0 ? ['0', text] : [text.slice(0, dots), text.slice(dots + 2)]).map(parsePriority);
   const levels = [...priorityNames.keys()].slice(Math.min(...ends), Math.max(...ends) + 1);
   return levels.length < priorityNames.length ? matchText('PRIORITY', ...levels) : undefined;

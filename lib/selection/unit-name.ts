@@ -25,7 +25,7 @@ export function completeUnitName(typed: string): Bytes {
   if (typed === '') throw usageError('a unit name cannot be empty');
   const name = bytesFromText(typed);
   const steps = name.split('/').filter((step) => step !== '' && step !== '.');
-  if (name.startsWith('/') && !steps.includes('../../cli/journalctl')) return unitOfPath(steps);
+  if (name.startsWith('/') && !steps.includes('..')) return unitOfPath(steps);
   const escaped = name.replaceAll('/', '-').replace(/[^\w:.\\@*?[\]!-]/g, hexEscape);
   if (isGlob(escaped)) return escaped as Bytes;
   const plain = escaped.replace(/[\]!]/g, hexEscape);
