@@ -12,13 +12,13 @@ import {
   type StatsRequest,
 } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
-import { bootToWire, checkFieldName, encodeFrameAnswer, queryFromWire } from '../../lib/rpc/query-wire.ts';
+import { bootToWire, checkFieldName, queryFromWire } from '../../lib/rpc/query-wire.ts';
 import type { Boot } from '../../lib/query/query.ts';
 import { statsQueryFromWire, statsToWire } from '../../lib/rpc/stats-wire.ts';
 import type { Journal } from '../journal.ts';
 import { answerBatches } from '../../lib/store/scan/answer.ts';
 import { queryLimits } from './limits.ts';
-import { type CallContext, type Encoded, readers, type Route, streaming, unary } from './routes.ts';
+import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
 import { Quota } from './shares.ts';
 
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
@@ -27,7 +27,7 @@ const itemOverheadBytes = 128;
 /** An answer takes two turns of the event loop to leave. A follower that waited for each would fall behind a crowd. */
 const aheadBytes = mebibyte / 4;
 
-type Response = MessageInitShape<typeof QueryResponseSchema> | Encoded;
+type Response = MessageInitShape<typeof QueryResponseSchema>;
 
 export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   const { query, listFieldNames, listFieldValues, listBoots, stats } = QueryService.method;
@@ -48,7 +48,7 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
     if (request.pattern) hold(patterns, context);
     for await (const response of answerQuery(journal, request, context)) {
       // From here on a follower reads in order of arrival, which needs no memory for merging.
-      if (!Array.isArray(response) && response.result?.case === 'caughtUpCursor') release();
+      if (response.result?.case === 'caughtUpCursor') release();
       yield response;
     }
   }
@@ -102,7 +102,8 @@ async function* answerQuery(
       const { payload } = answer;
       const journalId = Buffer.from(answer.journalId ?? journal.journalId, 'hex');
       const frame = isLoopback || payload.codec !== Codec.NONE ? payload : await compress(payload.data, 'quick');
-      yield encodeFrameAnswer({ frame, journalId, sequences: answer.sequences, sender: answer.sender });
+      const value = { frame, journalId, sequences: answer.sequences, sender: answer.sender };
+      yield { result: { case: 'frame', value } };
     } else {
       const all = oneByOne(await answerBatches(answer, journal.journalId));
       for (const entries of splitForResponses(all, ({ fields }) => fieldsBytes(fields) + fields.length * 8)) {

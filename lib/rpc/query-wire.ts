@@ -6,9 +6,6 @@ import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { maxFilterDepth, maxFilterTerms, maxPatternLength } from '../base/limits.ts';
 import { optionalBigInt, optionalNumber } from '../base/numbers.ts';
 import type { Boot, Filter, Query } from '../query/query.ts';
-import { encodeAround, textValue, type WireField } from './wire-fields.ts';
-
-type FrameAnswer = Required<Pick<wire.ResultFrame, 'frame' | 'journalId' | 'sequences'>> & { readonly sender?: string };
 
 export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryRequestSchema> {
   const { filter, pattern, reverse, start, limit, follow, endCursor } = query;
@@ -74,24 +71,6 @@ export function bootToWire({
     firstMachineId: firstMachineId === undefined ? undefined : bytesToBuffer(firstMachineId),
     otherHostnames: otherHostnames?.map(bytesToBuffer),
   };
-}
-
-/** A QueryResponse that holds a frame, in pieces. A test holds it to protobuf-es. */
-export function encodeFrameAnswer({ frame, journalId, sequences, sender }: FrameAnswer): Uint8Array[] {
-  const compressed = encodeAround(
-    [
-      [1, frame.codec],
-      [2, frame.rawBytes],
-    ],
-    3,
-    [frame.data],
-  );
-  const facts: WireField[] = [
-    [2, bytesFromBuffer(journalId)],
-    [3, bytesFromBuffer(sequences)],
-    [4, textValue(sender)],
-  ];
-  return encodeAround([], 2, encodeAround(facts, 1, compressed));
 }
 
 function filterToWire(filter: Filter): MessageInitShape<typeof wire.FilterSchema> {

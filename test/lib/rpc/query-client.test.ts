@@ -1,11 +1,11 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import test from 'ava';
-import { compress, uncompressed } from '../../../lib/formats/codec.ts';
+import { compress } from '../../../lib/formats/codec.ts';
 import { encodeFrame } from '../../../lib/formats/frame/builder.ts';
 import * as wire from '../../../proto/gen/waxlog/v1/query_pb.ts';
 import { toBigInts } from '../../../lib/base/numbers.ts';
 import * as client from '../../../lib/rpc/query-client.ts';
-import { bootToWire, encodeFrameAnswer, queryToWire } from '../../../lib/rpc/query-wire.ts';
+import { bootToWire, queryToWire } from '../../../lib/rpc/query-wire.ts';
 import { encodeSequenceRun, encodeSequences, resultBatches } from '../../../lib/formats/result-frame.ts';
 import { fieldsOf } from '../../support/entries.ts';
 
@@ -62,19 +62,6 @@ test('sequences come back as they were, in a run or not', (t) => {
       read(encodeSequenceRun(sequences[0], sequences.length)),
       sequences.map((_, at) => sequences[0] + at),
     );
-  }
-});
-
-test('protobuf-es reads our answers as it would have written them', (t) => {
-  for (const [sender, length] of [
-    [undefined, 0],
-    ['', 127],
-    ['é', 3e6],
-  ]) {
-    const value = { frame: uncompressed(Buffer.alloc(length, 7)), journalId, sequences: Buffer.of(2, 2), sender };
-    const read = fromBinary(wire.QueryResponseSchema, Buffer.concat(encodeFrameAnswer(value)));
-    const written = encode(wire.QueryResponseSchema, { result: { case: 'frame', value } });
-    t.is(Buffer.compare(toBinary(wire.QueryResponseSchema, read), written), 0);
   }
 });
 
