@@ -1,12 +1,16 @@
-import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
-import { prefixBytes, prefixFor } from '../../lib/rpc/grpc/prefix.ts';
-import { ownErrorKey, statusOfCode } from '../../lib/rpc/grpc/status.ts';
+import { constants, type IncomingHttpHeaders, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
+import { deadlineExceeded, ownErrorKey, statusOfCode } from '../../lib/rpc/grpc/status.ts';
 import { Condition, raceAbort } from '../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { formatSize } from '../../lib/base/units.ts';
+import { httpErrorFor, timeoutMsOf } from './request-headers.ts';
 
 const unimplemented = 12;
 const internal = 13;
+/** Before each message: one byte that says whether it is compressed, and four of its length. */
+const prefixBytes = 5;
+/** About 25 days. A longer timer would fire at once. */
+const maxTimerMs = 2 ** 31 - 1;
 /** Clients refuse trailers of more than 8 KiB, and escaping can make a character nine bytes. */
 const maxStatusLength = 800;
 
@@ -28,12 +32,20 @@ export class Call {
   #release?: () => void;
   #lastWrite?: Promise<unknown>;
 
+  /** If the headers break the protocol, the call is answered here, and begins with its signal aborted. */
   constructor(stream: ServerHttp2Stream, headers: IncomingHttpHeaders) {
     this.path = headers[':path'] ?? '';
     this.#stream = stream;
     const wake = (): void => this.#readable.notify();
     stream.on('readable', wake).on('end', wake);
     stream.on('error', () => undefined).on('close', () => this.abort(callEnded));
+    const httpError = httpErrorFor(headers);
+    try {
+      if (httpError) this.#finish(httpError);
+      else this.#expireAfter(timeoutMsOf(headers));
+    } catch (error) {
+      this.fail(error);
+    }
   }
 
   get signal(): AbortSignal {
@@ -67,12 +79,14 @@ export class Call {
   }
 
   /** Waits while more than `aheadBytes` have yet to leave, which bounds what a stalled reader holds. */
-  async write(pieces: readonly Uint8Array[], aheadBytes = 0): Promise<void> {
+  async write(message: Uint8Array, aheadBytes = 0): Promise<void> {
     if (!this.#isOpen) throw callEnded;
     if (!this.#stream.headersSent) this.#stream.respond(responseHeaders, { waitForTrailers: true });
+    const prefix = Buffer.allocUnsafe(prefixBytes).fill(0);
+    prefix.writeUInt32BE(message.length, 1);
     this.#stream.cork();
-    this.#stream.write(prefixFor(pieces));
-    for (const piece of pieces) this.#lastWrite = new Promise((resolve) => this.#stream.write(piece, resolve));
+    this.#stream.write(prefix);
+    this.#lastWrite = new Promise((resolve) => this.#stream.write(message, resolve));
     this.#stream.uncork();
     if (aheadBytes === 0 || this.#stream.writableLength > aheadBytes) await this.flushed();
   }
@@ -102,6 +116,18 @@ export class Call {
 
   get #isOpen(): boolean {
     return !this.#stream.destroyed && !this.#stream.closed && !this.#stream.writableEnded;
+  }
+
+  #expireAfter(timeoutMs: number): void {
+    if (timeoutMs > maxTimerMs) return;
+    const timer = setTimeout(() => this.#expire(), timeoutMs);
+    this.#stream.on('close', () => clearTimeout(timer));
+  }
+
+  #expire(): void {
+    // A status would queue behind the unsent responses, which would stay in memory with no quota counting them.
+    if (this.#stream.writableLength > 0) this.#stream.close(constants.NGHTTP2_CANCEL);
+    this.#finish({ 'grpc-status': deadlineExceeded, 'grpc-message': 'the deadline has passed' });
   }
 
   #finish(status: OutgoingHttpHeaders): void {

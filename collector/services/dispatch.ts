@@ -9,7 +9,7 @@ import type { Call } from './call.ts';
 import type { serverLimits } from './limits.ts';
 import type { Link } from './link.ts';
 import { decodeRequest, smallRequests } from './requests.ts';
-import type { CallContext, Encoded, Route } from './routes.ts';
+import type { CallContext, Route } from './routes.ts';
 import { Quota, SharedBudget } from './shares.ts';
 
 /** A request this small fits its stream's window, so making it wait would save no memory. */
@@ -47,6 +47,7 @@ export class Dispatcher {
   }
 
   async serve(call: Call, link: Link): Promise<void> {
+    if (call.signal.aborted) return;
     const route = this.#routes.get(call.path);
     if (!route) return call.failAsUnknown();
     link.calls.add(call);
@@ -131,9 +132,8 @@ const noCertificate = new WaxlogError(
   "the caller has no current certificate from this collector's authority; enrol with a new token from 'waxlog token create'",
 );
 
-function encode(schema: DescMessage, response: unknown): Encoded {
-  if (Array.isArray(response)) return response as Encoded;
-  return [toBinary(schema, create(schema, response as MessageInitShape<DescMessage>))];
+function encode(schema: DescMessage, response: unknown): Uint8Array {
+  return toBinary(schema, create(schema, response as MessageInitShape<DescMessage>));
 }
 
 /** Told from the route itself, so that a new call cannot be left out of the record. */

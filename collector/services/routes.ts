@@ -24,9 +24,6 @@ type Method<Kind, In extends DescMessage, Out extends DescMessage> = DescMethod 
   output: Out;
 };
 
-/** A response that is encoded already, in pieces. */
-export type Encoded = Uint8Array[];
-
 /** One RPC: who may call it, and what it does. */
 export interface Route {
   readonly method: DescMethod;
@@ -56,7 +53,7 @@ export function streaming<In extends DescMessage, Out extends DescMessage>(
   handle: (
     request: MessageShape<In>,
     context: CallContext,
-  ) => AsyncIterable<MessageInitShape<Out> | Encoded> | Iterable<MessageInitShape<Out>>,
+  ) => AsyncIterable<MessageInitShape<Out>> | Iterable<MessageInitShape<Out>>,
 ): Route {
   return { method, audience, handle };
 }
