@@ -3,7 +3,6 @@
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
-import { asFunction, loadsCached, writeBytecode } from './code-cache.js';
 import { buildLibraries, librariesApart, noticesName } from './libraries.js';
 import { root, sourceFiles } from './sources.js';
 
@@ -81,20 +80,15 @@ const page = {
   logLevel: 'warning',
 };
 
-const cached = { in: 'cli/journalctl/command.ts', out: 'journalctl' };
-const mainPlugins = [loadsCached(cached.out), commandsApart, librariesApart];
-const partPlugins = [rarePartsApart, librariesApart];
-
 const builds = [
   await build(page),
-  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: mainPlugins }),
-  await build({ ...common, entryPoints: parts, plugins: partPlugins }),
-  await build({ ...common, ...asFunction, entryPoints: [cached], plugins: partPlugins }),
+  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart, librariesApart] }),
+  await build({ ...common, entryPoints: parts, plugins: [rarePartsApart, librariesApart] }),
   ...(await buildLibraries()),
 ];
 
 const bundles = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));
-const current = [...bundles, writeBytecode(cached.out), noticesName, 'package.json'];
+const current = [...bundles, noticesName, 'package.json'];
 for (const name of readdirSync(join(root, 'dist'))) {
   if (!current.includes(name)) rmSync(join(root, 'dist', name), { recursive: true });
 }

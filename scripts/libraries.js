@@ -5,7 +5,9 @@ import { join } from 'node:path';
 import { root } from './sources.js';
 
 const libraries = {
-  protobuf: ['', '/codegenv2', '/reflect', '/wire', '/wkt'].map((part) => `@bufbuild/protobuf${part}`),
+  protobuf: ['', '/codegenv2', '/reflect', '/wire'].map((part) => `@bufbuild/protobuf${part}`),
+  // Only the collector uses the well-known types, whose descriptors are all built on loading.
+  'protobuf-wkt': ['@bufbuild/protobuf/wkt'],
   grpc: ['@grpc/grpc-js'],
   x509: ['@peculiar/x509'],
 };
@@ -32,12 +34,14 @@ export async function buildLibraries() {
 }
 
 function buildLibrary(name, modules) {
-  const contents = `module.exports = { ${modules.map((path) => `...require('${path}')`).join(', ')} };`;
+  // `export *` picks a library's ES modules where it has them, which esbuild can trim and join in one scope.
+  const contents = modules.map((path) => `export * from '${path}';`).join('\n');
   return build({
     absWorkingDir: root,
     stdin: { contents, resolveDir: root },
     outfile: `dist/lib-${name}.js`,
     bundle: true,
+    minify: true,
     platform: 'node',
     target: 'node20.19',
     // grpc-js loads it only to serve its own diagnostics.

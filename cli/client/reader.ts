@@ -1,61 +1,59 @@
 import { Trouble } from '../../lib/os/report.ts';
 import { pause, retryDelayMs } from '../../lib/base/waiting.ts';
-import { collect, mapAhead, mapEach } from '../../lib/base/batches.ts';
 import { formatCursor } from '../../lib/formats/cursor.ts';
 import { codeOf, messageOf } from '../../lib/base/error.ts';
-import * as wire from '../../lib/rpc/query-client.ts';
 import type { JournalReader, Query, QueryEvent } from '../../lib/query/query.ts';
+import { collectorsOf } from './collectors.ts';
 import { loadLogin } from './login.ts';
-import { openReadLink, type ReadLink } from './read-link.ts';
+import type { QueryClient } from './query-client.ts';
 
 const maxResumeDelayMs = 2000;
-/** The thread pool decompresses these while an earlier one is printed. Each takes two turns of the event loop. */
-const answersAhead = 3;
 
 export async function openCollectorReader(): Promise<JournalReader> {
-  let connection = openReadLink(await loadLogin());
-  // A question then leaves at once, and the caller can get ready while it is answered. The first call reports a failure.
-  await connection.ready().catch(() => undefined);
+  let client = await openClient();
   const closed = new AbortController();
   const { signal } = closed;
-  const reconnect = async (): Promise<ReadLink> => {
-    connection.close();
-    // A collector on this machine may have come back on another port.
-    return (connection = openReadLink(await loadLogin()));
+  const reconnect = async (): Promise<QueryClient> => {
+    client.close();
+    // The login is read again, because a collector on this machine may have come back on another port.
+    client = await openClient();
+    return client;
   };
   return {
-    query: (query) => (query.follow ? follow(connection, reconnect, query, signal) : ask(connection, query)),
-    fieldNames: () => collect(mapEach(connection.ask('ListFieldNames'), wire.decodeList)),
-    fieldValues: (name) => mapEach(connection.ask('ListFieldValues', wire.encodeFieldName(name)), wire.decodeList),
-    boots: () => collect(mapEach(connection.ask('ListBoots'), wire.decodeBoots)),
-    describe: async () =>
-      (await collect(mapEach(connection.ask('Describe'), (info) => [wire.decodeJournalInfo(info)])))[0]!,
+    query: (query) => (query.follow ? follow(client, reconnect, query, signal) : client.query(query)),
+    fieldNames: () => client.fieldNames(),
+    fieldValues: (name) => client.fieldValues(name),
+    boots: () => client.boots(),
+    describe: () => client.describe(),
     close() {
       closed.abort();
-      return Promise.resolve(connection.close());
+      return Promise.resolve(client.close());
     },
   };
 }
 
-async function* ask(connection: ReadLink, query: Query): AsyncGenerator<QueryEvent> {
-  const messages = connection.ask('Query', wire.encodeQuery(query));
-  for await (const events of mapAhead(messages, wire.decodeAnswer, answersAhead)) yield* events;
+async function openClient(): Promise<QueryClient> {
+  const login = await loadLogin();
+  // Imported here, so that reading files with -D loads no gRPC.
+  const { QueryClient } = await import('./query-client.ts');
+  return new QueryClient(login, collectorsOf(login));
 }
 
-/** Resumes after an outage of any length, once it knows a place to resume from. */
+/** Resumes after an outage of any length, once it has a cursor to resume from. */
 async function* follow(
-  first: ReadLink,
-  reconnect: () => Promise<ReadLink>,
+  first: QueryClient,
+  reconnect: () => Promise<QueryClient>,
   query: Query,
   signal: AbortSignal,
 ): AsyncGenerator<QueryEvent> {
   const outage = new Trouble();
-  let connection = first;
+  let client = first;
   let next = query;
   let failures = 0;
   while (!signal.aborted) {
     try {
-      for await (const event of ask(connection, next)) {
+      if (client !== first) await client.probe();
+      for await (const event of client.query(next)) {
         failures = 0;
         outage.clear('following again');
         const last = event.kind === 'entries' && next.order === 'arrival' ? event.entries.at(-1) : undefined;
@@ -69,6 +67,6 @@ async function* follow(
       if (outage.current === undefined) outage.raise(`${messageOf(error).split(';')[0]}; waiting for it`);
     }
     await pause(retryDelayMs(failures++, maxResumeDelayMs), signal);
-    if (!signal.aborted) connection = await reconnect();
+    if (!signal.aborted) client = await reconnect();
   }
 }

@@ -1,11 +1,15 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { bytesFromBuffer, bytesToBuffer } from '../base/bytes.ts';
+import { bytesFromBuffer, bytesToBuffer, toHex } from '../base/bytes.ts';
+import { decompress } from '../formats/codec.ts';
+import type { FrameRun } from '../formats/frame/frame-run.ts';
+import { releaseFrames } from '../formats/frame/release.ts';
+import { resultBatches } from '../formats/result-frame.ts';
 import { isFieldName } from '../formats/entry.ts';
 import { quote, WaxlogError } from '../base/error.ts';
 import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { maxFilterDepth, maxFilterTerms, maxPatternLength } from '../base/limits.ts';
-import { optionalBigInt, optionalNumber } from '../base/numbers.ts';
-import type { Boot, Filter, Query } from '../query/query.ts';
+import { optionalBigInt, optionalNumber, toNumbers } from '../base/numbers.ts';
+import { type Boot, type Filter, type JournalInfo, type Query, type QueryEvent, withAliases } from '../query/query.ts';
 
 export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryRequestSchema> {
   const { filter, pattern, reverse, start, limit, follow, endCursor } = query;
@@ -71,6 +75,46 @@ export function bootToWire({
     firstMachineId: firstMachineId === undefined ? undefined : bytesToBuffer(firstMachineId),
     otherHostnames: otherHostnames?.map(bytesToBuffer),
   };
+}
+
+export function bootFromWire(boot: wire.Boot): Boot {
+  const latest = {
+    bootId: bytesFromBuffer(boot.bootId),
+    machineId: bytesFromBuffer(boot.machineId),
+    hostname: bytesFromBuffer(boot.hostname),
+    ...toNumbers(boot),
+  };
+  const hostnames = boot.otherHostnames.map((name) => bytesFromBuffer(name));
+  return withAliases(latest, bytesFromBuffer(boot.firstMachineId), hostnames);
+}
+
+export function journalInfoFromWire({ journalId, segments, diskBytes }: wire.DescribeResponse): JournalInfo {
+  return {
+    journalId: toHex(journalId),
+    segments: segments.map((segment) => ({
+      ...toNumbers(segment),
+      ...(segment.journalId.length > 0 && { journalId: toHex(segment.journalId) }),
+    })),
+    diskBytes: Number(diskBytes),
+  };
+}
+
+/** For a query that asked for frames. A kind of result that a later release adds gives no events. */
+export async function eventsFromWire({ result }: wire.QueryResponse): Promise<Iterable<QueryEvent>> {
+  if (result.case === 'caughtUpCursor') return [{ kind: 'caught-up', cursor: result.value }];
+  if (result.case === 'warning') return [{ kind: 'warning', message: result.value }];
+  if (result.case !== 'frame') return [];
+  const { frame, journalId, sequences, sender } = result.value;
+  if (!frame) throw invalid('the collector sent a result without its frame');
+  return entryEvents(resultBatches({ frame: await decompress(frame), sequences, sender }, toHex(journalId)));
+}
+
+function* entryEvents(batches: Iterable<FrameRun>): Generator<QueryEvent> {
+  for (const entries of batches) {
+    const { frame, end } = entries;
+    const release = end === frame.entryCount ? () => releaseFrames([frame]) : undefined;
+    yield { kind: 'entries', entries, release };
+  }
 }
 
 function filterToWire(filter: Filter): MessageInitShape<typeof wire.FilterSchema> {

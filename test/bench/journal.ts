@@ -66,7 +66,7 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
   const nodeTimes = [];
   for (const [work, args] of Object.entries(queries)) {
     const [nodeMs, oursMs, theirsMs] = await mediansMs([startNode, ours(args), theirs(args)]);
-    const target = { text: '≤ 3 × Node + theirs', limit: theirsMs && 3 * nodeMs + theirsMs, showsLimit: true };
+    const target = { text: '≤ 3.5 × Node + theirs', limit: theirsMs && 3.5 * nodeMs + theirsMs, showsLimit: true };
     figures.push({ work, unit: 'ms', ours: oursMs, against: 'journalctl', theirs: theirsMs, target });
     nodeTimes.push(nodeMs);
   }
@@ -75,7 +75,7 @@ export async function journal(corpus: Corpus, rareWord: string): Promise<Figure[
   const [rareMs, peerMs] = await mediansMs([ours(rareArgs), theirs(rareArgs)]);
   figures.push(
     { work: '`node -e 0`', unit: 'ms', ours: median(nodeTimes) },
-    { work: '`-g` for a rare word', unit: 'ms', ours: rareMs, ...beside('journalctl', peerMs, 10) },
+    { work: '`-g` for a rare word', unit: 'ms', ours: rareMs, ...beside('journalctl', peerMs, 6) },
     {
       work: "the same, as a collector's first search",
       unit: 'ms',

@@ -1,12 +1,10 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { MovingLink } from '../../cli/client/read-link.ts';
+import { QueryClient } from '../../cli/client/query-client.ts';
 import { Collectors } from '../../lib/rpc/collectors.ts';
 import { renew } from '../../lib/rpc/enrolment.ts';
 import { saveIdentity } from '../../lib/rpc/identity.ts';
-import { collect, mapEach } from '../../lib/base/batches.ts';
-import { decodeJournalInfo } from '../../lib/rpc/query-client.ts';
 import { startProxy } from '../faults/proxy.ts';
 import { createToken, queryMessages, startCollector, sync } from '../support/fleet.ts';
 import { authorityIn, issue } from '../support/members.ts';
@@ -120,10 +118,9 @@ test('reading and renewal find the live collector among the addresses of a name'
   const found = ['127.0.0.1'];
   const collectors = new Collectors([`logs.invalid:${port}`], async () => found);
   const identity = await issue({ home: founder, address: collectors.addresses[0] }, 'reader', 'operator');
-  const link = new MovingLink(identity, collectors);
-  t.teardown(() => link.close());
-  const journalId = async () =>
-    (await collect(mapEach(link.ask('Describe'), (info) => [decodeJournalInfo(info)])))[0].journalId;
+  const client = new QueryClient(identity, collectors);
+  t.teardown(() => client.close());
+  const journalId = async () => (await client.describe()).journalId;
   const idOf = ({ home }) => readFileSync(join(home, 'keys', 'journal-id'), 'utf8').trim();
   t.is(await journalId(), idOf(first));
 

@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import type { TLSSocket } from 'node:tls';
 import type {
   DescMessage,
   DescMethod,
@@ -9,18 +8,23 @@ import type {
   MessageInitShape,
   MessageShape,
 } from '@bufbuild/protobuf';
-import { type ChannelCredentials, Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { Client, connectivityState, Metadata, type ServiceError } from '@grpc/grpc-js';
 import type { WaxlogError } from '../../base/error.ts';
 import { formatAddress } from '../../os/address.ts';
 import { type Target, targetAt } from '../dialling.ts';
 import { collectorTlsName, type Identity } from '../identity.ts';
-import { checkCollector } from './pinned-socket.ts';
-import { errorOfStatus, ownErrorKey } from './status.ts';
+import { pinnedCredentials } from './credentials.ts';
+import { errorOfStatus, ownErrorKey, unreachable } from './status.ts';
 import { channelOptions, methodDefinition } from './wire.ts';
 
 const defaultTimeoutMs = 30_000;
-/** Time for a live peer to take the goodbye. */
+/** Streams have no deadline, and grpc-js would wait for ever on a handshake with a frozen collector. */
+const connectTimeoutMs = 20_000;
+/** Time for a live peer to close its end, before the socket is destroyed. */
 const closeGraceMs = 1000;
+
+export type OneRequestMethod<In extends DescMessage, Out extends DescMessage> =
+  DescMethodServerStreaming<In, Out> | DescMethodUnary<In, Out>;
 
 export interface Duplex<In extends DescMessage, Out extends DescMessage> {
   /** It never blocks: the caller bounds what is unanswered. */
@@ -41,13 +45,9 @@ export class Connection {
     identity: Pick<Identity, 'collectorAddresses' | 'authorityPem'> & Partial<Identity>,
     target = targetAt(identity.collectorAddresses[0]!),
   ) {
-    const [authority, key, certificate] = [identity.authorityPem, identity.keyPem, identity.certificatePem].map(
-      (pem) => (pem === undefined ? null : Buffer.from(pem)),
-    );
     this.address = target.address;
     this.target = target;
-    const unchecked = credentials.createSsl(authority, key, certificate, { rejectUnauthorized: false });
-    const tls = pinnedAndTracked(unchecked, identity.authorityPem, this.#sockets);
+    const tls = pinnedCredentials(identity, this.#sockets);
     this.#client = new Client(`dns:${formatAddress(target.dial)}`, tls, {
       ...channelOptions,
       'grpc.ssl_target_name_override': collectorTlsName,
@@ -84,9 +84,9 @@ export class Connection {
     });
   }
 
-  /** Leaving the loop early cancels the call. */
+  /** It has no deadline. Leaving the loop early cancels the call. */
   stream<In extends DescMessage, Out extends DescMessage>(
-    method: DescMethodServerStreaming<In, Out>,
+    method: OneRequestMethod<In, Out>,
     request: MessageInitShape<In>,
     signal?: AbortSignal,
   ): AsyncIterable<MessageShape<Out>> {
@@ -116,55 +116,43 @@ export class Connection {
     call: ReturnType<Client['makeServerStreamRequest']>,
     signal?: AbortSignal,
   ): AsyncGenerator<Out> {
-    let end: { error?: ServiceError } | undefined;
+    let end: { error?: WaxlogError } | undefined;
     let wake = (): void => undefined;
     const cancel = (): void => call.cancel();
+    const finish = (error?: WaxlogError): void => {
+      end = { error: end?.error ?? error };
+      wake();
+    };
+    const connectTimer = setTimeout(() => {
+      if (this.#isConnecting) finish(unreachable(this.address, 'no answer in time'));
+    }, connectTimeoutMs).unref();
+    call.on('metadata', () => clearTimeout(connectTimer));
     call.on('readable', () => wake());
-    call.on('error', (error: ServiceError) => ((end = { error }), wake()));
-    call.on('end', () => ((end ??= {}), wake()));
+    call.on('error', (error: ServiceError) => finish(this.#explain(error)));
+    call.on('end', () => finish());
     signal?.addEventListener('abort', cancel);
     try {
       while (!signal?.aborted) {
         const response = call.read() as Out | null;
         if (response !== null) yield response;
-        else if (end?.error) throw this.#explain(end.error);
+        else if (end?.error) throw end.error;
         else if (end) return;
         else await new Promise<void>((resolve) => (wake = resolve));
       }
     } finally {
+      clearTimeout(connectTimer);
       signal?.removeEventListener('abort', cancel);
       cancel();
     }
   }
 
+  get #isConnecting(): boolean {
+    return this.#client.getChannel().getConnectivityState(false) === connectivityState.CONNECTING;
+  }
+
   #explain({ code, details, metadata }: ServiceError): WaxlogError {
     return errorOfStatus(this.address, { code, details, isOwn: metadata?.get(ownErrorKey).length > 0 });
   }
-}
-
-/**
- * Checks the server before gRPC gets the socket. It also keeps each socket, because gRPC never gives up on a handshake
- * or a goodbye, so each try at a frozen peer would hold one for ever.
- */
-function pinnedAndTracked(tls: ChannelCredentials, authorityPem: string, sockets: Set<Socket>): ChannelCredentials {
-  const createConnector = tls._createSecureConnector.bind(tls);
-  tls._createSecureConnector = (...parameters) => {
-    const connector = createConnector(...parameters);
-    const connect = connector.connect.bind(connector);
-    connector.connect = async (socket) => {
-      sockets.add(socket.on('close', () => sockets.delete(socket)));
-      const secured = await connect(socket);
-      try {
-        checkCollector(secured.socket as TLSSocket, authorityPem);
-      } catch (error) {
-        secured.socket.destroy();
-        throw error;
-      }
-      return secured;
-    };
-    return connector;
-  };
-  return tls;
 }
 
 function codecOf(method: DescMethod): [string, (message: unknown) => Buffer, (bytes: Buffer) => unknown] {

@@ -1,6 +1,6 @@
 import { type ErrorCode, WaxlogError } from '../../base/error.ts';
 
-// gRPC's status codes, by number, so that `journalctl` need not load grpc-js for them.
+// gRPC's status codes are given by number, so that importing this file does not load grpc-js.
 export const deadlineExceeded = 4;
 const unimplemented = 12;
 
@@ -19,6 +19,8 @@ export const statusOfCode: Record<ErrorCode, number> = {
 /** Marks a status that the collector's own code chose, whose text is fit to show as it is. */
 export const ownErrorKey = 'waxlog-error';
 
+export const connectionLost = 'the connection was lost';
+
 export function errorOfStatus(
   address: string,
   { code, details, isOwn }: { code: number; details: string; isOwn: boolean },
@@ -27,7 +29,8 @@ export function errorOfStatus(
   if (isOwn || ownCode === 'limit') return new WaxlogError(ownCode ?? 'failed', details);
   if (code === unimplemented)
     return new WaxlogError('failed', `the collector at ${address} lacks this call; upgrade it`);
-  return unreachable(address, code === deadlineExceeded ? 'no answer in time' : details);
+  if (code === deadlineExceeded) return unreachable(address, 'no answer in time');
+  return unreachable(address, /^(Connection dropped|Received RST_STREAM)/.test(details) ? connectionLost : details);
 }
 
 export function unreachable(address: string, details: string): WaxlogError {

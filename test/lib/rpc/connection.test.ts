@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { createSecureServer } from 'node:http2';
+import { createServer } from 'node:net';
 import test from 'ava';
 import { openAuthority } from '../../../collector/access/authority.ts';
 import { realDisk } from '../../../lib/os/disk.ts';
-import { ReadConnection } from '../../../lib/rpc/grpc/read-connection.ts';
+import { Connection } from '../../../lib/rpc/grpc/connection.ts';
 import { collectorTlsName, newKeyPem, publicKeyOf } from '../../../lib/rpc/identity.ts';
 import { collect, mapEach } from '../../../lib/base/batches.ts';
-import { decodeList } from '../../../lib/rpc/query-client.ts';
+import { QueryService } from '../../../proto/gen/waxlog/v1/query_pb.ts';
 import { scratchFolder } from '../../support/processes.ts';
 
 const [ours, foreign] = await Promise.all([1, 2].map(() => openAuthority(realDisk, scratchFolder())));
@@ -27,14 +28,15 @@ async function ask(t, { keyPem, chainPem }, answer) {
   await once(server, 'listening');
   const me = await member('me');
   const collectorAddresses = [`127.0.0.1:${server.address().port}`];
-  const connection = new ReadConnection({
+  const connection = new Connection({
     ...me,
     certificatePem: me.chainPem,
     authorityPem: ours.certificatePem,
     collectorAddresses,
   });
   t.teardown(() => (connection.close(), server.close()));
-  const outcome = await collect(mapEach(connection.ask('ListFieldNames'), decodeList)).catch(({ message }) => message);
+  const responses = connection.stream(QueryService.method.listFieldNames, {});
+  const outcome = await collect(mapEach(responses, ({ names }) => names)).catch(({ message }) => message);
   return { outcome, requests };
 }
 
@@ -59,7 +61,18 @@ test('it asks the collector, and nobody with a foreign or a member certificate',
 test('an answer without a final status, or with an oversized message, is a failure', async (t) => {
   const server = await ours.issueServer([]);
   t.regex((await ask(t, server, respondWith(oneName))).outcome, /the connection was lost/);
-  t.regex((await ask(t, server, respondWith('00ffffffff', { 'grpc-status': 0 }))).outcome, /or over \d+ bytes/);
+  t.regex((await ask(t, server, respondWith('00ffffffff', { 'grpc-status': 0 }))).outcome, /larger than max \(4294967295 vs \d+\)/);
   const refusal = { 'grpc-status': 7, 'grpc-message': 'not%20you', 'waxlog-error': 1 };
   t.is((await ask(t, server, respondWith('', refusal))).outcome, 'not you');
+});
+
+test('a stream gives up on a server that never completes the handshake', async (t) => {
+  const server = createServer((socket) => socket.on('error', () => undefined).resume()).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const collectorAddresses = [`127.0.0.1:${server.address().port}`];
+  const connection = new Connection({ authorityPem: ours.certificatePem, collectorAddresses });
+  t.teardown(() => (connection.close(), server.close()));
+  const responses = connection.stream(QueryService.method.listFieldNames, {});
+  const listing = collect(mapEach(responses, ({ names }) => names));
+  await t.throwsAsync(listing, { code: 'unavailable', message: /\(no answer in time\)/ });
 });
