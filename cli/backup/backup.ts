@@ -15,7 +15,7 @@ import type { ProgressBar } from '../progress.ts';
 import { openCollectorSource } from '../../lib/verify/collector-source.ts';
 import type { RecordSource } from '../../lib/verify/records.ts';
 import { type Check, checkStore, failedCheck } from './check.ts';
-import { certificateName, copyStore, syncStore } from './files.ts';
+import { certificateName, copyStore, syncStore } from './copy-store.ts';
 import { Mirror } from './mirror.ts';
 
 export interface BackupJob {

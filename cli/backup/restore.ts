@@ -11,9 +11,9 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import { parseVerificationKey } from '../../lib/seal/seal.ts';
 import type { ProgressBar } from '../progress.ts';
 import { type AuthorityChoice, chooseAuthority } from './authority.ts';
-import { declareRestore } from './break.ts';
+import { declareRestore } from './chain-break.ts';
 import { type Check, checkStore, failedCheck } from './check.ts';
-import { certificateName, copyStore, syncStore } from './files.ts';
+import { certificateName, copyStore, syncStore } from './copy-store.ts';
 
 export interface RestoreJob extends AuthorityChoice {
   readonly backup: string;

@@ -3,7 +3,7 @@ import { listContexts } from '../client/contexts.ts';
 import { allOptions, type Command, type CommandTable } from '../command.ts';
 import { outputModes } from '../journalctl/output/options.ts';
 import type { OptionSpec } from '../../lib/os/options.ts';
-import { askJournal } from './journal.ts';
+import { askJournal } from './journal-values.ts';
 
 export interface Candidate {
   readonly text: string;

@@ -1,6 +1,6 @@
 import { facilityNumbers, priorityNames } from '../../lib/formats/priority.ts';
 import { usageError } from '../../lib/os/options.ts';
-import { shown } from './descriptors.ts';
+import { shown } from './stdio.ts';
 
 export interface Priority {
   readonly level: number;

@@ -11,7 +11,7 @@ import {
   upkeepOptionSpecs,
 } from './option-specs.ts';
 import { outputModeList, outputOptionSpecs, readOutputOptions } from './output/options.ts';
-import { refusedOptionSpecs, refuseSenseless } from './refusals.ts';
+import { refusedOptionSpecs, refuseSenseless } from './option-checks.ts';
 import { runSealAction, sealAction, sealErrorStatus, sealOptionSpecs } from './seal/command.ts';
 import { facilityList } from '../../lib/selection/levels.ts';
 import { readSelection } from '../../lib/selection/selection.ts';

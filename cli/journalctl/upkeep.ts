@@ -3,7 +3,7 @@ import { formatSize, formatTime, parseSizeBytes, parseSpanUs } from '../../lib/b
 import { type Arguments, hasOption, optionValue, usageError } from '../../lib/os/options.ts';
 import { note } from './note.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from './option-specs.ts';
-import { parseCount } from '../../lib/selection/numbers.ts';
+import { parseCount } from '../../lib/selection/option-values.ts';
 
 interface Bounds {
   readonly maxBytes?: number;

@@ -1,5 +1,5 @@
 import type { Command } from '../command.ts';
-import { leaveModesAloneAtExit, warn } from '../frontend/descriptors.ts';
+import { leaveModesAloneAtExit, warn } from '../frontend/stdio.ts';
 import { hasOption } from '../../lib/os/options.ts';
 import { AgentSink } from './agent-sink.ts';
 import { logEntry } from './journald.ts';

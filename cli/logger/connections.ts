@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { closeSync, existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts';
-import { shown, writeAll } from '../frontend/descriptors.ts';
+import { shown, writeAll } from '../frontend/stdio.ts';
 import { usageError } from '../../lib/os/options.ts';
 import type { Settings } from './settings.ts';
 

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { type Bytes, bytesFromText, bytesToBuffer } from '../../lib/base/bytes.ts';
-import { writeAll } from '../frontend/descriptors.ts';
+import { writeAll } from '../frontend/stdio.ts';
 import type { Message } from './messages.ts';
 import type { Settings } from './settings.ts';
 import { bsdTime } from './time.ts';

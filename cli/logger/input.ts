@@ -1,7 +1,7 @@
 import { openSync } from 'node:fs';
 import { type Bytes, bytesFromBuffer, bytesToBuffer } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { readChunks, reasonOf, shown, warn } from '../frontend/descriptors.ts';
+import { readChunks, reasonOf, shown, warn } from '../frontend/stdio.ts';
 import { endingSignals, finishOnSignals } from '../frontend/signals.ts';
 import { MessageCutter } from './messages.ts';
 import type { Settings } from './settings.ts';

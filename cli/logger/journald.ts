@@ -2,7 +2,7 @@ import { type Bytes, bytesToText, sliceBytes } from '../../lib/base/bytes.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { quote, WaxlogError } from '../../lib/base/error.ts';
 import { maxEntryBytes } from '../../lib/base/limits.ts';
-import { warn } from '../frontend/descriptors.ts';
+import { warn } from '../frontend/stdio.ts';
 import { openFeed } from './agent-sink.ts';
 import { echo } from './format.ts';
 import type { Input } from './input.ts';

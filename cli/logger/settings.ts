@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { type Bytes, bytesFromText } from '../../lib/base/bytes.ts';
 import { kibibyte, maxLineBytes } from '../../lib/base/limits.ts';
-import { shown, warn } from '../frontend/descriptors.ts';
+import { shown, warn } from '../frontend/stdio.ts';
 import { parsePriority } from '../frontend/priority.ts';
 import { type Arguments, hasOption, type Option, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { type Element, readElements } from './structured-data.ts';

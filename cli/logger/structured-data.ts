@@ -1,4 +1,4 @@
-import { shown } from '../frontend/descriptors.ts';
+import { shown } from '../frontend/stdio.ts';
 import { type Option, usageError } from '../../lib/os/options.ts';
 
 /** An element of RFC 5424 structured data. */

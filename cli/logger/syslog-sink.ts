@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { type Bytes, bytesToBuffer, sliceBytes } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { reasonOf, shown, warn } from '../frontend/descriptors.ts';
+import { reasonOf, shown, warn } from '../frontend/stdio.ts';
 import { type Connection, openConnection } from './connections.ts';
 import { echo, type Formatter, loadFormatter } from './format.ts';
 import type { Message } from './messages.ts';

@@ -9,12 +9,12 @@ import type { Command } from '../command.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from '../journalctl/option-specs.ts';
 import { openTerminal } from '../journalctl/output/terminal.ts';
 import { localZone, utcZone } from '../../lib/os/time-zone.ts';
-import { refuseSenseless } from '../journalctl/refusals.ts';
+import { refuseSenseless } from '../journalctl/option-checks.ts';
 import { readSelection } from '../../lib/selection/selection.ts';
 import { withTextOptions } from '../journalctl/text-options.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { drawStats } from './draw.ts';
-import { gatherStats } from './gather.ts';
+import { gatherStats } from './count.ts';
 import { statsJson } from './json.ts';
 
 /** About a screenful. */

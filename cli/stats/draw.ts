@@ -3,9 +3,9 @@ import { priorityNames } from '../../lib/formats/priority.ts';
 import type { Breakdown, Count, Stats } from '../../lib/query/stats/stats.ts';
 import { dayUs, formatSpan, minuteUs, secondUs } from '../../lib/base/units.ts';
 import type { Appearance } from '../journalctl/output/appearance.ts';
-import { escapeBytes } from '../journalctl/output/text.ts';
+import { escapeBytes } from '../journalctl/output/printable.ts';
 import type { TimeZone } from '../../lib/os/time-zone.ts';
-import type { Counting } from './gather.ts';
+import type { Counting } from './count.ts';
 
 const minBarColumns = 8;
 const maxBarColumns = 50;

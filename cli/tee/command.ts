@@ -1,5 +1,5 @@
 import type { Command } from '../command.ts';
-import { leaveModesAloneAtExit } from '../frontend/descriptors.ts';
+import { leaveModesAloneAtExit } from '../frontend/stdio.ts';
 import { Copy } from './copy.ts';
 import { readSettings } from './settings.ts';
 

@@ -1,11 +1,11 @@
 import { bytesToText } from '../../lib/base/bytes.ts';
 import { codeOf } from '../../lib/base/error.ts';
 import { LineSplitter } from '../../lib/formats/lines.ts';
-import { readChunks, reasonOf, warn } from '../frontend/descriptors.ts';
-import { JournalFeed } from '../frontend/feed.ts';
+import { readChunks, reasonOf, warn } from '../frontend/stdio.ts';
+import { JournalFeed } from '../frontend/journal-feed.ts';
 import { dieOf, endingSignals, finishOnSignals } from '../frontend/signals.ts';
 import { Decoder } from './decoder.ts';
-import { lineLogger } from './entries.ts';
+import { lineLogger } from './line-logger.ts';
 import { closeOutput, openOutput, type Output, standardOutput, writeOutput } from './outputs.ts';
 import type { Settings } from './settings.ts';
 

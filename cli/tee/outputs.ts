@@ -1,7 +1,7 @@
 import { close, fstatSync, open, openSync, writeSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts';
-import { writeAll } from '../frontend/descriptors.ts';
+import { writeAll } from '../frontend/stdio.ts';
 
 export interface Output {
   /** For messages. */

@@ -1,7 +1,7 @@
 import { type Bytes, sliceBytes } from '../../lib/base/bytes.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { maxFieldNameLength } from '../../lib/base/limits.ts';
-import { shown } from '../frontend/descriptors.ts';
+import { shown } from '../frontend/stdio.ts';
 import { parsePriority } from '../frontend/priority.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 

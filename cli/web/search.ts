@@ -11,7 +11,7 @@ import { namedZone, utcZone } from '../../lib/os/time-zone.ts';
 import { isMatchName } from '../../lib/selection/matches.ts';
 import { type Lookup, readSelection, resolveSelection } from '../../lib/selection/selection.ts';
 import { type Arguments, hasOption, type Option, parseArguments } from '../../lib/os/options.ts';
-import { splitWords } from './words.ts';
+import { splitWords } from './split-words.ts';
 
 /** Anything else would read the collector's files, mean its user or machine, or shape output that the page has not. */
 const allowedOptions = [

@@ -2,7 +2,7 @@ import type { Bytes } from '../base/bytes.ts';
 import { quote, WaxlogError } from '../base/error.ts';
 import type { Boot } from '../query/query.ts';
 import { type Arguments, usageError } from '../os/options.ts';
-import { parseCount } from './numbers.ts';
+import { parseCount } from './option-values.ts';
 
 export interface BootChoice {
   /** With an id, the offset counts from that boot. Without, 1 is each host's first boot and 0 its last. */

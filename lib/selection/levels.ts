@@ -2,7 +2,7 @@ import { quote, WaxlogError } from '../base/error.ts';
 import { facilityNumbers, priorityNames } from '../formats/priority.ts';
 import type { Filter } from '../query/query.ts';
 import { matchText } from './filters.ts';
-import { parseCount } from './numbers.ts';
+import { parseCount } from './option-values.ts';
 
 const maxFacility = 127;
 

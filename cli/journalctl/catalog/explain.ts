@@ -3,7 +3,7 @@ import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
 import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
 import type { FormatContext } from '../output/format.ts';
 import { originNames } from '../output/origin.ts';
-import { beforeNul, blobNote, escapeBidi, escapeInline, isPrintable } from '../output/text.ts';
+import { beforeNul, blobNote, escapeBidi, escapeInline, isPrintable } from '../output/printable.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
 
 type Lookup = (name: string) => Bytes | undefined;

@@ -1,7 +1,7 @@
 import { type Bytes, bytesToText } from '../../../lib/base/bytes.ts';
 import type { Boot } from '../../../lib/query/query.ts';
 import type { OutputMode, OutputOptions } from '../output/options.ts';
-import { escapeBytes } from '../output/text.ts';
+import { escapeBytes } from '../output/printable.ts';
 import { displayZone, formatTimestamp } from '../output/time-format.ts';
 import { formatJsonListing, isJsonMode } from './json.ts';
 

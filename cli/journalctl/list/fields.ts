@@ -6,10 +6,10 @@ import { WaxlogError } from '../../../lib/base/error.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import type { JournalReader } from '../../../lib/query/query.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { escapeBytes } from '../output/text.ts';
+import { escapeBytes } from '../output/printable.ts';
 import { allOf, anyOf } from '../../../lib/selection/filters.ts';
 import type { Scope } from '../../../lib/selection/scope.ts';
-import { siftedQuery } from '../show/sift.ts';
+import { siftedQuery } from '../show/filtered-query.ts';
 
 type Batches = AsyncIterable<readonly Bytes[]>;
 

@@ -10,7 +10,7 @@ import { hostsOfMachine, type Scope } from '../../../lib/selection/scope.ts';
 import { printText, withReader, withTerminal } from '../session.ts';
 import { readLines } from '../show/position.ts';
 import { formatBoots } from './boots.ts';
-import { formatDiskUsage, formatHeaders, formatNewId } from './facts.ts';
+import { formatDiskUsage, formatHeaders, formatNewId } from './journal-info.ts';
 import { guardsValuesOf, listFieldNames, listFieldValues, printValues } from './fields.ts';
 
 interface Request {

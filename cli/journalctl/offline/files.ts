@@ -16,10 +16,10 @@ import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import { startOfFile } from '../../../lib/formats/journal-file/reader.ts';
 import type { JournalReader } from '../../../lib/query/query.ts';
 import { note } from '../note.ts';
-import { filesJournalId, indexFiles } from './blocks.ts';
+import { filesJournalId, indexFiles } from './file-index.ts';
 import { entryFile } from './entry-file.ts';
 import type { Bookmark } from './merge.ts';
-import { relocateStart } from './relocate.ts';
+import { relocateStart } from './relocate-cursor.ts';
 
 /** All stay open, so that rotation and vacuum cannot take one away in the middle of a query. */
 const maxFiles = 8192;

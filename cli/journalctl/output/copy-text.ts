@@ -1,6 +1,6 @@
 import { isBidiControl } from '../../../lib/base/bidi.ts';
 import { kibibyte } from '../../../lib/base/limits.ts';
-import { tabSpaces } from './text.ts';
+import { tabSpaces } from './printable.ts';
 
 // Copies printable UTF-8 from a frame to the output without making a string. All else takes the general way.
 

@@ -1,5 +1,5 @@
 import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.ts';
-import { isAscii } from './text.ts';
+import { isAscii } from './printable.ts';
 
 const ellipsis = bytesFromText('…');
 

@@ -4,7 +4,7 @@ import { type Format, type Layout, valueAt, written } from './format.ts';
 import type { OutputOptions } from './options.ts';
 import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle } from './time-format.ts';
 import { WallClock } from './wall-clock.ts';
-import { wordBytes } from './words.ts';
+import { wordBytes } from './int32-text.ts';
 
 /** The time at the start of an entry, in the short modes and in verbose. */
 export function entryTime(options: OutputOptions): Format {

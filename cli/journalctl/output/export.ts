@@ -1,8 +1,8 @@
 import { Buffer } from 'node:buffer';
 import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
-import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
+import { writeCursor, writeMonotonic, writeRealtime } from './address-fields.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part } from './format.ts';
-import { isPlain, isPrintable } from './text.ts';
+import { isPlain, isPrintable } from './printable.ts';
 
 const header: readonly Part[] = [
   '__CURSOR=',

@@ -1,12 +1,12 @@
 import { type Bytes, bytesToBuffer, bytesToText } from '../../../lib/base/bytes.ts';
 import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { escapeJsonControls } from '../../../lib/base/json.ts';
-import { writeCursor, writeMonotonic, writeRealtime } from './address.ts';
+import { writeCursor, writeMonotonic, writeRealtime } from './address-fields.ts';
 import type { Palette } from './colours.ts';
 import { maxCopiedBytes, spellings } from './copy-text.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Layout, type Part } from './format.ts';
 import type { OutputMode } from './options.ts';
-import { escapeBidi, isPrintable } from './text.ts';
+import { escapeBidi, isPrintable } from './printable.ts';
 
 /** From this length of `NAME=value` on, a value is null without `-a`. */
 const nullFieldBytes = 4096;

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import type { OutputOptions } from './options.ts';
-import { beforeNul, escapeInline, isPrintable, longValueBytes } from './text.ts';
+import { beforeNul, escapeInline, isPrintable, longValueBytes } from './printable.ts';
 
 export const originNames = [
   '_HOSTNAME',

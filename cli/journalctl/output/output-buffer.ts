@@ -2,7 +2,7 @@ import { Buffer } from 'node:buffer';
 import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { kibibyte } from '../../../lib/base/limits.ts';
 import { copyText, maxCopiedBytes, maxGrowth, type Spelling } from './copy-text.ts';
-import { digitCount, hexDigitCount, putDigits, putHexDigits } from './numbers.ts';
+import { digitCount, hexDigitCount, putDigits, putHexDigits } from './digits.ts';
 
 /** Up to this length, a loop copies a string sooner than a call into Node does. */
 const maxLoopedLength = 16;

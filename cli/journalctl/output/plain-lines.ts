@@ -6,7 +6,7 @@ import { describeOrigin, originNames } from './origin.ts';
 import type { OutputBuffer } from './output-buffer.ts';
 import { lineSpelling } from './short.ts';
 import type { WallClock } from './wall-clock.ts';
-import { putWords, wordBytes, wordsOf } from './words.ts';
+import { putWords, wordBytes, wordsOf } from './int32-text.ts';
 
 const newline = 0x0a;
 /** As for the lines that are written one by one. */

@@ -3,7 +3,7 @@ import type { EntryList, StoredEntry } from '../../../lib/formats/entry.ts';
 import { isFrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
 import type { Appearance } from './appearance.ts';
-import { BootSeparators, type OtherBoots } from './boots.ts';
+import { BootSeparators, type OtherBoots } from './boot-separators.ts';
 import { catFormat } from './cat.ts';
 import { paletteFor } from './colours.ts';
 import { exportFormat } from './export.ts';

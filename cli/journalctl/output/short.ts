@@ -6,10 +6,10 @@ import { type Paint, priorityPaint } from './colours.ts';
 import { type Spelling, spellings } from './copy-text.ts';
 import { entryTime } from './entry-time.ts';
 import { type Format, type FormatContext, type Layout, type Span, valueAt } from './format.ts';
-import { formatLines } from './lines.ts';
-import { fileLink, link, linkEnd } from './links.ts';
+import { formatLines } from './multiline.ts';
+import { fileLink, link, linkEnd } from './hyperlinks.ts';
 import { describeOrigin, originNames } from './origin.ts';
-import { blobNote, isPrintable, stripDecoration, tabSpaces } from './text.ts';
+import { blobNote, isPrintable, stripDecoration, tabSpaces } from './printable.ts';
 
 const newline = 0x0a;
 

@@ -1,6 +1,6 @@
 import type { StoredEntry } from '../../../lib/formats/entry.ts';
 import type { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
-import type { BootSeparators, HostBoot } from './boots.ts';
+import type { BootSeparators, HostBoot } from './boot-separators.ts';
 import type { Format, Layout, Write } from './format.ts';
 import type { OutputBuffer } from './output-buffer.ts';
 import { type PlainLine, writePlainLines } from './plain-lines.ts';

@@ -1,9 +1,9 @@
 import { Buffer } from 'node:buffer';
-import { sixDigits } from './numbers.ts';
+import { sixDigits } from './digits.ts';
 import type { OutputOptions } from './options.ts';
 import { localZone, type TimeZone, utcZone } from '../../../lib/os/time-zone.ts';
 import { type TimePart, type TimeStyle, WallClock } from './wall-clock.ts';
-import { wordBytes } from './words.ts';
+import { wordBytes } from './int32-text.ts';
 
 const weekdays = 'Sun Mon Tue Wed Thu Fri Sat'.split(' ');
 const months = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');

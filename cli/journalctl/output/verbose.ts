@@ -1,11 +1,11 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import { explanation } from '../catalog/explain.ts';
-import { writeCursor } from './address.ts';
+import { writeCursor } from './address-fields.ts';
 import { entryTime } from './entry-time.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt, written } from './format.ts';
-import { formatLines } from './lines.ts';
-import { fileLink } from './links.ts';
-import { blobNote, escapeBidi, isPrintable, longValueBytes } from './text.ts';
+import { formatLines } from './multiline.ts';
+import { fileLink } from './hyperlinks.ts';
+import { blobNote, escapeBidi, isPrintable, longValueBytes } from './printable.ts';
 
 export function verboseFormat(context: FormatContext): Format {
   const { options, appearance } = context;

@@ -1,5 +1,5 @@
 import { type TimeZone, toWallTime, type ZonedTime, type ZoneState } from '../../../lib/os/time-zone.ts';
-import { putWords, wordsOf } from './words.ts';
+import { putWords, wordsOf } from './int32-text.ts';
 
 const hourSeconds = 3600;
 

@@ -16,9 +16,9 @@ import { resolveSelection, type Selection } from '../../../lib/selection/selecti
 import { withReader, withTerminal } from '../session.ts';
 import { BootLookup } from './boot-lookup.ts';
 import { CursorFile } from './cursor-file.ts';
-import { keepCursor, type Progress } from './keeper.ts';
+import { keepCursor, type Progress } from './cursor-autosave.ts';
 import { planQuery } from './position.ts';
-import { siftedQuery } from './sift.ts';
+import { siftedQuery } from './filtered-query.ts';
 
 interface Listing {
   readonly query: Query;

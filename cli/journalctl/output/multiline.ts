@@ -3,7 +3,7 @@ import type { Appearance } from './appearance.ts';
 import { noPaint, type Paint } from './colours.ts';
 import { ellipsize } from './ellipsis.ts';
 import type { Span } from './format.ts';
-import { beforeNul, longValueBytes } from './text.ts';
+import { beforeNul, longValueBytes } from './printable.ts';
 
 /** How a value is set beside its prefix. */
 export interface Setting {

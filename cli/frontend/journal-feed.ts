@@ -4,7 +4,7 @@ import { JournalWriter } from '../../agent/local/writer.ts';
 import { pause } from '../../lib/base/waiting.ts';
 import { messageOf } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
-import { warn } from './descriptors.ts';
+import { warn } from './stdio.ts';
 
 /** A batch for every small read would cost the agent more than the lines do, so input gathers this long. */
 const gatherMs = 2;

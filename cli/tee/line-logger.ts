@@ -2,7 +2,7 @@ import { emptyBytes } from '../../lib/base/bytes.ts';
 import type { Template } from '../../lib/formats/frame/frame.ts';
 import { jsonEntry } from '../../lib/formats/json-entry.ts';
 import { lineBreakField, type LineHandler } from '../../lib/formats/lines.ts';
-import type { JournalFeed } from '../frontend/feed.ts';
+import type { JournalFeed } from '../frontend/journal-feed.ts';
 import type { Settings } from './settings.ts';
 
 /** Makes an entry of each line. */

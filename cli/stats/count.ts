@@ -7,7 +7,7 @@ import { statsFromWire, statsQueryToWire } from '../../lib/rpc/stats-wire.ts';
 import { patiently, withCollector } from '../client/session.ts';
 import { resolveSelection, type Selection } from '../../lib/selection/selection.ts';
 import { withReader } from '../journalctl/session.ts';
-import { siftedQuery } from '../journalctl/show/sift.ts';
+import { siftedQuery } from '../journalctl/show/filtered-query.ts';
 import { type Arguments, hasOption } from '../../lib/os/options.ts';
 
 export type Counting = Pick<StatsQuery, 'by' | 'top' | 'histogram'>;

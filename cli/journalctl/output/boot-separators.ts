@@ -3,7 +3,7 @@ import type { StoredEntry } from '../../../lib/formats/entry.ts';
 import type { Palette } from './colours.ts';
 import { type Layout, valueAt } from './format.ts';
 import type { OutputBuffer } from './output-buffer.ts';
-import { escapeBytes } from './text.ts';
+import { escapeBytes } from './printable.ts';
 
 /** Senders choose their host names and boot ids, and a follower may run for months. */
 const maxKnown = 100_000;
