@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { type Bytes, bytesFromText, bytesToText } from '../lib/base/bytes.ts';
 
-/** The last words of the command line as they were given. Node has replaced whatever in them was not UTF-8. */
+/** The last arguments of the command line as raw bytes. In process.argv, Node has replaced invalid UTF-8. */
 export function argumentBytes(words: readonly string[]): Bytes[] {
   const given = words.some((word) => word.includes('\ufffd')) ? readCommandLine().slice(-words.length) : [];
   return words.map((word, at) => (given[at] && bytesToText(given[at]) === word ? given[at] : bytesFromText(word)));

@@ -5,12 +5,12 @@ export interface Command {
   /** What follows `waxlog NAME` in the usage line. */
   readonly usage: string;
   readonly description: string;
-  /** `--help` and `--version` are added, unless they are here to be given a letter. */
+  /** `--help` and `--version` are added. List one here only to give it a short option. */
   readonly options: readonly OptionSpec[];
   readonly examples: readonly string[];
   /** Its operands and option values are `Bytes`, so they need not be UTF-8. */
   readonly takesBytes?: boolean;
-  /** The exit status after an error, where that is not 1. It gets the words because they may not parse. */
+  /** The exit status after an error, if not 1. It gets the raw arguments, since they may not parse. */
   readonly errorStatus?: (words: readonly string[]) => number;
   /** Resolves to the exit status. A thrown error becomes one line on stderr and status 1. */
   run(parsed: Arguments): Promise<number>;

@@ -49,7 +49,7 @@ export async function runDaemons(
 ): Promise<never> {
   // npm passes a signal on to a child that the terminal has already signalled, so a repeat must be harmless.
   const signalled = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  // A daemon outlives whoever reads its messages.
+  // A daemon must keep running when its stdout or stderr is closed.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
   const { notifyServiceManager } = await import('../lib/os/notify.ts');
   const started: Daemon[] = [];
@@ -73,7 +73,7 @@ export async function runDaemons(
   process.exit(0);
 }
 
-/** `up` reads two tables, which may name the same address. */
+/** `up` has the collector's settings and the agent's, which may name the same address. */
 function httpAddresses(settings: readonly Settings[]): Iterable<Address> {
   const addresses = settings.flatMap((table) => table.address(httpSetting.name, defaultHttpPort) ?? []);
   return new Map(addresses.map((address) => [formatAddress(address), address])).values();

@@ -20,7 +20,7 @@ export function readOutputMode(parsed: Arguments): 'text' | 'json' {
   throw usageError(`--output takes text or json, not ${quote(mode)}`);
 }
 
-/** What is not known shows as `-`, or as null. */
+/** A missing value shows as `-`, or in JSON as null. */
 export function printListing<Row>(rows: readonly Row[], { columns, json }: Listing<Row>, mode: 'text' | 'json'): void {
   const cells = (row: Row): string[] => Object.values(columns).map((cell) => escapeControls(cell(row) || '-'));
   const lines =

@@ -5,6 +5,6 @@ export function printError(line: string): void {
   try {
     writeSync(2, `${line}\n`);
   } catch {
-    // There is nowhere left to say so, and the exit status still tells.
+    // There is nowhere to report this, and the exit status still shows the failure.
   }
 }

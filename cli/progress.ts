@@ -10,7 +10,7 @@ export class ProgressBar {
     this.#isWanted = !quiet && process.stderr.isTTY && process.env.TERM !== 'dumb';
   }
 
-  /** Without a share, as for a pipe of unknown length, it shows the label alone. */
+  /** `share` is from 0 to 1. Without one, as for a pipe of unknown length, only the label is shown. */
   show(share: number | undefined, label = ''): void {
     if (!this.#isWanted || performance.now() - (this.#drawnAtMs ?? -Infinity) < redrawMs) return;
     this.#drawnAtMs = performance.now();

@@ -9,13 +9,13 @@ export interface AuthorityChoice {
 }
 
 export interface ChosenAuthority {
-  /** What to write into the home, if it has none. Without either, the collector makes one when it starts. */
+  /** The authority file to write, if the home has none. If neither exists, the collector creates one at start. */
   readonly install?: { readonly path: string; readonly text: string };
-  /** The members in the backup trust it. */
+  /** It is the backup's own authority, so existing certificates stay valid. */
   readonly isSame: boolean;
 }
 
-/** A new authority shuts the whole fleet out, so it is never chosen unasked. */
+/** A new certificate authority locks out every agent and operator, so it needs --new-authority. */
 export async function chooseAuthority(
   home: Home,
   backupCertificatePem: string,

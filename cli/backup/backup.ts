@@ -37,7 +37,7 @@ interface Fetched extends Pick<Generation, 'firstEntry' | 'lastEntry'>, Pick<Rec
   readonly fetchedBytes: number;
 }
 
-/** Each run fills a draft, verifies it, and only then names it a generation. No generation is ever written to. */
+/** Fills a temporary copy, verifies it, and renames it to a new generation, which is never modified again. */
 export async function backUp(job: BackupJob): Promise<BackupResult> {
   const { folder } = job;
   await ensureFolder(realDisk, folder);
@@ -77,7 +77,7 @@ async function addGeneration(job: BackupJob, draft: string, earlier: readonly Ge
   await realDisk.rename(draft, made.folder);
   await realDisk.syncFolder(folder);
   const keepsPrevious = previous !== undefined && !isSuperseded(previous, made, earlier.at(-2));
-  // It loses its name first, so that a generation that is half removed never looks whole.
+  // Rename before deleting, so that a half-deleted generation never looks complete.
   if (previous && !keepsPrevious) await realDisk.rename(previous.folder, draft).then(() => realDisk.syncFolder(folder));
   return { made, previous, keepsPrevious, fetchedBytes, check };
 }
@@ -105,7 +105,7 @@ async function fetchInto(draft: string, previous: Generation | undefined, progre
   }
 }
 
-/** Whether the sound generations on either side hold every entry of `previous`. */
+/** Whether the undamaged generations before and after `previous` hold all of its entries. */
 function isSuperseded(previous: Generation, made: Generation, older: Generation | undefined): boolean {
   if (made.isDamaged) return false;
   if (made.firstEntry <= previous.firstEntry) return true;

@@ -19,7 +19,7 @@ export async function declareRestore(folder: string, keysFolder: string): Promis
   try {
     const store = new Store(folder, database, await loadState(database));
     const { chain, lastSeal } = store.state;
-    // An agent's own gap shows only if the same stream goes on, so this one stands for all the others.
+    // An agent notices a loss only if its stream continues after the restore, so this gap entry covers the rest.
     const reason = `the journal was restored from a backup of ${formatTime(Number(lastSeal.body.windowEndUs))}`;
     const message = `Any entries stored after the backup were lost: ${reason}`;
     await new GroupCommit(store).note(eventFields('gap', message, { WAXLOG_REASON: reason }));

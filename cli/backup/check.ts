@@ -8,7 +8,7 @@ import { failureLine } from '../journalctl/seal/report.ts';
 import { type Coverage, type Trust, verifyStore } from '../../lib/verify/verify.ts';
 
 export interface Check extends Coverage {
-  /** The first of what `--verify` would list. */
+  /** The first failure that `--verify` would list. */
   readonly fault?: string;
   readonly failures: readonly Failure[];
 }

@@ -1,13 +1,10 @@
 import { copyStoreFile, storeFileNames, syncFiles } from '../../collector/store/copy.ts';
 import { openStoreFiles } from '../../lib/store/leveldb/store-files.ts';
 
-/** In each generation: the public half of the authority. It is written last, so it also marks a whole backup. */
+/** The authority's public certificate. It is written last, so it also marks a generation as complete. */
 export const certificateName = 'authority-certificate.pem';
 
-/**
- * With `shareTables`, the two folders have one copy of each table that is in use, which LevelDB never alters. It may
- * write over any other file, so no other is shared.
- */
+/** With `shareTables`, live table files are hard-linked. LevelDB never alters those, but may rewrite any other. */
 export async function copyStore(
   from: string,
   to: string,

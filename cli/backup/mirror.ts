@@ -9,8 +9,8 @@ import { kindRange, Lookahead, readOne, readRange, type RecordSource, unwatched 
 
 const blockKinds = ['block', 'head', 'summary', 'errors'];
 
-/** The blocks between two that are unchanged, by what their keys end in. Either end may be open. */
-interface Stretch {
+/** The blocks between two unchanged ones, given by their key suffixes. Either end may be open. */
+interface BlockSpan {
   readonly after?: string;
   readonly before?: string;
 }
@@ -31,10 +31,10 @@ export class Mirror {
     const [heldCount, entryCount] = [await this.#copy.get(treeKey), await this.#readOne(treeKey)].map((record) =>
       Number(decodeIfSound(TreeStateSchema, record)?.entryCount ?? 0),
     ) as [number, number];
-    const lastSealKey = await this.#requireDescent(heldCount <= entryCount);
-    for (const stretch of await this.#changedStretches()) {
-      for (const kind of blockKinds.slice(1)) await this.#replace(rangeOf(kind, stretch));
-      await this.#replace(rangeOf('block', stretch), (key) =>
+    const lastSealKey = await this.#checkExtendsCopy(heldCount <= entryCount);
+    for (const span of await this.#changedSpans()) {
+      for (const kind of blockKinds.slice(1)) await this.#replace(rangeOf(kind, span));
+      await this.#replace(rangeOf('block', span), (key) =>
         onProgress((parseInt(suffixOf(key), 16) - heldCount) / (entryCount - heldCount || 1)),
       );
     }
@@ -42,8 +42,8 @@ export class Mirror {
     for (const range of remainingRanges()) await this.#replace({ ...range, withAccess: true });
   }
 
-  /** Resolves to the key of the copy's last seal. Seals that the copy holds are never replaced. */
-  async #requireDescent(hasAllEntries: boolean): Promise<string | undefined> {
+  /** Throws unless the journal extends the copy. Resolves to the key of the copy's last seal. */
+  async #checkExtendsCopy(hasAllEntries: boolean): Promise<string | undefined> {
     const [last] = await this.#copy.iterator({ ...keyRange('seal'), reverse: true, limit: 1 }).all();
     if (!last) return undefined;
     if (hasAllEntries && (await this.#readOne(last[0]))?.equals(last[1])) return last[0];
@@ -55,25 +55,25 @@ export class Mirror {
   }
 
   /** Packing and vacuum change old blocks, and then their heads too. */
-  async #changedStretches(): Promise<Stretch[]> {
+  async #changedSpans(): Promise<BlockSpan[]> {
     const copy = { readPage: (range: KeyRange) => readPage(this.#copy, range), close: () => Promise.resolve() };
     const held = await Lookahead.open(readRange(copy, kindRange('head'), this.#findings));
-    const stretches: Stretch[] = [];
+    const spans: BlockSpan[] = [];
     let after: string | undefined;
     let isChanged = false;
     for await (const { key, value } of readRange(this.#source, kindRange('head'), this.#findings)) {
       for (; held.next && held.next.key < key; await held.take()) isChanged = true;
       const isHeld = held.next?.key === key && (await held.take())!.value.equals(value);
-      if (isHeld && isChanged) stretches.push({ after, before: suffixOf(key) });
+      if (isHeld && isChanged) spans.push({ after, before: suffixOf(key) });
       if (isHeld) after = suffixOf(key);
       isChanged = !isHeld;
     }
     const [failure] = this.#findings.failures;
     if (failure) throw new WaxlogError('corrupt', failure.message);
-    return [...stretches, { after }];
+    return [...spans, { after }];
   }
 
-  /** The next page is on its way while this one is written. */
+  /** Replaces a range of keys. It fetches the next page while it writes this one. */
   async #replace(range: KeyRange, onPage?: (lastKey: string) => void): Promise<void> {
     await this.#copy.clear({ ...(range.from && { gte: range.from }), ...(range.before && { lt: range.before }) });
     for (let page = await this.#source.readPage(range); page.length > 0;) {
@@ -95,7 +95,7 @@ function suffixOf(key: string): string {
   return key.slice(key.indexOf('/') + 1);
 }
 
-function rangeOf(kind: string, { after, before }: Stretch): KeyRange {
+function rangeOf(kind: string, { after, before }: BlockSpan): KeyRange {
   const whole = kindRange(kind);
   return { from: after ? `${kind}/${after}\0` : whole.from, before: before ? `${kind}/${before}` : whole.before };
 }

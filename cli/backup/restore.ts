@@ -24,7 +24,7 @@ export interface RestoreJob extends AuthorityChoice {
 }
 
 export interface RestoreResult {
-  /** As the backup has it. */
+  /** The store's state in the backup, before the restore's own seal. */
   readonly state: StoreState;
   readonly check: Check;
   /** Unset if the backup was checked only against its own key. */
@@ -50,7 +50,7 @@ export async function restore(job: RestoreJob): Promise<RestoreResult> {
   });
 }
 
-/** Files beside a draft that still has its CURRENT are those of a restore that was cut short. */
+/** If the draft still has its CURRENT file, the other files are from an interrupted restore, and are no store. */
 function refuseStore(home: Home): void {
   const names = storeFileNames(home.collector);
   if (names.length === 0 || (!names.includes('CURRENT') && storeFileNames(restoreDraftOf(home)).includes('CURRENT')))
@@ -70,7 +70,7 @@ async function openBackup(backup: string): Promise<{ folder: string; certificate
   return { folder, certificatePem, state };
 }
 
-/** Once a home has a journal's id, no collector starts there without that store, so none can slip in a new one. */
+/** Locks the home and records the journal's id first, so that no collector can create an empty store meanwhile. */
 async function claimHome<T>(home: Home, journalId: string, work: () => Promise<T>): Promise<T> {
   for (const folder of [home.keys, home.collector]) await ensureFolder(realDisk, folder);
   const unlock = tryLock(join(home.root, 'restore.lock'));

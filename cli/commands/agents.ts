@@ -51,7 +51,7 @@ async function revoke(parsed: Arguments): Promise<void> {
 }
 
 function listing(withRole: boolean): Listing<MemberRow> {
-  const known = (value: number | undefined, format: (value: number) => string): string | undefined =>
+  const ifKnown = (value: number | undefined, format: (value: number) => string): string | undefined =>
     value === undefined ? undefined : format(value);
   return {
     columns: {
@@ -60,11 +60,12 @@ function listing(withRole: boolean): Listing<MemberRow> {
       STATE: (row) => row.state,
       HOST: (row) => row.host,
       VERSION: (row) => row.version,
-      CONTACT: (row) => known(row.lastContactUs, ago),
-      BACKLOG: (row) => known(row.backlogBytes, formatSize),
+      CONTACT: (row) => ifKnown(row.lastContactUs, ago),
+      BACKLOG: (row) => ifKnown(row.backlogBytes, formatSize),
       RATE: ({ entriesPerSecond: rate }) => `${Number(rate.toFixed(rate < 10 ? 1 : 0))}/s`,
-      LOSSES: ({ losses, lostEntries }) => (lostEntries ? `${losses} (${lostEntries} entries)` : known(losses, String)),
-      EXPIRES: (row) => known(row.certificateExpiresAtUs, (timeUs) => formatTime(timeUs).slice(0, 10)),
+      LOSSES: ({ losses, lostEntries }) =>
+        lostEntries ? `${losses} (${lostEntries} entries)` : ifKnown(losses, String),
+      EXPIRES: (row) => ifKnown(row.certificateExpiresAtUs, (timeUs) => formatTime(timeUs).slice(0, 10)),
       WITNESS: (row) => (row.witnessAlarm ? 'ALARM' : row.version && 'ok'),
     },
     json: (row) => row,

@@ -76,7 +76,7 @@ async function use(name: string): Promise<void> {
   if (override && override !== name) console.error(`WAXLOG_CONTEXT still chooses ${quote(override)} in this shell.`);
 }
 
-/** Never the chosen one: commands would then go to another collector without a word. */
+/** Refuses the context in use, since commands would then silently go to another collector. */
 async function remove(name: string): Promise<void> {
   if (name === defaultContext) throw usageError(`the context ${quote(name)} cannot be removed`);
   if (!listContexts().includes(name)) throw unknownContext(name);

@@ -14,7 +14,7 @@ import type { Command } from '../command.ts';
 import { refuseOperands, usageError } from '../../lib/os/options.ts';
 import { ProgressBar } from '../progress.ts';
 
-/** A pipe that trickles, such as `journalctl -f -o export`, has its entries sent within twice this time. */
+/** Entries from a slow pipe, such as `journalctl -f -o export`, are sent within twice this time. */
 const maxHoldMs = 200;
 
 export const command: Command = {
@@ -50,7 +50,7 @@ export const command: Command = {
     if (failure ?? closeFailure) {
       throw new WaxlogError('failed', `${messageOf(closeFailure ?? failure)}; ${outcome(sender.storedCount)}`);
     }
-    // A failure here would invite a second import, and double the entries.
+    // Only a warning: after an error the user would import again, and store every entry twice.
     await sealNow().catch((error) =>
       console.error(`waxlog import: queries may not show them yet: ${messageOf(error)}`),
     );
@@ -65,7 +65,7 @@ function outcome(storedCount: number): string {
 }
 
 async function readInto(parser: ExportParser, sender: EntrySender, path: string, progress: ProgressBar): Promise<void> {
-  const holding = setInterval(() => sender.flushIfSlow(), maxHoldMs);
+  const flushTimer = setInterval(() => sender.flushIfSlow(), maxHoldMs);
   try {
     const file = path === '-' ? fstatSync(0) : statSync(path);
     const input = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: mebibyte / 2 });
@@ -81,11 +81,11 @@ async function readInto(parser: ExportParser, sender: EntrySender, path: string,
     if (error instanceof WaxlogError) throw error;
     throw new WaxlogError('invalid', `cannot read ${path} (${messageOf(error).split(',')[0]})`);
   } finally {
-    clearInterval(holding);
+    clearInterval(flushTimer);
   }
 }
 
-/** The collector names the importer in `_WAXLOG_AGENT`, so the first journal's sender moves aside. */
+/** The collector sets `_WAXLOG_AGENT` to the importer, so an entry's own value moves to the origin field. */
 function withOrigin(entry: Entry, omissions: ExportOmissions): Entry {
   if (!entry.fields.some(({ name }) => isReservedName(name))) return entry;
   const fields = entry.fields.flatMap((field) => {

@@ -15,10 +15,9 @@ import { refuseOperands } from '../../lib/os/options.ts';
 
 const answerTimeoutMs = 5000;
 
-interface Finding {
+interface DaemonStatus {
   readonly lines: readonly (readonly [label: string, text: string])[];
-  /** The same, for -o json. */
-  readonly facts?: object;
+  readonly json?: object;
   readonly failure?: string;
 }
 
@@ -34,28 +33,28 @@ export const command: Command = {
     const asJson = readOutputMode(parsed) === 'json';
     const hasLogin = context !== defaultContext || existsSync(loginFolder()) || existsSync(home.collector);
     const [agent, collector] = await Promise.all([checkAgent(existsSync(home.agent)), hasLogin && checkCollector()]);
-    const findings = [collector, agent].filter((finding) => finding !== false);
-    if (findings.length === 0) {
+    const statuses = [collector, agent].filter((status) => status !== false);
+    if (statuses.length === 0) {
       throw new WaxlogError('failed', `nothing is set up in ${home.root}; run 'waxlog up', or set WAXLOG_HOME`);
     }
     const place = { home: home.root, ...(context !== defaultContext && { context }) };
     if (asJson) console.log(formatJson({ ...place, collector: toJson(collector), agent: toJson(agent) }));
-    else printLines([...Object.entries(place), ...findings.flatMap(({ lines }) => lines)]);
-    const failure = findings.find((finding) => finding.failure)?.failure;
+    else printLines([...Object.entries(place), ...statuses.flatMap(({ lines }) => lines)]);
+    const failure = statuses.find((status) => status.failure)?.failure;
     if (failure) throw new WaxlogError('unavailable', failure);
     return 0;
   },
 };
 
-function printLines(lines: Finding['lines']): void {
+function printLines(lines: DaemonStatus['lines']): void {
   for (const [label, text] of lines) console.log(`${`${label}:`.padEnd(11)}${escapeControls(text)}`);
 }
 
-function toJson(finding: Finding | false): object | undefined {
-  return finding ? { ...finding.facts, failure: finding.failure } : undefined;
+function toJson(status: DaemonStatus | false): object | undefined {
+  return status ? { ...status.json, failure: status.failure } : undefined;
 }
 
-async function checkAgent(isExpected: boolean): Promise<Finding | false> {
+async function checkAgent(isExpected: boolean): Promise<DaemonStatus | false> {
   try {
     const reply = await askAgent((await connectToAgent()).socket, { kind: 'status' }, answerTimeoutMs);
     if (reply.kind !== 'status') throw new Error('the agent gave an answer of the wrong kind');
@@ -67,7 +66,7 @@ async function checkAgent(isExpected: boolean): Promise<Finding | false> {
         ...problems.map((text) => ['problem', text] as const),
         ...alarms.map((text) => ['ALARM', text] as const),
       ],
-      facts: { name: reply.status.name, collector, isConnected: connected, backlogBytes, problems, alarms },
+      json: { name: reply.status.name, collector, isConnected: connected, backlogBytes, problems, alarms },
       failure: connected ? undefined : (problems.at(-1) ?? `the agent is still connecting to ${collector}`),
     };
   } catch (error) {
@@ -75,7 +74,7 @@ async function checkAgent(isExpected: boolean): Promise<Finding | false> {
   }
 }
 
-async function checkCollector(): Promise<Finding> {
+async function checkCollector(): Promise<DaemonStatus> {
   try {
     return await withCollector(async (connection, login) => {
       const info = await connection.call(QueryService.method.describe, {}, { timeoutMs: answerTimeoutMs });
@@ -91,7 +90,7 @@ async function checkCollector(): Promise<Finding> {
           ...info.warnings.map((text) => ['warning', text] as const),
           ...info.alarms.map((text) => ['ALARM', text] as const),
         ],
-        facts: {
+        json: {
           address: connection.address,
           ...toNumbers({ entryCount, diskBytes, sealNumber, sealedAtUs, unsealedEntries }),
           login: { name, role, expiresAtUs },

@@ -33,7 +33,7 @@ export const command: Command = {
       }
       const collector = await startCollector(home, { ...collectorOptions, hasAgent: true }, readSearch);
       started.push(collector);
-      // The collector tells repeats by the agent's name, so the name outlasts a change of host name.
+      // The collector detects duplicates by the agent's name, so the name must survive a change of host name.
       const name = (known && memberOf(known.certificatePem)?.name) ?? agentOptions.name ?? defaultAgentName();
       await collector.admit(home.agent, 'agent', name);
       const spoolBytes = forAgent.sizeBytes('spool-size') ?? Math.min(agentOptions.spoolBytes, spoolShareBytes(home));
@@ -45,7 +45,7 @@ export const command: Command = {
   },
 };
 
-/** A spool that took the room which the store needs could never be delivered. */
+/** On a disk shared with the store, a spool that filled the disk could never be delivered. */
 function spoolShareBytes(home: Home): number {
   if (statSync(home.agent).dev !== statSync(home.collector).dev) return Infinity;
   const { blocks, bsize } = statfsSync(home.agent);

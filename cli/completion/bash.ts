@@ -1,4 +1,4 @@
-import { fitting, kindOf, type Shell } from './shell.ts';
+import { kindOf, type Shell, startingWith } from './shell.ts';
 
 interface Line {
   /** With their quotes removed. The last may be empty. */
@@ -26,10 +26,10 @@ export const bash: Shell = {
   script,
   async answer([line = '', piece = ''], complete) {
     const { words } = splitLine(line);
-    const { lead, choices } = await complete(words.slice(1));
+    const { prefix, choices } = await complete(words.slice(1));
     if (typeof choices === 'string') return [choices];
     const kept = splitLine(line.slice(0, line.length - piece.length));
-    const texts = fitting(choices, words.at(-1)!.slice(lead.length)).map(({ text }) => lead + text);
+    const texts = startingWith(choices, words.at(-1)!.slice(prefix.length)).map(({ text }) => prefix + text);
     const pieces = texts.flatMap((text) => escape(text.slice(kept.words.at(-1)!.length), kept.quote) ?? []);
     return [kindOf(texts), ...pieces];
   },

@@ -3,7 +3,7 @@ import { listContexts } from '../client/contexts.ts';
 import { allOptions, type Command, type CommandTable } from '../command.ts';
 import { outputModes } from '../journalctl/output/options.ts';
 import type { OptionSpec } from '../../lib/os/options.ts';
-import { askJournal } from './journal-values.ts';
+import { lookUpValues } from './journal-values.ts';
 
 export interface Candidate {
   readonly text: string;
@@ -11,20 +11,20 @@ export interface Candidate {
 }
 
 export interface Completion {
-  /** The start of the word that is no part of a candidate, such as `--unit=`. */
-  readonly lead: string;
+  /** The part of the word before the candidate, such as `--unit=`. */
+  readonly prefix: string;
   /** The shell itself lists files and folders. */
   readonly choices: readonly Candidate[] | 'files' | 'folders';
 }
 
 type Choices = Completion['choices'];
 /** A field's values, or else the names of fields. */
-type Lookup = (field: string | undefined, start: string) => Promise<string[]>;
+type ValueLookup = (field: string | undefined, start: string) => Promise<string[]>;
 
-interface Place {
+interface Target {
   readonly name: string;
   readonly command: Command;
-  readonly lookUp: Lookup;
+  readonly lookUp: ValueLookup;
 }
 
 /** The options that select by a field, in the commands that take matches. */
@@ -40,7 +40,7 @@ const fieldOfOption = new Map([
   ['container', '_K8S_CONTAINER'],
 ]);
 
-/** By what help calls the value. */
+/** By the value's placeholder in --help. */
 const choicesOfValue = new Map<string, () => Choices>([
   ...['FILE', 'PATH', 'GLOB'].map((value) => [value, (): Choices => 'files'] as const),
   ['DIR', () => 'folders'],
@@ -55,29 +55,29 @@ const choicesOfValue = new Map<string, () => Choices>([
 
 const plain = (texts: Iterable<string>): Candidate[] => [...texts].map((text) => ({ text }));
 const takesMatches = ({ usage }: Command): boolean => usage.includes('FIELD=VALUE');
-/** Usage lines and the names of values give literal words in lower case. */
+/** In usage lines and placeholders, the words in lower case are literal. */
 const literalsIn = (syntax: string): string[] => [...new Set(syntax.match(/(?<![\w-])[a-z][a-z-]*(?!\w)/g))];
 
 /** `words` follow `waxlog`, and the last is the one being typed. Candidates need not start with it. */
 export async function complete(commands: CommandTable, words: readonly string[]): Promise<Completion> {
   const [name = '', ...rest] = words;
   if (rest.length === 0 || (name === 'help' && rest.length === 1)) {
-    return { lead: '', choices: [...commands].map(([text, [help]]) => ({ text, help })) };
+    return { prefix: '', choices: [...commands].map(([text, [help]]) => ({ text, help })) };
   }
   const command = (await commands.get(name)?.[1]())?.command;
-  if (!command) return { lead: '', choices: [] };
+  if (!command) return { prefix: '', choices: [] };
   const word = rest.pop()!;
   const specs = allOptions(command);
-  // Files are read whole for each question, which is too slow, and the collector's answer would be another journal's.
+  // With -D or --file, offer no values: reading the files is too slow, and the collector has another journal.
   const isOffline = rest.some((given) => /^(-D|--(directory|file|root)(=|$))/.test(given));
-  const place = { name, command, lookUp: isOffline ? () => Promise.resolve([]) : askJournal };
+  const target = { name, command, lookUp: isOffline ? () => Promise.resolve([]) : lookUpValues };
   const { pending, operands, takesOptions } = readWords(rest, specs);
   // After -b or -n, what begins like an option, a match or a path is one.
-  if (pending && !(pending.optional && /^[-A-Z_/]/.test(word))) return completeValue(place, pending, '', word);
-  if (!takesOptions || !word.startsWith('-')) return completeOperand(place, operands, word);
-  const { spec, lead } = valueOption(word, specs);
-  if (spec && lead) return completeValue(place, spec, lead, word.slice(lead.length));
-  return { lead: '', choices: specs.flatMap(({ name, help }) => (help ? { text: `--${name}`, help } : [])) };
+  if (pending && !(pending.optional && /^[-A-Z_/]/.test(word))) return completeValue(target, pending, '', word);
+  if (!takesOptions || !word.startsWith('-')) return completeOperand(target, operands, word);
+  const { spec, prefix } = valueOption(word, specs);
+  if (spec && prefix) return completeValue(target, spec, prefix, word.slice(prefix.length));
+  return { prefix: '', choices: specs.flatMap(({ name, help }) => (help ? { text: `--${name}`, help } : [])) };
 }
 
 /** `pending` is the option that may take the next word. */
@@ -95,8 +95,8 @@ function readWords(
     if (!takesOptions || !word.startsWith('-')) operands.push(word);
     else if (word === '--') takesOptions = false;
     else {
-      const { spec, lead } = valueOption(word, specs);
-      const isBare = word.startsWith('--') ? !lead : lead === word;
+      const { spec, prefix } = valueOption(word, specs);
+      const isBare = word.startsWith('--') ? !prefix : prefix === word;
       if (isBare && (!spec?.optional || spec.takesNext)) pending = spec;
     }
   }
@@ -104,21 +104,21 @@ function readWords(
 }
 
 /** The option in a word that takes a value, and what comes before a value that is attached. */
-function valueOption(word: string, specs: readonly OptionSpec[]): { spec?: OptionSpec; lead?: string } {
-  const [lead, typed, equals] = /^--([^=]*)(=)?/.exec(word) ?? [];
+function valueOption(word: string, specs: readonly OptionSpec[]): { spec?: OptionSpec; prefix?: string } {
+  const [prefix, typed, equals] = /^--([^=]*)(=)?/.exec(word) ?? [];
   if (typed !== undefined) {
     const spec = specs.find(({ name }) => name === typed) ?? specs.find(({ name }) => name.startsWith(typed));
-    return spec?.value ? { spec, lead: equals && lead } : {};
+    return spec?.value ? { spec, prefix: equals && prefix } : {};
   }
   for (let at = 1; at < word.length; at++) {
     const spec = specs.find(({ short, value }) => value && short === word[at]);
-    if (spec) return { spec, lead: word.slice(0, at + 1) };
+    if (spec) return { spec, prefix: word.slice(0, at + 1) };
   }
   return {};
 }
 
-async function completeValue(place: Place, spec: OptionSpec, lead: string, typed: string): Promise<Completion> {
-  const { name, command, lookUp } = place;
+async function completeValue(target: Target, spec: OptionSpec, prefix: string, typed: string): Promise<Completion> {
+  const { name, command, lookUp } = target;
   const listed = spec.value === 'LIST' ? typed.slice(0, typed.lastIndexOf(',') + 1) : '';
   const choose = async (): Promise<Choices> => {
     const field = takesMatches(command) && fieldOfOption.get(spec.name);
@@ -128,20 +128,20 @@ async function completeValue(place: Place, spec: OptionSpec, lead: string, typed
     if (spec.name === 'output') return plain(name === 'journalctl' ? outputModes : ['text', 'json']);
     return choicesOfValue.get(spec.value!)?.() ?? plain(spec.value!.includes('|') ? literalsIn(spec.value!) : []);
   };
-  return { lead: lead + listed, choices: await choose() };
+  return { prefix: prefix + listed, choices: await choose() };
 }
 
-async function completeOperand({ command, lookUp }: Place, operands: string[], word: string): Promise<Completion> {
+async function completeOperand({ command, lookUp }: Target, operands: string[], word: string): Promise<Completion> {
   if (takesMatches(command) && !/^[/.~]/.test(word)) {
-    const [lead, field] = /^([A-Z_][A-Z\d_]*)=/.exec(word) ?? [''];
-    const found = await lookUp(field, word.slice(lead.length));
-    return { lead, choices: plain(field ? found : found.map((name) => `${name}=`)) };
+    const [prefix, field] = /^([A-Z_][A-Z\d_]*)=/.exec(word) ?? [''];
+    const found = await lookUp(field, word.slice(prefix.length));
+    return { prefix, choices: plain(field ? found : found.map((name) => `${name}=`)) };
   }
   const actions = literalsIn(command.usage.replace(/\[-.*?\]/g, ''));
-  if (actions.length > 0 && operands.length === 0) return { lead: '', choices: plain(actions) };
+  if (actions.length > 0 && operands.length === 0) return { prefix: '', choices: plain(actions) };
   const syntax = actions.includes(operands[0]!)
     ? command.usage.split(`${operands[0]} `)[1]?.split(' ')[0]
     : command.usage;
   const value = syntax?.match(/[A-Z]+/g)?.find((found) => choicesOfValue.has(found));
-  return { lead: '', choices: value ? choicesOfValue.get(value)!() : [] };
+  return { prefix: '', choices: value ? choicesOfValue.get(value)!() : [] };
 }

@@ -17,7 +17,7 @@ export function completionCommand(commands: CommandTable): { command: Command } 
       if (!shell) throw usageError('name a shell: bash or zsh');
       const lines = asked.length > 0 && (await shell.answer(asked, (words) => complete(commands, words)));
       await new Promise((resolve) => process.stdout.write(lines ? `${lines.join('\n')}\n` : shell.script, resolve));
-      // A question to the collector may still be open, and the shell waits for this process.
+      // A call to the collector may still be pending, and the shell waits for this process.
       process.exit(0);
     },
   };

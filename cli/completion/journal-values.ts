@@ -4,14 +4,14 @@ import { WaxlogError } from '../../lib/base/error.ts';
 
 /** Longer than this, a key press feels like a hang. */
 const maxWaitMs = 1500;
-/** More than anyone reads through. A part of them would make the shell insert a wrong common start. */
+/** Past this, none is offered: from a partial list the shell would insert a wrong common prefix. */
 const maxValues = 5000;
 const maxValueBytes = 256;
 /** Controls, invisible and reordering characters, and what was not UTF-8. */
-const unfit = /[\p{C}\p{Zl}\p{Zp}\ufffd]/u;
+const unsafeCharacter = /[\p{C}\p{Zl}\p{Zp}\ufffd]/u;
 
 /** A field's values that begin with `start`, or else the names of all fields. None after any failure. */
-export function askJournal(field: string | undefined, start: string): Promise<string[]> {
+export function lookUpValues(field: string | undefined, start: string): Promise<string[]> {
   return within(maxWaitMs, list(field, start), () => new WaxlogError('unavailable', 'too slow')).catch(() => []);
 }
 
@@ -23,7 +23,7 @@ async function list(field: string | undefined, start: string): Promise<string[]>
   for await (const values of reader.fieldValues(field)) {
     for (const value of values) {
       const text = value.length <= maxValueBytes && value.startsWith(startBytes) && bytesToText(value);
-      if (text && !unfit.test(text) && found.push(text) > maxValues) return [];
+      if (text && !unsafeCharacter.test(text) && found.push(text) > maxValues) return [];
     }
   }
   return found;

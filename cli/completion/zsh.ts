@@ -1,4 +1,4 @@
-import { fitting, kindOf, type Shell } from './shell.ts';
+import { kindOf, type Shell, startingWith } from './shell.ts';
 
 /** `compadd` quotes what it inserts. It works both as a file in fpath and when it is sourced. */
 const script = `#compdef waxlog
@@ -19,16 +19,16 @@ _waxlog() {
 if [[ \${funcstack[1]-} == _waxlog ]]; then _waxlog "$@"; else compdef _waxlog waxlog; fi
 `;
 
-/** After the kind comes the lead. A tab parts a candidate from its label. */
+/** The answer's second line is the prefix. A tab separates a candidate from its label. */
 export const zsh: Shell = {
   script,
   async answer(words, complete) {
-    const { lead, choices } = await complete(words);
-    if (typeof choices === 'string') return [choices, lead];
-    const found = fitting(choices, words.at(-1)!.slice(lead.length));
+    const { prefix, choices } = await complete(words);
+    if (typeof choices === 'string') return [choices, prefix];
+    const found = startingWith(choices, words.at(-1)!.slice(prefix.length));
     const texts = found.map(({ text }) => text);
-    if (!found[0]?.help) return [kindOf(texts), lead, ...texts];
+    if (!found[0]?.help) return [kindOf(texts), prefix, ...texts];
     const width = Math.max(...texts.map(({ length }) => length));
-    return ['described', lead, ...found.map(({ text, help }) => `${text}\t${text.padEnd(width)}  ${help}`)];
+    return ['described', prefix, ...found.map(({ text, help }) => `${text}\t${text.padEnd(width)}  ${help}`)];
   },
 };

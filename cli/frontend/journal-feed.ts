@@ -4,14 +4,14 @@ import { JournalWriter } from '../../agent/local/writer.ts';
 import { pause } from '../../lib/base/waiting.ts';
 import { messageOf } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
-import { warn } from './stdio.ts';
+import { warn } from './messages.ts';
 
-/** A batch for every small read would cost the agent more than the lines do, so input gathers this long. */
-const gatherMs = 2;
+/** Input is batched for this long, since a batch for each small read would cost the agent more than its lines. */
+const batchDelayMs = 2;
 /** With one more read, a batch is still a string that V8 allocates cheaply. */
-const gatherBytes = 64 * kibibyte;
-/** How long a tool that was told to end waits for the agent's answer. */
-const lastAnswerMs = 5000;
+const batchBytes = 64 * kibibyte;
+/** After a signal, how long to wait for the agent to confirm the last entries. */
+const shutdownTimeoutMs = 5000;
 
 /** The journal as an output of tee or logger. It never throws: its first failure goes to `onFailure`. */
 export class JournalFeed {
@@ -20,7 +20,7 @@ export class JournalFeed {
   readonly #onFailure: (message: string) => void;
   #flushed: Promise<void> = Promise.resolve();
   #timer?: NodeJS.Timeout;
-  #gatheredBytes = 0;
+  #pendingBytes = 0;
 
   constructor(onFailure: (message: string) => void) {
     this.#onFailure = onFailure;
@@ -36,11 +36,11 @@ export class JournalFeed {
     }
   }
 
-  /** Sees that the entries from this much input leave soon. Resolves when there is room for more. */
+  /** Schedules a flush of the entries added. Resolves when more may be added, which gives backpressure. */
   added(inputBytes: number): Promise<void> {
-    this.#gatheredBytes += inputBytes;
-    if (this.#gatheredBytes >= gatherBytes) this.#flush();
-    else this.#timer ??= setTimeout(() => this.#flush(), gatherMs);
+    this.#pendingBytes += inputBytes;
+    if (this.#pendingBytes >= batchBytes) this.#flush();
+    else this.#timer ??= setTimeout(() => this.#flush(), batchDelayMs);
     return this.#flushed;
   }
 
@@ -50,18 +50,18 @@ export class JournalFeed {
     await this.writer?.close().catch((error) => this.#fail(error));
   }
 
-  /** As `close`, for a process that must end soon whatever the agent does. */
-  async closeSoon(): Promise<void> {
+  /** As `close`, with a timeout. */
+  async closeWithTimeout(): Promise<void> {
     const closed = new AbortController();
     void this.close().then(() => closed.abort());
-    await pause(lastAnswerMs, closed.signal);
+    await pause(shutdownTimeoutMs, closed.signal);
     if (!closed.signal.aborted) this.#fail("the agent has not confirmed the last entries; see 'waxlog status'");
   }
 
   #flush(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    this.#gatheredBytes = 0;
+    this.#pendingBytes = 0;
     if (this.writer) this.#flushed = this.writer.flush().catch((error) => this.#fail(error));
   }
 

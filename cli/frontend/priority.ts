@@ -1,6 +1,6 @@
 import { facilityNumbers, priorityNames } from '../../lib/formats/priority.ts';
 import { usageError } from '../../lib/os/options.ts';
-import { shown } from './stdio.ts';
+import { quoteArgument } from './messages.ts';
 
 export interface Priority {
   readonly level: number;
@@ -12,7 +12,7 @@ const levels = new Map<string, number>([
   ['panic', 0],
   ['error', 3],
   ['warn', 4],
-  // The C library's table has this marker too, and logger keeps only its low bits.
+  // INTERNAL_NOPRI in syslog.h. logger keeps only its low three bits.
   ['none', 16],
 ]);
 
@@ -31,11 +31,14 @@ export function parsePriority(text: string): Priority {
   const dot = text.indexOf('.');
   const levelWord = text.slice(dot + 1);
   const level = lookUp(levelWord, levels);
-  if (level === undefined) throw usageError(`unknown priority ${shown(levelWord)}: use ${priorityNames.join(', ')}`);
+  if (level === undefined)
+    throw usageError(`unknown priority ${quoteArgument(levelWord)}: use ${priorityNames.join(', ')}`);
   if (dot < 0) return { level: level % 8 };
   const code = lookUp(text.slice(0, dot), facilityCodes);
   if (code === undefined) {
-    throw usageError(`unknown facility ${shown(text.slice(0, dot))}: use a name such as user, daemon or local0`);
+    throw usageError(
+      `unknown facility ${quoteArgument(text.slice(0, dot))}: use a name such as user, daemon or local0`,
+    );
   }
   // Only the kernel may log as kern, so that becomes user.
   return { level: level % 8, facility: code / 8 || 1 };

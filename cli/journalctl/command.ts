@@ -11,7 +11,7 @@ import {
   upkeepOptionSpecs,
 } from './option-specs.ts';
 import { outputModeList, outputOptionSpecs, readOutputOptions } from './output/options.ts';
-import { refusedOptionSpecs, refuseSenseless } from './option-checks.ts';
+import { unsupportedOptionSpecs, checkOptions } from './option-checks.ts';
 import { runSealAction, sealAction, sealErrorStatus, sealOptionSpecs } from './seal/command.ts';
 import { facilityList } from '../../lib/selection/levels.ts';
 import { readSelection } from '../../lib/selection/selection.ts';
@@ -32,7 +32,7 @@ alternatives, and + separates alternative groups. A path stands for an executabl
     ...catalogOptionSpecs,
     ...upkeepOptionSpecs,
     ...sealOptionSpecs,
-    ...refusedOptionSpecs,
+    ...unsupportedOptionSpecs,
   ],
   examples: [
     'waxlog journalctl -u nginx -p err --since yesterday',
@@ -45,7 +45,7 @@ alternatives, and + separates alternative groups. A path stands for an executabl
 };
 
 async function run(parsed: Arguments): Promise<number> {
-  refuseSenseless(parsed);
+  checkOptions(parsed);
   if (sealAction(parsed)) return runSealAction(parsed);
   const output = readOutputOptions(parsed);
   if (output.listModes) return printText(output, outputModeList);

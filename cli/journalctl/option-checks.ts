@@ -9,8 +9,8 @@ const reasons = new Map([
   ['smart-relinquish-var', noVolatileJournal],
 ]);
 
-/** Known, so that each gets its reason rather than "unknown option". */
-export const refusedOptionSpecs: readonly OptionSpec[] = [...reasons.keys()].map((name) =>
+/** journalctl's options that waxlog lacks. They are parsed so that the error can say why. */
+export const unsupportedOptionSpecs: readonly OptionSpec[] = [...reasons.keys()].map((name) =>
   name === 'image' ? { name, value: 'IMAGE' } : { name },
 );
 
@@ -19,7 +19,7 @@ const exclusiveGroups = [
   ['machine', 'local'],
 ];
 
-export function refuseSenseless(parsed: Arguments): void {
+export function checkOptions(parsed: Arguments): void {
   for (const [name, reason] of reasons) {
     if (hasOption(parsed, name)) throw new WaxlogError('usage', `--${name} is not supported: ${reason}`);
   }

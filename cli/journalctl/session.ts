@@ -16,7 +16,7 @@ export async function withReader<T>(parsed: Arguments, use: (reader: JournalRead
   const reader = await openReader(parsed);
   try {
     const result = await use(reader);
-    if (reader.shortfall) throw new WaxlogError('corrupt', reader.shortfall);
+    if (reader.incompleteReason) throw new WaxlogError('corrupt', reader.incompleteReason);
     return result;
   } finally {
     await reader.close();

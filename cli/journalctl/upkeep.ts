@@ -25,7 +25,7 @@ export async function runUpkeep(parsed: Arguments): Promise<number> {
   return 0;
 }
 
-/** `-u nginx --vacuum-time=1d` reads as if it spared other units. Across a fleet, that mistake costs too much. */
+/** Refuses filters: `-u nginx --vacuum-time=1d` looks as if it spared other units, but would delete them too. */
 function refuseNarrowing(parsed: Arguments): void {
   const offline = ['directory', 'file', 'root'].find((name) => hasOption(parsed, name));
   if (offline) throw usageError(`--${offline} only reads; for upkeep, start the collector and leave --${offline} out`);

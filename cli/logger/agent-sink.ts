@@ -3,7 +3,7 @@ import type { Bytes } from '../../lib/base/bytes.ts';
 import { type Field, textField } from '../../lib/formats/entry.ts';
 import type { Template } from '../../lib/formats/frame/frame.ts';
 import { lineBreakField } from '../../lib/formats/lines.ts';
-import { warn } from '../frontend/stdio.ts';
+import { warn } from '../frontend/messages.ts';
 import { JournalFeed } from '../frontend/journal-feed.ts';
 import { echo, type Formatter, loadFormatter, tagWithId } from './format.ts';
 import type { Message } from './messages.ts';
@@ -18,15 +18,15 @@ export async function openFeed({ socketErrors }: Settings, transport: Transport)
   return feed;
 }
 
-/** Gives the agent the fields that journald would make of the original's datagram. */
+/** Gives the agent the fields that journald would make of the datagram from util-linux's logger. */
 export class AgentSink implements Sink {
   readonly #feed: JournalFeed;
-  readonly #acts: boolean;
+  readonly #sends: boolean;
   readonly #fields: readonly Field[];
   readonly #echoFormat?: Formatter;
   readonly #templates = new Map<number, Template>();
 
-  /** Gives nothing if there is no agent, unless told to carry on quietly. */
+  /** Undefined if there is no agent, unless --socket-errors=off was given. */
   static async open(settings: Settings): Promise<AgentSink | undefined> {
     const fields = [...senderFields(settings), ...(await rfc5424Fields(settings))];
     const format = settings.echoes ? await loadFormatter(settings) : undefined;
@@ -34,9 +34,9 @@ export class AgentSink implements Sink {
     return feed.writer || settings.socketErrors === 'off' ? new AgentSink(feed, settings, fields, format) : undefined;
   }
 
-  private constructor(feed: JournalFeed, { acts }: Settings, fields: readonly Field[], echoFormat?: Formatter) {
+  private constructor(feed: JournalFeed, { sends }: Settings, fields: readonly Field[], echoFormat?: Formatter) {
     this.#feed = feed;
-    this.#acts = acts;
+    this.#sends = sends;
     this.#fields = fields;
     this.#echoFormat = echoFormat;
   }
@@ -44,7 +44,7 @@ export class AgentSink implements Sink {
   async log(messages: readonly Message[]): Promise<void> {
     const time = `${bsdTime()} ` as Bytes;
     let bytes = 0;
-    for (const message of this.#acts ? messages : []) {
+    for (const message of this.#sends ? messages : []) {
       this.#feed.writer?.addValues(this.#templateFor(message), [time, message.text]);
       bytes += time.length + message.text.length;
     }
@@ -56,8 +56,8 @@ export class AgentSink implements Sink {
     return this.#feed.writer ? 0 : 1;
   }
 
-  closeSoon(): Promise<void> {
-    return this.#feed.closeSoon();
+  closeWithTimeout(): Promise<void> {
+    return this.#feed.closeWithTimeout();
   }
 
   #templateFor({ priority, continues }: Message): Template {

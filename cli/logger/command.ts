@@ -1,5 +1,6 @@
 import type { Command } from '../command.ts';
-import { leaveModesAloneAtExit, warn } from '../frontend/stdio.ts';
+import { warn } from '../frontend/messages.ts';
+import { keepStdioModesAtExit } from '../frontend/stdio.ts';
 import { hasOption } from '../../lib/os/options.ts';
 import { AgentSink } from './agent-sink.ts';
 import { logEntry } from './journald.ts';
@@ -50,7 +51,7 @@ agent's spool. With -u or -n, speak syslog to another daemon instead.`,
   ],
   takesBytes: true,
   async run(parsed) {
-    leaveModesAloneAtExit();
+    keepStdioModesAtExit();
     const settings = readSettings(parsed);
     const { file, words, journaldFile } = settings;
     const input = openInput(file);
@@ -67,6 +68,6 @@ agent's spool. With -u or -n, speak syslog to another daemon instead.`,
 };
 
 async function openSink(settings: Settings): Promise<Sink | undefined> {
-  if (!settings.speaksSyslog) return AgentSink.open(settings);
+  if (!settings.usesSyslog) return AgentSink.open(settings);
   return (await import('./syslog-sink.ts')).SyslogSink.open(settings);
 }

@@ -4,7 +4,8 @@ import { once } from 'node:events';
 import { closeSync, existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts';
-import { shown, writeAll } from '../frontend/stdio.ts';
+import { quoteArgument } from '../frontend/messages.ts';
+import { writeAll } from '../frontend/stdio.ts';
 import { usageError } from '../../lib/os/options.ts';
 import type { Settings } from './settings.ts';
 
@@ -43,7 +44,7 @@ async function openUnix(path: Bytes, type: SocketType): Promise<Connection> {
 async function openUdp(host: string, port: number): Promise<Connection> {
   const { address, family } = await lookup(host);
   const socket = createSocket(family === 6 ? 'udp6' : 'udp4').unref();
-  // A refusal that comes back later concerns a datagram that has already gone.
+  // A later ECONNREFUSED concerns a datagram that has already been sent.
   socket.on('error', () => undefined).connect(port, address);
   await once(socket, 'connect');
   return { type: 'datagram', send: (data) => sent((done) => socket.send(data, done)), close: () => socket.close() };
@@ -63,7 +64,7 @@ function sent(send: (done: (error?: Error | null) => void) => void): Promise<voi
 function portNumber(port: string, type: SocketType): number {
   const number = /^\d+$/.test(port) ? Number(port) : servicePort(port, type === 'datagram' ? 'udp' : 'tcp');
   if (number >= 1 && number <= 65_535) return number;
-  throw usageError(`--port takes a number from 1 to 65535 or a name in ${servicesPath}, not ${shown(port)}`);
+  throw usageError(`--port takes a number from 1 to 65535 or a name in ${servicesPath}, not ${quoteArgument(port)}`);
 }
 
 function servicePort(wanted: string, protocol: string): number {

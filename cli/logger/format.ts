@@ -19,7 +19,7 @@ export async function loadFormatter(settings: Settings): Promise<Formatter> {
 
 function bsdHeader(settings: Settings): () => string {
   const host = settings.format === 'rfc3164' ? `${bytesFromText(hostname().split('.')[0]!)} ` : '';
-  // For RFC 3164 the original keeps this much of a tag.
+  // For RFC 3164 util-linux's logger keeps this much of a tag.
   const tag = settings.format === 'rfc3164' ? settings.tag.slice(0, 200) : settings.tag;
   return () => `${bsdTime()} ${host}${tagWithId(tag, settings.id)}: `;
 }

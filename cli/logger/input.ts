@@ -1,9 +1,10 @@
 import { openSync } from 'node:fs';
 import { type Bytes, bytesFromBuffer, bytesToBuffer } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { readChunks, reasonOf, shown, warn } from '../frontend/stdio.ts';
-import { endingSignals, finishOnSignals } from '../frontend/signals.ts';
-import { MessageCutter } from './messages.ts';
+import { quoteArgument, strerror, warn } from '../frontend/messages.ts';
+import { readChunks } from '../frontend/stdio.ts';
+import { fatalSignals, finishOnSignals } from '../frontend/signals.ts';
+import { MessageSplitter } from './messages.ts';
 import type { Settings } from './settings.ts';
 import type { Sink } from './sink.ts';
 
@@ -13,9 +14,9 @@ export type Input = AsyncIterable<Bytes>;
 export function openInput(path: Bytes | undefined): Input {
   if (path === undefined) return readInput(0, 'standard input');
   try {
-    return readInput(openSync(bytesToBuffer(path), 'r'), shown(path));
+    return readInput(openSync(bytesToBuffer(path), 'r'), quoteArgument(path));
   } catch (error) {
-    throw new WaxlogError('failed', `cannot open ${shown(path)}: ${reasonOf(error)}`);
+    throw new WaxlogError('failed', `cannot open ${quoteArgument(path)}: ${strerror(error)}`);
   }
 }
 
@@ -31,23 +32,23 @@ async function* readInput(descriptor: number, name: string): Input {
       yield text;
     }
   } catch (error) {
-    throw new WaxlogError('failed', `cannot read ${name}: ${reasonOf(error)}`);
+    throw new WaxlogError('failed', `cannot read ${name}: ${strerror(error)}`);
   }
 }
 
 /** Resolves to the exit status. What was read before an error or a signal is still logged. */
 export async function logInput(input: Input, sink: Sink, settings: Settings): Promise<number> {
-  const cutter = new MessageCutter(settings);
-  const signalled = finishOnSignals(endingSignals, async () => {
-    if (!sink.closeSoon) return;
-    void sink.log(cutter.end());
-    await sink.closeSoon();
+  const splitter = new MessageSplitter(settings);
+  const signalled = finishOnSignals(fatalSignals, async () => {
+    if (!sink.closeWithTimeout) return;
+    void sink.log(splitter.end());
+    await sink.closeWithTimeout();
   });
   let status: number;
   try {
-    for await (const chunk of input) await (signalled() ?? sink.log(cutter.push(chunk)));
+    for await (const chunk of input) await (signalled() ?? sink.log(splitter.push(chunk)));
   } finally {
-    await sink.log(cutter.end());
+    await sink.log(splitter.end());
     status = await sink.close();
   }
   return signalled() ?? status;

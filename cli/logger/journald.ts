@@ -2,7 +2,7 @@ import { type Bytes, bytesToText, sliceBytes } from '../../lib/base/bytes.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { quote, WaxlogError } from '../../lib/base/error.ts';
 import { maxEntryBytes } from '../../lib/base/limits.ts';
-import { warn } from '../frontend/stdio.ts';
+import { warn } from '../frontend/messages.ts';
 import { openFeed } from './agent-sink.ts';
 import { echo } from './format.ts';
 import type { Input } from './input.ts';
@@ -15,7 +15,7 @@ const messagePrefix = 'MESSAGE=';
 export async function logEntry(input: Input, settings: Settings): Promise<number> {
   const lines = joinMessages(await readEntryLines(input));
   if (settings.echoes) await echo(lines);
-  if (!settings.acts) return 0;
+  if (!settings.sends) return 0;
   const fields = entryFields(lines);
   const feed = await openFeed(settings, 'journal');
   feed.writer?.add(fields);

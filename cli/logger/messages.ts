@@ -10,16 +10,16 @@ export interface Message {
   readonly isTruncated?: boolean;
 }
 
-type Rules = Pick<Settings, 'priority' | 'maxMessageBytes' | 'speaksSyslog' | 'skipsEmpty' | 'readsPrefix'>;
+type Rules = Pick<Settings, 'priority' | 'maxMessageBytes' | 'usesSyslog' | 'skipsEmpty' | 'readsPrefix'>;
 
 /** local7.debug. */
 const maxPriority = 191;
 const prefixPattern = /<(\d{0,16})>/y;
-/** A prefix and a CRLF: this much past a full message settles where it ends. */
+/** Room for a `<N>` prefix and a CRLF. With this much input past the size limit, the end of a message is known. */
 const lookAheadBytes = 20;
 
 /** Joins words with spaces, into as many messages as the size limit calls for. */
-export function wordMessages(words: readonly Bytes[], { priority, maxMessageBytes, speaksSyslog }: Rules): Message[] {
+export function wordMessages(words: readonly Bytes[], { priority, maxMessageBytes, usesSyslog }: Rules): Message[] {
   const messages: Message[] = [];
   let text = emptyBytes;
   for (const word of words) {
@@ -28,7 +28,7 @@ export function wordMessages(words: readonly Bytes[], { priority, maxMessageByte
       text = emptyBytes;
     }
     if (word.length <= maxMessageBytes) text = text === '' ? word : (`${text} ${word}` as Bytes);
-    else if (speaksSyslog) {
+    else if (usesSyslog) {
       messages.push({ text: sliceBytes(word, 0, maxMessageBytes), priority, continues: false, isTruncated: true });
     } else {
       for (let at = 0, end = maxMessageBytes; at < word.length; at = end, end += maxMessageBytes) {
@@ -39,8 +39,8 @@ export function wordMessages(words: readonly Bytes[], { priority, maxMessageByte
   return text === '' ? messages : [...messages, { text, priority, continues: false }];
 }
 
-/** Cuts input into messages. For syslog it follows the original; for the agent, a CRLF ends a line as an LF does. */
-export class MessageCutter {
+/** Splits input into messages. For syslog it does as util-linux does; for the agent, a CRLF ends a line as an LF does. */
+export class MessageSplitter {
   readonly #rules: Rules;
   #priority: number;
   #unfinished = emptyBytes;
@@ -57,10 +57,10 @@ export class MessageCutter {
     for (let end = chunk.indexOf('\n'); end >= 0; start = end + 1, end = chunk.indexOf('\n', start)) {
       const line = (this.#unfinished + chunk.slice(start, end)) as Bytes;
       this.#unfinished = emptyBytes;
-      this.#cutLine(!this.#rules.speaksSyslog && line.endsWith('\r') ? sliceBytes(line, 0, -1) : line, messages);
+      this.#splitLine(!this.#rules.usesSyslog && line.endsWith('\r') ? sliceBytes(line, 0, -1) : line, messages);
     }
     let rest = (this.#unfinished + chunk.slice(start)) as Bytes;
-    while (rest.length > this.#rules.maxMessageBytes + lookAheadBytes) rest = this.#cutOne(rest, messages);
+    while (rest.length > this.#rules.maxMessageBytes + lookAheadBytes) rest = this.#takeMessage(rest, messages);
     this.#unfinished = rest;
     return messages;
   }
@@ -68,27 +68,27 @@ export class MessageCutter {
   /** Hands over an unfinished last line. */
   end(): Message[] {
     const messages: Message[] = [];
-    if (this.#unfinished !== '') this.#cutLine(this.#unfinished, messages);
+    if (this.#unfinished !== '') this.#splitLine(this.#unfinished, messages);
     this.#unfinished = emptyBytes;
     return messages;
   }
 
-  #cutLine(line: Bytes, messages: Message[]): void {
-    do line = this.#cutOne(line, messages);
+  #splitLine(line: Bytes, messages: Message[]): void {
+    do line = this.#takeMessage(line, messages);
     while (line !== '');
   }
 
   /** Returns what is left of the line. */
-  #cutOne(line: Bytes, messages: Message[]): Bytes {
-    const { readsPrefix, speaksSyslog, maxMessageBytes, skipsEmpty } = this.#rules;
-    const start = readsPrefix && (speaksSyslog || !this.#isMidLine) ? this.#readPrefix(line) : 0;
+  #takeMessage(line: Bytes, messages: Message[]): Bytes {
+    const { readsPrefix, usesSyslog, maxMessageBytes, skipsEmpty } = this.#rules;
+    const start = readsPrefix && (usesSyslog || !this.#isMidLine) ? this.#readPrefix(line) : 0;
     const text = sliceBytes(line, start, start + maxMessageBytes);
     this.#isMidLine = start + maxMessageBytes < line.length;
     if (text !== '' || !skipsEmpty) messages.push({ text, priority: this.#priority, continues: this.#isMidLine });
     return sliceBytes(line, start + maxMessageBytes);
   }
 
-  /** Returns the prefix's length. As in the original, a line without one keeps the priority of the line before. */
+  /** Returns the prefix's length. As in util-linux, a line without one keeps the priority of the line before. */
   #readPrefix(line: Bytes): number {
     if (!line.startsWith('<')) return 0;
     prefixPattern.lastIndex = 0;

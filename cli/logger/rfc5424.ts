@@ -6,11 +6,11 @@ import { formatElements } from './structured-data.ts';
 import { isoTime } from './time.ts';
 
 /** Makes what lies between the priority and the message. */
-export async function loadHeader({ without, tag, id, messageId, elements }: Settings): Promise<() => string> {
-  const hasTime = !without.includes('notime');
-  const hasQuality = hasTime && !without.includes('notq') && !elements.some(({ id }) => id === 'timeQuality');
+export async function loadHeader({ omittedParts, tag, id, messageId, elements }: Settings): Promise<() => string> {
+  const hasTime = !omittedParts.includes('notime');
+  const hasQuality = hasTime && !omittedParts.includes('notq') && !elements.some(({ id }) => id === 'timeQuality');
   const clock = hasQuality ? await import('../../lib/os/clock-sync.ts') : undefined;
-  const host = without.includes('nohost') ? '-' : bytesFromText(hostname());
+  const host = omittedParts.includes('nohost') ? '-' : bytesFromText(hostname());
   const given = formatElements(elements);
   return () => {
     const data = (clock ? timeQuality(clock.maxClockErrorUs()) : '') + given;
@@ -22,5 +22,3 @@ function timeQuality(maxErrorUs: number | undefined): string {
   const sync = maxErrorUs === undefined ? 'isSynced="0"' : `isSynced="1" syncAccuracy="${maxErrorUs}"`;
   return `[timeQuality tzKnown="1" ${sync}]`;
 }
-
-/** Such as `2026-03-03T08:15:02.120000+05:30`. */

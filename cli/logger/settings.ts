@@ -1,12 +1,12 @@
 import { userInfo } from 'node:os';
 import { type Bytes, bytesFromText } from '../../lib/base/bytes.ts';
 import { kibibyte, maxLineBytes } from '../../lib/base/limits.ts';
-import { shown, warn } from '../frontend/stdio.ts';
+import { quoteArgument, warn } from '../frontend/messages.ts';
 import { parsePriority } from '../frontend/priority.ts';
 import { type Arguments, hasOption, type Option, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { type Element, readElements } from './structured-data.ts';
 
-/** RFC 3164's limit, and so the original's default. */
+/** RFC 3164's limit, and so util-linux's default. */
 const syslogMessageBytes = kibibyte;
 /** RFC 5424's limit on APP-NAME. */
 const maxAppNameBytes = 48;
@@ -27,9 +27,10 @@ export interface Settings {
   readonly skipsEmpty: boolean;
   readonly readsPrefix: boolean;
   readonly echoes: boolean;
-  readonly acts: boolean;
-  /** To a socket or a server, rather than the agent. */
-  readonly speaksSyslog: boolean;
+  /** False with --no-act. */
+  readonly sends: boolean;
+  /** With -u or -n: messages go to a syslog socket or server, and not to the agent. */
+  readonly usesSyslog: boolean;
   readonly socket?: Bytes;
   readonly server?: Bytes;
   readonly port?: string;
@@ -38,7 +39,7 @@ export interface Settings {
   readonly socketErrors: 'on' | 'off' | 'auto';
   readonly format: 'local' | 'rfc3164' | 'rfc5424';
   /** The parts of an RFC 5424 header to leave out. */
-  readonly without: readonly string[];
+  readonly omittedParts: readonly string[];
   readonly countsOctets: boolean;
 }
 
@@ -50,7 +51,7 @@ export function readSettings(parsed: Arguments): Settings {
   const socket = value('socket');
   const server = value('server');
   const size = value('size');
-  const speaksSyslog = socket !== undefined || server !== undefined;
+  const usesSyslog = socket !== undefined || server !== undefined;
   const protocol = lastOf('udp', 'tcp')?.name;
   return checked({
     words: parsed.operands as Bytes[],
@@ -61,19 +62,19 @@ export function readSettings(parsed: Arguments): Settings {
     id: parseId(lastOf('id', '=i')),
     messageId: value('msgid'),
     elements: readElements(parsed.options),
-    maxMessageBytes: size !== undefined ? parseSize(size) : speaksSyslog ? syslogMessageBytes : maxLineBytes,
+    maxMessageBytes: size !== undefined ? parseSize(size) : usesSyslog ? syslogMessageBytes : maxLineBytes,
     skipsEmpty: hasOption(parsed, 'skip-empty'),
     readsPrefix: hasOption(parsed, 'prio-prefix'),
     echoes: hasOption(parsed, 'stderr'),
-    acts: !hasOption(parsed, 'no-act'),
-    speaksSyslog,
+    sends: !hasOption(parsed, 'no-act'),
+    usesSyslog,
     socket,
     server,
     port: value('port'),
     socketTypes: protocol ? [protocol === 'udp' ? 'datagram' : 'stream'] : ['datagram', 'stream'],
     socketErrors: parseSocketErrors(value('socket-errors') ?? 'auto'),
     format: (lastOf('rfc3164', 'rfc5424')?.name ?? (server === undefined ? 'local' : 'rfc5424')) as Settings['format'],
-    without: optionValues(parsed, 'rfc5424').flatMap(parseWithout),
+    omittedParts: optionValues(parsed, 'rfc5424').flatMap(parseWithout),
     countsOctets: hasOption(parsed, 'octet-count'),
   });
 }
@@ -81,7 +82,7 @@ export function readSettings(parsed: Arguments): Settings {
 function checked(settings: Settings): Settings {
   if (settings.messageId?.includes(' ')) throw usageError('--msgid cannot contain a space');
   if (settings.format === 'rfc5424' && settings.tag.length > maxAppNameBytes) {
-    throw usageError(`the tag ${shown(settings.tag)} is over RFC 5424's limit of ${maxAppNameBytes} bytes`);
+    throw usageError(`the tag ${quoteArgument(settings.tag)} is over RFC 5424's limit of ${maxAppNameBytes} bytes`);
   }
   return settings;
 }
@@ -98,7 +99,8 @@ function userName(): Bytes {
 function parseId(option: Option | undefined): number | undefined {
   if (option?.value === undefined) return option && process.pid;
   const id = Number(/^=?\s*\+?(\d+)$/.exec(option.value)?.[1]);
-  if (!(id <= maxProcessId)) throw usageError(`--id takes a number up to ${maxProcessId}, not ${shown(option.value)}`);
+  if (!(id <= maxProcessId))
+    throw usageError(`--id takes a number up to ${maxProcessId}, not ${quoteArgument(option.value)}`);
   return id || undefined;
 }
 
@@ -108,20 +110,20 @@ function parseSize(text: string): number {
   const count = Number(digits.replace(/^0(?=\d+$)/, '0o'));
   const power = unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0;
   const bytes = Math.floor(count * (suffix?.length === 1 ? 1000 : 1024) ** power);
-  if (!(bytes >= 1)) throw usageError(`--size takes a number of bytes such as 2048 or 4K, not ${shown(text)}`);
+  if (!(bytes >= 1)) throw usageError(`--size takes a number of bytes such as 2048 or 4K, not ${quoteArgument(text)}`);
   return Math.min(bytes, maxLineBytes);
 }
 
 function parseSocketErrors(word: string): Settings['socketErrors'] {
   if (word === 'on' || word === 'off' || word === 'auto') return word;
-  warn('logger', `--socket-errors takes on, off or auto, not ${shown(word)}; using auto`);
+  warn('logger', `--socket-errors takes on, off or auto, not ${quoteArgument(word)}; using auto`);
   return 'auto';
 }
 
 function parseWithout(list: string): string[] {
   const words = list.split(',').filter(Boolean);
   for (const word of words.filter((word) => !['notq', 'notime', 'nohost'].includes(word))) {
-    warn('logger', `--rfc5424 takes notq, notime and nohost; ignoring ${shown(word)}`);
+    warn('logger', `--rfc5424 takes notq, notime and nohost; ignoring ${quoteArgument(word)}`);
   }
   return words;
 }

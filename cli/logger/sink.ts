@@ -6,6 +6,6 @@ export interface Sink {
   log(messages: readonly Message[]): Promise<void>;
   /** Resolves to the exit status. */
   close(): Promise<number>;
-  /** As `close`, for a process that was told to end. Absent where nothing is held back. */
-  closeSoon?(): Promise<void>;
+  /** As `close`, after a signal. Absent if the sink buffers nothing. */
+  closeWithTimeout?(): Promise<void>;
 }

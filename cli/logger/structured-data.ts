@@ -1,4 +1,4 @@
-import { shown } from '../frontend/stdio.ts';
+import { quoteArgument } from '../frontend/messages.ts';
 import { type Option, usageError } from '../../lib/os/options.ts';
 
 /** An element of RFC 5424 structured data. */
@@ -17,7 +17,9 @@ export function readElements(options: readonly Option[]): Element[] {
     if (name === 'sd-id') elements.push({ id: checkId(value, elements), parameters: [] });
     if (name !== 'sd-param') continue;
     if (!parameterPattern.test(value)) {
-      throw usageError(`--sd-param takes KEY="VALUE", with \\ before any ", \\ or ] in VALUE, not ${shown(value)}`);
+      throw usageError(
+        `--sd-param takes KEY="VALUE", with \\ before any ", \\ or ] in VALUE, not ${quoteArgument(value)}`,
+      );
     }
     if (elements.length === 0) throw usageError('--sd-param needs an --sd-id before it');
     elements.at(-1)!.parameters.push(value);
@@ -26,12 +28,13 @@ export function readElements(options: readonly Option[]): Element[] {
 }
 
 function checkId(id: string, earlier: readonly Element[]): string {
-  if (!idPattern.test(id)) throw usageError(`--sd-id takes NAME@NUMBER, timeQuality, origin or meta, not ${shown(id)}`);
-  if (earlier.some((element) => element.id === id)) throw usageError(`--sd-id ${shown(id)} is given twice`);
+  if (!idPattern.test(id))
+    throw usageError(`--sd-id takes NAME@NUMBER, timeQuality, origin or meta, not ${quoteArgument(id)}`);
+  if (earlier.some((element) => element.id === id)) throw usageError(`--sd-id ${quoteArgument(id)} is given twice`);
   return id;
 }
 
-/** An element without parameters is left out, as the original does. */
+/** An element without parameters is left out, as in util-linux. */
 export function formatElements(elements: readonly Element[]): string {
   return elements.map(({ id, parameters }) => (parameters[0] ? `[${id} ${parameters.join(' ')}]` : '')).join('');
 }

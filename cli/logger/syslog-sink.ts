@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { type Bytes, bytesToBuffer, sliceBytes } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { reasonOf, shown, warn } from '../frontend/stdio.ts';
+import { quoteArgument, strerror, warn } from '../frontend/messages.ts';
 import { type Connection, openConnection } from './connections.ts';
 import { echo, type Formatter, loadFormatter } from './format.ts';
 import type { Message } from './messages.ts';
 import type { Settings } from './settings.ts';
 import type { Sink } from './sink.ts';
 
-/** Speaks syslog, with the original's bytes and exit status. Where the original drops text silently, it warns. */
+/** Sends syslog with the bytes and exit status of util-linux's logger, but warns where that drops text silently. */
 export class SyslogSink implements Sink {
   readonly #settings: Settings;
   readonly #format: Formatter;
@@ -27,13 +27,13 @@ export class SyslogSink implements Sink {
   }
 
   async log(messages: readonly Message[]): Promise<void> {
-    const { acts, echoes, maxMessageBytes } = this.#settings;
+    const { sends, echoes, maxMessageBytes } = this.#settings;
     for (const message of messages) {
       const nul = message.text.indexOf('\0');
       if (nul >= 0) this.#warnOnce('a message was cut at a NUL byte; the agent would take it whole');
       if (message.isTruncated) this.#warnOnce(`an argument was cut to ${maxMessageBytes} bytes; raise --size`);
       const line = this.#format(nul < 0 ? message : { ...message, text: sliceBytes(message.text, 0, nul) });
-      if (acts) await this.#send(line);
+      if (sends) await this.#send(line);
       if (echoes) await echo([line]);
     }
   }
@@ -53,7 +53,7 @@ export class SyslogSink implements Sink {
     await this.#reconnect();
     await this.#connection
       ?.send(this.#framed(line))
-      .catch((error) => warn('logger', `a message was not sent: ${reasonOf(error)}`));
+      .catch((error) => warn('logger', `a message was not sent: ${strerror(error)}`));
   }
 
   #framed(line: Bytes): Buffer {
@@ -71,7 +71,10 @@ export class SyslogSink implements Sink {
       if (error instanceof WaxlogError) throw error;
       if (server === undefined && isQuietAbout(error, this.#settings)) return;
       const remedy = server === undefined ? 'check --socket' : 'check --server and --port';
-      throw new WaxlogError('unavailable', `cannot reach ${shown(server ?? socket!)}: ${reasonOf(error)}; ${remedy}`);
+      throw new WaxlogError(
+        'unavailable',
+        `cannot reach ${quoteArgument(server ?? socket!)}: ${strerror(error)}; ${remedy}`,
+      );
     }
   }
 
@@ -81,8 +84,8 @@ export class SyslogSink implements Sink {
   }
 }
 
-/** Without systemd a syslog socket may be missing during boot, so there `auto` passes over it. */
-function isQuietAbout(error: unknown, { socketErrors, acts, echoes }: Settings): boolean {
+/** Without systemd a syslog socket may be missing during boot, so there `auto` ignores the error. */
+function isQuietAbout(error: unknown, { socketErrors, sends, echoes }: Settings): boolean {
   if ((error as NodeJS.ErrnoException).syscall !== 'connect') return false;
-  return socketErrors === 'off' || (socketErrors === 'auto' && acts && !echoes && !existsSync('/run/systemd/system'));
+  return socketErrors === 'off' || (socketErrors === 'auto' && sends && !echoes && !existsSync('/run/systemd/system'));
 }

@@ -2,7 +2,7 @@ import { localZone, type TimeZone } from '../../lib/os/time-zone.ts';
 
 let zone: TimeZone | undefined;
 
-/** Date misreads a TZ that is a rule, such as `CET-1CEST,M3.5.0,M10.5.0`, but starts far sooner than our own reader. */
+/** Date starts far sooner than `localZone`, but misreads a TZ that is a rule, such as `CET-1CEST,M3.5.0,M10.5.0`. */
 function eastMinutesAt(timeMs: number): number {
   if (!/\d/.test(process.env.TZ ?? '')) return -new Date(timeMs).getTimezoneOffset();
   return Math.trunc((zone ??= localZone())(timeMs / 1000).offsetSeconds / 60);

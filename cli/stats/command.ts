@@ -9,12 +9,13 @@ import type { Command } from '../command.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from '../journalctl/option-specs.ts';
 import { openTerminal } from '../journalctl/output/terminal.ts';
 import { localZone, utcZone } from '../../lib/os/time-zone.ts';
-import { refuseSenseless } from '../journalctl/option-checks.ts';
+import { checkOptions } from '../journalctl/option-checks.ts';
 import { readSelection } from '../../lib/selection/selection.ts';
 import { withTextOptions } from '../journalctl/text-options.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { drawStats } from './draw.ts';
-import { gatherStats } from './count.ts';
+import { readOutputMode } from '../listing.ts';
+import { countEntries } from './count.ts';
 import { statsJson } from './json.ts';
 
 /** About a screenful. */
@@ -42,9 +43,8 @@ or both. With neither --by nor --every, it counts over time and chooses the span
 };
 
 async function run(parsed: Arguments): Promise<number> {
-  refuseSenseless(parsed);
-  const mode = optionValue(parsed, 'output') ?? 'text';
-  if (mode !== 'text' && mode !== 'json') throw usageError(`--output takes text or json, not ${quote(mode)}`);
+  checkOptions(parsed);
+  const mode = readOutputMode(parsed);
   const selection = readSelection(parsed, nowUs());
   const zone = hasOption(parsed, 'utc') ? utcZone : localZone();
   const { offsetSeconds } = zone(Math.floor((selection.sinceUs ?? selection.untilUs ?? nowUs()) / secondUs));
@@ -53,7 +53,7 @@ async function run(parsed: Arguments): Promise<number> {
     top: readTop(parsed),
     histogram: readHistogram(parsed, localOriginUs(offsetSeconds)),
   };
-  const stats = await gatherStats(parsed, selection, counting);
+  const stats = await countEntries(parsed, selection, counting);
   const terminal = await openTerminal({ pager: false, pagerEnd: false }, { follow: false });
   const text = mode === 'json' ? statsJson(stats, counting) : drawStats(stats, counting, zone, terminal);
   await terminal.write(bytesFromText(text));

@@ -7,30 +7,31 @@ import { statsFromWire, statsQueryToWire } from '../../lib/rpc/stats-wire.ts';
 import { patiently, withCollector } from '../client/session.ts';
 import { resolveSelection, type Selection } from '../../lib/selection/selection.ts';
 import { withReader } from '../journalctl/session.ts';
-import { siftedQuery } from '../journalctl/show/filtered-query.ts';
+import { filteredQuery } from '../journalctl/show/filtered-query.ts';
 import { type Arguments, hasOption } from '../../lib/os/options.ts';
 
 export type Counting = Pick<StatsQuery, 'by' | 'top' | 'histogram'>;
 
-/** The collector counts, unless the entries are in files or the selection has a test that only a client can apply. */
-export function gatherStats(parsed: Arguments, selection: Selection, counting: Counting): Promise<Stats> {
+/** The collector counts, unless the entries are in files or the selection has a predicate that only a client can apply. */
+export function countEntries(parsed: Arguments, selection: Selection, counting: Counting): Promise<Stats> {
   return withReader(parsed, async (reader) => {
-    const { filter, tests } = await resolveSelection(reader, selection, false);
+    const { filter, predicates } = await resolveSelection(reader, selection, false);
     const { pattern, sinceUs, untilUs } = selection;
     const query = { filter, pattern, sinceUs, untilUs, ...counting };
-    if (tests.length === 0 && !hasOption(parsed, 'file') && !hasOption(parsed, 'directory')) return askCollector(query);
-    return countHere(siftedQuery(reader, { ...query, order: 'arrival' }, tests), query);
+    if (predicates.length === 0 && !hasOption(parsed, 'file') && !hasOption(parsed, 'directory'))
+      return countInCollector(query);
+    return countInClient(filteredQuery(reader, { ...query, order: 'arrival' }, predicates), query);
   });
 }
 
-async function askCollector(query: StatsQuery): Promise<Stats> {
+async function countInCollector(query: StatsQuery): Promise<Stats> {
   const request = statsQueryToWire(query);
   return statsFromWire(
     await withCollector((connection) => connection.call(QueryService.method.stats, request, patiently)),
   );
 }
 
-async function countHere(events: AsyncIterable<QueryEvent>, query: StatsQuery): Promise<Stats> {
+async function countInClient(events: AsyncIterable<QueryEvent>, query: StatsQuery): Promise<Stats> {
   const tally = new Tally(query);
   const warnings: string[] = [];
   for await (const event of events) {

@@ -12,7 +12,7 @@ const maxBarColumns = 50;
 const timeColumns = '2026-01-05 10:00:00'.length;
 const valuesPerBucket = 2;
 
-const grouped = (number: number): string => String(number).replace(/\B(?=(\d{3})+$)/g, ',');
+const withCommas = (number: number): string => String(number).replace(/\B(?=(\d{3})+$)/g, ',');
 const widest = (texts: readonly string[]): number => texts.reduce((width, { length }) => Math.max(width, length), 0);
 
 /** A longer run of empty buckets takes one row. */
@@ -23,7 +23,7 @@ export function drawStats(stats: Stats, counting: Counting, zone: TimeZone, scre
   if (total.entries === 0) return '-- No entries --\n';
   const zoned = (timeUs: number): string =>
     `${wallTime(timeUs, zone)} ${zone(Math.floor(timeUs / secondUs)).abbreviation}`;
-  const entries = `${grouped(total.entries)} ${total.entries === 1 ? 'entry' : 'entries'}`;
+  const entries = `${withCommas(total.entries)} ${total.entries === 1 ? 'entry' : 'entries'}`;
   const parts = [
     [`${entries} from ${zoned(total.firstUs)} to ${zoned(total.lastUs)}`],
     ...breakdowns.map((breakdown) => drawValues(breakdown, counting.by[0]!, zone, screen)),
@@ -34,14 +34,14 @@ export function drawStats(stats: Stats, counting: Counting, zone: TimeZone, scre
 
 function drawValues(breakdown: Breakdown, field: string, zone: TimeZone, screen: Appearance): string[] {
   const { values, other, missing, valueCount, partial } = breakdown;
-  const otherLabel = partial ? '(other values)' : `(${grouped(valueCount - values.length)} other)`;
+  const otherLabel = partial ? '(other values)' : `(${withCommas(valueCount - values.length)} other)`;
   const rows = [
     ...values.map(({ value, count }) => ({ label: labelOf(field, value), count, isValue: true })),
     { label: otherLabel, count: other, isValue: false },
     { label: '(not set)', count: missing, isValue: false },
   ].filter(({ count }) => count.entries > 0);
   const labelWidth = widest([field, ...rows.map(({ label }) => label)]);
-  const countWidth = widest(['COUNT', ...rows.map(({ count }) => grouped(count.entries))]);
+  const countWidth = widest(['COUNT', ...rows.map(({ count }) => withCommas(count.entries))]);
   const room = screen.columns - countWidth - 2 * timeColumns - 8;
   // Long values, such as messages, go last and are left whole.
   const isLabelLast = labelWidth > Math.max(room - minBarColumns, 24);
@@ -53,7 +53,7 @@ function drawValues(breakdown: Breakdown, field: string, zone: TimeZone, screen:
   const most = values[0]?.count.entries ?? 1;
   const lines = rows.map(({ label, count: { entries, firstUs, lastUs }, isValue }) => {
     const drawn = bar(isValue ? entries / most : 0, barWidth, screen);
-    return line(label, grouped(entries), drawn, wallTime(firstUs, zone), wallTime(lastUs, zone));
+    return line(label, withCommas(entries), drawn, wallTime(firstUs, zone), wallTime(lastUs, zone));
   });
   const note = `${field} has values too many or too long to tell apart; a frequent one may be among the others.`;
   const heading = line(field, 'COUNT', ' '.repeat(barWidth), 'FIRST', 'LAST');
@@ -75,16 +75,16 @@ function drawHistogram(stats: Stats, { by, histogram }: Counting, zone: TimeZone
   const title = `EVERY ${formatSpan(everyUs)}`;
   const most = Math.max(...total.buckets.values());
   const startWidth = widest([title, ...starts]);
-  const countWidth = widest(['COUNT', grouped(most)]);
-  const leaders = leadersByBucket(breakdowns[0]?.values ?? [], by[0]);
-  const barWidth = clampBar(screen.columns - startWidth - countWidth - widest([...leaders.values()]) - 6);
+  const countWidth = widest(['COUNT', withCommas(most)]);
+  const topValues = topValuesByBucket(breakdowns[0]?.values ?? [], by[0]);
+  const barWidth = clampBar(screen.columns - startWidth - countWidth - widest([...topValues.values()]) - 6);
   const line = (start: string, count: string, ...rest: string[]): string =>
     [start.padEnd(startWidth), count.padStart(countWidth), ...rest].join('  ');
   const lines = shown.map((number, at) => {
     const entries = total.buckets.get(number) ?? 0;
     const spanned = (shown[at + 1] ?? 0) - number;
     if (spanned > 1) return line(starts[at]!, '0', `and for ${formatSpan(spanned * everyUs)} from here`);
-    return line(starts[at]!, grouped(entries), bar(entries / most, barWidth, screen), leaders.get(number) ?? '');
+    return line(starts[at]!, withCommas(entries), bar(entries / most, barWidth, screen), topValues.get(number) ?? '');
   });
   return [bold(line(title, 'COUNT', ' '.repeat(barWidth), by[0] ? 'MOST OF THOSE LISTED' : ''), screen), ...lines];
 }
@@ -97,16 +97,16 @@ function bucketLabels(startsUs: readonly number[], everyUs: number, zone: TimeZo
   return times.map((time) => time.slice(0, time.length - cut));
 }
 
-function leadersByBucket(values: readonly { value: Bytes; count: Count }[], field = ''): Map<number, string> {
-  const leaders = new Map<number, [value: Bytes, entries: number][]>();
+function topValuesByBucket(values: readonly { value: Bytes; count: Count }[], field = ''): Map<number, string> {
+  const topValues = new Map<number, [value: Bytes, entries: number][]>();
   for (const { value, count } of values) {
     for (const [number, entries] of count.buckets) {
-      const ranked = [...(leaders.get(number) ?? []), [value, entries] as [Bytes, number]];
-      leaders.set(number, ranked.sort((left, right) => right[1] - left[1]).slice(0, valuesPerBucket));
+      const ranked = [...(topValues.get(number) ?? []), [value, entries] as [Bytes, number]];
+      topValues.set(number, ranked.sort((left, right) => right[1] - left[1]).slice(0, valuesPerBucket));
     }
   }
-  const describe = ([value, entries]: [Bytes, number]): string => `${labelOf(field, value)}: ${grouped(entries)}`;
-  return new Map([...leaders].map(([number, ranked]) => [number, ranked.map(describe).join(', ')]));
+  const describe = ([value, entries]: [Bytes, number]): string => `${labelOf(field, value)}: ${withCommas(entries)}`;
+  return new Map([...topValues].map(([number, ranked]) => [number, ranked.map(describe).join(', ')]));
 }
 
 function labelOf(field: string, value: Bytes): string {

@@ -1,5 +1,5 @@
 import type { Command } from '../command.ts';
-import { leaveModesAloneAtExit } from '../frontend/stdio.ts';
+import { keepStdioModesAtExit } from '../frontend/stdio.ts';
 import { Copy } from './copy.ts';
 import { readSettings } from './settings.ts';
 
@@ -26,7 +26,7 @@ Status 0 means that the copies are whole and the entries are synced in the agent
   examples: ['make 2>&1 | waxlog tee -t build build.log', './server | waxlog tee --json --field ENV=prod >/dev/null'],
   takesBytes: true,
   run(parsed) {
-    leaveModesAloneAtExit();
+    keepStdioModesAtExit();
     return new Copy(readSettings(parsed)).run();
   },
 };

@@ -1,9 +1,10 @@
 import { bytesToText } from '../../lib/base/bytes.ts';
 import { codeOf } from '../../lib/base/error.ts';
 import { LineSplitter } from '../../lib/formats/lines.ts';
-import { readChunks, reasonOf, warn } from '../frontend/stdio.ts';
+import { strerror, warn } from '../frontend/messages.ts';
+import { readChunks } from '../frontend/stdio.ts';
 import { JournalFeed } from '../frontend/journal-feed.ts';
-import { dieOf, endingSignals, finishOnSignals } from '../frontend/signals.ts';
+import { raiseSignal, fatalSignals, finishOnSignals } from '../frontend/signals.ts';
 import { Decoder } from './decoder.ts';
 import { lineLogger } from './line-logger.ts';
 import { closeOutput, openOutput, type Output, standardOutput, writeOutput } from './outputs.ts';
@@ -28,15 +29,15 @@ export class Copy {
   async run(): Promise<number> {
     const { ignoresInterrupts } = this.#settings;
     if (ignoresInterrupts) process.on('SIGINT', () => undefined);
-    const signals = endingSignals.filter((signal) => signal !== 'SIGINT' || !ignoresInterrupts);
+    const signals = fatalSignals.filter((signal) => signal !== 'SIGINT' || !ignoresInterrupts);
     const signalled = finishOnSignals(signals, () => {
       this.#stoppedBy = 'signal';
-      return this.#endJournalSoon();
+      return this.#endJournalWithTimeout();
     });
     await this.#openFiles();
     if (!this.#stoppedBy) await this.#journal.connect('tee', 'stdout');
-    if (!this.#stoppedBy) await this.#copy().catch((error) => this.#fail(`read error: ${reasonOf(error)}`));
-    if (this.#stoppedBy === 'broken pipe') return this.#endJournalSoon().then(() => dieOf('SIGPIPE'));
+    if (!this.#stoppedBy) await this.#copy().catch((error) => this.#fail(`read error: ${strerror(error)}`));
+    if (this.#stoppedBy === 'broken pipe') return this.#endJournalWithTimeout().then(() => raiseSignal('SIGPIPE'));
     this.#endLines();
     for (const output of this.#outputs) await closeOutput(output).catch((error) => this.#drop(output, error));
     await this.#journal.close();
@@ -49,7 +50,7 @@ export class Copy {
       try {
         this.#outputs.add(await openOutput(path, this.#settings.appends));
       } catch (error) {
-        this.#fail(`${bytesToText(path)}: ${reasonOf(error)}`);
+        this.#fail(`${bytesToText(path)}: ${strerror(error)}`);
       }
     }
   }
@@ -81,16 +82,16 @@ export class Copy {
     this.#lines.end();
   }
 
-  #endJournalSoon(): Promise<void> {
+  #endJournalWithTimeout(): Promise<void> {
     this.#endLines();
-    return this.#journal.closeSoon();
+    return this.#journal.closeWithTimeout();
   }
 
   #drop(output: Output, error: unknown): void {
     const { errorMode } = this.#settings;
     this.#outputs.delete(output);
     if (codeOf(error) !== 'EPIPE' || errorMode === 'warn' || errorMode === 'exit') {
-      this.#fail(`${output.name}: ${reasonOf(error)}`);
+      this.#fail(`${output.name}: ${strerror(error)}`);
     } else if (errorMode === 'sigpipe') this.#stoppedBy ??= 'broken pipe';
   }
 

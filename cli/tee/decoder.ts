@@ -56,7 +56,7 @@ export class Decoder {
     }
   }
 
-  /** A progress bar has lone CRs too, so only text without any LF is remarked on. */
+  /** Warns of text whose lines end in CR alone. A progress bar has lone CRs too, so any LF ends the check. */
   #watchLineEnds(text: Bytes, isLast: boolean): Bytes {
     const line = this.#firstLine;
     if (!line) return text;
@@ -87,7 +87,7 @@ function tryDetect(head: Buffer): ReturnType<typeof detectEncoding> | undefined 
   }
 }
 
-/** A short first line must not wait for more input, unless more of the same would make it UTF-16. */
+/** Whether the encoding can be told yet. A short first line waits for more input only if it could be UTF-16. */
 function showsEncoding(head: Buffer): boolean {
   if (head.length >= headBytes) return true;
   if (!head.includes(lineFeed)) return false;
@@ -96,7 +96,7 @@ function showsEncoding(head: Buffer): boolean {
   return tryDetect(continued)?.encoding === tryDetect(head)?.encoding;
 }
 
-/** Whole lines, or of a long one all but half a character at its end. */
+/** How many bytes can be recoded now: whole lines, or all the whole characters of a line that is too long. */
 function recodableBytes(data: Buffer, encoding: Encoding): number {
   const linesEnd = endOfLines(data, encoding);
   if (linesEnd > 0 || data.length <= encoding.maxLineBytes) return linesEnd;
@@ -106,7 +106,7 @@ function recodableBytes(data: Buffer, encoding: Encoding): number {
   return isHighSurrogate ? end - 2 : end;
 }
 
-/** UTF-16 that starts in another script than Latin shows only in its line ends, which is too little to recode on. */
+/** Guesses UTF-16 from its line ends, for text that starts in a non-Latin script. Enough to warn, but not to recode. */
 function unmarkedUtf16(data: Buffer): string | undefined {
   if (!data.includes(0)) return undefined;
   const counts = { all: 0, 'UTF-16LE': 0, 'UTF-16BE': 0 };

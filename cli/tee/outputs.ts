@@ -4,7 +4,7 @@ import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts'
 import { writeAll } from '../frontend/stdio.ts';
 
 export interface Output {
-  /** For messages. */
+  /** What error messages call it. */
   readonly name: string;
   readonly descriptor: number;
   /** Anything but a regular file may wait on its reader for ever. */

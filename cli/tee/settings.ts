@@ -1,7 +1,7 @@
 import { type Bytes, sliceBytes } from '../../lib/base/bytes.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { maxFieldNameLength } from '../../lib/base/limits.ts';
-import { shown } from '../frontend/stdio.ts';
+import { quoteArgument } from '../frontend/messages.ts';
 import { parsePriority } from '../frontend/priority.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 
@@ -38,7 +38,7 @@ export function readSettings(parsed: Arguments): Settings {
 function parseErrorMode(word = 'warn-nopipe'): ErrorMode {
   const found = errorModes.filter((mode) => mode.startsWith(word));
   if (found[0] === word || found.length === 1) return found[0]!;
-  throw usageError(`--output-error takes ${errorModes.join(', ')}, not ${shown(word)}`);
+  throw usageError(`--output-error takes ${errorModes.join(', ')}, not ${quoteArgument(word)}`);
 }
 
 function readFields(parsed: Arguments): Field[] {
@@ -55,13 +55,14 @@ function readFields(parsed: Arguments): Field[] {
 
 function parseField(word: Bytes): Field {
   const equals = word.indexOf('=');
-  if (equals < 0) throw usageError(`--field takes KEY=VALUE, not ${shown(word)}`);
+  if (equals < 0) throw usageError(`--field takes KEY=VALUE, not ${quoteArgument(word)}`);
   const name = word.slice(0, equals);
   if (name === 'MESSAGE') throw usageError('--field cannot set MESSAGE, which is the line itself');
-  if (isTrustedName(name)) throw usageError(`--field cannot set ${shown(name)}: only the agent's fields start with _`);
+  if (isTrustedName(name))
+    throw usageError(`--field cannot set ${quoteArgument(name)}: only the agent's fields start with _`);
   if (!isFieldName(name)) {
     throw usageError(
-      `${shown(name)} is not a field name: use up to ${maxFieldNameLength} of A-Z, 0-9 and _, starting with a letter`,
+      `${quoteArgument(name)} is not a field name: use up to ${maxFieldNameLength} of A-Z, 0-9 and _, starting with a letter`,
     );
   }
   return { name, value: sliceBytes(word, equals + 1) };

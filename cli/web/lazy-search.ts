@@ -1,4 +1,4 @@
 import type { ReadSearch } from '../../collector/web/backend.ts';
 
-/** A collector whose page nobody visits never runs journalctl's code. */
+/** Loads journalctl's code at the first search, so that a collector whose page is unused never does. */
 export const readSearch: ReadSearch = async (...asked) => (await import('./search.ts')).readSearch(...asked);

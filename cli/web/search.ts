@@ -9,11 +9,11 @@ import { command as journalctl } from '../journalctl/command.ts';
 import { filterOptionSpecs } from '../journalctl/option-specs.ts';
 import { namedZone, utcZone } from '../../lib/os/time-zone.ts';
 import { isMatchName } from '../../lib/selection/matches.ts';
-import { type Lookup, readSelection, resolveSelection } from '../../lib/selection/selection.ts';
+import { type JournalLookup, readSelection, resolveSelection } from '../../lib/selection/selection.ts';
 import { type Arguments, hasOption, type Option, parseArguments } from '../../lib/os/options.ts';
 import { splitWords } from './split-words.ts';
 
-/** Anything else would read the collector's files, mean its user or machine, or shape output that the page has not. */
+/** Other options would read the collector's files, refer to its user or machine, or only format terminal output. */
 const allowedOptions = [
   ...filterOptionSpecs.map(({ name }) => name),
   'machine',
@@ -22,7 +22,7 @@ const allowedOptions = [
   'reverse',
 ].filter((name) => name !== 'user-unit');
 
-/** A glob is matched on the thread that ingests, in a time that grows by a power of its stars. */
+/** Globs are matched on the collector's main thread, and the time grows exponentially with the number of stars. */
 const maxStars = 3;
 
 /** Reads the web page's search box with journalctl's own code. */
@@ -34,22 +34,22 @@ export async function readSearch(
 ): Promise<Asked> {
   const words = splitWords(line.replace(/^\s*(sudo\s+)?(waxlog\s+)?journalctl(\s|$)/, ''));
   const parsed = withPlainText(parseArguments(words, allOptions(journalctl)));
-  refuseForeign(parsed);
+  checkAllowed(parsed);
   const zone = zoneName === 'UTC' ? utcZone : namedZone(zoneName);
   if (!zone) throw refusal(`the collector does not know the time zone ${quote(zoneName)}; choose UTC`);
   const selection = readSelection({ ...parsed, operands: parsed.operands.map(bytesFromText) }, nowUs(), zone);
-  const lookup: Lookup = {
+  const lookup: JournalLookup = {
     fieldValues: (name) => journal.fieldValues(name, signal),
     boots: () => collect(journal.boots(signal)),
   };
-  const { filter, tests } = await resolveSelection(lookup, selection, false);
-  if (tests.length > 0)
+  const { filter, predicates } = await resolveSelection(lookup, selection, false);
+  if (predicates.length > 0)
     throw refusal('on this page, --namespace takes one name or *; use waxlog journalctl for the rest');
   const { pattern, sinceUs, untilUs } = selection;
   return { filter, pattern, sinceUs, untilUs, follow: hasOption(parsed, 'follow') };
 }
 
-/** People type words into a search box. What journalctl would refuse as neither match nor path is text to look for. */
+/** An operand that is neither a match nor a path becomes text to search for, as people expect of a search box. */
 function withPlainText(parsed: Arguments): Arguments {
   const isText = (word: string): boolean =>
     word !== '+' && !word.startsWith('/') && !isMatchName(word.slice(0, Math.max(0, word.indexOf('='))));
@@ -59,13 +59,14 @@ function withPlainText(parsed: Arguments): Arguments {
   return { options: [...parsed.options, grep], operands: parsed.operands.filter((word) => !isText(word)) };
 }
 
-function refuseForeign({ options, operands }: Arguments): void {
+function checkAllowed({ options, operands }: Arguments): void {
   const path = operands.find((word) => word.startsWith('/'));
   if (path !== undefined) {
     throw refusal(`${quote(path)} would be looked up on the collector; match _EXE=PATH, or find the text with -g`);
   }
-  const foreign = options.find(({ name }) => !allowedOptions.includes(name));
-  if (foreign) throw refusal(`--${foreign.name} does not work on this page; leave it out, or use 'waxlog journalctl'`);
+  const forbidden = options.find(({ name }) => !allowedOptions.includes(name));
+  if (forbidden)
+    throw refusal(`--${forbidden.name} does not work on this page; leave it out, or use 'waxlog journalctl'`);
   if (options.some(({ name, value }) => name === 'machine' && value === '.host')) {
     throw refusal('-M .host would mean the collector; name a host');
   }

@@ -11,12 +11,12 @@ export function groupByHost(boots: readonly Boot[]): Boot[][] {
     const { firstMachineId } = boot;
     if (firstMachineId) successors.set(firstMachineId, (successors.get(firstMachineId) ?? new Set<Bytes>()).add(key));
   }
-  // A boot that never left the initrd has only the initrd's id. Hosts of one image share that id, and a clone begins
-  // with the id of a machine that may still run, so the boots are joined only where neither shows.
-  for (const [earlierId, [key, ...rivals]] of successors) {
+  // A boot that never left the initrd has only the initrd's machine id, so it is joined to the host that follows that
+  // id. Not if several hosts follow it (they share an image), nor if boots overlap (one machine is a clone).
+  for (const [earlierId, [key, ...otherKeys]] of successors) {
     const earlier = hosts.get(earlierId);
     const later = hosts.get(key!);
-    if (!earlier || !later || rivals.length > 0) continue;
+    if (!earlier || !later || otherKeys.length > 0) continue;
     const joined = [...earlier, ...later].sort((left, right) => left.firstUs - right.firstUs);
     if (joined.some((boot, at) => at > 0 && overlap(joined[at - 1]!, boot))) continue;
     hosts.set(key!, joined);

@@ -3,7 +3,7 @@ import { fieldValue } from '../formats/entry.ts';
 import type { Filter, JournalReader } from '../query/query.ts';
 import { type Arguments, type OptionSpec, optionValues } from '../os/options.ts';
 import { matchBytes, matchText } from './filters.ts';
-import type { EntryTest } from './scope.ts';
+import type { EntryPredicate } from './scope.ts';
 import { compileGlob, isGlob } from './unit-name.ts';
 
 export const kubernetesOptionSpecs: readonly OptionSpec[] = [
@@ -30,25 +30,25 @@ export function readKubernetesChoice(parsed: Arguments): KubernetesChoice {
     .filter(({ names }) => names.length > 0);
 }
 
-export async function kubernetesSieve(
+export async function resolveKubernetes(
   reader: Pick<JournalReader, 'fieldValues'>,
   choice: KubernetesChoice,
   follow: boolean,
-): Promise<{ filters: Filter[]; tests: EntryTest[] }> {
-  const sieve = { filters: [] as Filter[], tests: [] as EntryTest[] };
+): Promise<{ filters: Filter[]; predicates: EntryPredicate[] }> {
+  const resolved = { filters: [] as Filter[], predicates: [] as EntryPredicate[] };
   for (const { field, names } of choice) {
     const globs = names.map(compileGlob);
-    const fits = (value?: Bytes): boolean =>
+    const matches = (value?: Bytes): boolean =>
       value !== undefined && value.length <= maxNameBytes && globs.some((glob) => glob.test(value));
     if (follow && names.some(isGlob)) {
       // A rollout makes pods whose names the journal does not hold yet.
-      sieve.filters.push(matchText('_TRANSPORT', 'kubernetes'));
-      sieve.tests.push(({ fields }) => fits(fieldValue(fields, field)));
+      resolved.filters.push(matchText('_TRANSPORT', 'kubernetes'));
+      resolved.predicates.push(({ fields }) => matches(fieldValue(fields, field)));
       continue;
     }
     const found = [names];
-    if (names.some(isGlob)) for await (const values of reader.fieldValues(field)) found.push(values.filter(fits));
-    sieve.filters.push(matchBytes(field, found.flat()));
+    if (names.some(isGlob)) for await (const values of reader.fieldValues(field)) found.push(values.filter(matches));
+    resolved.filters.push(matchBytes(field, found.flat()));
   }
-  return sieve;
+  return resolved;
 }

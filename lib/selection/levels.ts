@@ -6,7 +6,7 @@ import { parseCount } from './option-values.ts';
 
 const maxFacility = 127;
 
-/** Reads `err` (that level and graver) or `notice..err`. All eight levels mean no filter: entries without one show too. */
+/** Reads `err` (that level or worse) or `notice..err`. All eight levels give no filter, so entries without one show. */
 export function parsePriorities(text: string): Filter | undefined {
   const dots = text.indexOf('..');
   const ends = (dots < 0 ? ['0', text] : [text.slice(0, dots), text.slice(dots + 2)]).map(parsePriority);

@@ -4,3 +4,9 @@ export function parseCount(text: string): number | undefined {
   const count = hex ? parseInt(hex, 16) : octal ? parseInt(octal, 8) : Number(decimal);
   return count < 2 ** 31 ? count : undefined;
 }
+
+/** Reads yes or no in any of systemd's spellings. */
+export function parseBoolean(text: string): boolean | undefined {
+  if (/^(1|y|yes|t|true|on)$/i.test(text)) return true;
+  return /^(0|n|no|f|false|off)$/i.test(text) ? false : undefined;
+}

@@ -30,7 +30,7 @@ export function fieldsOfPath(typed: string): Field[] {
   const interpreter = interpreterOf(path);
   if (interpreter === undefined) return [textField('_EXE', path)];
   const comm = { name: '_COMM', value: sliceBytes(bytesFromText(basename(path)), 0, maxCommBytes) };
-  // An interpreter behind a link changes with upgrades, so its present target would hide older entries.
+  // The target of a symlink changes with upgrades, so matching it would hide older entries.
   return lstatSync(interpreter, { throwIfNoEntry: false })?.isFile() ? [comm, textField('_EXE', interpreter)] : [comm];
 }
 

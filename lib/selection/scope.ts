@@ -6,13 +6,13 @@ import { type Arguments, hasOption, optionValue } from '../os/options.ts';
 import { anyOf, matchBytes, matchText } from './filters.ts';
 import { hostnamesOf } from './hosts.ts';
 
-/** A test that a Filter cannot state, since it has no "not". The client applies it. */
-export type EntryTest = (entry: Entry) => boolean;
+/** A condition that the client applies, because a Filter has no "not" to state it with. */
+export type EntryPredicate = (entry: Entry) => boolean;
 
-/** The part of the fleet's journal that stands in for the files that the original would open. */
+/** The part of the journal that -M, --system, --user and --namespace choose. In journalctl they choose files. */
 export interface Scope {
   readonly filters: readonly Filter[];
-  readonly tests: readonly EntryTest[];
+  readonly predicates: readonly EntryPredicate[];
   /** An entry of the chosen machine has one of these. Empty for the whole fleet. */
   readonly machine: readonly Field[];
 }
@@ -23,15 +23,16 @@ const machineFields = ['_HOSTNAME', '_WAXLOG_AGENT', '_MACHINE_ID', 'CONTAINER_N
 export function readScope(parsed: Arguments, uid: number): Scope {
   const machine = readMachine(parsed);
   const filters = machine.length > 0 ? [anyOf(...machine.map(({ name, value }) => matchBytes(name, [value])))] : [];
-  const tests: EntryTest[] = [];
+  const predicates: EntryPredicate[] = [];
   const system = hasOption(parsed, 'system');
   const user = hasOption(parsed, 'user');
-  if (system) tests.push((entry) => isSystemEntry(entry) || (user && fieldValue(entry.fields, '_UID') === `${uid}`));
+  if (system)
+    predicates.push((entry) => isSystemEntry(entry) || (user && fieldValue(entry.fields, '_UID') === `${uid}`));
   else if (user) filters.push(matchText('_UID', uid));
   const namespace = optionValue(parsed, 'namespace') ?? '*';
-  if (namespace === '' || namespace.startsWith('+')) tests.push(inDefaultNamespaceOr(namespace.slice(1)));
+  if (namespace === '' || namespace.startsWith('+')) predicates.push(inDefaultNamespaceOr(namespace.slice(1)));
   else if (namespace !== '*') filters.push(matchText('_NAMESPACE', namespace));
-  return { filters, tests, machine };
+  return { filters, predicates, machine };
 }
 
 function readMachine(parsed: Arguments): Field[] {
@@ -52,13 +53,13 @@ export function hostsOfMachine(hosts: readonly Boot[][], { machine }: Scope): Bo
   return hosts.filter((boots) => machine.length === 0 || boots.some(isChosen));
 }
 
-/** journald gives a journal of their own to all users but those of the system, dynamic ones, nobody and containers. */
+/** By journald's rule: system users, dynamic users, nobody and containers log to the system journal. */
 function isSystemEntry({ fields }: Entry): boolean {
   const uid = Number(fieldValue(fields, '_UID') ?? 0);
   return uid < 1000 || (uid >= 61_184 && uid <= 65_519) || uid === 65_534 || (uid >= 0x8_0000 && uid < 0x7000_0000);
 }
 
-function inDefaultNamespaceOr(name: string): EntryTest {
+function inDefaultNamespaceOr(name: string): EntryPredicate {
   const wanted = bytesFromText(name);
   return ({ fields }) => (fieldValue(fields, '_NAMESPACE') ?? wanted) === wanted;
 }

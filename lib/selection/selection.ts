@@ -9,10 +9,11 @@ import { localZone, type TimeZone } from '../os/time-zone.ts';
 import { type BootChoice, chooseBoots, isCurrent, readBootChoice } from './boots.ts';
 import { allOf, anyOf, matchBytes, matchText } from './filters.ts';
 import { groupByHost, hostnamesOf } from './hosts.ts';
-import { type KubernetesChoice, kubernetesSieve, readKubernetesChoice } from './kubernetes.ts';
+import { type KubernetesChoice, resolveKubernetes, readKubernetesChoice } from './kubernetes.ts';
 import { parseFacilities, parsePriorities } from './levels.ts';
 import { parseMatches } from './matches.ts';
-import { type EntryTest, hostsOfMachine, readScope, type Scope } from './scope.ts';
+import { parseBoolean } from './option-values.ts';
+import { type EntryPredicate, hostsOfMachine, readScope, type Scope } from './scope.ts';
 import { parseTime } from './time.ts';
 import { completeUnitName } from './unit-name.ts';
 import { type UnitChoice, unitFilter } from './units.ts';
@@ -26,11 +27,12 @@ export interface Selection extends Pick<Query, 'pattern' | 'sinceUs' | 'untilUs'
   readonly boot?: BootChoice;
 }
 
-export type Lookup = Pick<JournalReader, 'fieldValues' | 'boots'>;
+export type JournalLookup = Pick<JournalReader, 'fieldValues' | 'boots'>;
 
-export interface Sieve {
+/** The collector applies `filter`, and the client then applies `predicates`. */
+export interface ResolvedSelection {
   readonly filter?: Filter;
-  readonly tests: readonly EntryTest[];
+  readonly predicates: readonly EntryPredicate[];
 }
 
 export function readSelection(parsed: Arguments, nowUs: number, zone?: TimeZone): Selection {
@@ -83,46 +85,55 @@ function readPattern(parsed: Arguments): Pattern | undefined {
 }
 
 function isYes(word = 'yes'): boolean {
-  if (/^(1|y|yes|t|true|on)$/i.test(word)) return true;
-  if (/^(0|n|no|f|false|off)$/i.test(word)) return false;
+  const answer = parseBoolean(word);
+  if (answer !== undefined) return answer;
   throw usageError(`--case-sensitive takes yes or no, not ${quote(word)}`);
 }
 
-export async function resolveSelection(reader: Lookup, selection: Selection, follow: boolean): Promise<Sieve> {
+export async function resolveSelection(
+  reader: JournalLookup,
+  selection: Selection,
+  follow: boolean,
+): Promise<ResolvedSelection> {
   const { scope, boot } = selection;
   const [units, boots, pods] = await Promise.all([
     unitFilter(reader, selection.units),
-    boot && bootSieve(reader, boot, selection, follow),
-    kubernetesSieve(reader, selection.kubernetes, follow),
+    boot && resolveBoot(reader, boot, selection, follow),
+    resolveKubernetes(reader, selection.kubernetes, follow),
   ]);
   const filters = [...scope.filters, ...selection.filters, ...pods.filters, units, boots?.filter].filter(
     (part) => part !== undefined,
   );
   return {
     filter: filters.length > 0 ? allOf(...filters) : undefined,
-    tests: [...scope.tests, ...pods.tests, ...(boots?.tests ?? [])],
+    predicates: [...scope.predicates, ...pods.predicates, ...(boots?.predicates ?? [])],
   };
 }
 
-async function bootSieve(reader: Lookup, choice: BootChoice, selection: Selection, follow: boolean): Promise<Sieve> {
+async function resolveBoot(
+  reader: JournalLookup,
+  choice: BootChoice,
+  selection: Selection,
+  follow: boolean,
+): Promise<ResolvedSelection> {
   const { scope, filters } = selection;
   const fleet = groupByHost(await reader.boots());
   const hosts = hostsOfMachine(fleet, scope);
   // A container is no host: its entries carry the boots of the hosts that ran it.
   const chosen = chooseBoots(hosts.length > 0 ? hosts : fleet, choice);
-  if (!isCurrent(choice)) return { filter: matchBytes('_BOOT_ID', chosen), tests: [] };
+  if (!isCurrent(choice)) return { filter: matchBytes('_BOOT_ID', chosen), predicates: [] };
   if (follow) {
-    // Ruling out the past lets in the boots that begin while we follow.
+    // Excluding past boots, instead of matching current ones, also shows boots that begin later.
     const past = new Set<Bytes | undefined>(fleet.flatMap((boots) => boots.slice(0, -1)).map(({ bootId }) => bootId));
-    return { tests: past.size > 0 ? [({ fields }) => !past.has(fieldValue(fields, '_BOOT_ID'))] : [] };
+    return { predicates: past.size > 0 ? [({ fields }) => !past.has(fieldValue(fields, '_BOOT_ID'))] : [] };
   }
   // A host that reports no boots, such as a router, is always in its current one.
   const booted = new Set(fleet.flat().flatMap(hostnamesOf));
   const bootless: Bytes[][] = [];
   for await (const names of reader.fieldValues('_HOSTNAME')) bootless.push(names.filter((name) => !booted.has(name)));
   const current = [matchBytes('_BOOT_ID', chosen), matchBytes('_HOSTNAME', bootless.flat())];
-  // The audit trail has no boots either, but only what the command line names of it may pass.
+  // Audit log entries have no boot either. They pass only if the command line names them.
   const named = auditFilterOf(allOf(...scope.filters, ...filters));
   if (named) current.push(allOf(isAuditEntry, named));
-  return { filter: anyOf(...current), tests: [] };
+  return { filter: anyOf(...current), predicates: [] };
 }

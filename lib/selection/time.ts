@@ -35,12 +35,12 @@ function splitZone(text: string, nowUs: number, local: TimeZone): [rest: string,
   const [, rest, name] = /^(.+) ([A-Za-z]\S*)$/.exec(text) ?? [];
   if (!name) return [text, local];
   const named = /^utc$/i.test(name) ? utcZone : namedZone(name);
-  const zone = seasonOf(named ?? local, name, nowUs) ?? named;
+  const zone = zoneOfAbbreviation(named ?? local, name, nowUs) ?? named;
   return zone ? [rest!, zone] : [text, local];
 }
 
 /** A zone's winter or summer name, such as CEST, fixes the offset whatever the date. */
-function seasonOf(zone: TimeZone, name: string, nowUs: number): TimeZone | undefined {
+function zoneOfAbbreviation(zone: TimeZone, name: string, nowUs: number): TimeZone | undefined {
   const seasons = [0, 1, 2, 3].map((quarter) => zone(Math.floor((nowUs - quarter * 91 * dayUs) / secondUs)));
   const season = seasons.find(({ abbreviation }) => abbreviation === name.toUpperCase());
   return season && (() => season);
@@ -78,7 +78,7 @@ function indexOfName(names: readonly string[], typed: string): number {
   return names.findIndex((name) => [name, name.slice(0, 3)].includes(typed.toLowerCase()));
 }
 
-/** Of a time that the clocks showed twice, glibc takes the one with the offset in force at that reading of UTC. */
+/** When clocks go back, a time occurs twice. Like glibc, use the offset in force when UTC shows that same time. */
 function toSeconds(wall: WallTime, zone: TimeZone): number {
   const asUtc = fromWallTime(wall, utcZone);
   const { offsetSeconds } = zone(asUtc);

@@ -1,4 +1,5 @@
 import { type Bytes, bytesFromText } from '../base/bytes.ts';
+import { hexEscapes } from '../base/error.ts';
 import { usageError } from '../os/options.ts';
 
 const unitSuffix = /.\.(service|socket|target|device|mount|automount|swap|timer|path|slice|scope)$/;
@@ -24,22 +25,18 @@ export function isGlob(name: string): boolean {
 export function completeUnitName(typed: string): Bytes {
   if (typed === '') throw usageError('a unit name cannot be empty');
   const name = bytesFromText(typed);
-  const steps = name.split('/').filter((step) => step !== '' && step !== '.');
-  if (name.startsWith('/') && !steps.includes('..')) return unitOfPath(steps);
-  const escaped = name.replaceAll('/', '-').replace(/[^\w:.\\@*?[\]!-]/g, hexEscape);
+  const components = name.split('/').filter((component) => component !== '' && component !== '.');
+  if (name.startsWith('/') && !components.includes('..')) return unitOfPath(components);
+  const escaped = name.replaceAll('/', '-').replace(/[^\w:.\\@*?[\]!-]/g, hexEscapes);
   if (isGlob(escaped)) return escaped as Bytes;
-  const plain = escaped.replace(/[\]!]/g, hexEscape);
+  const plain = escaped.replace(/[\]!]/g, hexEscapes);
   return (unitSuffix.test(plain) ? plain : `${plain}.service`) as Bytes;
 }
 
-function unitOfPath(steps: readonly string[]): Bytes {
-  const escaped = steps.join('/').replace(/^\.|[^\w:./]/g, hexEscape);
-  const isDevice = steps.length > 1 && (steps[0] === 'dev' || steps[0] === 'sys');
+function unitOfPath(components: readonly string[]): Bytes {
+  const escaped = components.join('/').replace(/^\.|[^\w:./]/g, hexEscapes);
+  const isDevice = components.length > 1 && (components[0] === 'dev' || components[0] === 'sys');
   return `${escaped.replaceAll('/', '-') || '-'}.${isDevice ? 'device' : 'mount'}` as Bytes;
-}
-
-function hexEscape(character: string): string {
-  return `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
 }
 
 /** A shell glob in which a backslash is an ordinary character, as it is in unit names. */
@@ -47,7 +44,7 @@ export function compileGlob(glob: string): RegExp {
   const source = glob.replace(/(\*+)|(\?)|\[(!?)(\]?(?:\[:\w+:\]|[^\]])+|\])\]|\W/g, (...found: string[]) => {
     const [text, star, question, negation, members] = found;
     if (star || question) return star ? '.*' : '.';
-    return members ? `[${negation ? '^' : ''}${setSource(members)}]` : hexEscape(text!);
+    return members ? `[${negation ? '^' : ''}${setSource(members)}]` : hexEscapes(text!);
   });
   return new RegExp(`^${source}$`, 's');
 }
@@ -55,7 +52,7 @@ export function compileGlob(glob: string): RegExp {
 function setSource(members: string): string {
   return members.replace(/\[:(\w+):\]|(.)-(.)|./g, (text, name?: string, from?: string, to?: string) => {
     if (name) return characterClasses.get(name) ?? '';
-    if (from && to) return from <= to ? `${hexEscape(from)}-${hexEscape(to)}` : '';
-    return hexEscape(text);
+    if (from && to) return from <= to ? `${hexEscapes(from)}-${hexEscapes(to)}` : '';
+    return hexEscapes(text);
   });
 }

@@ -4,11 +4,11 @@ import type { Filter, JournalReader } from '../query/query.ts';
 import { allOf, anyOf, matchBytes, matchText } from './filters.ts';
 import { compileGlob, isGlob } from './unit-name.ts';
 
-/** Completed names and globs. */
+/** Unit names, with their suffixes, and globs. */
 export interface UnitChoice {
   readonly system: readonly Bytes[];
   readonly user: readonly Bytes[];
-  /** Whose user units. */
+  /** The owner of the user units. */
   readonly uid: number;
 }
 
@@ -63,7 +63,14 @@ function isSlice(unit: Bytes): boolean {
 }
 
 function canMatch(filter: Filter): boolean {
-  return filter.kind === 'match' ? filter.values.length > 0 : filter.filters.every(canMatch);
+  switch (filter.kind) {
+    case 'match':
+      return filter.values.length > 0;
+    case 'all':
+      return filter.filters.every(canMatch);
+    case 'any':
+      return filter.filters.some(canMatch);
+  }
 }
 
 async function expandGlobs(reader: ValueSource, names: readonly Bytes[], fields: readonly string[]): Promise<Bytes[]> {

@@ -1,40 +1,38 @@
 import { statSync } from 'node:fs';
 import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.ts';
-import { escapeControls, quote, WaxlogError } from '../../../lib/base/error.ts';
+import { quote, WaxlogError } from '../../../lib/base/error.ts';
 import { type Arguments, optionValue, refuseOperands } from '../../../lib/os/options.ts';
 import { formatJsonListing, isJsonMode } from '../list/json.ts';
-import { readOutputOptions } from '../output/options.ts';
-import { openTerminal } from '../output/terminal.ts';
+import { type OutputMode, readOutputOptions } from '../output/options.ts';
+import { note } from '../note.ts';
+import { withTerminal } from '../session.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
 import { normalId } from './explain.ts';
 import type { CatalogAction } from './options.ts';
 import { headerValue } from './parse.ts';
 
-/** Files are read as they are, with no database between, so all that is left of an update is to check them. */
+/** Unlike journalctl, waxlog compiles no catalog database, so --update-catalog only checks the files. */
 export async function runAction(action: CatalogAction, parsed: Arguments): Promise<number> {
   const problems: string[] = [];
   const catalog = loadCatalog(readRoot(parsed), (problem) => problems.push(problem));
   if (action === 'update-catalog') refuseOperands(parsed);
   else {
     const ids = chooseIds(catalog, parsed.operands, problems);
-    const describe = action === 'list-catalog' ? summary : (id: string, text: string) => `-- ${id}\n${text}\n`;
     const output = readOutputOptions(parsed);
-    const items = ids.map((id) => [id, catalog.get(id) as Bytes] as const);
-    const terminal = await openTerminal(output, { follow: false });
-    await terminal.write(
-      isJsonMode(output.mode)
-        ? bytesFromText(
-            formatJsonListing(
-              items.map(([id, text]) => itemObject(action, id, text)),
-              output.mode,
-            ),
-          )
-        : (items.map(([id, text]) => describe(id, text)).join('') as Bytes),
-    );
-    await terminal.close();
+    await withTerminal(output, false, (terminal) => terminal.write(formatItems(action, catalog, ids, output.mode)));
   }
-  for (const problem of problems) console.error(`waxlog journalctl: ${escapeControls(problem)}`);
+  for (const problem of problems) note(problem);
   return problems.length > 0 ? 1 : 0;
+}
+
+function formatItems(action: CatalogAction, catalog: Catalog, ids: readonly string[], mode: OutputMode): Bytes {
+  const textOf = (id: string): Bytes => catalog.get(id) as Bytes;
+  if (isJsonMode(mode)) {
+    const objects = ids.map((id) => itemObject(action, id, textOf(id)));
+    return bytesFromText(formatJsonListing(objects, mode));
+  }
+  const describe = action === 'list-catalog' ? summary : (id: string, text: string) => `-- ${id}\n${text}\n`;
+  return ids.map((id) => describe(id, textOf(id))).join('') as Bytes;
 }
 
 function readRoot(parsed: Arguments): string | undefined {

@@ -1,12 +1,10 @@
 import { report } from '../../../lib/os/report.ts';
-import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
+import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
-import type { FormatContext } from '../output/format.ts';
+import type { FieldLookup, FormatContext } from '../output/format.ts';
 import { originNames } from '../output/origin.ts';
 import { beforeNul, blobNote, escapeBidi, escapeInline, isPrintable } from '../output/printable.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
-
-type Lookup = (name: string) => Bytes | undefined;
 
 /** As in journalctl, a longer `NAME=value` is not put into the text. */
 const maxVariableBytes = 4096;
@@ -24,12 +22,12 @@ export function explanation({ fields }: Entry, { options, appearance, palette }:
   return `${margin} ${normal}${green}${lines.join(`${normal}\n${margin}${normal} ${green}`)}${normal}\n`;
 }
 
-export function documentationAddress(valueOf: Lookup): string | undefined {
+export function documentationAddress(valueOf: FieldLookup): string | undefined {
   return /^Documentation:[ \t]*((?:https?:\/\/|file:\/|info:|man:)\S+)/m.exec(filledText(valueOf, false) ?? '')?.[1];
 }
 
 /** `@NAME@` becomes the value of that field, or the bare name. */
-function filledText(valueOf: Lookup, all: boolean): string | undefined {
+function filledText(valueOf: FieldLookup, all: boolean): string | undefined {
   const id = valueOf('MESSAGE_ID');
   if (id === undefined) return undefined;
   catalog ??= loadCatalog(undefined, report);

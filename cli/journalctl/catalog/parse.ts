@@ -18,19 +18,19 @@ export function parseCatalog(content: Bytes, path: string): CatalogItem[] {
   if (/^(\xff\xfe|\xfe\xff|.\0|\0)/.test(content)) throw problem(1, 'the file is UTF-16; save it as UTF-8');
   const fileLanguage = /[^/]\.([^./]+)\.catalog$/.exec(path)?.[1] ?? '';
   const items: { id: string; language: string; text: string; line: number }[] = [];
-  let afterGap = true;
+  let afterBlankLine = true;
   for (const [index, line] of content
     .replace(/^\xef\xbb\xbf/, '')
     .split(/\r\n?|\n/)
     .entries()) {
     if (/^[#;]/.test(line)) continue;
-    const start = afterGap ? itemStart.exec(line) : null;
+    const start = afterBlankLine ? itemStart.exec(line) : null;
     const item = items.at(-1);
     if (start)
       items.push({ id: start[1]!.toLowerCase(), language: start[2] || fileLanguage, text: '', line: index + 1 });
-    else if (line !== '' && item) item.text += `${afterGap ? '\n' : ''}${line}\n`;
+    else if (line !== '' && item) item.text += `${afterBlankLine ? '\n' : ''}${line}\n`;
     else if (line !== '') throw problem(index + 1, "text comes before any id; start with '-- ' and 32 hex digits");
-    afterGap = line === '';
+    afterBlankLine = line === '';
   }
   const empty = items.find(({ text }) => text === '');
   if (empty) throw problem(empty.line, `${empty.id} has no text; add some or remove the id`);

@@ -10,7 +10,7 @@ interface Row extends Boot {
   readonly index: number;
 }
 
-interface Layout {
+interface TableStyle {
   readonly reverse: boolean;
   readonly colours: boolean;
 }
@@ -20,12 +20,12 @@ const heading = ['IDX', 'BOOT ID', 'FIRST ENTRY', 'LAST ENTRY'];
 const nameOf = (boots: readonly Boot[]): Bytes => boots.at(-1)!.hostname;
 
 /** The table of --list-boots, host by host. The host comes last in a row, so that scripts find the other columns. */
-export function formatBoots(hosts: readonly (readonly Boot[])[], output: OutputOptions, layout: Layout): string {
+export function formatBoots(hosts: readonly (readonly Boot[])[], output: OutputOptions, style: TableStyle): string {
   const rows = hosts
     .toSorted((left, right) => Number(nameOf(left) > nameOf(right)) - Number(nameOf(left) < nameOf(right)))
     .flatMap((boots) => boots.map((boot, at): Row => ({ ...boot, index: at + 1 - boots.length })));
   if (rows.length === 0) return '';
-  if (layout.reverse) rows.reverse();
+  if (style.reverse) rows.reverse();
   const withHost = hosts.length > 1;
   const printable = (value: Bytes): string => bytesToText(output.all ? value : escapeBytes(value));
   if (isJsonMode(output.mode)) return formatJson(rows, withHost, output.mode, printable);
@@ -38,7 +38,7 @@ export function formatBoots(hosts: readonly (readonly Boot[])[], output: OutputO
     ...(withHost ? [printable(hostname || machineId) || '-'] : []),
   ]);
   const titles = output.quiet ? undefined : [...heading, ...(withHost ? ['HOST'] : [])];
-  return formatTable(titles, cells, layout.colours);
+  return formatTable(titles, cells, style.colours);
 }
 
 function formatTable(titles: string[] | undefined, cells: string[][], colours: boolean): string {

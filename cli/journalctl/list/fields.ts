@@ -9,7 +9,7 @@ import type { Terminal } from '../output/terminal.ts';
 import { escapeBytes } from '../output/printable.ts';
 import { allOf, anyOf } from '../../../lib/selection/filters.ts';
 import type { Scope } from '../../../lib/selection/scope.ts';
-import { siftedQuery } from '../show/filtered-query.ts';
+import { filteredQuery } from '../show/filtered-query.ts';
 
 type Batches = AsyncIterable<readonly Bytes[]>;
 
@@ -22,26 +22,30 @@ const originName =
   /^(_(HOSTNAME|BOOT_ID|MACHINE_ID|NAMESPACE|COMM|EXE|PID)|SYSLOG_(IDENTIFIER|PID)|(_K8S|CONTAINER)_\w+|\w*(UNIT|SLICE))$/;
 
 export async function* listFieldNames(reader: JournalReader, scope: Scope): Batches {
-  if (isWhole(scope)) yield (await reader.fieldNames()).map(bytesFromText).sort();
+  if (isWholeJournal(scope)) yield (await reader.fieldNames()).map(bytesFromText).sort();
   else yield* scanDistinct(reader, scope, ({ name }) => name as Bytes);
 }
 
 export function listFieldValues(reader: JournalReader, scope: Scope, name: string): Batches {
-  if (isWhole(scope)) return reader.fieldValues(name);
-  // To ask for one of the audit trail's own fields is to name the trail.
+  if (isWholeJournal(scope)) return reader.fieldValues(name);
+  // Audit log entries are hidden unless a filter names them. Asking for one of their fields counts as naming them.
   const filters = isAuditFieldName(name) ? [...scope.filters, anyOf(allOf(), isAuditEntry)] : scope.filters;
   return scanDistinct(reader, { ...scope, filters }, (field) => (field.name === name ? field.value : undefined));
 }
 
-function isWhole({ filters, tests }: Scope): boolean {
-  return filters.length + tests.length === 0;
+function isWholeJournal({ filters, predicates }: Scope): boolean {
+  return filters.length + predicates.length === 0;
 }
 
-/** A reader lists for the whole journal only, so a part of it is read entry by entry. */
+/** A reader can list values only for the whole journal, so a part of it is scanned entry by entry. */
 async function* scanDistinct(reader: JournalReader, scope: Scope, pick: (field: Field) => Bytes | undefined): Batches {
   const seen = new Set<Bytes>();
   let seenBytes = 0;
-  for await (const event of siftedQuery(reader, { filter: allOf(...scope.filters), order: 'arrival' }, scope.tests)) {
+  for await (const event of filteredQuery(
+    reader,
+    { filter: allOf(...scope.filters), order: 'arrival' },
+    scope.predicates,
+  )) {
     if (event.kind === 'warning') throw new WaxlogError('corrupt', event.message);
     if (event.kind !== 'entries') continue;
     const picked = new Set([...event.entries].flatMap(({ fields }) => fields.flatMap((field) => pick(field) ?? [])));
@@ -60,8 +64,8 @@ async function* scanDistinct(reader: JournalReader, scope: Scope, pick: (field: 
   }
 }
 
-/** A pipe gets other fields as they are, as from journalctl: some have several lines by nature. */
-export function guardsValuesOf(name: string): boolean {
+/** Whether to escape controls. A pipe gets most fields unchanged, as from journalctl, since some have several lines. */
+export function escapesValuesOf(name: string): boolean {
   return isatty(1) || originName.test(name);
 }
 
@@ -69,13 +73,13 @@ export function guardsValuesOf(name: string): boolean {
 export async function printValues(
   batches: Batches,
   terminal: Terminal,
-  { guarded, count }: { guarded: boolean; count: number },
+  { escapes, count }: { escapes: boolean; count: number },
 ): Promise<void> {
-  let room = count;
+  let remaining = count;
   for await (const batch of batches) {
-    const values = batch.slice(0, room);
-    await terminal.write(values.map((value) => `${guarded ? escapeBytes(value) : value}\n`).join('') as Bytes);
-    room -= values.length;
-    if (room === 0 || terminal.gone.aborted) return;
+    const values = batch.slice(0, remaining);
+    await terminal.write(values.map((value) => `${escapes ? escapeBytes(value) : value}\n`).join('') as Bytes);
+    remaining -= values.length;
+    if (remaining === 0 || terminal.gone.aborted) return;
   }
 }

@@ -11,7 +11,7 @@ import { printText, withReader, withTerminal } from '../session.ts';
 import { readLines } from '../show/position.ts';
 import { formatBoots } from './boots.ts';
 import { formatDiskUsage, formatHeaders, formatNewId } from './journal-info.ts';
-import { guardsValuesOf, listFieldNames, listFieldValues, printValues } from './fields.ts';
+import { escapesValuesOf, listFieldNames, listFieldValues, printValues } from './fields.ts';
 
 interface Request {
   readonly parsed: Arguments;
@@ -19,10 +19,10 @@ interface Request {
   readonly output: OutputOptions;
 }
 
-type Listing = (request: Request) => Promise<number>;
+type ListAction = (request: Request) => Promise<number>;
 
 /** By the name of the option that asks for each. */
-export const listings: ReadonlyMap<string, Listing> = new Map<string, Listing>([
+export const listings: ReadonlyMap<string, ListAction> = new Map<string, ListAction>([
   ['fields', paged(printFieldNames)],
   ['field', paged(printFieldValues)],
   ['list-boots', paged(printBoots)],
@@ -31,7 +31,7 @@ export const listings: ReadonlyMap<string, Listing> = new Map<string, Listing>([
   ['new-id128', ({ output }) => printText(output, formatNewId())],
 ]);
 
-function paged(print: (request: Request, reader: JournalReader, terminal: Terminal) => Promise<void>): Listing {
+function paged(print: (request: Request, reader: JournalReader, terminal: Terminal) => Promise<void>): ListAction {
   return async (request) => {
     const { parsed, output } = request;
     await withReader(parsed, (reader) => withTerminal(output, false, (terminal) => print(request, reader, terminal)));
@@ -40,7 +40,7 @@ function paged(print: (request: Request, reader: JournalReader, terminal: Termin
 }
 
 function printFieldNames({ scope }: Request, reader: JournalReader, terminal: Terminal): Promise<void> {
-  return printValues(listFieldNames(reader, scope), terminal, { guarded: false, count: Infinity });
+  return printValues(listFieldNames(reader, scope), terminal, { escapes: false, count: Infinity });
 }
 
 function printFieldValues(
@@ -53,7 +53,7 @@ function printFieldValues(
   const lines = readLines(parsed);
   const count = typeof lines === 'number' ? lines : Infinity;
   return printValues(listFieldValues(reader, scope, name), terminal, {
-    guarded: !output.all && guardsValuesOf(name),
+    escapes: !output.all && escapesValuesOf(name),
     count,
   });
 }
@@ -64,8 +64,8 @@ async function printBoots(
   terminal: Terminal,
 ): Promise<void> {
   const hosts = hostsOfMachine(groupByHost(await reader.boots()), scope);
-  const layout = { reverse: hasOption(parsed, 'reverse'), colours: terminal.colours > 0 };
-  await terminal.write(bytesFromText(formatBoots(hosts, output, layout)));
+  const style = { reverse: hasOption(parsed, 'reverse'), colours: terminal.colours > 0 };
+  await terminal.write(bytesFromText(formatBoots(hosts, output, style)));
 }
 
 async function printHeaders({ output }: Request, reader: JournalReader, terminal: Terminal): Promise<void> {

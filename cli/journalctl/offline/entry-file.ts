@@ -23,7 +23,7 @@ export interface EntryFile {
   readonly size: number;
   /** 0 if its writer may add more. */
   readonly closedAtUs: number;
-  /** `onProblem` hears, at the end, what could not be read. */
+  /** `onProblem` is called at the end with what could not be read. */
   read(from: Place, onProblem?: (problem: string) => void): AsyncIterator<EntryBatch> | Iterator<EntryBatch>;
 }
 
@@ -31,7 +31,7 @@ const exportChunkBytes = 64 * kibibyte;
 /** An export starts with this, whatever the file is called. */
 const underscore = 0x5f;
 
-/** Tells the format by content. The caller closes `descriptor`. */
+/** Detects the format by content. The caller closes `descriptor`. */
 export function entryFile(path: string, descriptor: number): EntryFile {
   const { size, mtimeMs } = fstatSync(descriptor);
   const modifiedUs = Math.round(mtimeMs * 1000);

@@ -7,7 +7,7 @@ import { mebibyte } from '../../../lib/base/limits.ts';
 import type { SegmentInfo } from '../../../lib/query/query.ts';
 import { lastSequenceOf, type StoredFrame } from '../../../lib/store/stored-frame.ts';
 import type { EntryFile } from './entry-file.ts';
-import { type Bookmark, Lane, Merge } from './merge.ts';
+import { type FilePosition, MergeInput, Merge } from './merge.ts';
 
 /** Files belong to no journal of ours, so this is the id in their cursors. */
 export const filesJournalId = '0'.repeat(32);
@@ -17,9 +17,9 @@ const targetBlockBytes = 2 * mebibyte;
 /** What a field costs in memory beyond its text. */
 const fieldOverheadBytes = 16;
 
-/** A stretch of the merged files, and where to read it again. */
+/** A run of entries from the merged files, and where to read it again. */
 interface FileBlock extends BlockRange {
-  readonly parts: readonly { readonly start: Bookmark; readonly count: number }[];
+  readonly parts: readonly { readonly start: FilePosition; readonly count: number }[];
 }
 
 export interface FileIndex {
@@ -30,11 +30,11 @@ export interface FileIndex {
 
 /** Reads the files once, and keeps only where each block begins in them. */
 export async function indexFiles(
-  starts: readonly Bookmark[],
+  starts: readonly FilePosition[],
   onProblem: (file: EntryFile, problem: string) => void,
 ): Promise<FileIndex> {
   const merge = new Merge(
-    starts.map((start) => new Lane(start, Infinity, (problem) => onProblem(start.file, problem))),
+    starts.map((start) => new MergeInput(start, Infinity, (problem) => onProblem(start.file, problem))),
   );
   const blocks: FileBlock[] = [];
   const segments = new Map<number, Writable<SegmentInfo>>();
@@ -60,12 +60,12 @@ async function nextBlock(
   segments: Map<number, Writable<SegmentInfo>>,
 ): Promise<FileBlock> {
   const range = { firstSequence, entryCount: 0, minRealtimeUs: Infinity, maxRealtimeUs: 0 };
-  const joined = new Map<Lane, { start: Bookmark; takenBefore: number }>();
+  const joined = new Map<MergeInput, { start: FilePosition; takenBefore: number }>();
   for (let bytes = 0, due = merge.due(); due.length > 0 && bytes < targetBlockBytes; due = merge.due()) {
-    for (const lane of due) {
-      if (!joined.has(lane)) joined.set(lane, { start: lane.bookmark(), takenBefore: lane.taken });
-      if (!segments.has(lane.rank)) segments.set(lane.rank, newSegment(lane, firstSequence + range.entryCount));
-      widen(segments.get(lane.rank)!, lane.realtimeUs);
+    for (const input of due) {
+      if (!joined.has(input)) joined.set(input, { start: input.position(), takenBefore: input.taken });
+      if (!segments.has(input.rank)) segments.set(input.rank, newSegment(input, firstSequence + range.entryCount));
+      widen(segments.get(input.rank)!, input.realtimeUs);
     }
     widen(range, due[0]!.realtimeUs);
     for (const { fields } of await merge.step(due)) {
@@ -73,15 +73,15 @@ async function nextBlock(
       bytes += fieldsBytes(fields) + fields.length * fieldOverheadBytes;
     }
   }
-  for (const lane of joined.keys()) segments.get(lane.rank)!.entryCount = lane.taken;
+  for (const input of joined.keys()) segments.get(input.rank)!.entryCount = input.taken;
   return {
     ...range,
-    parts: [...joined].map(([lane, { start, takenBefore }]) => ({ start, count: lane.taken - takenBefore })),
+    parts: [...joined].map(([input, { start, takenBefore }]) => ({ start, count: input.taken - takenBefore })),
   };
 }
 
-function newSegment(lane: Lane, firstSequence: number): SegmentInfo {
-  const { size, closedAtUs } = lane.bookmark().file;
+function newSegment(input: MergeInput, firstSequence: number): SegmentInfo {
+  const { size, closedAtUs } = input.position().file;
   return { firstSequence, entryCount: 0, minRealtimeUs: Infinity, maxRealtimeUs: 0, storedBytes: size, closedAtUs };
 }
 
@@ -91,7 +91,7 @@ function widen(range: { minRealtimeUs: number; maxRealtimeUs: number }, realtime
 }
 
 async function readBlock({ firstSequence, entryCount, parts }: FileBlock): Promise<StoredFrame[]> {
-  const merge = new Merge(parts.map(({ start, count }) => new Lane(start, count)));
+  const merge = new Merge(parts.map(({ start, count }) => new MergeInput(start, count)));
   const entries: Entry[] = [];
   for (let due = merge.due(); due.length > 0; due = merge.due()) {
     for (const entry of await merge.step(due)) entries.push(entry);

@@ -18,13 +18,13 @@ import type { JournalReader } from '../../../lib/query/query.ts';
 import { note } from '../note.ts';
 import { filesJournalId, indexFiles } from './file-index.ts';
 import { entryFile } from './entry-file.ts';
-import type { Bookmark } from './merge.ts';
+import type { FilePosition } from './merge.ts';
 import { relocateStart } from './relocate-cursor.ts';
 
 /** All stay open, so that rotation and vacuum cannot take one away in the middle of a query. */
 const maxFiles = 8192;
 
-/** Reads export and .journal files as one journal. What cannot be read is noted, unless that is every file. */
+/** Reads export and .journal files as one journal. What cannot be read gets a warning, or an error if no file can. */
 export async function openFiles(paths: readonly string[]): Promise<JournalReader> {
   if (paths.length > maxFiles) {
     throw new WaxlogError('limit', `${paths.length} files are over the limit of ${maxFiles}; name fewer with --file`);
@@ -48,8 +48,8 @@ export async function openFiles(paths: readonly string[]): Promise<JournalReader
   }
 }
 
-async function findStarts(paths: readonly string[], descriptors: number[]): Promise<Bookmark[]> {
-  const starts: Omit<Bookmark, 'rank'>[] = [];
+async function findStarts(paths: readonly string[], descriptors: number[]): Promise<FilePosition[]> {
+  const starts: Omit<FilePosition, 'rank'>[] = [];
   const failures: string[] = [];
   for (const path of paths) {
     try {
@@ -67,7 +67,7 @@ async function findStarts(paths: readonly string[], descriptors: number[]): Prom
   const fatal = failures.length === paths.length ? failures.pop() : undefined;
   failures.forEach((failure) => note(failure));
   if (fatal) throw new WaxlogError('invalid', fatal);
-  // Rotation can part entries of one microsecond, and names do not say which file is the older.
+  // Rotation can split entries of one microsecond, and names do not say which file is the older.
   return starts.sort((left, right) => left.realtimeUs - right.realtimeUs).map((start, rank) => ({ ...start, rank }));
 }
 

@@ -4,7 +4,7 @@ import { mebibyte } from '../../../lib/base/limits.ts';
 import type { EntryBatch, EntryFile } from './entry-file.ts';
 
 /** Where a file's next entry is, and its time. */
-export interface Bookmark {
+export interface FilePosition {
   readonly file: EntryFile;
   /** Breaks ties between files. */
   readonly rank: number;
@@ -13,24 +13,24 @@ export interface Bookmark {
   readonly realtimeUs: number;
 }
 
-/** Of one file's entries with the same time, so many are compared with other files' at once. */
-const maxTieEntries = 1024;
-const maxTieBytes = mebibyte;
+/** Duplicates are sought among entries with the same time. These bound how many are taken from one file at once. */
+const maxSameTimeEntries = 1024;
+const maxSameTimeBytes = mebibyte;
 
-/** One file's part in a merge. It holds no entries until its first is due. */
-export class Lane {
+/** Reads one file for a merge. It loads nothing until its first entry is needed. */
+export class MergeInput {
   readonly rank: number;
   /** Of the next entry; Infinity when none is left. */
   realtimeUs: number;
   taken = 0;
-  readonly #start: Bookmark;
+  readonly #start: FilePosition;
   readonly #count: number;
   readonly #onProblem?: (problem: string) => void;
   #batches?: ReturnType<EntryFile['read']>;
   #batch: EntryBatch;
   #at: number;
 
-  constructor(start: Bookmark, count: number, onProblem?: (problem: string) => void) {
+  constructor(start: FilePosition, count: number, onProblem?: (problem: string) => void) {
     this.#start = start;
     this.#count = count;
     this.#onProblem = onProblem;
@@ -38,25 +38,30 @@ export class Lane {
     ({ rank: this.rank, realtimeUs: this.realtimeUs, skip: this.#at } = start);
   }
 
-  bookmark(): Bookmark {
+  position(): FilePosition {
     return { ...this.#start, from: this.#batch.from, skip: this.#at, realtimeUs: this.realtimeUs };
   }
 
   /** The next entry, and those right after it that have the same time. */
-  async takeTie(): Promise<Entry[]> {
+  async takeSameTime(): Promise<Entry[]> {
     if (!this.#batches) await this.#refill();
-    const tie: Entry[] = [];
-    const tieUs = this.realtimeUs;
+    const group: Entry[] = [];
+    const timeUs = this.realtimeUs;
     let bytes = 0;
-    while (this.realtimeUs === tieUs && tieUs !== Infinity && tie.length < maxTieEntries && bytes < maxTieBytes) {
+    while (
+      this.realtimeUs === timeUs &&
+      timeUs !== Infinity &&
+      group.length < maxSameTimeEntries &&
+      bytes < maxSameTimeBytes
+    ) {
       const entry = this.#batch.entries[this.#at++]!;
-      tie.push(entry);
+      group.push(entry);
       if (++this.taken === this.#count) this.realtimeUs = Infinity;
       else if (this.#at < this.#batch.entries.length) this.realtimeUs = this.#batch.entries[this.#at]!.realtimeUs;
       else await this.#refill();
-      if (this.realtimeUs === tieUs) bytes += fieldsBytes(entry.fields);
+      if (this.realtimeUs === timeUs) bytes += fieldsBytes(entry.fields);
     }
-    return tie;
+    return group;
   }
 
   async #refill(): Promise<void> {
@@ -72,46 +77,46 @@ export class Lane {
 }
 
 /**
- * Interleaves files by time, and keeps each file's own order. It remembers nothing between steps,
- * so new lanes from the bookmarks of any step give the same entries again.
+ * Interleaves files by time, and keeps each file's own order. It has no state beyond its inputs' positions, so a new
+ * merge from the positions at any step gives the same entries again.
  */
 export class Merge {
-  /** The lane that is due comes last. */
-  readonly #waiting: Lane[];
+  /** Sorted latest first. */
+  readonly #waiting: MergeInput[];
 
-  constructor(lanes: readonly Lane[]) {
-    this.#waiting = [...lanes].sort(laterFirst);
+  constructor(inputs: readonly MergeInput[]) {
+    this.#waiting = [...inputs].sort(laterFirst);
   }
 
-  /** The lanes that the next step takes from; none at the end. */
-  due(): Lane[] {
+  /** The inputs whose next entry is the earliest; none at the end. */
+  due(): MergeInput[] {
     const dueUs = this.#waiting.at(-1)?.realtimeUs;
-    return this.#waiting.slice(this.#waiting.findLastIndex((lane) => lane.realtimeUs !== dueUs) + 1).reverse();
+    return this.#waiting.slice(this.#waiting.findLastIndex((input) => input.realtimeUs !== dueUs) + 1).reverse();
   }
 
-  /** Takes the entries of the next moment from the lanes that `due` gave. */
-  async step(due: readonly Lane[]): Promise<Entry[]> {
+  /** Takes the entries with the earliest time from the inputs that `due` gave. */
+  async step(due: readonly MergeInput[]): Promise<Entry[]> {
     this.#waiting.length -= due.length;
-    const ties: Entry[][] = [];
-    for (const lane of due) {
-      ties.push(await lane.takeTie());
-      if (lane.realtimeUs === Infinity) continue;
-      this.#waiting.splice(this.#waiting.findLastIndex((other) => laterFirst(other, lane) < 0) + 1, 0, lane);
+    const groups: Entry[][] = [];
+    for (const input of due) {
+      groups.push(await input.takeSameTime());
+      if (input.realtimeUs === Infinity) continue;
+      this.#waiting.splice(this.#waiting.findLastIndex((other) => laterFirst(other, input) < 0) + 1, 0, input);
     }
-    return ties.length === 1 ? ties[0]! : withoutCopies(ties);
+    return groups.length === 1 ? groups[0]! : withoutDuplicates(groups);
   }
 }
 
-function laterFirst(left: Lane, right: Lane): number {
+function laterFirst(left: MergeInput, right: MergeInput): number {
   return right.realtimeUs - left.realtimeUs || right.rank - left.rank;
 }
 
-/** An entry comes as often as it does in the file that has it most, since a log may well repeat itself. */
-function withoutCopies(ties: readonly Entry[][]): Entry[] {
+/** Drops copies between files, but keeps as many repeats as any one file has, since a log may repeat itself. */
+function withoutDuplicates(groups: readonly Entry[][]): Entry[] {
   const shown = new Map<string, number>();
-  return ties.flatMap((tie) => {
+  return groups.flatMap((group) => {
     const seen = new Map<string, number>();
-    return tie.filter((entry) => {
+    return group.filter((entry) => {
       const key = identityOf(entry);
       const times = (seen.get(key) ?? 0) + 1;
       seen.set(key, times);

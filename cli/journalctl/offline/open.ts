@@ -13,45 +13,45 @@ import { openFiles } from './files.ts';
 
 const entryFileName = /\.(journal~?|export)$/;
 
-/** So many of a copy's holes and faults are named. */
+/** The most holes and faults that one error message lists. */
 const maxNamedFaults = 10;
 
-export interface OfflinePlace {
+export interface OfflineSource {
   readonly directory?: string;
   readonly fileGlobs?: readonly string[];
   readonly sealedOnly?: boolean;
 }
 
 export interface OfflineReader extends JournalReader {
-  /** Why no answer from it is complete. */
-  readonly shortfall?: string;
+  /** Set if the store is damaged, so that any answer may lack entries. */
+  readonly incompleteReason?: string;
 }
 
 /** Opens what `-D` and `--file` name, and changes none of it. A glob that matches a directory acts as `-D` does. */
-export async function openOffline(place: OfflinePlace): Promise<OfflineReader> {
-  const named = new Set(place.directory === undefined ? [] : [place.directory]);
-  for (const pattern of place.fileGlobs ?? []) {
+export async function openOffline(source: OfflineSource): Promise<OfflineReader> {
+  const named = new Set(source.directory === undefined ? [] : [source.directory]);
+  for (const pattern of source.fileGlobs ?? []) {
     const paths = await expandGlob(pattern);
     if (paths.length === 0) throw new WaxlogError('failed', `no file matches ${pattern}`);
     for (const path of paths) named.add(path);
   }
   const isDirectory = (path: string): boolean =>
-    path === place.directory || statSync(path, { throwIfNoEntry: false })?.isDirectory() === true;
+    path === source.directory || statSync(path, { throwIfNoEntry: false })?.isDirectory() === true;
   const store = [...named].find((path) => isDirectory(path) && findStore(path) !== undefined);
-  if (store === undefined && place.sealedOnly) {
+  if (store === undefined && source.sealedOnly) {
     throw new WaxlogError('usage', "only a collector's store has waxlog's seals; drop --sealed-only");
   }
   if (store === undefined) return openFiles([...named].flatMap((path) => (isDirectory(path) ? filesIn(path) : path)));
   if (named.size > 1) throw new WaxlogError('usage', `${store} is a collector's store; read it by itself, with -D`);
-  const copy = await openStoreCopy(store, place);
+  const copy = await openStoreCopy(store, source);
   if (copy.isBuffer) note(`${store} is only the buffer of a cluster, and holds one collector's newest entries`);
   for (const older of olderGenerations(store))
     note(`left out ${describeGeneration(older)}; name it with -D to read it`);
   for (const fault of copy.faults.filter(({ kind }) => kind === 'doubt')) note(describeFault(fault));
-  return { ...readerOver(copy.source, copy.describe, copy.close), shortfall: shortfallOf(copy) };
+  return { ...readerOver(copy.source, copy.describe, copy.close), incompleteReason: describeIncomplete(copy) };
 }
 
-function shortfallOf({ holes, faults }: StoreCopy): string | undefined {
+function describeIncomplete({ holes, faults }: StoreCopy): string | undefined {
   const all = [
     ...holes.map((hole) => `it lacks ${describeHole(hole)}`),
     ...faults.filter(({ kind }) => kind !== 'doubt').map(describeFault),

@@ -1,6 +1,7 @@
 import { isatty, WriteStream } from 'node:tty';
+import { parseBoolean } from '../../../lib/selection/option-values.ts';
 
-/** What the reader's screen can show. */
+/** What the terminal can show. */
 export interface Appearance {
   /** How many colours. */
   readonly colours: 0 | 16 | 256;
@@ -28,9 +29,7 @@ export function detectAppearance(paged: boolean): Appearance {
 }
 
 export function booleanVariable(name: string): boolean | undefined {
-  const value = process.env[name] ?? '';
-  if (/^(1|y|yes|t|true|on)$/i.test(value)) return true;
-  return /^(0|n|no|f|false|off)$/i.test(value) ? false : undefined;
+  return parseBoolean(process.env[name] ?? '');
 }
 
 export function detectColours(): Appearance['colours'] {

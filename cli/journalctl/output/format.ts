@@ -10,6 +10,9 @@ import type { OutputBuffer } from './output-buffer.ts';
 /** A range of bytes. */
 export type Span = readonly [start: number, end: number];
 
+/** An entry's value for a field name. */
+export type FieldLookup = (name: string) => Bytes | undefined;
+
 export interface FormatContext {
   readonly options: OutputOptions;
   readonly appearance: Appearance;

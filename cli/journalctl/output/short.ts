@@ -5,15 +5,13 @@ import { documentationAddress, explanation } from '../catalog/explain.ts';
 import { type Paint, priorityPaint } from './colours.ts';
 import { type Spelling, spellings } from './copy-text.ts';
 import { entryTime } from './entry-time.ts';
-import { type Format, type FormatContext, type Layout, type Span, valueAt } from './format.ts';
+import { type FieldLookup, type Format, type FormatContext, type Layout, type Span, valueAt } from './format.ts';
 import { formatLines } from './multiline.ts';
 import { fileLink, link, linkEnd } from './hyperlinks.ts';
 import { describeOrigin, originNames } from './origin.ts';
 import { blobNote, isPrintable, stripDecoration, tabSpaces } from './printable.ts';
 
 const newline = 0x0a;
-
-type Lookup = (name: string) => Bytes | undefined;
 
 interface Message {
   readonly text: string;
@@ -52,11 +50,11 @@ export function lineSpelling({ options, appearance }: FormatContext): Spelling |
   return options.all ? spellings.line : spellings.spacedLine;
 }
 
-function lookup(layout: Layout, entry: StoredEntry): Lookup {
+function lookup(layout: Layout, entry: StoredEntry): FieldLookup {
   return (name) => valueAt(entry, layout.last(name));
 }
 
-function formatMessage(valueOf: Lookup, indent: number, context: FormatContext): string {
+function formatMessage(valueOf: FieldLookup, indent: number, context: FormatContext): string {
   const { options, appearance } = context;
   const raw = valueOf('MESSAGE')!;
   const text = options.all ? raw : stripDecoration(raw);
@@ -74,7 +72,7 @@ function formatMessage(valueOf: Lookup, indent: number, context: FormatContext):
   );
 }
 
-function helpAddress(valueOf: Lookup): string | undefined {
+function helpAddress(valueOf: FieldLookup): string | undefined {
   const given = valueOf('DOCUMENTATION');
   return given && /^(https?:\/\/|file:\/|info:|man:)./.test(given) ? given : documentationAddress(valueOf);
 }
@@ -84,7 +82,7 @@ function offsetAfterTabs(message: Bytes, offset: number): number {
 }
 
 /** Links the name of a configuration file that opens the message. */
-function withFileLink({ text, found }: Message, valueOf: Lookup): Message {
+function withFileLink({ text, found }: Message, valueOf: FieldLookup): Message {
   const path = valueOf('CONFIG_FILE');
   const opens = path && text.startsWith(path) && /^[: ]?$/.test(text.charAt(path.length));
   const linked = opens && (found[1] === 0 || found[0] > path.length) && fileLink(path, valueOf('_HOSTNAME'));
@@ -97,7 +95,7 @@ function withFileLink({ text, found }: Message, valueOf: Lookup): Message {
   return { text: linked + text.slice(path.length), found: [shift(found[0]), shift(found[1])] };
 }
 
-function messagePaint(valueOf: Lookup, { palette }: FormatContext): Paint {
+function messagePaint(valueOf: FieldLookup, { palette }: FormatContext): Paint {
   const paint = priorityPaint(palette, valueOf('PRIORITY'));
   return valueOf('_TRANSPORT') === 'audit' ? { ...paint, on: palette.blue, off: palette.normal } : paint;
 }

@@ -7,14 +7,14 @@ import type { Boot, JournalReader } from '../../../lib/query/query.ts';
 import { minuteUs } from '../../../lib/base/units.ts';
 import { groupByHost, overlap } from '../../../lib/selection/hosts.ts';
 
-/** An initrd logs at the very start of a boot. Listings of hosts that have been up for longer ask for nothing. */
+/** An initrd logs only at the start of a boot, so a boot first seen later than this needs no lookup. */
 const maxInitrdUs = 10 * minuteUs;
 /** Senders choose their boot ids, and a follower may run for months. */
 const maxBoots = 100_000;
 
 /**
- * Tells boot separators whose boot an entry is of. The entry itself may not: an initrd logs under a machine id and a
- * name of its own.
+ * Finds the host of a boot for the `-- Boot --` lines. The entry alone may mislead, since an initrd logs under a
+ * machine id and a host name of its own.
  */
 export class BootLookup {
   readonly #reader: Pick<JournalReader, 'boots'>;
@@ -22,7 +22,7 @@ export class BootLookup {
   #listed = new Map<Bytes, { readonly boot: Boot; readonly host: readonly Boot[] }>();
   readonly #firstValues = new Map<string, Bytes>();
   #namesDiffer = false;
-  #isDue = false;
+  #needsList = false;
 
   constructor(reader: Pick<JournalReader, 'boots'>) {
     this.#reader = reader;
@@ -30,10 +30,10 @@ export class BootLookup {
 
   /** Call it before the entries are printed. */
   async prepare(entries: EntryList): Promise<void> {
-    this.#note(entries);
+    this.#observe(entries);
     // The list is costly on a cluster and in files, and one boot, or one machine id and name, needs none.
-    if (!this.#isDue || this.#seen.size < 2 || !this.#namesDiffer) return;
-    this.#isDue = false;
+    if (!this.#needsList || this.#seen.size < 2 || !this.#namesDiffer) return;
+    this.#needsList = false;
     // Without the list, separators go by what the entries say.
     const boots = await this.#reader.boots().catch(() => []);
     const hosts = groupByHost(boots);
@@ -53,21 +53,21 @@ export class BootLookup {
     return others.map((other) => other.bootId);
   }
 
-  #note(entries: EntryList): void {
+  #observe(entries: EntryList): void {
     if (entries instanceof FrameRun && !this.#mayHoldNewBoot(entries.frame.fields)) return;
     let frame: Frame | undefined;
     let mayHoldNewBoot = false;
     for (const entry of entries) {
       if (!isFrameEntry(entry)) {
-        if (this.#mayHoldNewBoot(entry.fields)) this.#noteBoot(fieldValue(entry.fields, '_BOOT_ID'), entry);
+        if (this.#mayHoldNewBoot(entry.fields)) this.#observeBoot(fieldValue(entry.fields, '_BOOT_ID'), entry);
         continue;
       }
       if (entry.frame !== frame) mayHoldNewBoot = this.#mayHoldNewBoot((frame = entry.frame).fields);
-      if (mayHoldNewBoot) this.#noteBoot(valueAt(entry.frame, entry.index, '_BOOT_ID'), entry);
+      if (mayHoldNewBoot) this.#observeBoot(valueAt(entry.frame, entry.index, '_BOOT_ID'), entry);
     }
   }
 
-  /** It also notes the hosts that the fields name. A slot may hold any value. */
+  /** Also records whether host names or machine ids differ. A slot, whose value varies by entry, may hold anything. */
   #mayHoldNewBoot(fields: Template): boolean {
     let mayHold = false;
     for (const { name, value } of fields) {
@@ -79,10 +79,10 @@ export class BootLookup {
     return mayHold;
   }
 
-  #noteBoot(bootId: Bytes | undefined, { monotonicUs }: Entry): void {
+  #observeBoot(bootId: Bytes | undefined, { monotonicUs }: Entry): void {
     if (bootId === undefined || this.#seen.has(bootId)) return;
     if (this.#seen.size >= maxBoots) this.#seen.clear();
     this.#seen.add(detachBytes(bootId));
-    this.#isDue ||= monotonicUs < maxInitrdUs && !this.#listed.has(bootId);
+    this.#needsList ||= monotonicUs < maxInitrdUs && !this.#listed.has(bootId);
   }
 }

@@ -4,7 +4,7 @@ import type { CursorFile } from './cursor-file.ts';
 /** How far the output has come. */
 export interface Progress {
   shown: number;
-  /** Of the last entry that was written out or passed over. */
+  /** The cursor of the last entry that was printed or skipped. */
   cursor?: string;
   /** How far the query has looked, once it is over. */
   endCursor?: string;
@@ -19,14 +19,20 @@ const saveIntervalMs = 1000;
 /** How long a signal waits for a slow reader to take the entries that are being written. */
 const writeGraceMs = 2000;
 
-const stopSignals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** Keeps the file up with the output, and saves it before a signal ends the process. Returns what ends the keeping. */
-export function keepCursor(file: CursorFile, progress: Progress, { onSignals }: { onSignals: boolean }): () => void {
+/**
+ * Saves the cursor periodically, and before a signal ends the process. Call the result to save it once more and stop.
+ */
+export function autosaveCursor(
+  file: CursorFile,
+  progress: Progress,
+  { onSignals }: { onSignals: boolean },
+): () => void {
   const timer = setInterval(() => file.save(progress.cursor), saveIntervalMs);
   const finish = (): void => {
     clearInterval(timer);
-    for (const signal of stopSignals) process.off(signal, stop);
+    for (const signal of signals) process.off(signal, stop);
     file.save(progress.cursor);
   };
   const stop = (signal: NodeJS.Signals): void => {
@@ -36,6 +42,6 @@ export function keepCursor(file: CursorFile, progress: Progress, { onSignals }: 
       process.kill(process.pid, signal);
     });
   };
-  if (onSignals) for (const signal of stopSignals) process.on(signal, stop);
+  if (onSignals) for (const signal of signals) process.on(signal, stop);
   return finish;
 }

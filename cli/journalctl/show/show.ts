@@ -16,14 +16,14 @@ import { resolveSelection, type Selection } from '../../../lib/selection/selecti
 import { withReader, withTerminal } from '../session.ts';
 import { BootLookup } from './boot-lookup.ts';
 import { CursorFile } from './cursor-file.ts';
-import { keepCursor, type Progress } from './cursor-autosave.ts';
+import { autosaveCursor, type Progress } from './cursor-autosave.ts';
 import { planQuery } from './position.ts';
-import { siftedQuery } from './filtered-query.ts';
+import { filteredQuery } from './filtered-query.ts';
 
-interface Listing {
+interface ShowJob {
   readonly query: Query;
   readonly events: AsyncIterable<QueryEvent>;
-  /** The newest entry before the listing began, whatever its message. Looked up only where it is needed. */
+  /** The newest entry before the query began, whether or not -g matches it. Looked up only if needed. */
   readonly newest?: StoredEntry;
   readonly cursorFile?: CursorFile;
   /** Unset where there are no boot separators. */
@@ -40,20 +40,20 @@ export async function showEntries(parsed: Arguments, selection: Selection, outpu
   const follow = plan.follow === true;
   const extras = { highlight: await highlighter(plan), merge: hasOption(parsed, 'merge') };
   return withReader(parsed, async (reader) => {
-    const { filter, tests } = await resolveSelection(reader, selection, follow);
+    const { filter, predicates } = await resolveSelection(reader, selection, follow);
     const query = { ...plan, filter };
     const boots = output.quiet || extras.merge ? undefined : new BootLookup(reader);
     const otherBoots = boots?.otherBoots.bind(boots);
     const needsNewest =
       query.order === 'arrival' && !follow && (query.pattern !== undefined || query.limit?.count === 0);
     const newest = needsNewest ? await findNewest(reader, query) : undefined;
-    const events = begun(siftedQuery(reader, query, tests));
-    // One turn sends the query, and the collector works on it while the output is set up.
+    const events = begun(filteredQuery(reader, query, predicates));
+    // Yield to the event loop to send the query, so that the collector works on it while the output is set up.
     await new Promise(setImmediate);
     const showCursor = hasOption(parsed, 'show-cursor');
-    const listing = { query, events, newest, cursorFile, boots, showCursor, quiet: output.quiet };
+    const job = { query, events, newest, cursorFile, boots, showCursor, quiet: output.quiet };
     return withTerminal(output, follow, (terminal) =>
-      print(listing, createPrinter(output, terminal, { ...extras, otherBoots }), terminal),
+      print(job, createPrinter(output, terminal, { ...extras, otherBoots }), terminal),
     );
   });
 }
@@ -72,53 +72,61 @@ async function findNewest(reader: JournalReader, { filter, untilUs }: Query): Pr
   return undefined;
 }
 
-async function print(listing: Listing, printer: Printer, terminal: Terminal): Promise<number> {
-  const { query, cursorFile } = listing;
+async function print(job: ShowJob, printer: Printer, terminal: Terminal): Promise<number> {
+  const { query, cursorFile } = job;
   const cursor = query.start?.inclusive === false ? query.start.cursor : undefined;
   const progress: Progress = { shown: 0, cursor, writing: Promise.resolve(), stopping: false };
   // Behind a pager, Ctrl-C is the pager's.
-  const stopKeeping = cursorFile && keepCursor(cursorFile, progress, { onSignals: query.follow || !isatty(1) });
+  const stopAutosave = cursorFile && autosaveCursor(cursorFile, progress, { onSignals: query.follow || !isatty(1) });
   try {
-    const whole = await Promise.race([relay(listing, printer, terminal, progress), once(terminal.gone, 'abort')]);
+    const isComplete = await Promise.race([
+      printEvents(job, printer, terminal, progress),
+      once(terminal.gone, 'abort'),
+    ]);
     if (terminal.gone.aborted || progress.stopping) return 0;
-    const foundNothing = progress.shown === 0 && hasSearched(listing);
-    if (whole) progress.cursor = finalCursor(listing, progress);
-    // Left where it was, the cursor would bring the same warning of a vacuum at every run.
-    else if (progress.shown === 0) progress.cursor = furthestCursor(listing, progress);
-    const noEntries = progress.shown === 0 && !listing.quiet ? '-- No entries --\n' : '';
-    const cursorLine = listing.showCursor && progress.cursor ? `-- cursor: ${progress.cursor}\n` : '';
+    const foundNothing = progress.shown === 0 && hasSearched(job);
+    if (isComplete) progress.cursor = finalCursor(job, progress);
+    // Advance the cursor, or every run would repeat the warning that entries after it were vacuumed.
+    else if (progress.shown === 0) progress.cursor = furthestCursor(job, progress);
+    const noEntries = progress.shown === 0 && !job.quiet ? '-- No entries --\n' : '';
+    const cursorLine = job.showCursor && progress.cursor ? `-- cursor: ${progress.cursor}\n` : '';
     await terminal.write(bytesFromText(noEntries + cursorLine));
-    if (!terminal.gone.aborted) progress.cursor = furthestCursor(listing, progress);
-    return whole && !foundNothing ? 0 : 1;
+    if (!terminal.gone.aborted) progress.cursor = furthestCursor(job, progress);
+    return isComplete && !foundNothing ? 0 : 1;
   } finally {
-    stopKeeping?.();
+    stopAutosave?.();
   }
 }
 
 /** Resolves to whether every entry could be read. */
-async function relay(
-  { query, events, boots }: Listing,
+async function printEvents(
+  { query, events, boots }: ShowJob,
   printer: Printer,
   terminal: Terminal,
   progress: Progress,
 ): Promise<boolean> {
-  let whole = true;
+  let isComplete = true;
   for await (const event of events) {
     if (terminal.gone.aborted || progress.stopping) break;
-    if (event.kind === 'warning') {
-      note(event.message);
-      whole = false;
-    } else if (event.kind === 'caught-up') {
-      if (query.follow) progress.cursor = event.cursor;
-      else progress.endCursor = event.cursor;
-    } else if (event.entries.length > 0) {
-      await boots?.prepare(event.entries);
-      if (progress.stopping) break;
-      await (progress.writing = writeEntries(event.entries, printer, terminal, progress));
-      event.release?.();
+    switch (event.kind) {
+      case 'warning':
+        note(event.message);
+        isComplete = false;
+        break;
+      case 'caught-up':
+        if (query.follow) progress.cursor = event.cursor;
+        else progress.endCursor = event.cursor;
+        break;
+      case 'entries':
+        if (event.entries.length === 0) break;
+        await boots?.prepare(event.entries);
+        if (progress.stopping) return isComplete;
+        progress.writing = writeEntries(event.entries, printer, terminal, progress);
+        await progress.writing;
+        event.release?.();
     }
   }
-  return whole;
+  return isComplete;
 }
 
 async function writeEntries(
@@ -134,20 +142,20 @@ async function writeEntries(
 }
 
 /** Like grep, -g fails if it finds nothing; but not if there was nothing new to search. */
-function hasSearched({ query: { pattern, limit, start, order, reverse }, newest }: Listing): boolean {
+function hasSearched({ query: { pattern, limit, start, order, reverse }, newest }: ShowJob): boolean {
   if (!pattern || limit?.count === 0) return false;
   return start?.inclusive !== false || order === 'time' || reverse === true || isPast(newest, start.cursor);
 }
 
 /** -n 0 stands at the end of the journal, and -g moves past the entries that it has ruled out. */
-function finalCursor({ query: { start, limit, reverse }, newest }: Listing, { cursor }: Progress): string | undefined {
+function finalCursor({ query: { start, limit, reverse }, newest }: ShowJob, { cursor }: Progress): string | undefined {
   const reachedEnd = limit?.count === 0 ? !start : !limit && !reverse;
   const end = newest && reachedEnd && (cursor === undefined || isPast(newest, cursor)) ? newest : undefined;
   return end ? formatCursor(end) : cursor;
 }
 
-/** Past the entries that the filters have ruled out too, so that a vacuum of those is no cause for a warning. */
-function furthestCursor({ query: { limit } }: Listing, { cursor, endCursor, shown }: Progress): string | undefined {
+/** Also skips the entries that the filters excluded, so that a vacuum of those causes no warning at the next run. */
+function furthestCursor({ query: { limit } }: ShowJob, { cursor, endCursor, shown }: Progress): string | undefined {
   if (endCursor === undefined || (limit?.keep === 'head' && shown >= limit.count)) return cursor;
   if (cursor === undefined) return endCursor;
   const end = parseCursor(endCursor);

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
-import { MessageCutter, wordMessages } from '../../../cli/logger/messages.ts';
+import { MessageSplitter, wordMessages } from '../../../cli/logger/messages.ts';
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import { eventually, needing, runProgram, startWaxlog } from '../../support/processes.ts';
 import { seededRandom } from '../../support/random.ts';
@@ -87,16 +87,16 @@ compare('random input, in random chunks, is cut as util-linux cuts it', async (t
   for (let round = 0; round < 150; round++) {
     const rules = {
       priority: 29,
-      speaksSyslog: true,
+      usesSyslog: true,
       maxMessageBytes: 8 + random.below(8),
       skipsEmpty: random.chance(0.5),
       readsPrefix: random.chance(0.7),
     };
     const input = text(40);
     const words = random.chance(0.3) ? Array.from({ length: 6 }, () => text(3) as Bytes) : [];
-    const cutter = new MessageCutter(rules);
+    const splitter = new MessageSplitter(rules);
     const chunks = input.match(new RegExp(`[^]{1,${1 + random.below(50)}}`, 'g')) ?? [];
-    const fromInput = [...chunks.flatMap((chunk) => cutter.push(chunk as Bytes)), ...cutter.end()];
+    const fromInput = [...chunks.flatMap((chunk) => splitter.push(chunk as Bytes)), ...splitter.end()];
     const ours = (words.length > 0 ? wordMessages(words, rules) : fromInput).map((m) => `<${m.priority}>${m.text}`);
     const receiver = unixDatagrams();
     const flags = [...(rules.skipsEmpty ? ['-e'] : []), ...(rules.readsPrefix ? ['--prio-prefix'] : [])];
