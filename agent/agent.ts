@@ -13,7 +13,7 @@ import { serveLocal } from './local/server.ts';
 import { serveSystemSocket } from './local/system-socket.ts';
 import { Membership } from './membership.ts';
 import { agentMetrics } from './metrics.ts';
-import { type Health, reportHealth } from './reporter.ts';
+import { type Health, reportHealth } from './health-report.ts';
 import type { AgentOptions } from './settings.ts';
 import { LossFile } from './spool/loss-file.ts';
 import { SpoolReader } from './spool/reader.ts';

@@ -9,7 +9,7 @@ import { messageOf } from '../lib/base/error.ts';
 import type { Template } from '../lib/formats/frame/frame.ts';
 import { mebibyte } from '../lib/base/limits.ts';
 import { secondUs } from '../lib/base/units.ts';
-import { Gathering } from './gathering.ts';
+import { Gathering } from './pending-write.ts';
 import type { Intake } from './input.ts';
 import type { AtMostOnceIntake } from './inputs/at-most-once.ts';
 import { addLoss, Losses } from './losses.ts';

@@ -5,7 +5,7 @@ import { withSocketPath } from '../../lib/os/unix-path.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import type { Input, Intake } from '../input.ts';
 import { fullShareProblem, type HasShares, shareOf } from '../shares.ts';
-import { type Allowance, Allowances } from './allowance.ts';
+import { type Allowance, Allowances } from './user-limits.ts';
 import { peerCredentials } from './peer.ts';
 import {
   type AgentStatus,

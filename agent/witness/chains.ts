@@ -1,6 +1,6 @@
 import { toHex } from '../../lib/base/bytes.ts';
 import type { OpenedSeal } from '../../lib/seal/seal.ts';
-import { Trail } from './trail.ts';
+import { Trail } from './chain.ts';
 
 /** More collectors than one agent usually meets. The chain that was witnessed longest ago is forgotten first. */
 const maxTrails = 64;

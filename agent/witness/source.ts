@@ -2,7 +2,7 @@ import type { Connection } from '../../lib/rpc/grpc/connection.ts';
 import { codeOf } from '../../lib/base/error.ts';
 import { SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { type OpenedSeal, openSeal } from '../../lib/seal/seal.ts';
-import { firstOf, type ListSeals } from './trail.ts';
+import { firstOf, type ListSeals } from './chain.ts';
 
 /** A list that takes longer is asked for again, from where it got to. */
 const listTimeoutMs = 60_000;

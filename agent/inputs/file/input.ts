@@ -1,6 +1,6 @@
 import { WaxlogError } from '../../../lib/base/error.ts';
 import type { Input, Intake } from '../../input.ts';
-import { Resolver } from '../tail/resolver.ts';
+import { Resolver } from '../tail/fs/path-resolver.ts';
 import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';
 import type { FileOptions } from './options.ts';

@@ -4,7 +4,7 @@ import type { SettingValue } from '../../../lib/os/settings.ts';
 import { type Field, isFieldName, isTrustedName, textField } from '../../../lib/formats/entry.ts';
 import { messageOf, quote } from '../../../lib/base/error.ts';
 import type { InputKind } from '../kind.ts';
-import { growThreadPool } from '../tail/threads.ts';
+import { growThreadPool } from '../tail/fs/pool-size.ts';
 import type { FileOptions } from './options.ts';
 
 /** Leaves most of an entry's fields for the keys of a JSON line. */

@@ -6,7 +6,7 @@ import type { Template } from '../../../lib/formats/frame/frame.ts';
 import { jsonEntry } from '../../../lib/formats/json-entry.ts';
 import { lineBreakField } from '../../../lib/formats/lines.ts';
 import type { Intake } from '../../input.ts';
-import { familyOf } from '../tail/names.ts';
+import { familyOf } from '../tail/rotation/names.ts';
 import { type LineParser, maxHeldBytes } from '../tail/source.ts';
 import { type JoinRule, joinTraces, joinUntil } from './multiline.ts';
 import type { FileOptions } from './options.ts';

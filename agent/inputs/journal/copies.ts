@@ -5,10 +5,10 @@ import type { Buffer } from 'node:buffer';
 import { dirname } from 'node:path';
 import type { Entry } from '../../../lib/formats/entry.ts';
 import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
-import type { Mark } from './marks.ts';
+import type { Mark } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
 import { extendSpan, haveOneWriter, type Span, spanOf } from './span.ts';
-import { EntryLists, type SeenFile, type Survey } from './survey.ts';
+import { EntryLists, type SeenFile, type Survey } from './scan.ts';
 
 /** Tells which entries of one file have already been read in another folder, whichever of the two is the original. */
 export class CopyFilter {

@@ -3,11 +3,11 @@
 import { basename, dirname } from 'node:path';
 import { setImmediate as letOthersRun } from 'node:timers/promises';
 import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
-import type { Mark } from './marks.ts';
+import type { Mark } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
 import { Series } from './series.ts';
 import { type Span, spanOf } from './span.ts';
-import { EntryLists, type SeenFile, type Survey } from './survey.ts';
+import { EntryLists, type SeenFile, type Survey } from './scan.ts';
 
 /** Of a search, before other work gets a turn. */
 const maxSteps = 4096;

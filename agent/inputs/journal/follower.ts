@@ -10,9 +10,9 @@ import { CopyFilter } from './copies.ts';
 import { Failures } from './failures.ts';
 import { findFlushed, type Flushed, spanInFile } from './flushed.ts';
 import { addGap, addVagueGap } from './gaps.ts';
-import { type Mark, Marks } from './marks.ts';
+import { type Mark, Marks } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
-import { borrowView, emptySurvey, release, type SeenFile, takeSurvey } from './survey.ts';
+import { borrowView, emptySurvey, release, type SeenFile, takeSurvey } from './scan.ts';
 import { vacuumLosses } from './vacuumed.ts';
 import { FolderWatch } from './watch.ts';
 

@@ -3,7 +3,7 @@ import type { Entry } from '../../../lib/formats/entry.ts';
 import type { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
 import { isSameEntry } from '../../../lib/formats/journal-file/objects.ts';
 import { readEntryAt } from '../../../lib/formats/journal-file/reader.ts';
-import type { EntryLists, SeenFile } from './survey.ts';
+import type { EntryLists, SeenFile } from './scan.ts';
 
 /** Files that succeed one another by rotation, as one list of entries. */
 export class Series {

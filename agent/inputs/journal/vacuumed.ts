@@ -3,9 +3,9 @@
 // from one counter, so the numbers that no remaining file has are the entries that were lost.
 import { dirname } from 'node:path';
 import { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
-import type { Mark } from './marks.ts';
+import type { Mark } from './checkpoints.ts';
 import { stemOf } from './names.ts';
-import { borrowView, type SeenFile, type Survey } from './survey.ts';
+import { borrowView, type SeenFile, type Survey } from './scan.ts';
 
 export interface Loss {
   readonly folder: string;

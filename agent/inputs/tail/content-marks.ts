@@ -1,5 +1,5 @@
-import type { Content } from './content.ts';
-import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './marks.ts';
+import type { Content } from './read/content.ts';
+import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from './checkpoint.ts';
 
 export async function readMarks(content: Content, offset: number): Promise<Marks> {
   const head = await content.read(0, markBytes);

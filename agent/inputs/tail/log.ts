@@ -1,7 +1,7 @@
 import { dirname, relative, resolve } from 'node:path';
-import { type Marks, noMarks } from './marks.ts';
-import { packingOf } from './names.ts';
-import type { Sighting } from './sighting.ts';
+import { type Marks, noMarks } from './checkpoint.ts';
+import { packingOf } from './rotation/names.ts';
+import type { Sighting } from './file-stat.ts';
 import type { LineParser, Source } from './source.ts';
 
 /** One generation of a log. Rotation may move it to another path, and copy or compress it into another inode. */

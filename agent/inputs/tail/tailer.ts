@@ -3,14 +3,14 @@ import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { pause, raceAbort } from '../../../lib/base/waiting.ts';
 import { messageOf } from '../../../lib/base/error.ts';
 import type { Input, Intake } from '../../input.ts';
-import { Ledger } from './ledger.ts';
+import { Ledger } from './state.ts';
 import type { Log } from './log.ts';
-import { findMatches } from './matches.ts';
+import { findMatches } from './scan/matches.ts';
 import type { Source } from './source.ts';
-import { SurveyPace } from './survey-pace.ts';
-import { survey } from './survey.ts';
-import { takeTurn } from './turn.ts';
-import { FolderWatcher } from './watcher.ts';
+import { SurveyPace } from './scan/schedule.ts';
+import { survey } from './scan/scan.ts';
+import { takeTurn } from './read/read-log.ts';
+import { FolderWatcher } from './scan/watcher.ts';
 
 /** After an unexpected error. */
 const retryMs = 2000;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { Allowances } from '../../../agent/local/allowance.ts';
+import { Allowances } from '../../../agent/local/user-limits.ts';
 import { localProtocolVersion } from '../../../agent/local/protocol.ts';
 import { WriterSession } from '../../../agent/local/session.ts';
 import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
-import { familyOf } from '../../../../agent/inputs/tail/names.ts';
+import { familyOf } from '../../../../agent/inputs/tail/rotation/names.ts';
 import { eventually, needing } from '../../../support/processes.ts';
 import { reports, succeed } from '../listening.ts';
 import { asText, fileBench, numbered } from './tailing.ts';

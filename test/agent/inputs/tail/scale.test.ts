@@ -1,6 +1,6 @@
 import { chmodSync, readdirSync, readlinkSync } from 'node:fs';
 import test from 'ava';
-import { maxOpenFiles, maxOpenGoneFiles } from '../../../../agent/inputs/tail/open-files.ts';
+import { maxOpenFiles, maxOpenGoneFiles } from '../../../../agent/inputs/tail/read/open-files.ts';
 import { eventually } from '../../../support/processes.ts';
 import { reports } from '../listening.ts';
 import { asText, fileBench, numbered } from './tailing.ts';

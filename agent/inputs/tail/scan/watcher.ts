@@ -2,11 +2,11 @@ import { closeSync, constants, readSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { join } from 'node:path';
 import koffi from 'koffi';
-import { libc } from '../../../lib/os/libc.ts';
-import { codeOf } from '../../../lib/base/error.ts';
-import { kibibyte } from '../../../lib/base/limits.ts';
-import { unlessHung } from './hangs.ts';
-import { callInPool } from './pool-call.ts';
+import { libc } from '../../../../lib/os/libc.ts';
+import { codeOf } from '../../../../lib/base/error.ts';
+import { kibibyte } from '../../../../lib/base/limits.ts';
+import { unlessHung } from '../fs/hangs.ts';
+import { callInPool } from '../fs/pool-call.ts';
 
 const inotifyInit = libc.func('int inotify_init1(int flags)') as (flags: number) => number;
 const addWatch = libc.func('int inotify_add_watch(int fd, const char *path, uint32_t mask)');

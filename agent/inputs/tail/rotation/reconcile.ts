@@ -1,13 +1,13 @@
 // Decides what the new files of one family are, and what became of the missing ones.
-import { continues, readMarks } from './content-marks.ts';
-import { MovedError, withContent } from './content.ts';
-import { HangError } from './hangs.ts';
-import { couldStemFrom, isCopyOf, isOvertakenCopy, type Owned, succession, type Succession } from './kinship.ts';
-import type { Ledger } from './ledger.ts';
-import { hasUnread, type Log, type LogFile, newFile } from './log.ts';
-import type { Marks } from './marks.ts';
+import { continues, readMarks } from '../content-marks.ts';
+import { MovedError, withContent } from '../read/content.ts';
+import { HangError } from '../fs/hangs.ts';
+import { couldStemFrom, isCopyOf, isOvertakenCopy, type Owned, succession, type Succession } from './copies.ts';
+import type { Ledger } from '../state.ts';
+import { hasUnread, type Log, type LogFile, newFile } from '../log.ts';
+import type { Marks } from '../checkpoint.ts';
 import { packingOf } from './names.ts';
-import type { Sighting } from './sighting.ts';
+import type { Sighting } from '../file-stat.ts';
 
 /** A file whose inode is unknown. */
 export interface Newcomer {

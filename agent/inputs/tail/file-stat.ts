@@ -1,7 +1,7 @@
 import { type BigIntStats, statSync } from 'node:fs';
 import { lstat } from 'node:fs/promises';
-import { unlessHung } from './hangs.ts';
-import { packingOf } from './names.ts';
+import { unlessHung } from './fs/hangs.ts';
+import { packingOf } from './rotation/names.ts';
 
 /** A regular file as one `stat` saw it. */
 export interface Sighting {

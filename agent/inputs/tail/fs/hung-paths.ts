@@ -1,4 +1,4 @@
-import { report } from '../../../lib/os/report.ts';
+import { report } from '../../../../lib/os/report.ts';
 import type { Hang } from './hangs.ts';
 
 /** A shorter hang is a busy disk, and no news. */

@@ -1,6 +1,6 @@
 import { type BigIntStats, close, constants, fstat, open, read } from 'node:fs';
 import { promisify } from 'node:util';
-import { WaxlogError } from '../../../lib/base/error.ts';
+import { WaxlogError } from '../../../../lib/base/error.ts';
 import { HangError, hangOver, type Target, unlessHung } from './hangs.ts';
 import { mountIdOf, mountWithId } from './mounts.ts';
 

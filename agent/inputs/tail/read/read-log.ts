@@ -1,10 +1,10 @@
 import { type Content, MovedError } from './content.ts';
-import { HangError } from './hangs.ts';
-import type { Ledger } from './ledger.ts';
-import { hasUnread, heldBy, type Log, type LogFile } from './log.ts';
-import { packingOf } from './names.ts';
-import { parseStretch, readStretches } from './reader.ts';
-import { sightingOf, statsAt } from './sighting.ts';
+import { HangError } from '../fs/hangs.ts';
+import type { Ledger } from '../state.ts';
+import { hasUnread, heldBy, type Log, type LogFile } from '../log.ts';
+import { packingOf } from '../rotation/names.ts';
+import { parseStretch, readStretches } from './chunks.ts';
+import { sightingOf, statsAt } from '../file-stat.ts';
 
 /** How long a file must rest before a last line without a newline counts as whole. */
 const unfinishedLineWaitMs = 3000;

@@ -1,11 +1,11 @@
 // Tells by content whether a file that has appeared holds what was already read under another inode.
-import { mebibyte } from '../../../lib/base/limits.ts';
-import { continues, readMarks } from './content-marks.ts';
-import { type Content, withContent } from './content.ts';
-import type { Log, LogFile } from './log.ts';
-import { fitsHead, markBytes } from './marks.ts';
+import { mebibyte } from '../../../../lib/base/limits.ts';
+import { continues, readMarks } from '../content-marks.ts';
+import { type Content, withContent } from '../read/content.ts';
+import type { Log, LogFile } from '../log.ts';
+import { fitsHead, markBytes } from '../checkpoint.ts';
 import { originsOf, packingOf } from './names.ts';
-import { differOnlyInDevice, type Sighting } from './sighting.ts';
+import { differOnlyInDevice, type Sighting } from '../file-stat.ts';
 
 /** Past this, decompressing a whole file to compare its end would hold up the other logs. */
 const maxComparedGzipBytes = 32 * mebibyte;

@@ -1,8 +1,8 @@
-import { codeOf, WaxlogError } from '../../../lib/base/error.ts';
-import { Descriptor } from './descriptor.ts';
+import { codeOf, WaxlogError } from '../../../../lib/base/error.ts';
+import { Descriptor } from '../fs/descriptor.ts';
 import { GzipWindow } from './gzip.ts';
-import { packingOf } from './names.ts';
-import { type Sighting, sightingOf } from './sighting.ts';
+import { packingOf } from '../rotation/names.ts';
+import { type Sighting, sightingOf } from '../file-stat.ts';
 
 /** The path leads to another file than was seen there, or to none. */
 export class MovedError extends WaxlogError {

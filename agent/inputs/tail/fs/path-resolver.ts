@@ -1,8 +1,8 @@
 import { lstat, readlink } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { basename, dirname, isAbsolute, join } from 'node:path';
-import { systemError } from '../../../lib/os/unix-socket.ts';
-import { FolderEntry, readFolderEntries } from './folder-entries.ts';
+import { systemError } from '../../../../lib/os/unix-socket.ts';
+import { FolderEntry, readFolderEntries } from './directory-entries.ts';
 import { unlessHung } from './hangs.ts';
 
 /** The kernel's bound. */

@@ -1,8 +1,8 @@
 import { createGunzip, type Gunzip } from 'node:zlib';
-import { kibibyte } from '../../../lib/base/limits.ts';
-import type { Descriptor } from './descriptor.ts';
-import { HangError } from './hangs.ts';
-import { markBytes } from './marks.ts';
+import { kibibyte } from '../../../../lib/base/limits.ts';
+import type { Descriptor } from '../fs/descriptor.ts';
+import { HangError } from '../fs/hangs.ts';
+import { markBytes } from '../checkpoint.ts';
 
 const gzipChunkBytes = 64 * kibibyte;
 

@@ -1,10 +1,10 @@
 import { readdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { codeOf } from '../../../lib/base/error.ts';
-import { type Hang, HangError, unlessHung } from './hangs.ts';
-import type { Ledger } from './ledger.ts';
-import { familyOf } from './names.ts';
-import { type Sighting, sightingOf, statsAt } from './sighting.ts';
+import { codeOf } from '../../../../lib/base/error.ts';
+import { type Hang, HangError, unlessHung } from '../fs/hangs.ts';
+import type { Ledger } from '../state.ts';
+import { familyOf } from '../rotation/names.ts';
+import { type Sighting, sightingOf, statsAt } from '../file-stat.ts';
 
 /** One look at the folders. It is no snapshot: a file that is renamed meanwhile may be missed or seen twice. */
 export class Listing {

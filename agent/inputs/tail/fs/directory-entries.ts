@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
 import koffi from 'koffi';
-import { libc } from '../../../lib/os/libc.ts';
+import { libc } from '../../../../lib/os/libc.ts';
 import { callInPool } from './pool-call.ts';
 
 const scandir = libc.func('int scandir(const char *path, _Out_ void **entries, void *filter, void *compare)');
@@ -65,5 +65,5 @@ export async function readFolderEntries(path: string): Promise<FolderEntry[]> {
     return new FolderEntry(koffi.decode.string(pointer + nameOffset), type << typeShift);
   });
   for (const pointer of [...pointers, list[0]]) free(pointer);
-  return entries.filter(({ name }) => name !== '.' && name !== '..');
+  return entries.filter(({ name }) => name !== '.' && name !== '../..');
 }

@@ -1,11 +1,11 @@
 import { report } from '../../../lib/os/report.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import type { Intake } from '../../input.ts';
-import { HangError } from './hangs.ts';
-import { HungPaths } from './hung-paths.ts';
+import { HangError } from './fs/hangs.ts';
+import { HungPaths } from './fs/hung-paths.ts';
 import { decodeLog, encodeLog, hasUnread, heldBy, type Log, type LogFile } from './log.ts';
-import { packingOf } from './names.ts';
-import { OpenFiles } from './open-files.ts';
+import { packingOf } from './rotation/names.ts';
+import { OpenFiles } from './read/open-files.ts';
 import type { Source } from './source.ts';
 
 /** Past this many, old complaints are forgotten and may be made again. */

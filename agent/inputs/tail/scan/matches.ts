@@ -1,10 +1,10 @@
 import { dirname } from 'node:path';
-import { expandGlob, type GlobFiles } from '../../../lib/os/glob.ts';
-import { codeOf } from '../../../lib/base/error.ts';
-import { HangError } from './hangs.ts';
-import type { Ledger } from './ledger.ts';
-import { Resolver } from './resolver.ts';
-import type { Source } from './source.ts';
+import { expandGlob, type GlobFiles } from '../../../../lib/os/glob.ts';
+import { codeOf } from '../../../../lib/base/error.ts';
+import { HangError } from '../fs/hangs.ts';
+import type { Ledger } from '../state.ts';
+import { Resolver } from '../fs/path-resolver.ts';
+import type { Source } from '../source.ts';
 
 export interface Match {
   readonly source: Source;

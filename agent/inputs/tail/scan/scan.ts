@@ -1,15 +1,15 @@
 // Brings the ledger into line with the folders.
 import { dirname } from 'node:path';
-import { MovedError } from './content.ts';
-import { type Family, inspect, type Newcomer, settleFamily } from './family.ts';
-import { HangError } from './hangs.ts';
-import type { Owned } from './kinship.ts';
-import type { Ledger } from './ledger.ts';
+import { MovedError } from '../read/content.ts';
+import { type Family, inspect, type Newcomer, settleFamily } from '../rotation/reconcile.ts';
+import { HangError } from '../fs/hangs.ts';
+import type { Owned } from '../rotation/copies.ts';
+import type { Ledger } from '../state.ts';
 import { Listing } from './listing.ts';
-import { hasUnread, type Log, type LogFile } from './log.ts';
+import { hasUnread, type Log, type LogFile } from '../log.ts';
 import type { Matches } from './matches.ts';
-import { byAge, familyOf, originsOf, packingOf, unpackedPath } from './names.ts';
-import { differOnlyInDevice, type Sighting } from './sighting.ts';
+import { byAge, familyOf, originsOf, packingOf, unpackedPath } from '../rotation/names.ts';
+import { differOnlyInDevice, type Sighting } from '../file-stat.ts';
 
 /** A file that is gone keeps its position this long, since its file system may only be late to mount. */
 const forgetAfterMs = 10 * 60_000;

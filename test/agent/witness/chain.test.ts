@@ -1,5 +1,5 @@
 import test from 'ava';
-import { Trail } from '../../../agent/witness/trail.ts';
+import { Trail } from '../../../agent/witness/chain.ts';
 import { seededRandom } from '../../support/random.ts';
 import { copyOf, openSealed } from '../../support/sealed.ts';
 
