@@ -81,31 +81,40 @@ async function converse(socket: Socket, service: LocalService, allowances: Allow
     gone.abort();
   });
 
-  const handle = async (request: Request, body: Buffer): Promise<void> => {
-    if (request.kind === 'hello') session = new WriterSession(intake, request, peerCredentials(socket));
-    else if (request.kind === 'goodbye') session?.forget();
-    else if (request.kind === 'status') reply({ kind: 'status', status: service.status() });
-    else if (request.kind === 'sync') {
-      owe();
-      await service.sync(gone.signal);
+  const takeBatch = async (writer: WriterSession, number: number, body: Buffer): Promise<void> => {
+    owe();
+    const share = shareOf(intake, writer.uid);
+    // Other writers wake at the same time and may use the room up, so check again after each wait.
+    do {
+      while (!intake.hasRoom || !share.hasRoom) {
+        if (!(await intake.room(gone.signal)) || !(await share.room(gone.signal))) return;
+      }
+      if (socket.destroyed) return;
+    } while (!share.charge((fits) => writer.take(number, body, fits)));
+    void intake.synced().then(() => {
       owedReplies--;
-      reply({ kind: 'synced' });
-    } else if (request.kind === 'batch' && session) {
-      owe();
-      const writer = session;
-      const share = shareOf(intake, writer.uid);
-      // Other writers wake with this one, so the room must still be there when its turn comes.
-      do {
-        while (!intake.hasRoom || !share.hasRoom) {
-          if (!(await intake.room(gone.signal)) || !(await share.room(gone.signal))) return;
-        }
-        if (socket.destroyed) return;
-      } while (!share.charge((fits) => writer.take(request.number, body, fits)));
-      void intake.synced().then(() => {
+      reply({ kind: 'accepted', number });
+    });
+  };
+
+  const handle = async (request: Request, body: Buffer): Promise<void> => {
+    switch (request.kind) {
+      case 'hello':
+        session = new WriterSession(intake, request, peerCredentials(socket));
+        return;
+      case 'goodbye':
+        return session?.forget();
+      case 'status':
+        return reply({ kind: 'status', status: service.status() });
+      case 'sync':
+        owe();
+        await service.sync(gone.signal);
         owedReplies--;
-        reply({ kind: 'accepted', number: request.number });
-      });
-    } else throw new WaxlogError('invalid', 'the agent does not know this request; restart it after an upgrade');
+        return reply({ kind: 'synced' });
+      case 'batch':
+        if (session) return await takeBatch(session, request.number, body);
+    }
+    throw new WaxlogError('invalid', 'the agent does not know this request; restart it after an upgrade');
   };
 
   let allowance: Allowance | undefined;

@@ -1,5 +1,6 @@
 const wordRange = 2 ** 32;
 
+/** Writes each as 64 bits, little-endian. */
 export function encodeNumbers(values: readonly number[]): Buffer {
   const buffer = Buffer.allocUnsafe(values.length * 8);
   values.forEach((value, at) => {
@@ -9,6 +10,7 @@ export function encodeNumbers(values: readonly number[]): Buffer {
   return buffer;
 }
 
+/** Reads 64 bits, little-endian. It is exact below 2^53, which no valid offset, count or time exceeds. */
 export function decodeNumber(buffer: Buffer, at: number): number {
   return buffer.readUInt32LE(at) + buffer.readUInt32LE(at + 4) * wordRange;
 }

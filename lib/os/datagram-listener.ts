@@ -1,16 +1,15 @@
 import { chmodSync, closeSync, lstatSync, mkdirSync, type Stats, unlinkSync } from 'node:fs';
-import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import koffi from 'koffi';
-import { messageOf, WaxlogError } from '../base/error.ts';
+import { codeOf, messageOf, WaxlogError } from '../base/error.ts';
 import { type Datagram, DatagramReceiver } from './datagram-receiver.ts';
-import { errno, libc } from './libc.ts';
+import { libc, systemError } from './libc.ts';
 import { withSocketPath } from './unix-path.ts';
-import { nonBlocking, openUnixSocket, socketTypes, systemError, unixAddress } from './unix-socket.ts';
+import { connectUnix } from './unix-client.ts';
+import { nonBlocking, openUnixSocket, socketTypes, unixAddress } from './unix-socket.ts';
 
 type AddressCall = (socket: number, address: Buffer, length: number) => number;
 const bind = libc.func('int bind(int fd, void *address, uint32_t length)') as AddressCall;
-const connect = libc.func('int connect(int fd, void *address, uint32_t length)') as AddressCall;
 const shutdown = libc.func('int shutdown(int fd, int how)') as (socket: number, how: number) => number;
 const SHUT_RD = 0;
 
@@ -28,7 +27,7 @@ export class DatagramListener {
     const listener = new DatagramListener(path);
     try {
       mkdirSync(dirname(path), { recursive: true });
-      await withSocketPath(path, (shortPath) => listener.#bind(unixAddress(shortPath)));
+      await withSocketPath(path, (shortPath) => listener.#bind(shortPath));
       return listener;
     } catch (error) {
       listener.close();
@@ -85,9 +84,10 @@ export class DatagramListener {
     this.#wake = undefined;
   };
 
-  #bind(address: Buffer): void {
+  #bind(shortPath: string): void {
+    const address = unixAddress(shortPath);
     const existing = lstatSync(this.#path, { throwIfNoEntry: false });
-    if (existing && isListening(address)) {
+    if (existing && isListening(shortPath)) {
       throw new WaxlogError('failed', 'another program is listening there; stop it or choose another path');
     }
     if (existing?.isSocket() === false) {
@@ -100,13 +100,15 @@ export class DatagramListener {
   }
 }
 
-function isListening(address: Buffer): boolean {
-  const { ECONNREFUSED, ENOENT, EPERM, EPROTOTYPE } = constants.errno;
-  const probe = openUnixSocket(socketTypes.datagram);
-  const failure = connect(probe, address, address.length) < 0 ? errno() : 0;
-  closeSync(probe);
-  if (failure === ECONNREFUSED || failure === ENOENT) return false;
-  // A live stream socket gives EPROTOTYPE, and a connected one EPERM.
-  if (failure === 0 || failure === EPROTOTYPE || failure === EPERM) return true;
-  throw systemError('connect', failure);
+function isListening(path: string): boolean {
+  try {
+    closeSync(connectUnix(Buffer.from(path), 'datagram'));
+    return true;
+  } catch (error) {
+    const code = codeOf(error);
+    if (code === 'ECONNREFUSED' || code === 'ENOENT') return false;
+    // A live stream socket gives EPROTOTYPE, and a connected one EPERM.
+    if (code === 'EPROTOTYPE' || code === 'EPERM') return true;
+    throw error;
+  }
 }

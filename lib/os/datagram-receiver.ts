@@ -2,8 +2,7 @@ import { constants, endianness } from 'node:os';
 import koffi from 'koffi';
 import { type Bytes, bytesFromBuffer } from '../base/bytes.ts';
 import { mebibyte } from '../base/limits.ts';
-import { errno, libc } from './libc.ts';
-import { systemError } from './unix-socket.ts';
+import { errno, libc, systemError } from './libc.ts';
 
 /** A datagram, and what the kernel says of its sender. */
 export interface Datagram {

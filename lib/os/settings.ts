@@ -17,7 +17,7 @@ export interface SettingSpec {
 /** The file may give a table where the flag gives a string. */
 export type SettingValue = string | Readonly<Record<string, unknown>>;
 
-export const daemonNames = ['collector', 'agent'] as const;
+const daemonNames = ['collector', 'agent'] as const;
 export type DaemonName = (typeof daemonNames)[number];
 
 export interface SettingSources {

@@ -24,11 +24,7 @@ export function isMissingFile(error: unknown): boolean {
 
 /** Takes UTF-8 or UTF-16, with or without a byte-order mark, and gives lines that end in LF. */
 export function readText(path: string): string {
-  return decodeText(readBytes(path));
-}
-
-export function decodeText(bytes: Buffer): string {
-  const utf8 = toUtf8(bytes);
+  const utf8 = toUtf8(readBytes(path));
   if (!isUtf8(utf8) || utf8.includes(0)) {
     const lines = utf8.toString('latin1').split(/\r\n?|\n/);
     const odd = lines.findIndex((line) => line.includes('\0') || !isUtf8(Buffer.from(line, 'latin1')));

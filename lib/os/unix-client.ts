@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
-import { libc } from './libc.ts';
-import { familyBytes, openUnixSocket, socketTypes, systemError, unixAddress } from './unix-socket.ts';
+import { libc, systemError } from './libc.ts';
+import { familyBytes, openUnixSocket, socketTypes, unixAddress } from './unix-socket.ts';
 
 const connect = libc.func('int connect(int socket, const void *address, unsigned int length)') as (
   socket: number,

@@ -1,5 +1,4 @@
-import { getSystemErrorMap } from 'node:util';
-import { errno, libc } from './libc.ts';
+import { libc, systemError } from './libc.ts';
 
 // Node has no Unix datagram sockets, so their senders and receivers share these calls.
 
@@ -15,12 +14,6 @@ export const socketTypes = { stream: 1, datagram: 2 } as const;
 export const nonBlocking = 0o4000;
 
 const socket = libc.func('int socket(int domain, int type, int protocol)') as (...values: number[]) => number;
-
-/** The failure of the latest libc call, shaped like Node's own system errors. */
-export function systemError(syscall: string, number: number = errno()): NodeJS.ErrnoException {
-  const [code, text] = getSystemErrorMap().get(-number) ?? ['UNKNOWN', `error ${number}`];
-  return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno: -number, syscall });
-}
 
 /** Returns a descriptor, to close with `closeSync`. */
 export function openUnixSocket(type: number): number {

@@ -2,10 +2,9 @@
 // has an ancestor that was active at the last look and is gone too. journald numbers the entries of all its files
 // from one counter, so the numbers that no remaining file has are the entries that were lost.
 import { dirname } from 'node:path';
-import { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
 import type { Mark } from './checkpoints.ts';
 import { stemOf } from './names.ts';
-import { borrowView, type SeenFile, type Survey } from './scan.ts';
+import { EntryLists, type SeenFile, type Survey } from './scan.ts';
 
 export interface Loss {
   readonly folder: string;
@@ -64,13 +63,12 @@ function countUnseen(counter: string, end: number, marks: ReadonlyMap<string, Ma
 /** A file that cannot be read counts as lost too. Reading its entries will report why. */
 function countBelow(file: SeenFile, number: number): number {
   if (file.header.tailNumber < number) return file.header.entryCount;
-  let borrowed: ReturnType<typeof borrowView>;
+  const lists = new EntryLists();
   try {
-    borrowed = borrowView(file);
-    return borrowed ? new EntryList(borrowed.view).countBelow(number) : 0;
+    return lists.of(file)?.countBelow(number) ?? 0;
   } catch {
     return 0;
   } finally {
-    borrowed?.done();
+    lists.close();
   }
 }

@@ -34,7 +34,8 @@ function parseCri(line: Bytes): LogRecord | undefined {
 /** `{"log":"CONTENT\n","stream":…,"time":…}`, where a part lacks the newline. */
 function parseDocker(line: Bytes): LogRecord | undefined {
   const members = new Map<string, Bytes>(jsonMembers(line));
-  const [log, time = ''] = [members.get('log'), members.get('time')];
+  const log = members.get('log');
+  const time = members.get('time') ?? '';
   const stream = streams.find((name) => name === members.get('stream'));
   const timeUs = parseTimeUs(time, time.length);
   if (log === undefined || !stream || timeUs === undefined) return undefined;
@@ -48,13 +49,15 @@ let last = { second: '', zone: '', timeUs: NaN };
 
 /** RFC 3339, up to `end`. Most lines share their second with the line before, and then need no date parser. */
 function parseTimeUs(text: string, end: number): number | undefined {
-  let [at, fractionUs] = [secondLength, 0];
+  let at = secondLength;
+  let fractionUs = 0;
   if (text[at] === '.') {
     for (let weight = 1e5, digit; (digit = text.charCodeAt(++at) - 48) >= 0 && digit <= 9; weight /= 10) {
       if (weight >= 1) fractionUs += digit * weight;
     }
   }
-  const [second, zone] = [text.slice(0, secondLength), text.slice(at, end)];
+  const second = text.slice(0, secondLength);
+  const zone = text.slice(at, end);
   if (second !== last.second || zone !== last.zone) {
     last = { second, zone, timeUs: secondAndZone.test(second + zone) ? Date.parse(second + zone) * 1000 : NaN };
   }

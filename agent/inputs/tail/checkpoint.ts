@@ -33,3 +33,21 @@ export function fitsHead({ headBytes, headSum }: Marks, head: Buffer): boolean {
 export function fitsTail({ offset, tailSum }: Marks, data: Buffer): boolean {
   return data.length >= tailBytes(offset) && crc32(data.subarray(0, tailBytes(offset))) === tailSum;
 }
+
+export interface Readable {
+  read(start: number, length: number): Promise<Buffer>;
+}
+
+export async function readMarks(content: Readable, offset: number): Promise<Marks> {
+  const head = await content.read(0, markBytes);
+  return marksOf(offset, head, await content.read(offset - tailBytes(offset), tailBytes(offset)));
+}
+
+/** Whether reading `content` from the offset goes on with what was read before. */
+export async function continues(content: Readable, marks: Marks): Promise<boolean> {
+  const length = tailBytes(marks.offset);
+  return (
+    fitsHead(marks, await content.read(0, markBytes)) &&
+    fitsTail(marks, await content.read(marks.offset - length, length))
+  );
+}

@@ -1,8 +1,8 @@
 import type { Buffer } from 'node:buffer';
 import { bytesFromBuffer } from '../../base/bytes.ts';
-import { type Field, isFieldName } from '../entry.ts';
+import { type Field, internFieldName } from '../entry.ts';
 import { codeOf } from '../../base/error.ts';
-import { kibibyte, maxEntryBytes, maxEntryFields, maxFieldNameLength } from '../../base/limits.ts';
+import { kibibyte, maxEntryBytes, maxFieldNameLength } from '../../base/limits.ts';
 import { decompressLz4, decompressXz, decompressZstd } from './decompress.ts';
 import { dataType, type JournalView, objectSize } from './objects.ts';
 
@@ -26,7 +26,6 @@ export class FieldReader {
   /** By offset. A field that is still in use moves back to the newer half before the older is dropped. */
   #newer = new Map<number, Field>();
   #older = new Map<number, Field>();
-  readonly #names = new Map<string, string>();
 
   /** Only xz gives a promise, and awaiting every field would cost more than reading it. */
   read(view: JournalView, offset: number): FieldResult | Promise<FieldResult> {
@@ -66,17 +65,9 @@ export class FieldReader {
 
   #split(payload: Buffer, offset: number): FieldResult {
     const equals = payload.indexOf(equalsSign);
-    const name = equals > 0 && equals <= maxFieldNameLength && this.#checkName(payload.toString('latin1', 0, equals));
+    const name = equals > 0 && equals <= maxFieldNameLength && internFieldName(payload.toString('latin1', 0, equals));
     if (!name) return 'damaged';
     return this.#remember({ name, value: bytesFromBuffer(payload, equals + 1) }, offset);
-  }
-
-  #checkName(name: string): string | undefined {
-    const known = this.#names.get(name);
-    if (known || !isFieldName(name)) return known;
-    if (this.#names.size >= maxEntryFields) this.#names.clear();
-    this.#names.set(name, name);
-    return name;
   }
 }
 

@@ -1,6 +1,7 @@
 // systemd's .journal files, as https://systemd.io/JOURNAL_FILE_FORMAT/ describes them. All numbers are little-endian.
 import type { Buffer } from 'node:buffer';
 import { WaxlogError } from '../../base/error.ts';
+import { decodeNumber } from '../uint64.ts';
 
 /** A file's bytes. `read` gives fewer than asked at the end of the file, and what it gives stays valid. */
 export interface FileBytes {
@@ -51,11 +52,6 @@ export function isJournalFile(start: Buffer): boolean {
   return start.toString('latin1', 0, signature.length) === signature;
 }
 
-/** Exact below 2^53. No offset, count or time in a sound file is larger. */
-export function uint64(bytes: Buffer, at: number): number {
-  return bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32;
-}
-
 export function parseHeader(bytes: Buffer): JournalHeader {
   if (!isJournalFile(bytes)) throw new WaxlogError('corrupt', 'it does not start as a .journal file does');
   if (bytes.length < minHeaderBytes) throw new WaxlogError('corrupt', 'it ends inside its header');
@@ -67,11 +63,11 @@ export function parseHeader(bytes: Buffer): JournalHeader {
     compact: (flags & compactFlag) !== 0,
     online: bytes[16] === onlineState,
     archived: bytes[16] === archivedState,
-    entryCount: uint64(bytes, 152),
-    tailNumber: uint64(bytes, 160),
-    headNumber: uint64(bytes, 168),
-    firstArrayOffset: uint64(bytes, 176),
-    headRealtimeUs: uint64(bytes, 184),
-    tailRealtimeUs: uint64(bytes, 192),
+    entryCount: decodeNumber(bytes, 152),
+    tailNumber: decodeNumber(bytes, 160),
+    headNumber: decodeNumber(bytes, 168),
+    firstArrayOffset: decodeNumber(bytes, 176),
+    headRealtimeUs: decodeNumber(bytes, 184),
+    tailRealtimeUs: decodeNumber(bytes, 192),
   };
 }

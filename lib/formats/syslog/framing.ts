@@ -36,11 +36,7 @@ export class MessageSplitter {
   push(chunk: Bytes): void {
     const text = (this.#undecided + chunk) as Bytes;
     this.#undecided = '';
-    for (let at = 0; at < text.length;) {
-      if (this.#framing === 'counted') at = this.#readCounted(text, at);
-      else if (this.#framing === 'line') at = this.#readLine(text, at);
-      else at = this.#chooseFraming(text, at);
-    }
+    for (let at = 0; at < text.length;) at = this.#read(text, at);
   }
 
   /** Hands over an unfinished last message. */
@@ -50,6 +46,18 @@ export class MessageSplitter {
     this.#truncatedBytes += this.#awaitedBytes;
     this.#awaitedBytes = 0;
     this.#finish();
+  }
+
+  /** Returns where to go on. */
+  #read(text: Bytes, at: number): number {
+    switch (this.#framing) {
+      case 'counted':
+        return this.#readCounted(text, at);
+      case 'line':
+        return this.#readLine(text, at);
+      case undefined:
+        return this.#chooseFraming(text, at);
+    }
   }
 
   #chooseFraming(text: Bytes, at: number): number {

@@ -1,7 +1,7 @@
 import { lstat, readlink } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { basename, dirname, isAbsolute, join } from 'node:path';
-import { systemError } from '../../../../lib/os/unix-socket.ts';
+import { systemError } from '../../../../lib/os/libc.ts';
 import { FolderEntry, readFolderEntries } from './directory-entries.ts';
 import { unlessHung } from './hangs.ts';
 

@@ -1,5 +1,4 @@
-import type { libc } from '../../../../lib/os/libc.ts';
-import { systemError } from '../../../../lib/os/unix-socket.ts';
+import { type libc, systemError } from '../../../../lib/os/libc.ts';
 
 /** Runs a function of libc in libuv's pool. A negative result becomes a system error. */
 export function callInPool(name: string, call: ReturnType<typeof libc.func>, ...values: unknown[]): Promise<number> {

@@ -1,9 +1,8 @@
 // Tells by content whether a file that has appeared holds what was already read under another inode.
 import { mebibyte } from '../../../../lib/base/limits.ts';
-import { continues, readMarks } from '../content-marks.ts';
 import { type Content, withContent } from '../read/content.ts';
 import type { Log, LogFile } from '../log.ts';
-import { fitsHead, markBytes } from '../checkpoint.ts';
+import { continues, readMarks, fitsHead, markBytes } from '../checkpoint.ts';
 import { originsOf, packingOf } from './names.ts';
 import { differOnlyInDevice, type Sighting } from '../file-stat.ts';
 

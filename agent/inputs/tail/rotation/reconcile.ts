@@ -1,11 +1,10 @@
 // Decides what the new files of one family are, and what became of the missing ones.
-import { continues, readMarks } from '../content-marks.ts';
 import { MovedError, withContent } from '../read/content.ts';
 import { HangError } from '../fs/hangs.ts';
 import { couldStemFrom, isCopyOf, isOvertakenCopy, type Owned, succession, type Succession } from './copies.ts';
 import type { Ledger } from '../state.ts';
 import { hasUnread, type Log, type LogFile, newFile } from '../log.ts';
-import type { Marks } from '../checkpoint.ts';
+import { continues, readMarks, type Marks } from '../checkpoint.ts';
 import { packingOf } from './names.ts';
 import type { Sighting } from '../file-stat.ts';
 
@@ -31,8 +30,13 @@ interface Heir {
   readonly succession: Succession;
 }
 
-type Verdict =
-  Heir | { readonly kind: 'new' | 'overtaken'; readonly marks?: Marks } | { readonly kind: 'passed' | 'unreadable' };
+/** A file to start tracking. An outdated one is a copy whose lines have all been read, so it is skipped to its end. */
+interface Addition {
+  readonly kind: 'new' | 'overtaken';
+  readonly marks?: Marks;
+}
+
+type Verdict = Heir | Addition | { readonly kind: 'passed' | 'unreadable' };
 
 /** gzip and some copies keep only the whole seconds of a file's time. */
 const timeSlackMs = 1000;
@@ -62,8 +66,17 @@ export async function settleFamily(ledger: Ledger, family: Family): Promise<void
     if (origins.has(file.id) && !(await inspect(ledger, file))) throw new MovedError(file.path);
   }
   for (const [newcomer, verdict] of verdicts) {
-    if (verdict.kind !== 'heir') admit(ledger, newcomer, verdict);
-    else inherit(ledger, verdict, newcomer.found, caughtUp.has(verdict.of.file));
+    switch (verdict.kind) {
+      case 'heir':
+        inherit(ledger, verdict, newcomer.found, caughtUp.has(verdict.of.file));
+        break;
+      case 'new':
+      case 'overtaken':
+        admit(ledger, newcomer, verdict);
+        break;
+      case 'passed':
+      case 'unreadable':
+    }
   }
   // A rotated file that cannot be read yet may turn out to be the copy.
   if ([...verdicts].some(([{ origin }, { kind }]) => origin && kind === 'unreadable')) return;
@@ -117,8 +130,8 @@ async function judgeStranger({ found, origin }: Newcomer, missing: Iterable<Owne
   return { kind: 'new', marks: await marksAt(0) };
 }
 
-function admit(ledger: Ledger, { found, log }: Newcomer, verdict: Verdict): void {
-  if (!log || (verdict.kind !== 'new' && verdict.kind !== 'overtaken')) return;
+function admit(ledger: Ledger, { found, log }: Newcomer, verdict: Addition): void {
+  if (!log) return;
   const file = newFile(found);
   const isUnsupported = packingOf(found.path) === 'unsupported';
   file.marks = verdict.marks ?? file.marks;
