@@ -72,7 +72,7 @@ export async function startAgent(home: Home, options: AgentOptions, disk: Disk =
       ...(spool.isFull
         ? ['the spool is full; reach the collector, or raise --spool-size']
         : (intake.shares?.problems ?? [])),
-      ...(witness.doubt ? [witness.doubt] : []),
+      ...(witness.previousChainProblem ? [witness.previousChainProblem] : []),
       ...[intake, spool, reader, witness, uplink, membership].flatMap(({ trouble }) => trouble.current ?? []),
       ...inputs.flatMap(({ problems }) => problems ?? []),
     ],

@@ -23,14 +23,14 @@ export interface Health {
 /** Tells the collector how this agent is, over the connection that carries its entries, until `signal` aborts. */
 export async function reportHealth(healthNow: () => Health, signal: AbortSignal): Promise<void> {
   const startedAtUs = nowUs();
-  let told: Health | undefined;
-  let toldAtMs = -Infinity;
+  let reported: Health | undefined;
+  let reportedAtMs = -Infinity;
   for (; !signal.aborted; await pause(checkIntervalMs, signal)) {
     const health = healthNow();
-    const isNews = (['connection', 'losses', 'alarm'] as const).some((key) => health[key] !== told?.[key]);
-    if (!health.connection || (!isNews && performance.now() - toldAtMs < reportIntervalMs)) continue;
-    told = health;
-    toldAtMs = performance.now();
+    const hasChanged = (['connection', 'losses', 'alarm'] as const).some((key) => health[key] !== reported?.[key]);
+    if (!health.connection || (!hasChanged && performance.now() - reportedAtMs < reportIntervalMs)) continue;
+    reported = health;
+    reportedAtMs = performance.now();
     const texts = { host: hostname(), version, alarm: health.alarm?.slice(0, maxAlarmLength) };
     const report = { ...toBigInts({ ...health, startedAtUs }), ...texts };
     // The uplink reports a collector that is away, and the next report makes up for this one.

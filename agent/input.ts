@@ -11,13 +11,13 @@ export interface Input {
 }
 
 /**
- * Where inputs put entries. All that is added and set without an `await` in between reaches the spool in one
- * write, or not at all. Callers check names and sizes (`fieldsProblem`) first.
+ * Where inputs put entries. Entries and positions that are given with no `await` in between reach the spool in one
+ * atomic write. Callers check names and sizes (`fieldsProblem`) first.
  */
 export interface Intake {
   /** This machine's `_BOOT_ID`, `_MACHINE_ID` and `_HOSTNAME`. The array is replaced when the host is renamed. */
   readonly hostFields: readonly Field[];
-  /** False while the spool is full or behind. An input that cannot wait then calls `countLoss`. */
+  /** Backpressure: false while the spool is full or its disk lags. An input that cannot wait then calls `countLoss`. */
   readonly hasRoom: boolean;
   /** Resolves to true when there is room for about a frame, or to false if `signal` aborts first. */
   room(signal?: AbortSignal): Promise<boolean>;
@@ -25,10 +25,12 @@ export interface Intake {
   /** Adds an entry with the present time. The fields are stored as given: add `hostFields` to them. */
   addNow(fields: readonly Field[]): void;
   addEntry(entry: Entry): void;
-  /** The quick way, for many entries under one `template` object. */
+  /** The fast path, for many entries that share one `template` object. */
   addValues(template: Template, realtimeUs: number, monotonicUs: number, values: readonly Bytes[]): void;
 
-  /** What inputs have set, in this run or an earlier one. Each kind of input starts its keys with its own prefix. */
+  /**
+   * A durable key-value store in which inputs record how far they have read. Each kind of input has its own key prefix.
+   */
   readonly positions: ReadonlyMap<string, string>;
   /** `undefined` forgets the key. */
   setPosition(key: string, value: string | undefined): void;

@@ -9,7 +9,7 @@ import { messageOf } from '../lib/base/error.ts';
 import type { Template } from '../lib/formats/frame/frame.ts';
 import { mebibyte } from '../lib/base/limits.ts';
 import { secondUs } from '../lib/base/units.ts';
-import { Gathering } from './pending-write.ts';
+import { PendingWrite } from './pending-write.ts';
 import type { Intake } from './input.ts';
 import type { AtMostOnceIntake } from './inputs/at-most-once.ts';
 import { addLoss, Losses } from './losses.ts';
@@ -18,18 +18,18 @@ import { type LossFile, lossPositionKey } from './spool/loss-file.ts';
 import type { Commit, Spool } from './spool/spool.ts';
 import { usagePositionKey } from './spool/usage.ts';
 
-/** What may gather for the next write while one is under way. */
-const maxGatheredBytes = 3 * mebibyte;
+/** Once this much waits for the next write, inputs get backpressure. */
+const maxPendingBytes = 3 * mebibyte;
 /** Writes start at least this far apart, so that a chatty program shares frames and syncs among its lines. */
 const minWriteGapMs = 10;
 const minGapEntryGapUs = secondUs;
 const maxWriteRetryMs = 2000;
-/** How old the counts may be that a kill leaves to the next run. */
+/** How often loss counts are saved while the spool cannot take them. A kill loses only the counts since then. */
 const saveLossesMs = 250;
-/** A record's header and numbers, which are much of a write of one line. */
+/** The rough size of a record's header, which dominates a write of one line. */
 const recordOverheadBytes = 24;
 
-/** Gathers what all inputs add into frames, and commits them to the spool in groups. */
+/** Batches the entries of all inputs into frames, and writes them to the spool by group commit. */
 export class SpoolIntake implements Intake {
   hostFields: readonly Field[] = readHostFields();
   readonly positions: Map<string, string>;
@@ -40,12 +40,12 @@ export class SpoolIntake implements Intake {
   readonly atMostOnce = this.#atMostOnceView();
   readonly #spool: Spool;
   readonly #lossFile: LossFile;
-  /** An input with a position finds these losses again if their gap entries are never written. */
+  /** Losses of inputs that have a position. They need no saving: after a crash the input detects them again. */
   readonly #losses = new Losses();
   readonly #atMostOnceLosses = new Losses();
   readonly #wanted = new Condition();
-  #gathering = new Gathering();
-  #writing?: Gathering;
+  #pending = new PendingWrite();
+  #writing?: PendingWrite;
   #writeNumber: number;
   #hostname = hostname();
   #gapsWrittenAtUs = -Infinity;
@@ -58,7 +58,7 @@ export class SpoolIntake implements Intake {
     this.positions = new Map(spool.positions);
     if (!spool.dropsOldest) {
       this.shares = new Shares(spool, {
-        gatheredBytes: () => this.#gathering.bytes,
+        pendingBytes: () => this.#pending.bytes,
         countLoss: (reason, entryCount, isOver) => this.#countLoss(this.#atMostOnceLosses, reason, entryCount, isOver),
       });
     }
@@ -66,7 +66,7 @@ export class SpoolIntake implements Intake {
   }
 
   get hasRoom(): boolean {
-    return this.#gathering.bytes - this.#gathering.positionBytes < maxGatheredBytes && !this.#spool.isFull;
+    return this.#pending.bytes - this.#pending.positionBytes < maxPendingBytes && !this.#spool.isFull;
   }
 
   /** Whether any loss still waits for its gap entry. */
@@ -83,17 +83,17 @@ export class SpoolIntake implements Intake {
   }
 
   addEntry(entry: Entry): void {
-    this.#gathering.builder.addEntry(entry);
+    this.#pending.builder.addEntry(entry);
     this.#added();
   }
 
   addValues(template: Template, realtimeUs: number, sinceBootUs: number, values: readonly Bytes[]): void {
-    this.#gathering.builder.add(template, realtimeUs, sinceBootUs, values);
+    this.#pending.builder.add(template, realtimeUs, sinceBootUs, values);
     this.#added();
   }
 
   setPosition(key: string, value: string | undefined): void {
-    this.#gathering.setPosition(key, value);
+    this.#pending.setPosition(key, value);
     // Forgetting is never urgent, so it waits for the next write rather than cost a sync.
     if (value === undefined) return void this.positions.delete(key);
     this.positions.set(key, value);
@@ -102,12 +102,12 @@ export class SpoolIntake implements Intake {
 
   async synced(): Promise<void> {
     this.#addGapEntries();
-    if (this.#gathering.positions.size > 0) this.#want();
-    const last = this.#gathering.isWanted ? this.#gathering : this.#writing;
+    if (this.#pending.positions.size > 0) this.#want();
+    const last = this.#pending.isWanted ? this.#pending : this.#writing;
     if (last) await this.#spool.changed.until(() => last.isWritten);
   }
 
-  /** As `synced`, once the inputs have stopped: every loss is over. */
+  /** Like `synced`, for when the inputs have stopped. It also writes the gap entries that were being held back. */
   finish(): Promise<void> {
     this.#atMostOnceLosses.end();
     return this.synced();
@@ -136,11 +136,11 @@ export class SpoolIntake implements Intake {
       },
       room: (signal) => intake.room(signal),
       addNow(fields) {
-        intake.#gathering.atMostOnceCount++;
+        intake.#pending.atMostOnceCount++;
         intake.addNow(fields);
       },
       addEntry(entry) {
-        intake.#gathering.atMostOnceCount++;
+        intake.#pending.atMostOnceCount++;
         intake.addEntry(entry);
       },
       countLoss: (reason, entryCount) => intake.#countLoss(intake.#atMostOnceLosses, reason, entryCount),
@@ -158,17 +158,17 @@ export class SpoolIntake implements Intake {
   }
 
   async #writeAll(signal: AbortSignal): Promise<void> {
-    while (await this.#wanted.until(() => this.#gathering.isWanted, signal)) {
+    while (await this.#wanted.until(() => this.#pending.isWanted, signal)) {
       const gap = pause(minWriteGapMs, signal);
-      const gathering = (this.#writing = this.#gathering);
+      const pending = (this.#writing = this.#pending);
       this.#closeFrame();
-      this.#gathering = new Gathering();
+      this.#pending = new PendingWrite();
       this.#writeNumber++;
       if (this.#lossFile.holdsCounts) this.#numberWrite();
       this.shares?.closeWrite();
       this.#spool.changed.notify();
-      if (!(await this.#write(await this.#commitOf(gathering), signal))) return;
-      gathering.isWritten = true;
+      if (!(await this.#write(await this.#commitOf(pending), signal))) return;
+      pending.isWritten = true;
       this.#writing = undefined;
       this.#spool.changed.notify();
       if (hostname() !== this.#hostname) {
@@ -179,12 +179,12 @@ export class SpoolIntake implements Intake {
     }
   }
 
-  async #commitOf(gathering: Gathering): Promise<Commit> {
-    const frames = await Promise.all(gathering.frames);
+  async #commitOf(pending: PendingWrite): Promise<Commit> {
+    const frames = await Promise.all(pending.frames);
     const frameBytes = frames.reduce((sum, { payload }) => sum + payload.data.length, 0);
-    const usage = this.shares?.chargeWrite(gathering.bytes, recordOverheadBytes + gathering.positionBytes + frameBytes);
-    if (usage !== this.#spool.positions.get(usagePositionKey)) gathering.setPosition(usagePositionKey, usage);
-    return { frames, positions: gathering.positions };
+    const usage = this.shares?.chargeWrite(pending.bytes, recordOverheadBytes + pending.positionBytes + frameBytes);
+    if (usage !== this.#spool.positions.get(usagePositionKey)) pending.setPosition(usagePositionKey, usage);
+    return { frames, positions: pending.positions };
   }
 
   async #write(commit: Commit, signal: AbortSignal): Promise<boolean> {
@@ -207,7 +207,10 @@ export class SpoolIntake implements Intake {
     return false;
   }
 
-  /** The write's number commits with its entries, so the next run knows whether the counts saved for it were lost. */
+  /**
+   * Stores the write's number with its entries, so the next run can tell if the write that the loss file describes
+   * succeeded.
+   */
   #numberWrite(): void {
     this.#writing?.setPosition(lossPositionKey, String(this.#writeNumber));
   }
@@ -218,7 +221,7 @@ export class SpoolIntake implements Intake {
   }
 
   #saveLosses(): Promise<void> {
-    const afterWrite = this.#gathering.atRisk;
+    const afterWrite = this.#pending.atRisk;
     for (const [reason, count] of this.#atMostOnceLosses.counts) addLoss(afterWrite, reason, count);
     // A write without its number might succeed unknown to the next run, which would then report a false loss.
     const inWrite = this.#writing?.positions.has(lossPositionKey) ? this.#writing.atRisk : new Map<string, number>();
@@ -226,22 +229,22 @@ export class SpoolIntake implements Intake {
   }
 
   #added(entryCount = 1): void {
-    this.#gathering.entryCount += entryCount;
-    if (this.#gathering.builder.isFull) this.#closeFrame();
+    this.#pending.entryCount += entryCount;
+    if (this.#pending.builder.isFull) this.#closeFrame();
     this.#want();
   }
 
   #want(): void {
-    if (this.#gathering.isWanted) return;
-    this.#gathering.isWanted = true;
+    if (this.#pending.isWanted) return;
+    this.#pending.isWanted = true;
     this.#wanted.notify();
   }
 
   #closeFrame(): void {
-    const { entryCount } = this.#gathering.builder;
+    const { entryCount } = this.#pending.builder;
     if (entryCount === 0) return;
     this.totals.entries += entryCount;
-    this.totals.bytes += this.#gathering.closeFrame();
+    this.totals.bytes += this.#pending.closeFrame();
   }
 
   #addGapEntriesLater(): void {
@@ -258,10 +261,10 @@ export class SpoolIntake implements Intake {
     clearTimeout(this.#gapTimer);
     this.#gapTimer = undefined;
     const atMostOnceGaps = this.#atMostOnceLosses.take();
-    for (const { reason, entryCount } of atMostOnceGaps) addLoss(this.#gathering.atMostOnceLosses, reason, entryCount);
+    for (const { reason, entryCount } of atMostOnceGaps) addLoss(this.#pending.atMostOnceLosses, reason, entryCount);
     for (const { fields, entryCount } of [...this.#losses.take(), ...atMostOnceGaps]) {
       const times = { realtimeUs: nowUs(), monotonicUs: monotonicUs() };
-      this.#gathering.builder.addEntry({ ...times, fields: [...fields, ...this.hostFields] });
+      this.#pending.builder.addEntry({ ...times, fields: [...fields, ...this.hostFields] });
       this.#added(entryCount ?? 0);
       this.#gapsWrittenAtUs = monotonicUs();
     }

@@ -20,7 +20,7 @@ export class Losses {
   readonly counts: LossCounts = new Map();
   readonly #isOver = new Map<string, () => boolean>();
 
-  /** With `isOver`, the count grows until that is true, and only then makes a gap entry. */
+  /** With `isOver`, the gap entry is held back, and its count grows, until that returns true. */
   count(reason: string, entryCount: number | undefined, isOver?: () => boolean): void {
     addLoss(this.counts, reason, entryCount);
     if (isOver) this.#isOver.set(reason, isOver);

@@ -19,9 +19,9 @@ import { codeOf, messageOf, WaxlogError } from '../lib/base/error.ts';
 import { formatTime } from '../lib/base/units.ts';
 import type { AgentOptions } from './settings.ts';
 
-/** Timers know nothing of a suspend or a clock step. */
+/** The expiry is polled, since a long timer would miss a suspend or a clock step. */
 const checkIntervalMs = 10_000;
-/** Spaces the renewals while this clock and the collector's are far apart. */
+/** Prevents a renewal loop when this clock and the collector's are far apart. */
 const minRenewalIntervalMs = 3_600_000;
 const maxRenewalRetryMs = 60_000;
 const tokenRemedy = "--token from 'waxlog token create --role agent'";
@@ -34,29 +34,29 @@ export class Membership {
   /** Unset until the agent has enrolled. */
   identity?: Identity;
   readonly trouble = new Trouble();
-  readonly #folder: string;
+  readonly #directory: string;
   readonly #options: JoinOptions;
   #replaced = new AbortController();
 
-  static async open(folder: string, options: JoinOptions): Promise<Membership> {
+  static async open(directory: string, options: JoinOptions): Promise<Membership> {
     const { token } = options;
-    const known = loadIdentity(folder);
+    const known = loadIdentity(directory);
     const collectorAddresses =
       options.collectorAddresses.length > 0 ? options.collectorAddresses : known?.collectorAddresses;
     if (!collectorAddresses) throw new WaxlogError('usage', 'the agent needs a collector; give --collector ADDR');
     if (!known && !token) throw new WaxlogError('usage', `this agent is not enrolled; give ${tokenRemedy}`);
     if (known && known.collectorAddresses.join() !== collectorAddresses.join()) {
-      await saveIdentity(folder, { collectorAddresses });
+      await saveIdentity(directory, { collectorAddresses });
     }
     // A token may stay in the settings for ever. Only one from another authority makes the agent enrol afresh.
     const isKept = known && (!token || certificateHash(known.authorityPem).equals(token.authorityHash));
     const name = options.name ?? (known && memberOf(known.certificatePem)?.name);
     const identity = isKept ? { ...known, collectorAddresses } : undefined;
-    return new Membership(folder, { ...options, name, collectorAddresses }, identity);
+    return new Membership(directory, { ...options, name, collectorAddresses }, identity);
   }
 
-  private constructor(folder: string, options: JoinOptions, identity: Identity | undefined) {
-    this.#folder = folder;
+  private constructor(directory: string, options: JoinOptions, identity: Identity | undefined) {
+    this.#directory = directory;
     this.#options = options;
     this.collectors = new Collectors(options.collectorAddresses);
     this.identity = identity;
@@ -73,7 +73,7 @@ export class Membership {
     return this.member?.name;
   }
 
-  /** Aborts when the certificate is next replaced. A connection keeps the one it began with, so it must be made again. */
+  /** Aborts when the certificate is next replaced, since a connection must then be made again to use it. */
   get replaced(): AbortSignal {
     return this.#replaced.signal;
   }
@@ -98,11 +98,11 @@ export class Membership {
     }
   }
 
-  /** The collector of `up` gives its agent a new key in place of one that is revoked. The certificate is written last. */
+  /** Under `waxlog up`, the collector replaces its agent's revoked key on disk. It writes the certificate last. */
   #takeNewerIdentity(): void {
     if (!this.identity) return;
     try {
-      const stored = loadIdentity(this.#folder);
+      const stored = loadIdentity(this.#directory);
       if (stored && stored.certificatePem !== this.identity.certificatePem.trim()) this.identity = stored;
     } catch {
       // The identity in memory still serves.
@@ -111,10 +111,12 @@ export class Membership {
 
   async #tryRenewal(signal: AbortSignal): Promise<boolean> {
     try {
-      this.identity = await renew(this.#folder, this.identity!, { signal }, this.collectors).catch((error: unknown) => {
-        if (codeOf(error) !== 'unauthenticated') throw error;
-        return this.#comeBack(signal);
-      });
+      this.identity = await renew(this.#directory, this.identity!, { signal }, this.collectors).catch(
+        (error: unknown) => {
+          if (codeOf(error) !== 'unauthenticated') throw error;
+          return this.#enrolAgain(signal);
+        },
+      );
     } catch (error) {
       // The uplink reports a collector that is away.
       if (codeOf(error) !== 'unavailable' && !signal.aborted)
@@ -129,8 +131,11 @@ export class Membership {
     return true;
   }
 
-  /** The collector tells repeats by name, so the old name is asked for, whatever the host is called now. */
-  async #comeBack(signal: AbortSignal): Promise<Identity> {
+  /**
+   * Enrols again after the certificate has expired. It asks for the old name, by which the collector detects
+   * duplicates.
+   */
+  async #enrolAgain(signal: AbortSignal): Promise<Identity> {
     const { name, expiresAtUs } = this.member!;
     if (this.#options.token) return this.#enrol(name, signal, this.identity!.verificationKey);
     const remedy = `restart the agent with ${tokenRemedy}, which keeps its spool`;
@@ -139,6 +144,6 @@ export class Membership {
 
   #enrol(name: string, signal: AbortSignal, pinnedKey?: string): Promise<Identity> {
     const { collectors } = this;
-    return enrol({ folder: this.#folder, collectors, token: this.#options.token!, name, pinnedKey, signal });
+    return enrol({ folder: this.#directory, collectors, token: this.#options.token!, name, pinnedKey, signal });
   }
 }

@@ -4,12 +4,12 @@ import { FrameBuilder } from '../lib/formats/frame/builder.ts';
 import { addLoss, type LossCounts } from './losses.ts';
 import type { TalliedFrame } from './spool/record.ts';
 
-/** All that one write to the spool will hold. */
-export class Gathering {
+/** The entries and positions for one write to the spool. */
+export class PendingWrite {
   readonly frames: Promise<TalliedFrame>[] = [];
   readonly positions = new Map<string, string | undefined>();
   builder = new FrameBuilder();
-  /** Of the frame being built, with each gap entry counted as the entries it stands for. */
+  /** The entries in the frame being built. A gap entry counts as the number of entries that it reports lost. */
   entryCount = 0;
   /** Entries that no sender will repeat, and the losses that gap entries report of such entries. */
   atMostOnceCount = 0;
@@ -19,7 +19,7 @@ export class Gathering {
   isWritten = false;
   #closedBytes = 0;
 
-  /** Uncompressed. */
+  /** The size before compression. */
   get bytes(): number {
     return this.#closedBytes + this.builder.byteLength + this.positionBytes;
   }

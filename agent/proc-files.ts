@@ -31,7 +31,7 @@ export function readProcFields(pid: number): Field[] {
 }
 
 /** systemd's units and slices, which it spells out in a cgroup's path. The root cgroup tells nothing. */
-export function cgroupFields(path: string | undefined, runFolder = '/run'): Field[] {
+export function cgroupFields(path: string | undefined, runDirectory = '/run'): Field[] {
   if (path === undefined || path === '/') return [];
   const system = splitAtUnit(path.split('/').filter(Boolean));
   const hasUserManager = /^user@\d+\.service$|^session-.+\.scope$/.test(system.unit ?? '');
@@ -46,14 +46,14 @@ export function cgroupFields(path: string | undefined, runFolder = '/run'): Fiel
     _SYSTEMD_SLICE: system.slice,
     _SYSTEMD_USER_SLICE: user?.slice,
     _SYSTEMD_INVOCATION_ID: user?.unit
-      ? invocationId(`${runFolder}/user/${ownerUid}`, user.unit)
-      : system.unit && invocationId(runFolder, system.unit),
+      ? invocationId(`${runDirectory}/user/${ownerUid}`, user.unit)
+      : system.unit && invocationId(runDirectory, system.unit),
   });
 }
 
 /** A service manager publishes it as the target of a link. */
-function invocationId(runFolder: string, unit: string): string | undefined {
-  return /^[0-9a-f]{32}$/.exec(readLink(`${runFolder}/systemd/units/invocation:${unit}`) ?? '')?.[0];
+function invocationId(runDirectory: string, unit: string): string | undefined {
+  return /^[0-9a-f]{32}$/.exec(readLink(`${runDirectory}/systemd/units/invocation:${unit}`) ?? '')?.[0];
 }
 
 function splitAtUnit(names: string[]): { slice: string; unit?: string; rest: string[] } {

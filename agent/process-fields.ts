@@ -16,8 +16,8 @@ export interface Credentials {
   readonly pidfd?: number;
 }
 
-/** One process running one program, as /proc/PID/stat shows it. */
-interface Run {
+/** What /proc/PID/stat shows of a process: enough to notice a reused pid or an exec. */
+interface ProcessStat {
   readonly startTicks: number;
   readonly startedUs: number;
   /** Changes when the process runs another program or renames itself. */
@@ -25,8 +25,8 @@ interface Run {
   readonly isExiting: boolean;
 }
 
-interface Known {
-  readonly run: Run;
+interface CachedProcess {
+  readonly stat: ProcessStat;
   readonly serial?: bigint;
   readonly fields: readonly Field[];
   readonly readUs: number;
@@ -48,7 +48,7 @@ const CLOCK_BOOTTIME = 7;
 const PF_EXITING = 4;
 
 /** The least recently read comes first. */
-const knownProcesses = new Map<number, Known>();
+const knownProcesses = new Map<number, CachedProcess>();
 
 /** The trusted fields that journald gives a process. They are never those of a later process with the same pid. */
 export function processFields(credentials: Credentials): Field[] {
@@ -61,44 +61,44 @@ function describe({ pid, pidfd, sentUs = nowUs() }: Credentials): readonly Field
   const known = knownProcesses.get(pid);
   if (known && Math.abs(sentUs - known.seenUs) < tickUs) return known.fields;
   const seenUs = nowUs();
-  const run = readRun(pid);
-  if (!run || sentUs <= run.startedUs - tickUs) return describeExited(pidfd, known);
-  const same = known?.run.startTicks === run.startTicks ? known : undefined;
-  if (same && (run.isExiting || (run.program === same.run.program && Math.abs(seenUs - same.readUs) < maxAgeUs))) {
+  const stat = readStat(pid);
+  if (!stat || sentUs <= stat.startedUs - tickUs) return describeExited(pidfd, known);
+  const same = known?.stat.startTicks === stat.startTicks ? known : undefined;
+  if (same && (stat.isExiting || (stat.program === same.stat.program && Math.abs(seenUs - same.readUs) < maxAgeUs))) {
     same.seenUs = seenUs;
     return same.fields;
   }
   const fields = readProcFields(pid);
-  const laterRun = readRun(pid);
-  if (laterRun && laterRun.startTicks !== run.startTicks) return describeExited(pidfd, known);
-  // An exit in the middle of the reading has left holes.
-  if (!laterRun || laterRun.isExiting) return same?.fields ?? fillHoles(fields, describeExited(pidfd, undefined));
-  remember(pid, { run, serial: inspectPidfd(pidfd)?.serial, fields, readUs: seenUs, seenUs });
+  const laterStat = readStat(pid);
+  if (laterStat && laterStat.startTicks !== stat.startTicks) return describeExited(pidfd, known);
+  // The process exited while /proc was being read, so some fields are missing.
+  if (!laterStat || laterStat.isExiting) return same?.fields ?? addMissing(fields, describeExited(pidfd, undefined));
+  remember(pid, { stat, serial: inspectPidfd(pidfd)?.serial, fields, readUs: seenUs, seenUs });
   return fields;
 }
 
 /** /proc has forgotten the sender, but its pidfd can prove that it is the process we knew, or name its cgroup. */
-function describeExited(pidfd: number | undefined, known: Known | undefined): readonly Field[] {
+function describeExited(pidfd: number | undefined, known: CachedProcess | undefined): readonly Field[] {
   const info = inspectPidfd(pidfd);
   if (info && info.serial === known?.serial) return known.fields;
   return info?.cgroupId === undefined ? [] : cgroupFields(cgroupPath(info.cgroupId));
 }
 
-function fillHoles(fields: readonly Field[], more: readonly Field[]): Field[] {
+function addMissing(fields: readonly Field[], more: readonly Field[]): Field[] {
   return [...fields, ...more.filter(({ name }) => fieldValue(fields, name) === undefined)];
 }
 
-function remember(pid: number, known: Known): void {
+function remember(pid: number, known: CachedProcess): void {
   knownProcesses.delete(pid);
   knownProcesses.set(pid, known);
   if (knownProcesses.size > maxKnownProcesses) knownProcesses.delete(knownProcesses.keys().next().value!);
 }
 
-function readRun(pid: number): Run | undefined {
-  const stat = readProcFile(pid, 'stat');
-  if (!stat) return undefined;
-  const nameEnd = stat.lastIndexOf(')');
-  const columns = stat.slice(nameEnd + 2).split(' ');
+function readStat(pid: number): ProcessStat | undefined {
+  const text = readProcFile(pid, 'stat');
+  if (!text) return undefined;
+  const nameEnd = text.lastIndexOf(')');
+  const columns = text.slice(nameEnd + 2).split(' ');
   // proc(5) counts from 1, and the name is its column 2.
   const column = (number: number): string | undefined => columns[number - 3];
   const flags = Number(column(9));
@@ -107,7 +107,7 @@ function readRun(pid: number): Run | undefined {
   return {
     startTicks,
     startedUs: nowUs() - sinceBootUs() + startTicks * tickUs,
-    program: `${stat.slice(0, nameEnd)} ${argumentsAddress}`,
+    program: `${text.slice(0, nameEnd)} ${argumentsAddress}`,
     isExiting: (flags & PF_EXITING) !== 0,
   };
 }

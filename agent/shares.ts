@@ -1,9 +1,12 @@
 import type { Spool } from './spool/spool.ts';
 import { Usage } from './spool/usage.ts';
 
-/** A user may have this much of the room that everyone else leaves, so there is always some for the next. */
+/** A user may fill this fraction of the room that everyone else leaves, so some is always left for the next user. */
 const shareFraction = 4 / 5;
-/** And always this much of what other users leave, or a followed file that keeps the spool full would shut users out. */
+/**
+ * The least that a user gets of the room that other users leave. Otherwise a tailed file that fills the spool would
+ * lock users out.
+ */
 const minShareFraction = 1 / 32;
 
 /** One local user's part of the spool. */
@@ -23,9 +26,9 @@ export interface HasShares {
 }
 
 /** What shares need of the intake. */
-export interface Gatherer {
-  /** Of the next write so far, uncompressed. */
-  gatheredBytes(): number;
+export interface SharedIntake {
+  /** The uncompressed size of the next write so far. */
+  pendingBytes(): number;
   /** The gap entry waits until `isOver`. */
   countLoss(reason: string, entryCount: number, isOver: () => boolean): void;
 }
@@ -50,16 +53,16 @@ export function fullShareProblem(uid: number): string {
 /** Keeps one local user from filling the spool for all. */
 export class Shares {
   readonly #spool: Spool;
-  readonly #gatherer: Gatherer;
+  readonly #intake: SharedIntake;
   readonly #usage: Usage;
   /** Until it is compressed, what a user has added counts at its full size. */
-  #gathered = new Map<number, number>();
+  #pending = new Map<number, number>();
   #compressing = new Map<number, number>();
   #uncompressedBytes = 0;
 
-  constructor(spool: Spool, gatherer: Gatherer) {
+  constructor(spool: Spool, intake: SharedIntake) {
     this.#spool = spool;
-    this.#gatherer = gatherer;
+    this.#intake = intake;
     this.#usage = new Usage(spool);
   }
 
@@ -77,17 +80,20 @@ export class Shares {
       room: (signal) => this.#spool.changed.until(hasRoom, signal),
       charge: (add) => this.#charge(uid, add),
       // A gap entry for each second of a flood would fill the room that is kept for the others.
-      countLoss: (count) => this.#gatherer.countLoss(`user ${uid} had used their share of the spool`, count, hasRoom),
+      countLoss: (count) => this.#intake.countLoss(`user ${uid} had used their share of the spool`, count, hasRoom),
     };
   }
 
-  /** All that was gathered so far goes into one write. */
+  /** All that is pending goes into one write. */
   closeWrite(): void {
-    this.#compressing = this.#gathered;
-    this.#gathered = new Map();
+    this.#compressing = this.#pending;
+    this.#pending = new Map();
   }
 
-  /** Divides that write among its users, as they had parts of it uncompressed. Returns the position to write with it. */
+  /**
+   * Charges the closed write to its users, in proportion to their uncompressed bytes. Returns the position to save with
+   * it.
+   */
   chargeWrite(rawBytes: number, storedBytes: number): string | undefined {
     const parts = new Map<number, number>();
     for (const [uid, bytes] of this.#compressing) {
@@ -100,7 +106,7 @@ export class Shares {
   }
 
   #leftBytes(uid: number): number {
-    const ownBytes = this.#usage.of(uid) + (this.#gathered.get(uid) ?? 0) + (this.#compressing.get(uid) ?? 0);
+    const ownBytes = this.#usage.of(uid) + (this.#pending.get(uid) ?? 0) + (this.#compressing.get(uid) ?? 0);
     const roomBytes = this.#spool.maxBytes - this.#uncompressedBytes + ownBytes;
     const shareBytes = (roomBytes - this.#usage.totalBytes) * shareFraction;
     const minShareBytes = (roomBytes - this.#usage.allUsersBytes) * minShareFraction;
@@ -108,12 +114,12 @@ export class Shares {
   }
 
   #charge<T>(uid: number, add: (fits: () => boolean) => T): T {
-    const startBytes = this.#gatherer.gatheredBytes();
+    const startBytes = this.#intake.pendingBytes();
     let limitBytes: number | undefined;
-    const result = add(() => this.#gatherer.gatheredBytes() < (limitBytes ??= startBytes + this.#leftBytes(uid)));
-    const bytes = this.#gatherer.gatheredBytes() - startBytes;
+    const result = add(() => this.#intake.pendingBytes() < (limitBytes ??= startBytes + this.#leftBytes(uid)));
+    const bytes = this.#intake.pendingBytes() - startBytes;
     if (bytes > 0) {
-      this.#gathered.set(uid, (this.#gathered.get(uid) ?? 0) + bytes);
+      this.#pending.set(uid, (this.#pending.get(uid) ?? 0) + bytes);
       this.#uncompressedBytes += bytes;
     }
     return result;

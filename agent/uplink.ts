@@ -16,13 +16,13 @@ import type { Membership } from './membership.ts';
 import type { SpooledFrame, SpoolReader } from './spool/reader.ts';
 import type { Witness } from './witness/witness.ts';
 
-/** Only a fault in waxlog makes a frame that is refused, so the first few are all that anyone needs. */
+/** Only a bug in waxlog makes the collector refuse a frame, so a few samples on disk are enough. */
 const maxRefusedFrames = 16;
 /** `--sync` waits this long for a collector that is away: more than the longest pause between tries. */
-const syncPatienceMs = 20_000;
+const syncTimeoutMs = 20_000;
 const syncPollMs = 100;
-/** While `--sync` waits, a collector has this long to show life before another takes its place. */
-const lifeSignMs = 10_000;
+/** While `--sync` waits, a collector that does not answer a health check within this time is left for the next. */
+const healthCheckTimeoutMs = 10_000;
 
 /** Carries the spool's frames to the collector. */
 export class Uplink {
@@ -33,17 +33,17 @@ export class Uplink {
   readonly #witness: Witness;
   readonly #forwarder: Forwarder<SpooledFrame>;
   readonly #disk: Disk;
-  readonly #refusedFolder: string;
-  /** Since the collector last failed us without a frame getting through after. */
+  readonly #refusedDirectory: string;
+  /** When the failures began. Unset once a frame gets through. */
   #failingSinceMs?: number;
   #reportedAddress?: string;
 
-  constructor(membership: Membership, reader: SpoolReader, witness: Witness, disk: Disk, agentFolder: string) {
+  constructor(membership: Membership, reader: SpoolReader, witness: Witness, disk: Disk, agentDirectory: string) {
     this.#membership = membership;
     this.#reader = reader;
     this.#witness = witness;
     this.#disk = disk;
-    this.#refusedFolder = join(agentFolder, 'refused');
+    this.#refusedDirectory = join(agentDirectory, 'refused');
     this.#forwarder = new Forwarder({
       connect: (signal) => membership.connect(signal),
       onConnected: (connection) => this.#onConnected(connection),
@@ -87,9 +87,9 @@ export class Uplink {
         if (!failure) return;
         // The time that a frozen collector took is not held against the next.
         if (connection.closed.aborted && this.#membership.collectors.count > 1) startMs = performance.now();
-        if (failure.code !== 'unavailable' || performance.now() - startMs > syncPatienceMs) throw failure;
+        if (failure.code !== 'unavailable' || performance.now() - startMs > syncTimeoutMs) throw failure;
       }
-      if (performance.now() - Math.max(startMs, this.#failingSinceMs ?? Infinity) > syncPatienceMs) {
+      if (performance.now() - Math.max(startMs, this.#failingSinceMs ?? Infinity) > syncTimeoutMs) {
         throw new WaxlogError('unavailable', `the entries are safe in the spool, but ${this.trouble.current}`);
       }
       await (isDelivered ? pause(syncPollMs) : Promise.race([delivery, pause(syncPollMs)]));
@@ -105,13 +105,18 @@ export class Uplink {
     if (connection === this.connection) this.#witness.onSeal(seal);
   }
 
-  /** A failed sync is no reason to leave: another collector cannot vouch for what this one has stored. */
+  /**
+   * Fails over only if the health check fails. After a mere failed sync, another collector could not seal what this one
+   * stored.
+   */
   async #leaveIfSilent(connection: Connection, signal: AbortSignal): Promise<void> {
     if (this.#membership.collectors.count < 2 || connection !== this.connection) return;
-    await connection.call(Health.method.check, {}, { timeoutMs: lifeSignMs, signal }).catch(async (error: Error) => {
-      if (!signal.aborted) await this.#forwarder.abandon(connection, error);
-      throw error;
-    });
+    await connection
+      .call(Health.method.check, {}, { timeoutMs: healthCheckTimeoutMs, signal })
+      .catch(async (error: Error) => {
+        if (!signal.aborted) await this.#forwarder.abandon(connection, error);
+        throw error;
+      });
   }
 
   #onConnected(connection: Connection): void {
@@ -131,26 +136,26 @@ export class Uplink {
     this.#witness.onSeal(seal);
     this.#recover();
     if (refusal === '') frame.settle();
-    else void this.#setAside(frame, refusal).finally(frame.settle);
+    else void this.#saveRefused(frame, refusal).finally(frame.settle);
   }
 
   #onFailure(error: Error, connection?: Connection): void {
     if (connection) this.#membership.collectors.leave(connection);
     this.#witness.onDisconnected();
-    const isHopeless = error instanceof WaxlogError && ['unauthenticated', 'invalid'].includes(error.code);
-    if (isHopeless && !this.#membership.identity) throw error;
+    const isPermanent = error instanceof WaxlogError && ['unauthenticated', 'invalid'].includes(error.code);
+    if (isPermanent && !this.#membership.identity) throw error;
     this.#failingSinceMs ??= performance.now();
     this.trouble.raise(error.message);
   }
 
   /** The collector has written the gap entry. The frame is kept for whoever looks into it. */
-  async #setAside({ streamId, number, payload }: SpooledFrame, refusal: string): Promise<void> {
+  async #saveRefused({ streamId, number, payload }: SpooledFrame, refusal: string): Promise<void> {
     this.refusedFrames++;
     if (!payload) return;
-    const path = join(this.#refusedFolder, `${toHex(streamId)}-${number}`);
+    const path = join(this.#refusedDirectory, `${toHex(streamId)}-${number}`);
     try {
-      await ensureFolder(this.#disk, this.#refusedFolder);
-      if ((await this.#disk.list(this.#refusedFolder)).length >= maxRefusedFrames)
+      await ensureFolder(this.#disk, this.#refusedDirectory);
+      if ((await this.#disk.list(this.#refusedDirectory)).length >= maxRefusedFrames)
         throw new Error('its folder is full');
       await replaceFile(this.#disk, path, toBinary(CompressedSchema, payload));
       report(`the collector refused a frame (${refusal}); it is kept as ${path}`);

@@ -10,8 +10,8 @@ import { shareOf } from '../shares.ts';
 import type { AtMostOnceIntake } from './at-most-once.ts';
 import { ShareGate } from './share-gate.ts';
 
-/** After this many, the agent's other work gets a turn. */
-const maxDatagramsPerTurn = 256;
+/** After this many datagrams, yield to the event loop. */
+const maxDatagramsInARow = 256;
 /** The kernel fails a read only when it is short of memory. */
 const retryMs = 1000;
 
@@ -45,8 +45,8 @@ export async function startDatagramInput(
   const add = ({ uid, entries }: Received): void => {
     shareOf(intake, uid).charge(() => entries.forEach((fields) => intake.addNow(fields)));
   };
-  const takeTurn = async (): Promise<void> => {
-    for (let count = 0; count < maxDatagramsPerTurn && intake.hasRoom; count++) {
+  const readQueued = async (): Promise<void> => {
+    for (let count = 0; count < maxDatagramsInARow && intake.hasRoom; count++) {
       const received = receive();
       if (!received) return;
       if (gate.isOpen(received.uid) || (await gate.opens(received.uid))) add(received);
@@ -59,7 +59,7 @@ export async function startDatagramInput(
       try {
         await listener.readable();
         if (!intake.hasRoom) await intake.room(stopping.signal);
-        await takeTurn();
+        await readQueued();
         trouble.clear(`reading ${path} again`);
       } catch (error) {
         trouble.raise(`cannot read ${path}: ${messageOf(error)}`);

@@ -5,5 +5,8 @@ import { kubernetesKind } from './kubernetes/kind.ts';
 import { nativeKind } from './native/kind.ts';
 import { syslogKind } from './syslog/kind.ts';
 
-/** A kind imports its running code only in its starters, so that an agent pays for just the inputs it has. */
+/**
+ * To add an input, list its kind here. A kind imports the input's code lazily, so an agent loads only the inputs it
+ * uses.
+ */
 export const inputKinds: readonly InputKind[] = [fileKind, kubernetesKind, syslogKind, nativeKind, journalKind];

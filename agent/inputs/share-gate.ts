@@ -5,7 +5,7 @@ import type { AtMostOnceIntake } from './at-most-once.ts';
 /** How long one user whose share is full may hold up the others. A collector that answers makes room sooner. */
 const maxShareWaitMs = 2000;
 
-/** These could stop the agent anyway, so they lose nothing and wait only for the whole spool. */
+/** root and the agent's own user could stop the agent anyway, so shares do not apply to them. */
 const exemptUids = [0, process.getuid?.()];
 
 /**
@@ -16,7 +16,7 @@ export class ShareGate {
   readonly #intake: AtMostOnceIntake;
   readonly #path: string;
   readonly #stopping: AbortSignal;
-  /** Their shares have had no room since a wait for it ran out. */
+  /** Users whose datagrams are being dropped, since the wait for their share timed out. */
   readonly #droppedUids = new Set<number>();
 
   constructor(intake: AtMostOnceIntake, path: string, stopping: AbortSignal) {
@@ -31,7 +31,7 @@ export class ShareGate {
     return isOpen;
   }
 
-  /** For a user to whom it is not open. Resolves to false if their datagram must be dropped. */
+  /** Waits for room in the user's share. Resolves to false if their datagram must be dropped. */
   async opens(uid: number): Promise<boolean> {
     if (this.#droppedUids.has(uid)) return false;
     for (;;) {

@@ -2,7 +2,8 @@ import { splitPrefixed } from '../../lib/base/batches.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { maxFrameBytes } from '../../lib/base/limits.ts';
 
-// The agent's socket speaks length, header and body, with JSON headers: loading protobuf would slow every `logger`.
+// The protocol of the agent's socket. A message is two 32-bit lengths, a JSON header and a body. Loading protobuf would
+// slow every `logger`.
 
 export const localProtocolVersion = 1;
 

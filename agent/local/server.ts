@@ -5,7 +5,7 @@ import { withSocketPath } from '../../lib/os/unix-path.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import type { Input, Intake } from '../input.ts';
 import { fullShareProblem, type HasShares, shareOf } from '../shares.ts';
-import { type Allowance, Allowances } from './user-limits.ts';
+import { type ConnectionLimit, UserLimits } from './user-limits.ts';
 import { peerCredentials } from './peer.ts';
 import {
   type AgentStatus,
@@ -29,14 +29,17 @@ export interface LocalService {
   sync(signal: AbortSignal): Promise<void>;
 }
 
-/** Serves the front-ends on a Unix socket. The caller holds the agent's lock, so an old socket there is stale. */
+/**
+ * Serves `tee`, `logger` and `status` on a Unix socket. The caller holds the agent's lock, so an old socket there is
+ * stale.
+ */
 export async function serveLocal(path: string, mode: number, service: LocalService): Promise<Input> {
   const sockets = new Set<Socket>();
-  const allowances = new Allowances();
+  const userLimits = new UserLimits();
   const server = createServer((socket) => {
     sockets.add(socket);
     socket.on('error', () => undefined).on('close', () => sockets.delete(socket));
-    void converse(socket, service, allowances);
+    void serveConnection(socket, service, userLimits);
   });
   server.maxConnections = maxConnections;
   rmSync(path, { force: true });
@@ -62,7 +65,7 @@ function waitingReason(service: LocalService, session: WriterSession | undefined
   return service.status().problems[0] ?? 'the agent is busy';
 }
 
-async function converse(socket: Socket, service: LocalService, allowances: Allowances): Promise<void> {
+async function serveConnection(socket: Socket, service: LocalService, userLimits: UserLimits): Promise<void> {
   const { intake } = service;
   const gone = new AbortController();
   let session: WriterSession | undefined;
@@ -117,17 +120,17 @@ async function converse(socket: Socket, service: LocalService, allowances: Allow
     throw new WaxlogError('invalid', 'the agent does not know this request; restart it after an upgrade');
   };
 
-  let allowance: Allowance | undefined;
+  let connectionLimit: ConnectionLimit | undefined;
   try {
-    allowance = allowances.open(peerCredentials(socket).uid);
-    const chunks = allowance.meter(socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>);
+    connectionLimit = userLimits.open(peerCredentials(socket).uid);
+    const chunks = connectionLimit.throttle(socket.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>);
     for await (const [request, body] of readMessages<Request>(chunks)) {
       await handle(request, body);
-      allowance.settle();
+      connectionLimit.release();
     }
   } catch (error) {
     socket.end(encodeMessage({ kind: 'error', message: messageOf(error) }), () => socket.destroy());
   } finally {
-    allowance?.close();
+    connectionLimit?.close();
   }
 }

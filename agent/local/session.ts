@@ -14,10 +14,15 @@ const keyPrefix = 'writer/';
 /** A writer sends a batch again within seconds, unless it is suspended. A killed one never says goodbye. */
 const maxSilentWriterUs = dayUs;
 const maxRememberedWriters = 4096;
-/** A shared field that fills a frame is copied for each entry, so past this much a batch goes on only while there is room. */
+/**
+ * A batch can expand hugely, as its shared fields are copied for each entry. Beyond this size it is subject to
+ * backpressure.
+ */
 const maxUncheckedBytes = 4 * mebibyte;
 
-/** One front-end's batches. The number of the last commits with its entries, so that a repeat can be told. */
+/**
+ * Takes the batches of one `tee` or `logger`. The last batch's number is stored with its entries, to detect a resend.
+ */
 export class WriterSession {
   readonly uid: number;
   readonly #intake: Intake;
@@ -37,7 +42,7 @@ export class WriterSession {
     this.#trustedFields = [textField('_TRANSPORT', transport), ...processFields(peer)];
   }
 
-  /** False if the room ran out part of the way. The position says how far it got, so the caller can simply ask again. */
+  /** False if the room ran out midway. The position records how far it got, so the caller can call again. */
   take(number: number, body: Buffer, fitsShare = (): boolean => true): boolean {
     if (!Number.isSafeInteger(number)) throw invalid('a batch has no number');
     const [lastNumber = 0, , takenOfNext = 0] = this.#intake.positions.get(this.#key)?.split(' ').map(Number) ?? [];

@@ -13,7 +13,7 @@ const inUse = 'another program is listening there';
 export async function serveSystemSocket(path: string, service: LocalService): Promise<Input> {
   let unlock: (() => void) | undefined;
   try {
-    makeOpenFolder(dirname(path));
+    makeOpenDirectory(dirname(path));
     await requireVacant(path);
     // Two agents that start together may both have found it vacant.
     unlock = tryLock(`${path}.lock`);
@@ -28,10 +28,10 @@ export async function serveSystemSocket(path: string, service: LocalService): Pr
   }
 }
 
-/** The folders that it makes let every user through, whatever the umask. */
-function makeOpenFolder(folder: string): void {
-  const topmost = mkdirSync(folder, { recursive: true });
-  for (let made = folder; topmost && made.length >= topmost.length; made = dirname(made)) chmodSync(made, 0o755);
+/** The directories that it makes let every user through, whatever the umask. */
+function makeOpenDirectory(directory: string): void {
+  const topmost = mkdirSync(directory, { recursive: true });
+  for (let made = directory; topmost && made.length >= topmost.length; made = dirname(made)) chmodSync(made, 0o755);
 }
 
 async function requireVacant(path: string): Promise<void> {

@@ -21,7 +21,10 @@ export interface WriterOptions {
   readonly onWaiting?: (reason: string) => void;
 }
 
-/** A front-end's session with the agent. If the agent restarts, it sends again what was unanswered, and none doubles. */
+/**
+ * The client that `tee` and `logger` write through. If the agent restarts, it resends unanswered batches, without
+ * duplicates.
+ */
 export class JournalWriter {
   readonly #path: string;
   readonly #hello: Buffer;
@@ -61,7 +64,7 @@ export class JournalWriter {
     if (this.#builder.isFull) this.#send();
   }
 
-  /** The quick way, for many entries under one `template` object that the caller has checked. */
+  /** The fast path, for many entries that share one `template` object, which the caller has checked. */
   addValues(template: Template, values: readonly Bytes[]): void {
     this.#builder.add(template, 0, 0, values);
     if (this.#builder.isFull) this.#send();
@@ -118,7 +121,7 @@ export class JournalWriter {
         this.#take(reply);
       }
     } catch {
-      // A broken connection is mended like a closed one.
+      // The caller reconnects, as it does after a clean close.
     }
     clearInterval(watchdog);
   }

@@ -4,7 +4,7 @@ import { declaresBreak, linkFault } from '../../lib/seal/link.ts';
 import { type OpenedSeal, openSeal } from '../../lib/seal/seal.ts';
 import { formatTime } from '../../lib/base/units.ts';
 
-/** Seals link by hash, so the oldest claims and the newest are enough while a check is held up. */
+/** Seals are linked by hash, so while checks lag it is enough to keep the oldest claims and the newest. */
 const maxClaims = 8;
 
 /** The collector's seals from a number on, through its newest. It must throw rather than end early. */
@@ -23,13 +23,13 @@ export async function firstOf(seals: AsyncIterable<Seal>): Promise<Seal | undefi
 }
 
 /**
- * Holds every seal that the collector has shown to one history. An old seal in a late answer is no fault by itself,
- * so the order in which claims come never matters: only a list that is asked for afterwards can contradict them.
+ * Checks that all the seals which a collector has shown belong to one chain. A late acknowledgement may carry an old
+ * seal, so the order of claims proves nothing: only a list that is requested afterwards can contradict them.
  */
-export class Trail {
+export class WitnessedChain {
   /** The newest seal that is known to extend all that were checked before it. */
   known?: OpenedSeal;
-  /** Shown, and not yet checked. */
+  /** Seals that the collector has shown and that are not checked yet. */
   claims: OpenedSeal[] = [];
 
   claim(seal: OpenedSeal): void {
@@ -37,7 +37,9 @@ export class Trail {
     else if (!seal.hash.equals((this.claims.at(-1) ?? this.known).hash)) this.claims.splice(maxClaims - 1, 1, seal);
   }
 
-  /** Checks the oldest claim, or else asks for news. Resolves to the fault, if any, and goes on from the new history. */
+  /**
+   * Checks the oldest claim or, with none, lists newer seals. Resolves to the fault, if any, and then starts afresh.
+   */
   async check(list: ListSeals): Promise<string | undefined> {
     const known = this.known;
     const claim = this.claims[0];
@@ -80,8 +82,9 @@ export class Trail {
           unmet.delete(shown);
         }
         // A copy may have a hole, or hold a seal twice.
-        const isAdrift = previous && (seal.body.number > previous.body.number + 1n || seal.hash.equals(previous.hash));
-        const fault = previous && !(isCopy && isAdrift) ? this.#step(previous, seal) : undefined;
+        const isHoleOrRepeat =
+          previous && (seal.body.number > previous.body.number + 1n || seal.hash.equals(previous.hash));
+        const fault = previous && !(isCopy && isHoleOrRepeat) ? this.#step(previous, seal) : undefined;
         if (fault) return { fault };
         previous = seal;
       }

@@ -1,35 +1,35 @@
 import { toHex } from '../../lib/base/bytes.ts';
 import type { OpenedSeal } from '../../lib/seal/seal.ts';
-import { Trail } from './chain.ts';
+import { WitnessedChain } from './chain.ts';
 
 /** More collectors than one agent usually meets. The chain that was witnessed longest ago is forgotten first. */
-const maxTrails = 64;
+const maxChains = 64;
 
 export const journalIdOf = ({ body }: OpenedSeal): string => toHex(body.journalId);
 
-/** One trail for each journal that the collectors of one authority have shown. */
+/** The seal chains that this agent has witnessed, one for each journal under its certificate authority. */
 export class Chains {
-  /** Journals that another has followed, and of which no collector has yet shown that they still exist. */
-  readonly inDoubt = new Set<string>();
+  /** Journals that the agent has switched away from, and whose seals no collector has shown since to still exist. */
+  readonly unconfirmed = new Set<string>();
   /** The one witnessed last comes last. */
-  readonly #trails = new Map<string, Trail>();
+  readonly #byJournalId = new Map<string, WitnessedChain>();
 
-  constructor(seals: readonly OpenedSeal[] = [], inDoubt: readonly string[] = []) {
+  constructor(seals: readonly OpenedSeal[] = [], unconfirmed: readonly string[] = []) {
     for (const seal of seals) this.claim(seal);
-    for (const journalId of inDoubt) if (this.#trails.has(journalId)) this.inDoubt.add(journalId);
+    for (const journalId of unconfirmed) if (this.#byJournalId.has(journalId)) this.unconfirmed.add(journalId);
   }
 
-  /** With `inDoubt`, all that must be kept. */
+  /** These and `unconfirmed` are all that is saved to disk. */
   get seals(): OpenedSeal[] {
-    return [...this.#trails.values()].flatMap(({ known, claims }) => (known ? [known, ...claims] : []));
+    return [...this.#byJournalId.values()].flatMap(({ known, claims }) => (known ? [known, ...claims] : []));
   }
 
   get lastKnown(): OpenedSeal | undefined {
-    return [...this.#trails.values()].findLast(({ known }) => known)?.known;
+    return [...this.#byJournalId.values()].findLast(({ known }) => known)?.known;
   }
 
-  trailOf(journalId: string): Trail | undefined {
-    return this.#trails.get(journalId);
+  get(journalId: string): WitnessedChain | undefined {
+    return this.#byJournalId.get(journalId);
   }
 
   claim(seal: OpenedSeal): void {
@@ -37,23 +37,23 @@ export class Chains {
   }
 
   /** A collector has shown this journal as its own. If it is new, it may have replaced the last one. */
-  meet(journalId: string): void {
+  noteJournal(journalId: string): void {
     const last = this.lastKnown && journalIdOf(this.lastKnown);
-    const isNew = this.inDoubt.delete(journalId) || !this.#trails.has(journalId);
-    if (isNew && last !== undefined && last !== journalId) this.inDoubt.add(last);
+    const isNew = this.unconfirmed.delete(journalId) || !this.#byJournalId.has(journalId);
+    if (isNew && last !== undefined && last !== journalId) this.unconfirmed.add(last);
     this.#touch(journalId);
   }
 
   forget(journalId: string): void {
-    this.#trails.delete(journalId);
-    this.inDoubt.delete(journalId);
+    this.#byJournalId.delete(journalId);
+    this.unconfirmed.delete(journalId);
   }
 
-  #touch(journalId: string): Trail {
-    const trail = this.#trails.get(journalId) ?? new Trail();
-    this.#trails.delete(journalId);
-    this.#trails.set(journalId, trail);
-    if (this.#trails.size > maxTrails) this.forget(this.#trails.keys().next().value!);
-    return trail;
+  #touch(journalId: string): WitnessedChain {
+    const witnessed = this.#byJournalId.get(journalId) ?? new WitnessedChain();
+    this.#byJournalId.delete(journalId);
+    this.#byJournalId.set(journalId, witnessed);
+    if (this.#byJournalId.size > maxChains) this.forget(this.#byJournalId.keys().next().value!);
+    return witnessed;
   }
 }

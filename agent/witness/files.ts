@@ -10,28 +10,28 @@ import { decodeRecord, encodeRecord } from '../../lib/store/records.ts';
 /** The first alarms say what happened. The journal has the rest. */
 const maxAlarms = 8;
 
-export interface Memory {
+export interface WitnessState {
   /** The hash of the authority whose collector showed the seals. Enrolling with another begins afresh. */
   readonly authority: string;
   readonly seals: readonly OpenedSeal[];
   /** The ids of the journals that the agent has still to ask about. */
-  readonly inDoubt: readonly string[];
+  readonly unconfirmed: readonly string[];
 }
 
-/** What a witness keeps in the agent's folder: the seals it has seen, and its alarms, one to a line. */
+/** What a witness keeps in the agent's directory: the seals it has seen, and its alarms, one to a line. */
 export class WitnessFiles {
   readonly alarmPath: string;
-  readonly #memoryPath: string;
+  readonly #statePath: string;
   readonly #disk: Disk;
-  #savedMemory?: string;
-  #hasMemory = false;
+  #savedState?: string;
+  #hasState = false;
   #alarms: string[] = [];
   #areAlarmsSaved = true;
 
-  constructor(disk: Disk, agentFolder: string) {
+  constructor(disk: Disk, agentDirectory: string) {
     this.#disk = disk;
-    this.alarmPath = join(agentFolder, 'witness-alarms');
-    this.#memoryPath = join(agentFolder, 'witnessed-seals');
+    this.alarmPath = join(agentDirectory, 'witness-alarms');
+    this.#statePath = join(agentDirectory, 'witnessed-seals');
   }
 
   /** Removing the file clears them, with no restart. */
@@ -45,30 +45,30 @@ export class WitnessFiles {
     this.#areAlarmsSaved = false;
   }
 
-  async load(): Promise<Memory | undefined> {
+  async load(): Promise<WitnessState | undefined> {
     this.#alarms = (await this.#readLines(this.alarmPath)).slice(0, maxAlarms);
-    const [head, ...records] = await this.#readLines(this.#memoryPath);
-    const [authority, ...inDoubt] = head?.split(' ') ?? [];
-    this.#hasMemory = head !== undefined;
+    const [head, ...records] = await this.#readLines(this.#statePath);
+    const [authority, ...unconfirmed] = head?.split(' ') ?? [];
+    this.#hasState = head !== undefined;
     try {
       const seals = records.map((line) => openSeal(decodeRecord(SealSchema, Buffer.from(line, 'base64'))));
-      return authority === undefined ? undefined : { authority, seals, inDoubt };
+      return authority === undefined ? undefined : { authority, seals, unconfirmed };
     } catch (error) {
-      report(`${this.#memoryPath} is damaged (${messageOf(error)}), so the agent witnesses seals from now on only`);
+      report(`${this.#statePath} is damaged (${messageOf(error)}), so the agent witnesses seals from now on only`);
       return undefined;
     }
   }
 
   /** Writes only what has changed. Alarms go first: a crash may repeat one, but not lose it. */
-  async save({ authority, seals, inDoubt }: Memory): Promise<void> {
+  async save({ authority, seals, unconfirmed }: WitnessState): Promise<void> {
     if (!this.#areAlarmsSaved) await replaceFile(this.#disk, this.alarmPath, `${this.#alarms.join('\n')}\n`);
     this.#areAlarmsSaved = true;
     const records = seals.map(({ seal }) => encodeRecord(SealSchema, seal).toString('base64'));
-    const text = [[authority, ...inDoubt].join(' '), ...records, ''].join('\n');
-    if (text === this.#savedMemory || (seals.length === 0 && !this.#hasMemory)) return;
-    await replaceFile(this.#disk, this.#memoryPath, text);
-    this.#savedMemory = text;
-    this.#hasMemory = true;
+    const text = [[authority, ...unconfirmed].join(' '), ...records, ''].join('\n');
+    if (text === this.#savedState || (seals.length === 0 && !this.#hasState)) return;
+    await replaceFile(this.#disk, this.#statePath, text);
+    this.#savedState = text;
+    this.#hasState = true;
   }
 
   async #readLines(path: string): Promise<string[]> {

@@ -23,7 +23,7 @@ export class SealSource {
     this.#closed.abort();
   }
 
-  /** Any sound seal of the collector's own. A chain that reaches `likelyNumber` spares it listing from the start. */
+  /** Any valid seal of the collector's own chain. It tries `likelyNumber` first, to avoid listing from the start. */
   async sample(likelyNumber: bigint): Promise<OpenedSeal | undefined> {
     try {
       const seal = (await firstOf(this.lister()(likelyNumber))) ?? (await firstOf(this.lister()(0n)));

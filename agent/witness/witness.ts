@@ -17,34 +17,37 @@ import { SealSource } from './source.ts';
 
 /** However fast seals come, the witness syncs its file and raises an alarm at most this often. */
 const minRoundGapMs = 1000;
-/** An ack's seal is older than its batch. This long after the last ack, the default interval has sealed that too. */
+/**
+ * An acknowledgement carries a seal from before its batch. After this long, the default seal interval has covered the
+ * batch too.
+ */
 const followUpMs = 15_000;
 const maxRetryMs = 30_000;
 /** A whole fleet may be asking about one chain while ClickHouse is down. */
-const maxDoubtRetryMs = 300_000;
-/** A restart of the collector fails a check or two, which is no news. */
+const maxPreviousChainRetryMs = 300_000;
+/** A restart of the collector fails a check or two, which is not worth reporting. */
 const failuresToReport = 5;
 
-/** Remembers the seals that collectors show, and raises an alarm if one later goes back on any. */
+/** Remembers the seals that collectors show, and raises an alarm if one is later removed or replaced. */
 export class Witness {
   readonly trouble = new Trouble();
-  readonly #doubtTrouble = new Trouble();
+  readonly #previousChainTrouble = new Trouble();
   readonly #files: WitnessFiles;
   readonly #intake: Intake;
   readonly #changed = new Condition();
-  readonly #followUp = setTimeout(() => this.#askForNews(), followUpMs).unref();
+  readonly #followUp = setTimeout(() => this.#requestNewSeals(), followUpMs).unref();
   #chains = new Chains();
   #authority = '';
   #source?: SealSource;
   #lastShown?: Seal;
-  #wantsNews = false;
+  #wantsNewSeals = false;
   #hasWork = false;
 
-  static async open(disk: Disk, agentFolder: string, intake: Intake): Promise<Witness> {
-    const witness = new Witness(new WitnessFiles(disk, agentFolder), intake);
-    const memory = await witness.#files.load();
-    witness.#authority = memory?.authority ?? '';
-    witness.#chains = new Chains(memory?.seals, memory?.inDoubt);
+  static async open(disk: Disk, agentDirectory: string, intake: Intake): Promise<Witness> {
+    const witness = new Witness(new WitnessFiles(disk, agentDirectory), intake);
+    const state = await witness.#files.load();
+    witness.#authority = state?.authority ?? '';
+    witness.#chains = new Chains(state?.seals, state?.unconfirmed);
     return witness;
   }
 
@@ -58,8 +61,8 @@ export class Witness {
   }
 
   /** Why an earlier collector's seals could not be checked yet, if that has lasted. */
-  get doubt(): string | undefined {
-    return this.#chains.inDoubt.size > 0 ? this.#doubtTrouble.current : undefined;
+  get previousChainProblem(): string | undefined {
+    return this.#chains.unconfirmed.size > 0 ? this.#previousChainTrouble.current : undefined;
   }
 
   onConnected(connection: Connection, authorityPem: string): void {
@@ -70,7 +73,7 @@ export class Witness {
     }
     this.onDisconnected();
     this.#source = new SealSource(connection);
-    this.#askForNews();
+    this.#requestNewSeals();
   }
 
   onDisconnected(): void {
@@ -82,10 +85,10 @@ export class Witness {
   onSeal(seal: Seal | undefined): void {
     this.#followUp.refresh();
     if (this.#lastShown && seal && sameBytes(this.#lastShown.body, seal.body)) return;
-    const opened = openIfSound(seal);
-    if (!opened) return this.#askForNews();
+    const opened = openIfValid(seal);
+    if (!opened) return this.#requestNewSeals();
     this.#lastShown = seal;
-    this.#meet(this.#source!, opened);
+    this.#noteJournal(this.#source!, opened);
     this.#chains.claim(opened);
     this.#wake();
   }
@@ -93,7 +96,7 @@ export class Witness {
   /** Runs until `signal` aborts. It never rejects: forwarding goes on whatever the witness finds. */
   async run(signal: AbortSignal): Promise<void> {
     signal.addEventListener('abort', () => this.#source?.close());
-    await Promise.all([this.#watchOwnChain(signal), this.#settleDoubts(signal)]);
+    await Promise.all([this.#watchOwnChain(signal), this.#checkPreviousChains(signal)]);
     clearTimeout(this.#followUp);
     await this.#save().catch((error) => report(`cannot keep the last witnessed seal: ${messageOf(error)}`));
   }
@@ -107,7 +110,7 @@ export class Witness {
         this.trouble.clear('the agent witnesses seals again');
       } catch (error) {
         if (++failures >= failuresToReport) this.trouble.raise(`cannot witness the seals: ${messageOf(error)}`);
-        this.#askForNews();
+        this.#requestNewSeals();
       }
       await pause(Math.max(minRoundGapMs, retryDelayMs(failures, maxRetryMs)), signal);
     }
@@ -119,51 +122,53 @@ export class Witness {
     if (!source || !lastKnown) return;
     if (source.journalId === undefined) {
       const sample = await source.sample(lastKnown.body.number);
-      // One that can show no seal at all is held to the last chain, and so raises the alarm.
-      if (source.journalId === undefined) this.#meet(source, sample ?? lastKnown);
+      // A collector without any seal is checked against the last chain, which raises the alarm.
+      if (source.journalId === undefined) this.#noteJournal(source, sample ?? lastKnown);
     }
-    const trail = this.#chains.trailOf(source.journalId!);
-    if (!trail) return;
-    const checkCount = trail.claims.length + Number(this.#wantsNews);
-    this.#wantsNews = false;
+    const witnessed = this.#chains.get(source.journalId!);
+    if (!witnessed) return;
+    const checkCount = witnessed.claims.length + Number(this.#wantsNewSeals);
+    this.#wantsNewSeals = false;
     for (let done = 0; done < checkCount; done++) {
-      const { known } = trail;
-      const fault = await trail.check(source.lister());
+      const { known } = witnessed;
+      const fault = await witnessed.check(source.lister());
       if (fault) return this.#raise(fault, known!);
     }
-    if (trail.claims.length > 0) this.#wake();
+    if (witnessed.claims.length > 0) this.#wake();
   }
 
-  #meet(source: SealSource, seal: OpenedSeal): void {
+  #noteJournal(source: SealSource, seal: OpenedSeal): void {
     if (source.journalId === journalIdOf(seal)) return;
     source.journalId = journalIdOf(seal);
-    this.#chains.meet(source.journalId);
+    this.#chains.noteJournal(source.journalId);
     this.#changed.notify();
   }
 
-  /** Apart from the collector's own chain, which must not wait for the store that holds the others. */
-  async #settleDoubts(signal: AbortSignal): Promise<void> {
-    const canAsk = (): boolean => this.#chains.inDoubt.size > 0 && this.#source?.journalId !== undefined;
+  /**
+   * Runs separately from `#watchOwnChain`, which must not wait for ClickHouse, where the other collectors' seals are.
+   */
+  async #checkPreviousChains(signal: AbortSignal): Promise<void> {
+    const canAsk = (): boolean => this.#chains.unconfirmed.size > 0 && this.#source?.journalId !== undefined;
     for (let failures = 0; await this.#changed.until(() => canAsk() && !signal.aborted, signal);) {
       try {
-        for (const journalId of [...this.#chains.inDoubt]) if (canAsk()) await this.#checkCopy(journalId);
+        for (const journalId of [...this.#chains.unconfirmed]) if (canAsk()) await this.#checkCopy(journalId);
         failures = 0;
-        this.#doubtTrouble.clear("the other collectors' seals are checked");
+        this.#previousChainTrouble.clear("the other collectors' seals are checked");
       } catch (error) {
         const trouble = `cannot check the seals of the collector before this one: ${messageOf(error)}`;
-        if (++failures >= failuresToReport) this.#doubtTrouble.raise(trouble);
+        if (++failures >= failuresToReport) this.#previousChainTrouble.raise(trouble);
       }
-      await pause(Math.max(minRoundGapMs, retryDelayMs(failures, maxDoubtRetryMs)), signal);
+      await pause(Math.max(minRoundGapMs, retryDelayMs(failures, maxPreviousChainRetryMs)), signal);
     }
   }
 
   async #checkCopy(journalId: string): Promise<void> {
     const chains = this.#chains;
-    const trail = this.#chains.trailOf(journalId);
-    if (!trail || !chains.inDoubt.has(journalId)) return;
-    const { known } = trail;
-    const fault = await trail.checkCopy(this.#source!.lister(journalId));
-    chains.inDoubt.delete(journalId);
+    const witnessed = this.#chains.get(journalId);
+    if (!witnessed || !chains.unconfirmed.has(journalId)) return;
+    const { known } = witnessed;
+    const fault = await witnessed.checkCopy(this.#source!.lister(journalId));
+    chains.unconfirmed.delete(journalId);
     if (fault) {
       chains.forget(journalId);
       this.#raise(fault, known!);
@@ -181,12 +186,12 @@ export class Witness {
   }
 
   #save(): Promise<void> {
-    const { seals, inDoubt } = this.#chains;
-    return this.#files.save({ authority: this.#authority, seals, inDoubt: [...inDoubt] });
+    const { seals, unconfirmed } = this.#chains;
+    return this.#files.save({ authority: this.#authority, seals, unconfirmed: [...unconfirmed] });
   }
 
-  #askForNews(): void {
-    this.#wantsNews = true;
+  #requestNewSeals(): void {
+    this.#wantsNewSeals = true;
     this.#wake();
   }
 
@@ -196,7 +201,7 @@ export class Witness {
   }
 }
 
-function openIfSound(seal: Seal | undefined): OpenedSeal | undefined {
+function openIfValid(seal: Seal | undefined): OpenedSeal | undefined {
   try {
     return seal && openSeal(seal);
   } catch {

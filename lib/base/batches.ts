@@ -12,7 +12,7 @@ export async function* mapEach<In, Out>(
   for await (const item of items) yield map(item);
 }
 
-/** Asks for the first item now, and not when the loop begins. */
+/** Starts fetching the first item now, rather than when the loop begins. */
 export function begun<Item>(items: AsyncGenerator<Item>): AsyncIterable<Item> {
   const first = items.next();
   first.catch(() => undefined);
@@ -46,7 +46,7 @@ export function* splitBySize<Item>(
   if (batch.length > 0) yield batch;
 }
 
-/** Cuts a stream into messages, each with its prefix. `lengthOf` reads the whole length from a prefix, and bounds it. */
+/** Cuts a stream into length-prefixed messages. `lengthOf` reads a message's whole length, and checks its limit. */
 export async function* splitPrefixed(
   chunks: AsyncIterable<Buffer>,
   prefixBytes: number,

@@ -1,6 +1,6 @@
 import { bidiControls } from './bidi.ts';
 
-/** One line of JSON for scripts, with keys in snake case like journalctl's. What is undefined is left out, or is `absent`. */
+/** One line of JSON for scripts, with keys in snake case. An undefined value is left out, or becomes `absent`. */
 export function formatJson(object: object, absent?: null): string {
   const line = JSON.stringify(object, (_, value: unknown) =>
     value === undefined ? absent : renameKeys(value, snakeCase),

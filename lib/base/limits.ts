@@ -24,7 +24,7 @@ export const targetFrameBytes = mebibyte;
 /** A frame just under the target, plus the largest entry and the fields that an agent adds. */
 export const maxFrameBytes = maxEntryBytes + 4 * mebibyte;
 
-/** With the next bound, this caps the memory that a decoded frame of tiny entries takes. */
+/** With `maxFrameValues`, this caps the memory that a decoded frame of tiny entries takes. */
 export const maxFrameEntries = 65_536;
 export const maxFrameValues = 4 * maxFrameEntries;
 

@@ -10,7 +10,7 @@ export function optionalNumber(value: bigint | undefined): number | undefined {
   return value === undefined ? undefined : Number(value);
 }
 
-/** Takes an object's numbers and leaves its other properties out. */
+/** Converts an object's number properties, and leaves the others out. */
 export function toBigInts<Shape extends object>(shape: Shape): Record<KeysOf<Shape, number> & keyof Shape, bigint> {
   return convert(shape, 'number', BigInt);
 }

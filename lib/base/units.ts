@@ -32,7 +32,7 @@ function sumOfTerms(text: string, units: ReadonlyMap<string, number>): number | 
     const found = term.exec(text);
     const unit = found && units.get(found[2]!);
     if (!unit) return undefined;
-    // The nudge keeps 4.35s from falling a microsecond short in binary.
+    // Without the 1e-6, rounding in binary would make 4.35s a microsecond short.
     total += Math.floor(Number(found[1]) * unit + 1e-6);
   } while (term.lastIndex < text.length);
   return Number.isSafeInteger(total) ? total : undefined;

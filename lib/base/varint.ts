@@ -87,7 +87,7 @@ export class ByteReader {
     return this.#buffer.length - this.offset;
   }
 
-  /** Nearly every number fits four bytes, and so the arithmetic of small integers. */
+  /** The fast path: nearly every number fits four bytes, and so V8's small integers. */
   unsigned(): number {
     const buffer = this.#buffer;
     for (let at = this.offset, value = 0, shift = 0; shift < 28 && at < buffer.length; shift += 7) {

@@ -77,7 +77,7 @@ export async function repeat(intervalMs: number, signal: AbortSignal, task: () =
   for (await pause(intervalMs, signal); !signal.aborted; await pause(intervalMs, signal)) await task();
 }
 
-/** Shares a quantity, first come first served. */
+/** A counting semaphore, first come first served. */
 export class Budget {
   #free: number;
   readonly #total: number;

@@ -1,7 +1,9 @@
 import type { StoredEntry } from './entry.ts';
 import { quote, WaxlogError } from '../base/error.ts';
 
-/** An entry's place in both orders. Packing and restarts change neither. cluster/cursor.ts has a cluster's form. */
+/**
+ * An entry's place by arrival and by time. Packing and restarts change neither. cluster-cursor.ts has a cluster's form.
+ */
 export type Cursor = Pick<StoredEntry, 'journalId' | 'sequence' | 'realtimeUs'>;
 
 export function formatCursor({ journalId, sequence, realtimeUs }: Cursor): string {

@@ -9,7 +9,7 @@ const reasons = {
   reserved: 'only a collector may set such a field',
 } as const;
 
-/** Of each cause, so many names are given as examples. */
+/** How many field names are given as examples of each cause. */
 const maxNames = 5;
 /** More than `quote` shows. */
 const maxNameBytes = 512;

@@ -44,7 +44,7 @@ export class ExportParser {
     this.#defaultTimeUs = defaultTimeUs;
   }
 
-  /** Of the line being read. During `onEntry`, a new parser could go on from here. */
+  /** The offset of the line being read. During `onEntry`, a new parser could resume from here. */
   get offset(): number {
     return this.#pendingOffset + this.#at;
   }
@@ -67,7 +67,8 @@ export class ExportParser {
 
   /** Returns how much of `chunk` it took. */
   #parse(chunk: Bytes): number {
-    // Finishing the pending field apart spares copying the whole chunk, and lets no later field keep a huge one alive.
+    // The pending field is finished separately. That avoids copying the whole chunk, and keeps later fields from being
+    // slices of a huge string.
     const missingBytes = this.#neededBytes - this.#pending.length;
     const cut = this.#pending === '' ? 0 : missingBytes > 0 ? missingBytes : chunk.indexOf('\n') + 1;
     const piece = cut > 0 ? sliceBytes(chunk, 0, cut) : chunk;
@@ -131,7 +132,7 @@ export class ExportParser {
     return true;
   }
 
-  /** Most lines repeat the previous entry's, or at least its name. Reusing its field spares the frame builder a comparison too. */
+  /** Most lines repeat the previous entry's, or its name. Reusing that field also spares the builder a comparison. */
   #readTextField(line: Bytes): boolean {
     const previous = this.#previousLines[this.#lineNumber];
     if (previous?.line === line) {

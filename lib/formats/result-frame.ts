@@ -6,7 +6,7 @@ import { FrameRun } from './frame/frame-run.ts';
 import { mebibyte } from '../base/limits.ts';
 import { ByteReader, ByteWriter } from '../base/varint.ts';
 
-/** A signed 1. */
+/** The number 1 as `ByteWriter.signed` encodes it. */
 const stepOfOne = 2;
 
 export function encodeSequences(entries: readonly { readonly sequence: number }[]): Uint8Array {
@@ -15,7 +15,7 @@ export function encodeSequences(entries: readonly { readonly sequence: number }[
   return writer.view();
 }
 
-/** Of `count` entries that arrived one after another. */
+/** Encodes the sequence numbers of `count` consecutive entries. */
 export function encodeSequenceRun(first: number, count: number): Uint8Array {
   const start = encodeSequences([{ sequence: first }]);
   const run = new Uint8Array(start.length + count - 1).fill(stepOfOne);

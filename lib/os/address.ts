@@ -1,7 +1,7 @@
 import { quote, WaxlogError } from '../base/error.ts';
 
 export const defaultPort = 7514;
-/** Each may be a name to look up at every connect. */
+/** Each may need a DNS lookup at every connect. */
 const maxCollectorAddresses = 64;
 
 export interface Address {

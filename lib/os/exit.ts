@@ -6,7 +6,7 @@ export function exitAtOnce(status: number): never {
   return libc.func('void _exit(int status)')(status) as never;
 }
 
-/** Ends it so with the status that a shell gives for this signal. */
+/** Like `exitAtOnce`, with the status that a shell gives for this signal. */
 export function exitAsIfKilled(signal: NodeJS.Signals): never {
   return exitAtOnce(128 + constants.signals[signal]);
 }

@@ -20,8 +20,8 @@ export function findHome(): Home {
   return homeAt(process.env.WAXLOG_HOME || join(stateHome, 'waxlog'));
 }
 
-export function homeAt(folder: string): Home {
-  const root = resolve(folder);
+export function homeAt(directory: string): Home {
+  const root = resolve(directory);
   return {
     root,
     collector: join(root, 'collector'),

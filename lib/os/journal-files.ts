@@ -6,28 +6,28 @@ import type { JournalView } from '../formats/journal-file/objects.ts';
 import { pagedFile, readAt } from './paged-file.ts';
 
 export const journalFileName = /\.journal~?$/;
-const machineFolderName = /^[0-9a-f]{32}$/;
+const machineDirectoryName = /^[0-9a-f]{32}$/;
 
 export interface JournalListing {
   /** The directory, and those below it that are named by a machine id. */
-  readonly folders: string[];
+  readonly directories: string[];
   readonly paths: string[];
-  /** What kept a folder below the directory from being listed. */
+  /** What kept a directory below the directory from being listed. */
   readonly failures: Map<string, unknown>;
 }
 
 /** Finds files where `journalctl -D` does. Throws if `directory` itself cannot be listed. */
 export function listJournalFiles(directory: string, wanted = journalFileName): JournalListing {
-  const listing: JournalListing = { folders: [], paths: [], failures: new Map() };
-  const list = (folder: string): string[] => {
-    const names = readdirSync(folder).sort();
-    listing.folders.push(folder);
-    for (const name of names) if (wanted.test(name)) listing.paths.push(join(folder, name));
+  const listing: JournalListing = { directories: [], paths: [], failures: new Map() };
+  const list = (path: string): string[] => {
+    const names = readdirSync(path).sort();
+    listing.directories.push(path);
+    for (const name of names) if (wanted.test(name)) listing.paths.push(join(path, name));
     return names;
   };
   for (const name of list(directory)) {
     try {
-      if (machineFolderName.test(name)) list(join(directory, name));
+      if (machineDirectoryName.test(name)) list(join(directory, name));
     } catch (error) {
       if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR') listing.failures.set(join(directory, name), error);
     }

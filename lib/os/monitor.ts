@@ -48,7 +48,8 @@ function answer({ method, url = '' }: IncomingMessage, monitored: Monitored): An
   switch (url.split('?')[0]) {
     case '/healthz':
       return { status: 200, body: 'ok\n' };
-    // No trouble counts here: a restart would mend none, and a full collector must stay in its Service to be vacuumed.
+    // Faults do not fail this probe: a restart would fix none, and a full collector must stay in its Kubernetes Service
+    // to be vacuumed.
     case '/readyz':
       return { status: monitored.phase() === 'ready' ? 200 : 503, body: `${monitored.phase()}\n` };
     case '/metrics':

@@ -3,7 +3,7 @@ import { messageOf } from '../base/error.ts';
 import { report } from './report.ts';
 import { connectUnix } from './unix-client.ts';
 
-/** Tells systemd of a `Type=notify` service how far it is. */
+/** Reports the state of a `Type=notify` service to systemd, as sd_notify(3) does. */
 export function notifyServiceManager(state: 'READY=1' | 'STOPPING=1'): void {
   const path = process.env.NOTIFY_SOCKET;
   if (!path) return;

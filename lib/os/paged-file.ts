@@ -4,7 +4,7 @@ import type { FileBytes } from '../formats/journal-file/header.ts';
 import { kibibyte } from '../base/limits.ts';
 
 const pageBytes = 8 * kibibyte;
-/** Room for the place being read, the index that leads there, and some looks back. */
+/** Enough for the entry being read, the arrays that list it, and recently used fields. */
 const maxPages = 64;
 
 /** Gives fewer bytes at the end of the file. */

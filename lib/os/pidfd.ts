@@ -26,7 +26,9 @@ export function inspectPidfd(pidfd: number | undefined): PidfdInfo | undefined {
 }
 
 export function findCgroup2Mount(): string | undefined {
-  return ['/sys/fs/cgroup', '/sys/fs/cgroup/unified'].find((folder) => existsSync(`${folder}/cgroup.controllers`));
+  return ['/sys/fs/cgroup', '/sys/fs/cgroup/unified'].find((directory) =>
+    existsSync(`${directory}/cgroup.controllers`),
+  );
 }
 
 /** As /proc/PID/cgroup would give it. Undefined if the cgroup is gone, or we lack CAP_DAC_READ_SEARCH. */
@@ -35,13 +37,13 @@ export function cgroupPath(cgroupId: bigint): string | undefined {
   if (mountPath === undefined) return undefined;
   const handle = Uint32Array.of(8, FILEID_KERNFS, ...new Uint32Array(BigUint64Array.of(cgroupId).buffer));
   const mount = openSync(mountPath, 'r');
-  const folder = openByHandleAt(mount, handle, constants.O_DIRECTORY);
+  const directory = openByHandleAt(mount, handle, constants.O_DIRECTORY);
   closeSync(mount);
-  if (folder < 0) return undefined;
+  if (directory < 0) return undefined;
   try {
-    const path = readlinkSync(`/proc/self/fd/${folder}`, 'latin1');
+    const path = readlinkSync(`/proc/self/fd/${directory}`, 'latin1');
     return `${path}/`.startsWith(`${mountPath}/`) ? path.slice(mountPath.length) || '/' : undefined;
   } finally {
-    closeSync(folder);
+    closeSync(directory);
   }
 }

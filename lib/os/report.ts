@@ -1,6 +1,6 @@
 import { escapeControls } from '../base/error.ts';
 
-/** Tells the operator of a daemon something, on one line of stderr. */
+/** Logs one line to a daemon's stderr. */
 export function report(message: string): void {
   console.error(`waxlog: ${escapeControls(message)}`);
 }

@@ -10,7 +10,7 @@ export interface SettingSpec {
   /** What help calls the value. */
   readonly value: string;
   readonly help: string;
-  /** A variable then holds its values apart by white space, and the file holds an array. */
+  /** If so, the variable separates its values by white space, and the file holds an array. */
   readonly repeatable?: boolean;
 }
 

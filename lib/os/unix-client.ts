@@ -8,7 +8,7 @@ const connect = libc.func('int connect(int socket, const void *address, unsigned
   length: number,
 ) => number;
 
-/** Returns a blocking descriptor. On a datagram socket, each write to it is one datagram. A leading NUL makes a name abstract. */
+/** Returns a blocking descriptor. A leading NUL in `path` means the abstract namespace. */
 export function connectUnix(path: Buffer, type: keyof typeof socketTypes): number {
   const address = unixAddress(path);
   const descriptor = openUnixSocket(socketTypes[type]);

@@ -1,6 +1,6 @@
 import { WaxlogError } from '../../../lib/base/error.ts';
 import type { Input, Intake } from '../../input.ts';
-import { Resolver } from '../tail/fs/path-resolver.ts';
+import { PathResolver } from '../tail/fs/path-resolver.ts';
 import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';
 import type { FileOptions } from './options.ts';
@@ -8,7 +8,7 @@ import { fileParser } from './parser.ts';
 
 /** All `--file` inputs share a tailer, so that a file which several match is read once. */
 export async function startFileInput(inputs: readonly FileOptions[], intake: Intake): Promise<Input> {
-  await refuseFolders(inputs);
+  await refuseDirectories(inputs);
   const sources = inputs.map((options): Source => ({
     pattern: options.pattern,
     encoding: options.encoding,
@@ -20,8 +20,8 @@ export async function startFileInput(inputs: readonly FileOptions[], intake: Int
   return startTailer(intake, 'file', sources);
 }
 
-async function refuseFolders(inputs: readonly FileOptions[]): Promise<void> {
-  const resolver = new Resolver();
+async function refuseDirectories(inputs: readonly FileOptions[]): Promise<void> {
+  const resolver = new PathResolver();
   for (const { pattern } of inputs) {
     const entry = await resolver.stat(pattern).catch(() => undefined);
     if (!entry?.isDirectory()) continue;

@@ -6,7 +6,7 @@ import type { Template } from '../../../lib/formats/frame/frame.ts';
 import { jsonEntry } from '../../../lib/formats/json-entry.ts';
 import { lineBreakField } from '../../../lib/formats/lines.ts';
 import type { Intake } from '../../input.ts';
-import { familyOf } from '../tail/rotation/names.ts';
+import { rotationGroupOf } from '../tail/rotation/names.ts';
 import { type LineParser, maxHeldBytes } from '../tail/source.ts';
 import { type JoinRule, joinTraces, joinUntil } from './multiline.ts';
 import type { FileOptions } from './options.ts';
@@ -30,7 +30,7 @@ class PlainParser implements LineParser {
   #isRestOfLine = false;
 
   constructor(intake: Intake, path: string, { tag, fields, readsJson }: FileOptions) {
-    const identifier = tag ?? basename(familyOf(path)).replace(/(?<=.)\.log$/, '');
+    const identifier = tag ?? basename(rotationGroupOf(path)).replace(/(?<=.)\.log$/, '');
     const usual = [textField('PRIORITY', 6), textField('SYSLOG_IDENTIFIER', identifier)];
     this.#intake = intake;
     this.#readsJson = readsJson;
@@ -62,7 +62,7 @@ class PlainParser implements LineParser {
     this.#values[0] = '' as Bytes;
   }
 
-  settle(): void {}
+  flushIfIdle(): void {}
 }
 
 /** Joins lines before it passes them on. */
@@ -97,7 +97,7 @@ class JoiningParser implements LineParser {
     if (lineBreak || this.#bytes > maxHeldBytes) this.#flush(lineBreak);
   }
 
-  settle(caughtUpAtMs: number): void {
+  flushIfIdle(caughtUpAtMs: number): void {
     if (caughtUpAtMs - this.#readAtMs < joinWaitMs) return;
     this.#next.begin();
     this.#flush();

@@ -5,31 +5,31 @@ import type { Buffer } from 'node:buffer';
 import { dirname } from 'node:path';
 import type { Entry } from '../../../lib/formats/entry.ts';
 import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
-import type { Mark } from './checkpoints.ts';
+import type { Checkpoint } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
 import { extendSpan, haveOneWriter, type Span, spanOf } from './span.ts';
-import { EntryLists, type SeenFile, type Survey } from './scan.ts';
+import { EntryLists, type ScannedFile, type Scan } from './scan.ts';
 
-/** Tells which entries of one file have already been read in another folder, whichever of the two is the original. */
+/** Tells which of a file's entries were already read in another directory, whichever of the two is the original. */
 export class CopyFilter {
-  /** For the file's mark. */
+  /** To save in the file's checkpoint. */
   span?: Span;
   readonly #isFlushable: boolean;
-  readonly #survey: Survey;
+  readonly #scan: Scan;
   readonly #lists = new EntryLists();
   readonly #siblings: Span[] = [];
-  readonly #others: { readonly fileId: string; readonly mark: Mark; readonly span: Span }[] = [];
+  readonly #others: { readonly fileId: string; readonly checkpoint: Checkpoint; readonly span: Span }[] = [];
   /** How many of this file's entries at the time `span.lastUs` are copies. */
   #copyCount?: number;
 
-  constructor(file: SeenFile, marks: ReadonlyMap<string, Mark>, survey: Survey) {
-    this.span = marks.get(file.header.fileId)?.span;
+  constructor(file: ScannedFile, checkpoints: ReadonlyMap<string, Checkpoint>, scan: Scan) {
+    this.span = checkpoints.get(file.header.fileId)?.span;
     this.#isFlushable = isSystemJournal(file.path);
-    this.#survey = survey;
-    for (const [fileId, mark] of marks) {
-      if (!mark.span || fileId === file.header.fileId) continue;
-      if (dirname(mark.path) === dirname(file.path)) this.#siblings.push(mark.span);
-      else this.#others.push({ fileId, mark, span: mark.span });
+    this.#scan = scan;
+    for (const [fileId, checkpoint] of checkpoints) {
+      if (!checkpoint.span || fileId === file.header.fileId) continue;
+      if (dirname(checkpoint.path) === dirname(file.path)) this.#siblings.push(checkpoint.span);
+      else this.#others.push({ fileId, checkpoint, span: checkpoint.span });
     }
   }
 
@@ -46,32 +46,32 @@ export class CopyFilter {
     this.#lists.close();
   }
 
-  /** Rotation can part the entries of one microsecond, on either side, so they are counted by folder. */
+  /** Rotation can split the entries of one microsecond over two files, so they are counted by directory. */
   #countCopies(entry: Entry, own: Span): number {
-    let byFolder: Map<string, number> | undefined;
-    for (const { fileId, mark, span } of this.#others) {
+    let byDirectory: Map<string, number> | undefined;
+    for (const { fileId, checkpoint, span } of this.#others) {
       if (own.lastUs > span.lastUs || own.lastUs < span.firstUs || !haveOneWriter(span, own)) continue;
-      const folder = dirname(mark.path);
-      byFolder ??= new Map();
-      byFolder.set(folder, (byFolder.get(folder) ?? 0) + this.#countRead(fileId, mark, span, entry));
+      const directory = dirname(checkpoint.path);
+      byDirectory ??= new Map();
+      byDirectory.set(directory, (byDirectory.get(directory) ?? 0) + this.#countRead(fileId, checkpoint, span, entry));
     }
-    if (!byFolder) return 0;
+    if (!byDirectory) return 0;
     const earlier = this.#siblings.filter((span) => span.lastUs === own.lastUs && haveOneWriter(span, own));
-    return Math.max(...byFolder.values()) - earlier.reduce((sum, span) => sum + span.lastCount, 0);
+    return Math.max(...byDirectory.values()) - earlier.reduce((sum, span) => sum + span.lastCount, 0);
   }
 
   /**
    * How many entries with the times of `entry` have been read from another file. One that is gone held all that its
    * writer wrote within its span. One that is left is searched, since a flush that failed leaves a hole in the copy.
    */
-  #countRead(fileId: string, mark: Mark, span: Span, { monotonicUs, realtimeUs }: Entry): number {
-    const file = this.#survey.files.get(fileId);
+  #countRead(fileId: string, checkpoint: Checkpoint, span: Span, { monotonicUs, realtimeUs }: Entry): number {
+    const file = this.#scan.files.get(fileId);
     const list = file && !file.deleted ? this.#lists.of(file) : undefined;
     if (!list) return monotonicUs < span.lastUs ? Infinity : span.lastCount;
     const isEarlier = (object: Buffer): boolean =>
       entryBootId(object) !== span.bootId || entryMonotonicUs(object) < monotonicUs;
     let count = 0;
-    for (let index = list.countWhile(isEarlier, mark.index); index < mark.index; index++) {
+    for (let index = list.countWhile(isEarlier, checkpoint.index); index < checkpoint.index; index++) {
       const object = list.objectAt(index);
       if (!object || entryMonotonicUs(object) !== monotonicUs) break;
       if (entryRealtimeUs(object) === realtimeUs) count++;

@@ -2,20 +2,20 @@ import { report } from '../../../lib/os/report.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import { UnknownFlagsError } from '../../../lib/formats/journal-file/header.ts';
 import type { Intake } from '../../input.ts';
-import { addVagueGap } from './gaps.ts';
+import { addUncountedGap } from './gaps.ts';
 
-/** Among the spool's positions, for each path that has had its gap entry, so that a restart does not repeat that. */
+/** A position with this prefix records that a path has had its gap entry, so that a restart does not repeat it. */
 const keyPrefix = 'journal-unknown-flags:';
 /** After an upgrade of systemd, every new file may fail in the same way. */
 const maxProblems = 10;
 
-/** Tells the operator of the files and folders that cannot be read. */
+/** Tells the operator of the files and directories that cannot be read. */
 export class Failures {
   /** For `waxlog status`. */
   problems: readonly string[] = [];
   readonly #intake: Intake;
   readonly #pathsWithGap = new Set<string>();
-  /** For each path that failed at the last look, whether that has been reported. */
+  /** For each path that failed at the last scan, whether that has been reported. */
   #failing = new Map<string, boolean>();
 
   constructor(intake: Intake) {
@@ -25,13 +25,13 @@ export class Failures {
     }
   }
 
-  /** Takes all that failed at one look, by path. */
+  /** Takes all the failures of one scan, by path. */
   update(failures: ReadonlyMap<string, unknown>): void {
     const failing = new Map<string, boolean>();
     const problems: string[] = [];
     for (const [path, error] of failures) {
       const hasUnknownFlags = error instanceof UnknownFlagsError;
-      // Others wait for the second look, since a file that journald is just making has no header yet.
+      // Others wait for the second scan, since a file that journald is just making has no header yet.
       const isLasting = hasUnknownFlags || this.#failing.has(path);
       failing.set(path, isLasting);
       if (!isLasting) continue;
@@ -45,9 +45,9 @@ export class Failures {
     for (const path of this.#pathsWithGap) {
       if (!failures.has(path) && this.#pathsWithGap.delete(path)) this.#intake.setPosition(keyPrefix + path, undefined);
     }
-    const untold = problems.splice(maxProblems).length;
+    const omittedCount = problems.splice(maxProblems).length;
     this.problems =
-      untold > 0 ? [...problems, `--journal cannot read ${untold} more; see the agent's stderr`] : problems;
+      omittedCount > 0 ? [...problems, `--journal cannot read ${omittedCount} more; see the agent's stderr`] : problems;
     this.#failing = failing;
   }
 
@@ -55,6 +55,6 @@ export class Failures {
     if (this.#pathsWithGap.has(path)) return;
     this.#pathsWithGap.add(path);
     this.#intake.setPosition(keyPrefix + path, 'reported');
-    addVagueGap(this.#intake, 'Entries are not collected', `cannot read ${path}: ${error.message}`);
+    addUncountedGap(this.#intake, 'Entries are not collected', `cannot read ${path}: ${error.message}`);
   }
 }

@@ -9,42 +9,42 @@ import type { Input, Intake } from '../../input.ts';
 import { CopyFilter } from './copies.ts';
 import { Failures } from './failures.ts';
 import { findFlushed, type Flushed, spanInFile } from './flushed.ts';
-import { addGap, addVagueGap } from './gaps.ts';
-import { type Mark, Marks } from './checkpoints.ts';
+import { addGap, addUncountedGap } from './gaps.ts';
+import { type Checkpoint, Checkpoints } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
-import { borrowView, emptySurvey, release, type SeenFile, takeSurvey } from './scan.ts';
+import { borrowView, emptyScan, release, type ScannedFile, scanDirectories } from './scan.ts';
 import { vacuumLosses } from './vacuumed.ts';
-import { FolderWatch } from './watch.ts';
+import { DirectoryWatch } from './watch.ts';
 
 /** A file that comes back within this time, as after a late mount, is not read again from its start. */
 const rememberGoneUs = dayUs;
-/** Twice the time after which journald, by default, syncs a file and marks it as offline. */
+/** Twice the default time after which journald syncs a file and sets it offline. */
 const defaultTailWaitUs = 10 * minuteUs;
 
 /** Follows the .journal files in the directories of `--journal`. */
 export class JournalFollower implements Input {
   readonly #directories: readonly string[];
   readonly #intake: Intake;
-  readonly #marks: Marks;
-  readonly #watch = new FolderWatch();
+  readonly #checkpoints: Checkpoints;
+  readonly #watch = new DirectoryWatch();
   readonly #stopping = new AbortController();
   readonly #running: Promise<void>;
   readonly #failures: Failures;
   readonly #tailWaitUs: number;
   /** For each file whose last entry is not whole, which entry that is and since when. */
   readonly #tailWaits = new Map<string, { readonly index: number; readonly sinceUs: number }>();
-  /** Files whose marks an earlier release saved, and which have yet to be given a span. */
+  /** Files whose checkpoints an earlier release saved, and which have yet to be given a span. */
   readonly #lackingSpan = new Set<string>();
-  #survey = emptySurvey();
+  #scan = emptyScan();
 
   /** An online file's last entry that is not whole after `tailWaitUs` counts as damaged. */
   constructor(directories: readonly string[], intake: Intake, tailWaitUs = defaultTailWaitUs) {
     this.#directories = [...new Set(directories.map((directory) => resolve(directory)))];
     this.#intake = intake;
-    this.#marks = new Marks(intake);
+    this.#checkpoints = new Checkpoints(intake);
     this.#failures = new Failures(intake);
     this.#tailWaitUs = tailWaitUs;
-    for (const [fileId, { path, index, span }] of this.#marks.byFileId) {
+    for (const [fileId, { path, index, span }] of this.#checkpoints.byFileId) {
       if (index > 0 && !span && isSystemJournal(path)) this.#lackingSpan.add(fileId);
     }
     this.#running = this.#run(this.#stopping.signal);
@@ -62,77 +62,83 @@ export class JournalFollower implements Input {
   async #run(signal: AbortSignal): Promise<void> {
     while (await this.#intake.room(signal)) {
       if (signal.aborted) break;
-      await this.#look();
+      await this.#rescan();
       // By their last entries, a volatile file comes before the file that it was flushed to.
-      for (const file of [...this.#survey.files.values()].sort(byAge)) {
-        await this.#read(file, signal).catch((error: unknown) => this.#survey.failures.set(file.path, error));
+      for (const file of [...this.#scan.files.values()].sort(byAge)) {
+        await this.#read(file, signal).catch((error: unknown) => this.#scan.failures.set(file.path, error));
         if (file.closed) release(file);
       }
-      this.#failures.update(this.#survey.failures);
+      this.#failures.update(this.#scan.failures);
       if (!signal.aborted) this.#forgetGone();
-      await this.#watch.nextLook(signal);
+      await this.#watch.nextScan(signal);
     }
-    this.#watch.cover([]);
-    this.#survey.files.forEach(release);
+    this.#watch.watchOnly([]);
+    this.#scan.files.forEach(release);
   }
 
-  async #look(): Promise<void> {
-    this.#survey = takeSurvey(this.#directories, this.#survey);
+  async #rescan(): Promise<void> {
+    this.#scan = scanDirectories(this.#directories, this.#scan);
     // A listing can miss a file that is being renamed, or the successor of one that has just gone.
-    if (this.#vanished().length > 0) this.#survey = takeSurvey(this.#directories, this.#survey);
-    this.#watch.cover(this.#survey.folders);
+    if (this.#vanished().length > 0) this.#scan = scanDirectories(this.#directories, this.#scan);
+    this.#watch.watchOnly(this.#scan.directories);
     const vanished = this.#vanished();
     const flushed = await this.#traceFlushes(vanished);
-    // There is no `await` from here on, so a gap entry and the marks that account for it reach the spool together.
+    // No `await` from here on, so that a gap entry and its checkpoints reach the spool in one write.
     const removed = vanished.filter((fileId) => !flushed.has(fileId));
-    const losses = vacuumLosses(this.#marks.byFileId, removed, this.#survey);
+    const losses = vacuumLosses(this.#checkpoints.byFileId, removed, this.#scan);
     for (const [fileId, { span, lostCount }] of flushed) {
-      const mark = this.#marks.byFileId.get(fileId)!;
+      const checkpoint = this.#checkpoints.byFileId.get(fileId)!;
       if (lostCount > 0 && vanished.includes(fileId))
-        losses.push({ folder: dirname(mark.path), entryCount: lostCount });
-      this.#marks.set(fileId, { ...mark, span });
+        losses.push({ directory: dirname(checkpoint.path), entryCount: lostCount });
+      this.#checkpoints.set(fileId, { ...checkpoint, span });
     }
-    for (const { folder, entryCount } of losses) {
-      if (entryCount) addGap(this.#intake, `journal files in ${folder} were removed before they were read`, entryCount);
+    for (const { directory, entryCount } of losses) {
+      if (entryCount)
+        addGap(this.#intake, `journal files in ${directory} were removed before they were read`, entryCount);
       else {
-        const reason = `the journal in ${folder} was removed while the agent was away`;
-        addVagueGap(this.#intake, 'Entries may have been lost', reason);
+        const reason = `the journal in ${directory} was removed while the agent was away`;
+        addUncountedGap(this.#intake, 'Entries may have been lost', reason);
       }
     }
-    for (const fileId of vanished) this.#marks.set(fileId, { ...this.#marks.byFileId.get(fileId)!, goneAtUs: nowUs() });
-    for (const [fileId, file] of this.#survey.files) {
-      this.#marks.set(fileId, markOf(file, this.#marks.byFileId.get(fileId) ?? startOfFile));
+    for (const fileId of vanished)
+      this.#checkpoints.set(fileId, { ...this.#checkpoints.byFileId.get(fileId)!, goneAtUs: nowUs() });
+    for (const [fileId, file] of this.#scan.files) {
+      this.#checkpoints.set(fileId, checkpointOf(file, this.#checkpoints.byFileId.get(fileId) ?? startOfFile));
     }
   }
 
-  /** Gives a span to each mark that lacks one and still has its file, and finds the files that a flush has taken. */
+  /** Adds a span to each checkpoint that lacks one and still has its file, and finds the files that were flushed. */
   async #traceFlushes(vanished: readonly string[]): Promise<Map<string, Flushed>> {
-    const marks = this.#marks.byFileId;
+    const checkpoints = this.#checkpoints.byFileId;
     const gone = new Set(vanished);
     for (const fileId of this.#lackingSpan) {
-      const mark = marks.get(fileId);
-      const file = this.#survey.files.get(fileId);
-      if (mark && file) this.#marks.set(fileId, { ...mark, span: await spanInFile(file, mark).catch(() => undefined) });
-      else if (mark?.goneAtUs !== undefined) gone.add(fileId);
-      if (!mark || file || gone.has(fileId)) this.#lackingSpan.delete(fileId);
+      const checkpoint = checkpoints.get(fileId);
+      const file = this.#scan.files.get(fileId);
+      if (checkpoint && file)
+        this.#checkpoints.set(fileId, {
+          ...checkpoint,
+          span: await spanInFile(file, checkpoint).catch(() => undefined),
+        });
+      else if (checkpoint?.goneAtUs !== undefined) gone.add(fileId);
+      if (!checkpoint || file || gone.has(fileId)) this.#lackingSpan.delete(fileId);
     }
     // Where the search fails, the files count as lost. Reading the entries will report why.
-    return findFlushed([...gone], marks, this.#survey).catch(() => new Map<string, Flushed>());
+    return findFlushed([...gone], checkpoints, this.#scan).catch(() => new Map<string, Flushed>());
   }
 
-  /** Comes after the reading, since the copies of a flushed file are known by its mark, however long they have waited. */
+  /** Call it after reading: a flushed file's checkpoint is needed to recognise its copies, however old they are. */
   #forgetGone(): void {
-    for (const [fileId, { goneAtUs = Infinity }] of this.#marks.byFileId) {
-      if (this.#survey.files.has(fileId)) continue;
+    for (const [fileId, { goneAtUs = Infinity }] of this.#checkpoints.byFileId) {
+      if (this.#scan.files.has(fileId)) continue;
       this.#tailWaits.delete(fileId);
-      if (nowUs() - goneAtUs > rememberGoneUs) this.#marks.forget(fileId);
+      if (nowUs() - goneAtUs > rememberGoneUs) this.#checkpoints.forget(fileId);
     }
   }
 
   /** A file is not gone merely because it cannot be seen, or because its directory is no longer followed. */
   #vanished(): string[] {
-    const { files, failures } = this.#survey;
-    return [...this.#marks.byFileId].flatMap(([fileId, { path, goneAtUs }]) => {
+    const { files, failures } = this.#scan;
+    return [...this.#checkpoints.byFileId].flatMap(([fileId, { path, goneAtUs }]) => {
       if (goneAtUs !== undefined || (files.has(fileId) && !files.get(fileId)!.deleted)) return [];
       const places = [path, dirname(path), dirname(dirname(path))];
       const isHidden = places.some((place) => failures.has(place) && codeOf(failures.get(place)) !== 'corrupt');
@@ -140,14 +146,14 @@ export class JournalFollower implements Input {
     });
   }
 
-  async #read(file: SeenFile, signal: AbortSignal): Promise<void> {
+  async #read(file: ScannedFile, signal: AbortSignal): Promise<void> {
     const { fileId, entryCount, online } = file.header;
-    const from = this.#marks.byFileId.get(fileId)!;
+    const from = this.#checkpoints.byFileId.get(fileId)!;
     const borrowed = from.index < entryCount && !signal.aborted && borrowView(file);
     if (!borrowed) return;
     const wait = this.#tailWaits.get(fileId);
     const isOverdue = wait?.index === from.index && monotonicUs() - wait.sinceUs >= this.#tailWaitUs;
-    const copies = new CopyFilter(file, this.#marks.byFileId, this.#survey);
+    const copies = new CopyFilter(file, this.#checkpoints.byFileId, this.#scan);
     try {
       for await (const batch of readBatches(borrowed.view, from, online && !file.closed && !isOverdue)) {
         await letOthersRun();
@@ -158,12 +164,12 @@ export class JournalFollower implements Input {
       copies.close();
       borrowed.done();
     }
-    const { index } = this.#marks.byFileId.get(fileId)!;
+    const { index } = this.#checkpoints.byFileId.get(fileId)!;
     if (index >= entryCount) this.#tailWaits.delete(fileId);
     else if (index !== wait?.index) this.#tailWaits.set(fileId, { index, sinceUs: monotonicUs() });
   }
 
-  #commit(file: SeenFile, { entries, losses, next }: Batch, copies: CopyFilter): void {
+  #commit(file: ScannedFile, { entries, losses, next }: Batch, copies: CopyFilter): void {
     // The filter reads files and may fail, so it goes first: nothing may be added without its position.
     for (const entry of entries.filter((entry) => !copies.isCopy(entry))) {
       const fields = entry.fields.filter((field) => !isReservedName(field.name));
@@ -171,20 +177,20 @@ export class JournalFollower implements Input {
     }
     if (losses.entries > 0) addGap(this.#intake, `${file.path} is damaged or cut off`, losses.entries);
     for (const problem of describeFieldLosses(losses)) {
-      addVagueGap(this.#intake, 'Parts of entries were lost', `in ${file.path}, ${problem}`);
+      addUncountedGap(this.#intake, 'Parts of entries were lost', `in ${file.path}, ${problem}`);
     }
-    this.#marks.set(file.header.fileId, markOf(file, { ...next, span: copies.span }));
+    this.#checkpoints.set(file.header.fileId, checkpointOf(file, { ...next, span: copies.span }));
   }
 }
 
-function byAge({ header: left }: SeenFile, { header: right }: SeenFile): number {
+function byAge({ header: left }: ScannedFile, { header: right }: ScannedFile): number {
   return left.tailRealtimeUs - right.tailRealtimeUs || left.headRealtimeUs - right.headRealtimeUs;
 }
 
-function markOf(
-  { path, header, closed }: SeenFile,
-  { index, offset, span }: Pick<Mark, 'index' | 'offset' | 'span'>,
-): Mark {
+function checkpointOf(
+  { path, header, closed }: ScannedFile,
+  { index, offset, span }: Pick<Checkpoint, 'index' | 'offset' | 'span'>,
+): Checkpoint {
   const { seriesId, entryCount, tailNumber, tailRealtimeUs } = header;
   return { path, seriesId, entryCount, tailNumber, tailRealtimeUs, closed, index, offset, span };
 }

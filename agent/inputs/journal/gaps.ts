@@ -1,4 +1,4 @@
-// Not `countLoss`, whose entry may come later than the position that passes over the loss.
+// These add the gap entry at once. `Intake.countLoss` may add it only after the position has moved past the loss.
 import { eventFields, gapFields } from '../../../lib/formats/events.ts';
 import type { Intake } from '../../input.ts';
 
@@ -7,6 +7,6 @@ export function addGap(intake: Intake, reason: string, entryCount: number): void
 }
 
 /** For a loss that has no count of entries. */
-export function addVagueGap(intake: Intake, statement: string, reason: string): void {
+export function addUncountedGap(intake: Intake, statement: string, reason: string): void {
   intake.addNow([...eventFields('gap', `${statement}: ${reason}`, { WAXLOG_REASON: reason }), ...intake.hostFields]);
 }

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 
 /** Rotation, or the discovery of an unclean stop, gives a file such a name, and then it never changes. */
-export const retiredName = /@[0-9a-f-]{33,}\.journal~?$/;
+export const archivedName = /@[0-9a-f-]{33,}\.journal~?$/;
 
 /** `system`, `user-1000` or `remote-web1`. */
 export function stemOf(path: string): string {

@@ -4,25 +4,25 @@ import { codeOf } from '../../../lib/base/error.ts';
 import { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
 import { type JournalHeader } from '../../../lib/formats/journal-file/header.ts';
 import type { JournalView } from '../../../lib/formats/journal-file/objects.ts';
-import { retiredName } from './names.ts';
+import { archivedName } from './names.ts';
 
-export interface SeenFile {
+export interface ScannedFile {
   readonly path: string;
   readonly header: JournalHeader;
   /** Its writer will add nothing more. */
   readonly closed: boolean;
-  /** Only `descriptor` keeps it in being. */
+  /** It has been unlinked, and only `descriptor` can still reach it. */
   readonly deleted?: boolean;
   /** Held from when the file is active until it has been read, so that a quick vacuum loses nothing. */
   descriptor?: number;
 }
 
-/** One look at the directories. */
-export interface Survey {
+/** The result of one scan of the directories. */
+export interface Scan {
   /** By file id. */
-  readonly files: Map<string, SeenFile>;
-  readonly folders: string[];
-  /** By the path of a file or folder. */
+  readonly files: Map<string, ScannedFile>;
+  readonly directories: string[];
+  /** By the path of a file or directory. */
   readonly failures: Map<string, unknown>;
 }
 
@@ -30,61 +30,61 @@ export interface Survey {
 const maxHeldFiles = 256;
 const maxOpenLists = 8;
 
-export const emptySurvey = (): Survey => ({ files: new Map(), folders: [], failures: new Map() });
+export const emptyScan = (): Scan => ({ files: new Map(), directories: [], failures: new Map() });
 
 /** Takes over or closes the descriptors of `previous`. */
-export function takeSurvey(directories: readonly string[], previous: Survey): Survey {
-  const survey = emptySurvey();
-  const retired = [...previous.files.values()].filter((file) => retiredName.test(file.path));
-  const known = new Map(retired.flatMap((file) => (file.descriptor === undefined ? [[file.path, file]] : [])));
+export function scanDirectories(directories: readonly string[], previous: Scan): Scan {
+  const scan = emptyScan();
+  const archived = [...previous.files.values()].filter((file) => archivedName.test(file.path));
+  const known = new Map(archived.flatMap((file) => (file.descriptor === undefined ? [[file.path, file]] : [])));
   let heldCount = 0;
-  for (const path of directories.flatMap((directory) => listInto(survey, directory))) {
-    const file = known.get(path) ?? attempt(survey, path, () => openFile(path));
+  for (const path of directories.flatMap((directory) => listInto(scan, directory))) {
+    const file = known.get(path) ?? attempt(scan, path, () => openFile(path));
     if (!file) continue;
     const { fileId, entryCount } = file.header;
     const isWorthHolding = !file.closed || previous.files.get(fileId)?.descriptor !== undefined;
     if (!isWorthHolding || ++heldCount > maxHeldFiles) release(file);
-    // Of a file and its copy, the one that has got further counts.
-    const twin = survey.files.get(fileId);
-    const [kept, dropped] = twin && twin.header.entryCount >= entryCount ? [twin, file] : [file, twin];
-    survey.files.set(fileId, kept);
+    // If two files have the same id, the one with more entries wins.
+    const sameId = scan.files.get(fileId);
+    const [kept, dropped] = sameId && sameId.header.entryCount >= entryCount ? [sameId, file] : [file, sameId];
+    scan.files.set(fileId, kept);
     if (dropped && dropped !== kept) release(dropped);
   }
   for (const [fileId, file] of previous.files) {
-    const carried = !survey.files.has(fileId) && attempt(survey, file.path, () => lookAgain(file));
-    if (carried) survey.files.set(fileId, carried);
+    const carried = !scan.files.has(fileId) && attempt(scan, file.path, () => rereadHeader(file));
+    if (carried) scan.files.set(fileId, carried);
     else release(file);
   }
-  return survey;
+  return scan;
 }
 
-function listInto(survey: Survey, directory: string): string[] {
+function listInto(scan: Scan, directory: string): string[] {
   try {
-    const { folders, paths, failures } = listJournalFiles(directory);
-    survey.folders.push(...folders);
-    for (const [folder, error] of failures) survey.failures.set(folder, error);
+    const { directories, paths, failures } = listJournalFiles(directory);
+    scan.directories.push(...directories);
+    for (const [path, error] of failures) scan.failures.set(path, error);
     return paths;
   } catch (error) {
-    survey.failures.set(directory, error);
+    scan.failures.set(directory, error);
     return [];
   }
 }
 
-function attempt(survey: Survey, path: string, look: () => SeenFile | undefined): SeenFile | undefined {
+function attempt(scan: Scan, path: string, read: () => ScannedFile | undefined): ScannedFile | undefined {
   try {
-    return look();
+    return read();
   } catch (error) {
-    if (codeOf(error) !== 'ENOENT') survey.failures.set(path, error);
+    if (codeOf(error) !== 'ENOENT') scan.failures.set(path, error);
     return undefined;
   }
 }
 
-function openFile(path: string): SeenFile {
+function openFile(path: string): ScannedFile {
   // Without O_NONBLOCK, a pipe with such a name would stop the agent.
   const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     const header = readJournalHeader(descriptor);
-    return { path, header, closed: header.archived || retiredName.test(path), descriptor };
+    return { path, header, closed: header.archived || archivedName.test(path), descriptor };
   } catch (error) {
     closeSync(descriptor);
     throw error;
@@ -92,20 +92,20 @@ function openFile(path: string): SeenFile {
 }
 
 /** For a file that is no longer listed. */
-function lookAgain({ path, descriptor }: SeenFile): SeenFile | undefined {
+function rereadHeader({ path, descriptor }: ScannedFile): ScannedFile | undefined {
   if (descriptor === undefined) return undefined;
   const deleted = fstatSync(descriptor).nlink === 0;
   const header = readJournalHeader(descriptor);
   return { path, header, closed: deleted || header.archived, deleted, descriptor };
 }
 
-export function release(file: SeenFile): void {
+export function release(file: ScannedFile): void {
   if (file.descriptor !== undefined) closeSync(file.descriptor);
   file.descriptor = undefined;
 }
 
-/** The file as the survey saw it, or nothing if it has gone since. `done` ends the use. */
-export function borrowView(file: SeenFile): { view: JournalView; done: () => void } | undefined {
+/** The file as the scan saw it, or nothing if it has gone since. `done` ends the use. */
+export function borrowView(file: ScannedFile): { view: JournalView; done: () => void } | undefined {
   if (file.descriptor !== undefined) return { view: viewJournal(file.descriptor, file.header), done: () => undefined };
   try {
     const opened = openFile(file.path);
@@ -119,12 +119,12 @@ export function borrowView(file: SeenFile): { view: JournalView; done: () => voi
   return undefined;
 }
 
-/** Opens files to look entries up in them. A search moves on through the files, so only the latest few stay open. */
+/** Opens files to search them. A search moves on through the files, so only the latest few stay open. */
 export class EntryLists {
-  readonly #open = new Map<SeenFile, { list: EntryList; done: () => void } | undefined>();
+  readonly #open = new Map<ScannedFile, { list: EntryList; done: () => void } | undefined>();
 
   /** Undefined if the file has gone or cannot be read. Reading its entries will report why. */
-  of(file: SeenFile): EntryList | undefined {
+  of(file: ScannedFile): EntryList | undefined {
     if (!this.#open.has(file)) {
       if (this.#open.size >= maxOpenLists) this.close();
       this.#open.set(file, openList(file));
@@ -138,7 +138,7 @@ export class EntryLists {
   }
 }
 
-function openList(file: SeenFile): { list: EntryList; done: () => void } | undefined {
+function openList(file: ScannedFile): { list: EntryList; done: () => void } | undefined {
   let borrowed: ReturnType<typeof borrowView>;
   try {
     borrowed = borrowView(file);

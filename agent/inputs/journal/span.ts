@@ -1,17 +1,17 @@
 import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
 
-/** The latest run of entries that has been read from a file: of one journald, in one boot, by the monotonic clock. */
+/** The range of monotonic times last read from a file, all from one journald in one boot. Its JSON keys are stored. */
 export interface Span {
   readonly bootId: string;
-  /** `MACHINE_ID` or `MACHINE_ID.NAMESPACE`, which is also what that journald calls its folder. */
+  /** `MACHINE_ID` or `MACHINE_ID.NAMESPACE`, which is also what that journald calls its directory. */
   readonly writer: string;
   readonly firstUs: number;
   readonly lastUs: number;
-  /** Entries at `lastUs`. All that journald takes in one turn of its event loop have the same time. */
+  /** How many entries have the time `lastUs`. journald gives one time to all entries of one event loop iteration. */
   readonly lastCount: number;
 }
 
-/** A boot id, and the longest name of a folder. */
+/** A boot id, and the longest name of a directory. */
 const maxIdBytes = 32 + 255;
 
 /** Undefined for an entry that journald cannot have written. */

@@ -1,28 +1,28 @@
 import { type FSWatcher, statSync, watch } from 'node:fs';
 import { Condition, pause } from '../../../lib/base/waiting.ts';
 
-/** Finds what inotify misses: a directory that is made later, a network file system, an exhausted watch limit. */
+/** Polling finds what inotify misses: a directory made later, a network file system, an exhausted watch limit. */
 const pollIntervalMs = 3000;
 /** Lets a busy journal be read in batches. */
 const minIntervalMs = 100;
 
-/** Tells when to look again. journald touches a file after writing to it, for the sake of such watchers. */
-export class FolderWatch {
+/** Tells when to scan again. journald writes through mmap, and touches the file afterwards so that inotify fires. */
+export class DirectoryWatch {
   readonly #watchers = new Map<string, FSWatcher>();
   readonly #condition = new Condition();
   #changed = false;
 
-  /** Watches these folders and no others. */
-  cover(folders: readonly string[]): void {
+  /** Watches these directories and no others. */
+  watchOnly(directories: readonly string[]): void {
     const wanted = new Set<string>();
-    for (const folder of folders) {
+    for (const directory of directories) {
       try {
-        // A folder that is made anew needs a new watch.
-        const key = `${statSync(folder).ino} ${folder}`;
+        // A directory that is made anew needs a new watch.
+        const key = `${statSync(directory).ino} ${directory}`;
         wanted.add(key);
-        if (!this.#watchers.has(key)) this.#add(key, folder);
+        if (!this.#watchers.has(key)) this.#add(key, directory);
       } catch {
-        // Polling serves this folder.
+        // Polling serves this directory.
       }
     }
     for (const [key, watcher] of this.#watchers) {
@@ -30,7 +30,7 @@ export class FolderWatch {
     }
   }
 
-  async nextLook(signal: AbortSignal): Promise<void> {
+  async nextScan(signal: AbortSignal): Promise<void> {
     await pause(minIntervalMs, signal);
     const timer = setTimeout(() => this.#wake(), pollIntervalMs);
     await this.#condition.until(() => this.#changed, signal);
@@ -38,11 +38,11 @@ export class FolderWatch {
     this.#changed = false;
   }
 
-  #add(key: string, folder: string): void {
-    const watcher = watch(folder, () => this.#wake());
+  #add(key: string, directory: string): void {
+    const watcher = watch(directory, () => this.#wake());
     watcher.on('error', () => this.#watchers.delete(key));
     this.#watchers.set(key, watcher);
-    // The folder may have changed between the look and the watch.
+    // The directory may have changed between the scan and the watch.
     this.#wake();
   }
 

@@ -53,10 +53,10 @@ function readAccountFile(path: string, read: (path: string) => string): string {
   }
 }
 
-function send({ host, port, accountFolder }: ApiServer, request: PodRequest): Promise<IncomingMessage> {
+function send({ host, port, accountDirectory }: ApiServer, request: PodRequest): Promise<IncomingMessage> {
   // The kubelet replaces both files while the pod runs.
-  const token = readAccountFile(join(accountFolder, 'token'), readText);
-  const ca = readAccountFile(join(accountFolder, 'ca.crt'), readPem);
+  const token = readAccountFile(join(accountDirectory, 'token'), readText);
+  const ca = readAccountFile(join(accountDirectory, 'ca.crt'), readPem);
   const path = `/api/v1/pods?${new URLSearchParams(request.query).toString()}`;
   const headers = {
     authorization: `Bearer ${token.trim()}`,

@@ -2,13 +2,13 @@
 export interface Container {
   readonly namespace: string;
   readonly pod: string;
-  /** Of a static pod, the hash of its manifest. */
+  /** For a static pod, this is the hash of its manifest. */
   readonly podUid: string;
   readonly name: string;
   readonly restartCount: string;
 }
 
-export const logsInFolder = '*_*_*/*/*.log';
+export const logsInDirectory = '*_*_*/*/*.log';
 
 const logPath = /\/([^/_]+)_([^/]+)_([^/_]+)\/([^/]+)\/(\d+)\.log$/;
 

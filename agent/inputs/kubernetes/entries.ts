@@ -7,7 +7,7 @@ import type { Container } from './container.ts';
 import type { PodLabels } from './labels.ts';
 import type { Stream } from './record.ts';
 
-/** By stream. A line that no runtime wrote has none. */
+/** By stream. 'none' is for a line that is in no container runtime's format. */
 type Templates = Partial<Record<Stream | 'none', Template>>;
 
 /** Adds the entries of one container. */
@@ -40,7 +40,7 @@ export class ContainerEntries {
     }).map(([name, value]) => textField(name, value));
   }
 
-  /** Takes up changes of the labels, the host and the clock. A pod that the API server has dropped keeps its labels. */
+  /** Picks up changes of the labels, the host and the clock. A deleted pod keeps its last labels. */
   refresh(): void {
     this.#bootUs = nowUs() - monotonicUs();
     const labels = this.#podLabels.of(this.#podUid) ?? this.#labels;

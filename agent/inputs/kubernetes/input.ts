@@ -6,7 +6,7 @@ import { raceAbort } from '../../../lib/base/waiting.ts';
 import type { Input, Intake } from '../../input.ts';
 import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';
-import { containerOf, logsInFolder } from './container.ts';
+import { containerOf, logsInDirectory } from './container.ts';
 import { ContainerEntries } from './entries.ts';
 import { PodLabels } from './labels.ts';
 import type { KubernetesOptions } from './options.ts';
@@ -20,8 +20,8 @@ export async function startKubernetesInput(options: KubernetesOptions, intake: I
   const labels = new PodLabels();
   const watch = await startWatch(options, labels);
   const node = options.node ?? hostname();
-  const sources = options.folders.map((folder): Source => ({
-    pattern: join(escape(folder, { magicalBraces: true }), logsInFolder),
+  const sources = options.directories.map((directory): Source => ({
+    pattern: join(escape(directory, { magicalBraces: true }), logsInDirectory),
     readsHistory: true,
     // A runtime may cut a line inside a character.
     holdsText: false,

@@ -5,7 +5,7 @@ import type { InputKind } from '../kind.ts';
 import { growThreadPool } from '../tail/fs/pool-size.ts';
 import type { KubernetesOptions } from './options.ts';
 
-const defaultAccountFolder = '/var/run/secrets/kubernetes.io/serviceaccount';
+const defaultAccountDirectory = '/var/run/secrets/kubernetes.io/serviceaccount';
 
 const dependentSettings = [
   { name: 'k8s-node', value: 'NAME', help: "This node's name (default: the host name, and no pod labels)" },
@@ -34,13 +34,13 @@ export const kubernetesKind: InputKind = {
 function readOptions(settings: Settings): KubernetesOptions {
   const [included, excluded] = ['k8s-include', 'k8s-exclude'].map((name) => readNamespaces(settings, name));
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
-  const accountFolder = settings.text('k8s-account') ?? defaultAccountFolder;
+  const accountDirectory = settings.text('k8s-account') ?? defaultAccountDirectory;
   if (settings.texts('kubernetes').includes('')) throw settings.error('kubernetes', 'needs a folder');
   return {
-    folders: [...new Set(settings.texts('kubernetes').map((folder) => resolve(folder)))],
+    directories: [...new Set(settings.texts('kubernetes').map((directory) => resolve(directory)))],
     node: settings.parsed('k8s-node', (name) => /^[\w.-]{1,253}$/.exec(name)?.[0], "the node's name"),
     acceptsNamespace: (name) => (included?.test(name) ?? true) && !excluded?.test(name),
-    apiServer: host ? { host, port: Number(port || 443), accountFolder } : undefined,
+    apiServer: host ? { host, port: Number(port || 443), accountDirectory } : undefined,
   };
 }
 

@@ -2,11 +2,11 @@ import { type Field, textField } from '../../../lib/formats/entry.ts';
 import { maxFieldNameLength } from '../../../lib/base/limits.ts';
 
 const labelPrefix = '_K8S_LABEL_';
-/** Kubernetes sets no limit on their number, and an entry has one. */
+/** Kubernetes does not limit the number of labels, but an entry's fields are limited. */
 const maxLabels = 256;
 /** Kubernetes' own limit. */
 const maxLabelValueLength = 63;
-/** A pod's last lines may be read after its deletion, so this many deleted pods are remembered. */
+/** A pod's last lines may be read after its deletion, so this many deleted pods are cached. */
 const maxDeletedPods = 1000;
 
 export interface PodMetadata {
@@ -57,7 +57,7 @@ function logUid({ uid = '', annotations }: PodMetadata): string {
   return annotations?.['kubernetes.io/config.mirror'] ?? uid;
 }
 
-/** Of a key that is too long the end is kept, since its start is a domain. */
+/** A key that is too long keeps its end, since its start is only a domain. */
 function fieldName(key: string): string {
   const name = key.replace(/\W/g, '_').toUpperCase();
   return labelPrefix + name.slice(labelPrefix.length - maxFieldNameLength);

@@ -9,7 +9,7 @@ import { type LogRecord, parseRecord, type Stream, streams } from './record.ts';
 /** How long the parts of a line wait for the next one. */
 const partWaitMs = 3000;
 
-/** The start of a line. */
+/** The parts of an unfinished line so far, joined. It is stored as JSON, so its keys must not change. */
 interface Parts {
   readonly content: Bytes;
   readonly firstUs: number;
@@ -41,12 +41,12 @@ export class ContainerParser implements LineParser {
     const record = parseRecord(line);
     if (!record) return this.#entries.add(undefined, nowUs(), line, lineBreak);
     const { stream, timeUs, content } = record;
-    if (this.held) this.#giveUpOnOther(record);
+    if (this.held) this.#timeOutOtherStream(record);
     if (record.isPartial || this.#parts[stream]) this.#join(record, lineBreak);
     else this.#entries.add(stream, timeUs, content, lineBreak === lineBreakField ? lineBreak : undefined);
   }
 
-  settle(caughtUpAtMs: number): void {
+  flushIfIdle(caughtUpAtMs: number): void {
     this.#entries.refresh();
     for (const stream of streams) {
       if (caughtUpAtMs - this.#partReadAtMs[stream] >= partWaitMs) this.#flush(stream, endOfFileField);
@@ -62,8 +62,10 @@ export class ContainerParser implements LineParser {
     else if (content.length > maxHeldBytes) this.#flush(stream, lineBreakField);
   }
 
-  /** A log that is never caught up is never settled, so the times of one stream also end the other's wait. */
-  #giveUpOnOther({ stream, timeUs }: LogRecord): void {
+  /**
+   * `flushIfIdle` never runs for a log that stays busy, so a later line on one stream also times out the other's parts.
+   */
+  #timeOutOtherStream({ stream, timeUs }: LogRecord): void {
     const other = stream === 'stdout' ? 'stderr' : 'stdout';
     const waitedMs = (timeUs - (this.#parts[other]?.lastUs ?? timeUs)) / 1000;
     if (waitedMs >= partWaitMs && performance.now() - this.#partReadAtMs[other] >= partWaitMs) {

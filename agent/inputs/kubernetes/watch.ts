@@ -48,7 +48,7 @@ export class PodWatch {
 
   async #run(): Promise<void> {
     const { signal } = this.#stopping;
-    // Any round that ends early counts, so that no answer can make every node of a cluster call in a tight loop.
+    // Back off after any short watch, failed or not, so that the nodes can never call the API server in a tight loop.
     for (let shortRounds = 0; !signal.aborted; shortRounds++) {
       const startMs = performance.now();
       await this.#watch().catch((error: unknown) => this.#failed(error));

@@ -19,7 +19,7 @@ export function readPassedFile(descriptor: number): Bytes | undefined {
   }
 }
 
-/** Any other file might lie on a file system that never answers. Only files in memory know about seals. */
+/** Accepts a memfd, which alone supports F_GET_SEALS, or a temporary file. Any other might be on a mount that hangs. */
 function isTemporary(descriptor: number): boolean {
   return (
     fcntl(descriptor, F_GET_SEALS) >= 0 || /^(\/var)?\/tmp\/[^/]+$/.test(readlinkSync(`/proc/self/fd/${descriptor}`))

@@ -9,7 +9,7 @@ import { type Peer, remoteEntry } from '../../../lib/formats/syslog/remote-messa
 const maxIdleMs = 24 * 60 * 60 * 1000;
 /** How long a peer has to finish once it is asked to leave. */
 const maxLeavingMs = 1000;
-/** How long a NUL at the end of the stream waits to be shown part of a message. */
+/** After this long without more data, a NUL at the end of the stream ends the message. */
 const nulWaitMs = 500;
 
 /** Reads one TCP or TLS connection, as fast as the spool has room. */
@@ -32,7 +32,7 @@ export class Connection {
     this.#intake = intake;
     this.#beforeEnd = beforeEnd;
     socket.setTimeout(maxIdleMs, () => {
-      // A peer that we hold back is not idle.
+      // A peer under backpressure is not idle.
       if (socket.readableLength === 0) this.leave();
     });
     this.closed = this.#read();

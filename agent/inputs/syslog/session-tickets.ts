@@ -16,12 +16,12 @@ export class SessionTickets {
   readonly #held = new WeakMap<Socket, (() => void)[]>();
   #lastSecured?: TLSSocket;
 
-  constructor(server: Server, complain: (message: string) => void) {
+  constructor(server: Server, warn: (message: string) => void) {
     server.on('secureConnection', (socket) => {
       if (socket.getProtocol() !== 'TLSv1.3') return;
       if ((socket.getSession()?.length ?? 0) > maxSessionBytes) {
         const risk = 'so it gets session tickets, and loses messages if it closes without reading them';
-        complain(
+        warn(
           `has a client at ${socket.remoteAddress} with a certificate of 10 KiB or more, ${risk}; use TLS 1.2 there`,
         );
       }

@@ -10,15 +10,15 @@ import type { Peer } from '../../../lib/formats/syslog/remote-message.ts';
 import { SessionTickets } from './session-tickets.ts';
 import { tlsReason } from './tls-options.ts';
 
-/** For each listener. One more makes the quietest leave, so that leaked connections lock nobody out. */
+/** The limit for each listener. A further connection closes the longest idle, so leaked connections lock nobody out. */
 export const maxConnections = 1024;
-/** Sockets beside those: in a TLS handshake, or leaving. */
-const maxPassingSockets = 1024;
+/** Further sockets that are in a TLS handshake or closing. */
+const maxTransientSockets = 1024;
 const handshakeTimeout = 10_000;
 /** Keep-alive probes find the peers that vanished without closing. */
 const socketOptions = { keepAlive: true, keepAliveInitialDelay: 60_000 };
-/** Peers cause these complaints, so they must not be able to flood stderr. */
-const complaintIntervalMs = 60_000;
+/** Peers can trigger these warnings, so they are rate-limited. */
+const warningIntervalMs = 60_000;
 
 /** Listens on TCP, or with `tls` on TLS. */
 export async function startStreamInput(
@@ -27,23 +27,23 @@ export async function startStreamInput(
   tls?: TlsOptions,
 ): Promise<Input> {
   const server = tls ? createTlsServer({ ...tls, ...socketOptions, handshakeTimeout }) : createServer(socketOptions);
-  server.maxConnections = maxConnections + maxPassingSockets;
+  server.maxConnections = maxConnections + maxTransientSockets;
   const url = await listen(server, address);
-  const complain = complainer(url);
-  const tickets = server instanceof TlsServer ? new SessionTickets(server, complain) : undefined;
+  const warn = rateLimitedWarner(url);
+  const tickets = server instanceof TlsServer ? new SessionTickets(server, warn) : undefined;
   const sockets = trackSockets(server);
-  const connections = new Connections(complain);
+  const connections = new Connections(warn);
   server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) => {
     connections.add(new Connection(socket, peerOf(socket), intake, () => tickets?.release(socket)));
   });
   server.on('tlsClientError', (error: Error, socket: TLSSocket) => {
     // A port scan or a health check hangs up without a word, and leaves no reason.
     const reason = socket.authorizationError?.toString() ?? tlsReason(error);
-    if (reason !== undefined) complain(`refused a client: ${reason}`);
+    if (reason !== undefined) warn(`refused a client: ${reason}`);
     socket.destroy();
   });
-  server.on('drop', () => complain(`refused a client: ${server.maxConnections} sockets are open`));
-  server.on('error', (error: Error) => complain(`cannot accept a client: ${error.message}`));
+  server.on('drop', () => warn(`refused a client: ${server.maxConnections} sockets are open`));
+  server.on('error', (error: Error) => warn(`cannot accept a client: ${error.message}`));
   report(`agent takes syslog messages at ${url}`);
   return {
     async stop() {
@@ -58,14 +58,14 @@ export async function startStreamInput(
 class Connections {
   readonly #open = new Set<Connection>();
   readonly #staying = new Set<Connection>();
-  readonly #complain: (message: string) => void;
+  readonly #warn: (message: string) => void;
 
-  constructor(complain: (message: string) => void) {
-    this.#complain = complain;
+  constructor(warn: (message: string) => void) {
+    this.#warn = warn;
   }
 
   add(connection: Connection): void {
-    if (this.#staying.size >= maxConnections) this.#dismissQuietest();
+    if (this.#staying.size >= maxConnections) this.#closeLongestIdle();
     const sets = [this.#open, this.#staying];
     for (const set of sets) set.add(connection);
     void connection.closed.then(() => sets.forEach((set) => set.delete(connection)));
@@ -76,11 +76,11 @@ class Connections {
     await Promise.all([...this.#open].map((connection) => connection.closed));
   }
 
-  #dismissQuietest(): void {
+  #closeLongestIdle(): void {
     const quietest = [...this.#staying].reduce((one, other) => (other.lastHeardMs < one.lastHeardMs ? other : one));
     this.#staying.delete(quietest);
     quietest.leave();
-    this.#complain(`has ${maxConnections} connections, so it closed the quietest; spread the senders over more ports`);
+    this.#warn(`has ${maxConnections} connections, so it closed the quietest; spread the senders over more ports`);
   }
 }
 
@@ -107,10 +107,10 @@ function peerOf(socket: Socket): Peer {
   return { address: socket.remoteAddress ?? 'unknown', name };
 }
 
-function complainer(url: string): (message: string) => void {
+function rateLimitedWarner(url: string): (message: string) => void {
   let lastMs = -Infinity;
   return (message) => {
-    if (performance.now() - lastMs < complaintIntervalMs) return;
+    if (performance.now() - lastMs < warningIntervalMs) return;
     lastMs = performance.now();
     report(`${url} ${message}`);
   };

@@ -3,13 +3,13 @@ import { type Bytes, bytesFromBuffer, bytesFromText } from '../../../lib/base/by
 import { WaxlogError } from '../../../lib/base/error.ts';
 import { maxLineBytes } from '../../../lib/base/limits.ts';
 
-/** How one file spells its text. */
+/** A file's character encoding. */
 export interface Encoding {
   readonly name: string;
   readonly newline: Buffer;
-  /** In the file's bytes: recoding may triple them. */
+  /** Counted before conversion to UTF-8, which may triple the size. */
   readonly maxLineBytes: number;
-  /** To UTF-8. A line that is not in this encoding stays as it is. */
+  /** Converts to UTF-8. A line that is invalid in this encoding stays as it is. */
   recode(data: Buffer): Bytes;
 }
 
@@ -20,7 +20,7 @@ const encodings = new Map<string, Encoding>([
   ['utf-8', { name: 'utf-8', newline: Buffer.of(10), maxLineBytes, recode: bytesFromBuffer }],
 ]);
 
-/** What a file's first bytes say wins over `given`, a name that TextDecoder uses. */
+/** A byte order mark overrides `given`, which is a TextDecoder label. */
 export function detectEncoding(head: Buffer, given?: string): { encoding: Encoding; bomBytes: number } {
   const start = head.toString('hex', 0, 8);
   if (/^(fffe0000|0000feff)/.test(start)) throw new WaxlogError('invalid', 'it is in UTF-32; write it as UTF-8');
@@ -29,7 +29,7 @@ export function detectEncoding(head: Buffer, given?: string): { encoding: Encodi
   return { encoding: encodings.get(name)!, bomBytes: mark.length / 2 };
 }
 
-/** No other text starts with four characters that alternate with NULs. */
+/** Without a byte order mark, four characters that alternate with NULs mean UTF-16. */
 function guessName(startHex: string): string {
   if (/^(?:(?!00)..00){4}$/.test(startHex)) return 'utf-16le';
   return /^(?:00(?!00)..){4}$/.test(startHex) ? 'utf-16be' : 'utf-8';

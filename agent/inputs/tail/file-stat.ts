@@ -1,10 +1,10 @@
 import { type BigIntStats, statSync } from 'node:fs';
 import { lstat } from 'node:fs/promises';
 import { unlessHung } from './fs/hangs.ts';
-import { packingOf } from './rotation/names.ts';
+import { compressionOf } from './rotation/names.ts';
 
 /** A regular file as one `stat` saw it. */
-export interface Sighting {
+export interface FileStat {
   readonly path: string;
   /** Device, inode and time of birth. The last tells a file from an earlier one with its inode. */
   readonly id: string;
@@ -17,10 +17,10 @@ export interface Sighting {
 /** Where statx is refused, Node gives the time of the last change as the birth, even in /proc, which has none. */
 const hasBirthTimes = statSync('/proc', { throwIfNoEntry: false })?.birthtimeMs === 0;
 
-export function sightingOf(path: string, stats: BigIntStats): Sighting {
+export function fileStatOf(path: string, stats: BigIntStats): FileStat {
   const birthNs = hasBirthTimes ? stats.birthtimeNs : 0n;
   // A compressed file does not change, so there the time of its content can stand in.
-  const stampNs = birthNs === 0n && packingOf(path) !== 'plain' ? stats.mtimeNs : birthNs;
+  const stampNs = birthNs === 0n && compressionOf(path) !== 'plain' ? stats.mtimeNs : birthNs;
   return {
     path,
     id: `${stats.dev.toString(36)}.${stats.ino.toString(36)}.${stampNs.toString(36)}`,

@@ -1,48 +1,48 @@
 import { dirname, relative, resolve } from 'node:path';
-import { type Marks, noMarks } from './checkpoint.ts';
-import { packingOf } from './rotation/names.ts';
-import type { Sighting } from './file-stat.ts';
+import { type Checkpoint, startOfFile } from './checkpoint.ts';
+import { compressionOf } from './rotation/names.ts';
+import type { FileStat } from './file-stat.ts';
 import type { LineParser, Source } from './source.ts';
 
 /** One generation of a log. Rotation may move it to another path, and copy or compress it into another inode. */
 export interface LogFile {
   path: string;
-  /** Empty once the inode holds something else. */
+  /** As in `FileStat`. Empty once the file has been truncated or overwritten. */
   id: string;
   sizeBytes: number;
   mtimeMs: number;
-  marks: Marks;
-  /** Of a compressed file, whose size does not say: it is read to its end. */
+  checkpoint: Checkpoint;
+  /** A compressed file has been read to its end. Its size cannot show that. */
   isDone: boolean;
-  /** It has lost its first name, so its writer has moved on or soon will. */
+  /** It has been renamed, so its writer has moved to a new file or soon will. */
   isRotated: boolean;
-  /** When it was found to be nowhere, not even as a copy. It may still be open, and it may come back. */
+  /** When a scan found neither the file nor a copy. It may still be open, and it may come back. */
   goneAtMs?: number;
 }
 
-/** A name that a program writes to, and the files that have had it. */
+/** A path that a program writes to, with its live file and its rotated ones. */
 export interface Log {
-  /** With links resolved. */
+  /** With symlinks resolved. */
   readonly livePath: string;
-  /** As the pattern matched it. */
+  /** The path as the pattern matched it, for entries and messages. */
   shownPath: string;
   pattern: string;
   /** Oldest first. */
   files: LogFile[];
-  /** Missing while no input asks for the log, which then only keeps its position. */
+  /** Unset while no source matches the log. Its position is kept all the same. */
   reading?: { readonly source: Source; readonly parser: LineParser };
-  /** What a parser held in an earlier run. */
+  /** The `LineParser.held` that an earlier run saved. */
   held?: unknown;
-  /** Its last turn read something, and so may have left more. */
+  /** The last `readLog` found data, so there may be more. */
   isBehind?: boolean;
 }
 
-export function newFile({ path, id, sizeBytes, mtimeMs }: Sighting): LogFile {
-  return { path, id, sizeBytes, mtimeMs, marks: noMarks, isDone: false, isRotated: false };
+export function newFile({ path, id, sizeBytes, mtimeMs }: FileStat): LogFile {
+  return { path, id, sizeBytes, mtimeMs, checkpoint: startOfFile, isDone: false, isRotated: false };
 }
 
 export function hasUnread(file: LogFile): boolean {
-  return packingOf(file.path) === 'plain' ? file.sizeBytes > file.marks.offset : !file.isDone;
+  return compressionOf(file.path) === 'plain' ? file.sizeBytes > file.checkpoint.offset : !file.isDone;
 }
 
 export function heldBy(log: Log): unknown {
@@ -56,8 +56,8 @@ type StoredFile = [
   mtimeMs: number,
   offset: number,
   headBytes: number,
-  headSum: number,
-  tailSum: number,
+  headCrc: number,
+  tailCrc: number,
   flags: number,
   goneAtMs?: number,
 ];
@@ -74,11 +74,11 @@ const rotatedFlag = 2;
 
 /** The position of a log, whose key holds its `livePath`. */
 export function encodeLog(log: Log): string {
-  const files = log.files.map(({ path, id, sizeBytes, mtimeMs, marks, isDone, isRotated, goneAtMs }) => {
+  const files = log.files.map(({ path, id, sizeBytes, mtimeMs, checkpoint, isDone, isRotated, goneAtMs }) => {
     const name = path === log.livePath ? '' : relative(dirname(log.livePath), path);
     const flags = (isDone ? doneFlag : 0) | (isRotated ? rotatedFlag : 0);
-    const { offset, headBytes, headSum, tailSum } = marks;
-    const stored: StoredFile = [name, id, sizeBytes, mtimeMs, offset, headBytes, headSum, tailSum, flags];
+    const { offset, headBytes, headCrc, tailCrc } = checkpoint;
+    const stored: StoredFile = [name, id, sizeBytes, mtimeMs, offset, headBytes, headCrc, tailCrc, flags];
     if (goneAtMs !== undefined) stored.push(goneAtMs);
     return stored;
   });
@@ -89,12 +89,12 @@ export function encodeLog(log: Log): string {
 export function decodeLog(livePath: string, position: string): Log {
   const { pattern, shown = livePath, files, held } = JSON.parse(position) as StoredLog;
   const decodeFile = (stored: StoredFile): LogFile => {
-    const [name, id, sizeBytes, mtimeMs, offset, headBytes, headSum, tailSum, flags, goneAtMs] = stored;
+    const [name, id, sizeBytes, mtimeMs, offset, headBytes, headCrc, tailCrc, flags, goneAtMs] = stored;
     const path = name === '' ? livePath : resolve(dirname(livePath), name);
     const isDone = (flags & doneFlag) !== 0;
     const isRotated = (flags & rotatedFlag) !== 0;
-    const marks = { offset, headBytes, headSum, tailSum };
-    return { path, id, sizeBytes, mtimeMs, marks, isDone, isRotated, goneAtMs };
+    const checkpoint = { offset, headBytes, headCrc, tailCrc };
+    return { path, id, sizeBytes, mtimeMs, checkpoint, isDone, isRotated, goneAtMs };
   };
   return { livePath, shownPath: shown, pattern, files: files.map(decodeFile), held };
 }

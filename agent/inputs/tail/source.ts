@@ -2,22 +2,28 @@ import type { Bytes } from '../../../lib/base/bytes.ts';
 import type { Field } from '../../../lib/formats/entry.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 
-/** What a parser holds back is written with each position, so a longer entry is stored in marked parts. */
+/** The limit on `LineParser.held`, which is saved with every position. A longer entry is split, with `_LINE_BREAK`. */
 export const maxHeldBytes = mebibyte;
 
-/** journald's mark for a last line that no newline ended. */
+/** What journald adds to a last line that has no newline. */
 export const endOfFileField: Field = { name: '_LINE_BREAK', value: 'eof' as Bytes };
 
-/** Makes entries of one log's lines, across its rotations. Call it only where the log's position is set next. */
+/**
+ * Turns one log's lines into entries, across rotations. Save the log's position after calling it, with no `await` in
+ * between.
+ */
 export interface LineParser {
-  /** Comes before each run of lines. */
+  /** Called before each chunk of lines. */
   begin(): void;
   /** `lineBreak` is the `_LINE_BREAK` of a line that no newline ended. */
   take(line: Bytes, lineBreak?: Field): void;
-  /** Lines that are taken but in no entry yet, as a JSON value. It is kept with the position. */
+  /** Lines that wait for the rest of their entry, as a JSON value. It is saved with the position. */
   readonly held: unknown;
-  /** All that was written by `caughtUpAtMs`, on the clock of `performance.now`, is taken: time to stop waiting? */
-  settle(caughtUpAtMs: number): void;
+  /**
+   * Emits the held lines if they have waited long enough. The log had no more lines at `caughtUpAtMs`, a
+   * `performance.now` time.
+   */
+  flushIfIdle(caughtUpAtMs: number): void;
 }
 
 /** Which files to follow, and what their lines mean. */

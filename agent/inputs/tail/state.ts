@@ -4,20 +4,20 @@ import type { Intake } from '../../input.ts';
 import { HangError } from './fs/hangs.ts';
 import { HungPaths } from './fs/hung-paths.ts';
 import { decodeLog, encodeLog, hasUnread, heldBy, type Log, type LogFile } from './log.ts';
-import { packingOf } from './rotation/names.ts';
+import { compressionOf } from './rotation/names.ts';
 import { OpenFiles } from './read/open-files.ts';
 import type { Source } from './source.ts';
 
-/** Past this many, old complaints are forgotten and may be made again. */
-const maxComplaints = 10_000;
+/** Beyond this many, `reportOnce` forgets its messages and may repeat them. */
+const maxReported = 10_000;
 
 const causes = new Map<string | undefined, string>([
   ['EACCES', "permission denied; let the agent's user read it"],
   ['EMFILE', "too many open files; raise the agent's ulimit -n"],
 ]);
 
-/** The logs that one tailer knows, and their positions in the spool. */
-export class Ledger {
+/** The logs that one tailer tracks. It loads and saves them as positions in the spool. */
+export class TailState {
   readonly intake: Intake;
   readonly sources: readonly Source[];
   /** By `livePath`. */
@@ -28,7 +28,7 @@ export class Ledger {
   isClosed = false;
   readonly #logPrefix: string;
   readonly #firstRunMs = new Map<string, number>();
-  readonly #complaints = new Set<string>();
+  readonly #reported = new Set<string>();
 
   constructor(intake: Intake, kind: string, sources: readonly Source[]) {
     this.intake = intake;
@@ -60,7 +60,7 @@ export class Ledger {
     return log;
   }
 
-  /** Whether a rotated file that no pattern matches is from before its log was followed. */
+  /** Whether a rotated file predates the first run of its source, and so should be skipped. */
   isHistory(source: Source, mtimeMs: number): boolean {
     return !source.readsHistory && mtimeMs <= this.#firstRunMs.get(source.pattern)!;
   }
@@ -74,12 +74,13 @@ export class Ledger {
     if (position !== this.intake.positions.get(key)) this.intake.setPosition(key, position);
   }
 
-  /** Writes a gap if the file was known to hold more than was read. */
-  writeOff(log: Log, file: LogFile): void {
+  /** Counts a loss if the file was known to hold more than was read. */
+  countUnreadAsLost(log: Log, file: LogFile): void {
     if (!hasUnread(file)) return;
-    const amount = packingOf(file.path) === 'plain' ? `${file.sizeBytes - file.marks.offset} bytes` : 'a rotated file';
+    const amount =
+      compressionOf(file.path) === 'plain' ? `${file.sizeBytes - file.checkpoint.offset} bytes` : 'a rotated file';
     this.countLoss(log, `was ${file.id === '' ? 'truncated' : 'removed'} with ${amount} unread`);
-    file.sizeBytes = file.marks.offset;
+    file.sizeBytes = file.checkpoint.offset;
     file.isDone = true;
   }
 
@@ -87,17 +88,17 @@ export class Ledger {
     if (log.reading && !this.isClosed) this.intake.countLoss(`${log.shownPath} ${whatHappened}`, undefined);
   }
 
-  /** Says a thing once, so that reading the agent's own output can never feed itself. */
-  complain(message: string): void {
-    if (this.#complaints.has(message)) return;
-    if (this.#complaints.size >= maxComplaints) this.#complaints.clear();
-    this.#complaints.add(message);
+  /** Never repeats a message, or an agent that tails its own stderr could loop. */
+  reportOnce(message: string): void {
+    if (this.#reported.has(message)) return;
+    if (this.#reported.size >= maxReported) this.#reported.clear();
+    this.#reported.add(message);
     report(message);
   }
 
   cannotRead(path: string, error: unknown): void {
     if (error instanceof HangError) return this.hungPaths.add(path, error.hang);
-    this.complain(`cannot read ${path}: ${causes.get(codeOf(error)) ?? messageOf(error)}`);
+    this.reportOnce(`cannot read ${path}: ${causes.get(codeOf(error)) ?? messageOf(error)}`);
   }
 
   #restore(log: Log): void {

@@ -80,7 +80,7 @@ export class FrameBuilder {
     );
   }
 
-  /** The quick way in, for a caller that passes the same `template` object again. `values` fill its slots. */
+  /** The fast path, for a caller that passes the same `template` object again. `values` fill its slots. */
   add(template: Template, realtimeUs: number, monotonicUs: number, values: readonly Bytes[]): void {
     let state = this.#templatesByIdentity.get(template);
     if (!state) this.#templatesByIdentity.set(template, (state = this.#internTemplate(template)));
@@ -148,7 +148,7 @@ export class FrameBuilder {
     return !shared || shared.size < maxSharedValues || shared.has(value);
   }
 
-  /** Plain loops: a busy frame has hundreds of templates, and `flatMap` and `join` on numbers cost several times more. */
+  /** Plain loops: a frame may have hundreds of templates, and `flatMap` and `join` cost several times more. */
   #internTemplate(template: Template): TemplateState {
     const table = this.#templateTable;
     const start = table.length;

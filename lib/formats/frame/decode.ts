@@ -14,7 +14,7 @@ import { type Frame, frameVersion, type Slot, type Template } from './frame.ts';
 /** In answers, an entry also has its sender's name. */
 const maxTemplateFields = maxStoredEntryFields + 1;
 
-/** The slots of all templates, as numbers in the field table. Template n has those from `first[n]` to `first[n + 1]`. */
+/** The slots of all templates, as numbers in the field table. Template n's run from `first[n]` to `first[n + 1]`. */
 interface Slots {
   readonly columns: number[];
   readonly first: number[];
@@ -22,8 +22,8 @@ interface Slots {
 
 let scratch = new Float64Array(1024);
 
-/** The first `count` numbers of the result are the column's, until the next call. It has room for one more. */
-function readBriefly(reader: ByteReader, count: number): Float64Array {
+/** Reads `count` numbers into a shared array, which is valid until the next call and has room for one more. */
+function readIntoScratch(reader: ByteReader, count: number): Float64Array {
   if (count >= scratch.length) scratch = new Float64Array(count * 2);
   reader.column(scratch, count, 'unsigned');
   return scratch;
@@ -115,7 +115,7 @@ function readTemplates(
     room -= length;
     const template = new Array<Field | Slot>(added ? length + 1 : length);
     if (added) template[length] = added;
-    const numbers = readBriefly(reader, length);
+    const numbers = readIntoScratch(reader, length);
     for (let at = 0; at < length; at++) {
       if (numbers[at]! >= fields.length) throw reader.error('a template names a field that does not exist');
       const number = numbers[at]! | 0;
@@ -138,7 +138,7 @@ function readTemplateNumbers(
   const templateOf = new Uint32Array(entryCount);
   const firstValue = new Uint32Array(entryCount + 1);
   const uses = new Uint32Array(first.length - 1);
-  if (!countUses(readBriefly(reader, entryCount), first, templateOf, firstValue, uses)) {
+  if (!countUses(readIntoScratch(reader, entryCount), first, templateOf, firstValue, uses)) {
     throw reader.error('an entry names a template that does not exist');
   }
   if (uses.includes(0)) throw reader.error('a template has no entry');
@@ -199,7 +199,7 @@ function sumTimes(
 
 /** Where each value starts in the frame, in the order they are stored, and then where the last one ends. */
 function readValueBounds(reader: ByteReader, valueCount: number): Float64Array {
-  const bounds = readBriefly(reader, valueCount);
+  const bounds = readIntoScratch(reader, valueCount);
   const end = (bounds[valueCount] = lengthsToStarts(bounds, valueCount, reader.offset));
   reader.skip(end - reader.offset);
   return bounds;

@@ -11,13 +11,13 @@ export interface Slot {
   readonly value?: undefined;
 }
 
-/** The fields of like entries, in order: the values they share, and slots for the values they do not. */
+/** The fields of similar entries, in order: the values they share, and slots for the values they do not. */
 export type Template = readonly (Field | Slot)[];
 
 /** A decoded frame. It holds no object for each entry, and it borrows `buffer`. */
 export interface Frame {
   readonly buffer: Buffer;
-  /** Of `buffer`, for loops that read several bytes at a time. */
+  /** A view of `buffer`, for loops that read several bytes at a time. */
   readonly view: DataView;
   readonly entryCount: number;
   /** Each distinct field and slot once. Templates hold these very objects. */

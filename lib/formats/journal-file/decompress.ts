@@ -16,7 +16,7 @@ function checkSize(bytes: number, maxBytes: number): number {
   return bytes;
 }
 
-/** systemd writes one frame that states its size. fzstd would allocate whatever a further frame asks, so none may follow. */
+/** systemd writes one frame that states its size. A second is refused, as fzstd would allocate whatever it asks. */
 export function decompressZstd(data: Buffer, maxBytes: number): Buffer {
   const descriptor = data.readUInt8(4);
   const singleSegment = (descriptor >> 5) & 1;

@@ -9,7 +9,10 @@ import { dataType, type JournalView, objectSize } from './objects.ts';
 export type FieldFault = 'damaged' | 'oversized';
 export type FieldResult = Field | FieldFault;
 
-/** Each half of the cache holds at most their product. Most of an entry's fields are short, and were in a recent entry too. */
+/**
+ * The cache has two generations, each with these limits. Most of an entry's fields are short, and were in a recent
+ * entry too.
+ */
 const maxCachedFields = 4096;
 const maxCachedValueBytes = kibibyte;
 

@@ -13,7 +13,7 @@ import { type JournalView, searchForEntry } from './objects.ts';
 export interface Place {
   /** Entries that are done with, read or lost. */
   readonly index: number;
-  /** Of the last entry that was read. */
+  /** The offset of the last entry that was read. */
   readonly offset: number;
 }
 
@@ -47,27 +47,27 @@ export async function* readBatches(view: JournalView, from: Place, awaitsTail = 
   let followedIndex = awaitsTail ? 0 : Infinity;
   let isAtTail = false;
   while (!walk.done && !isAtTail) {
-    const tally = { losses: noLosses(), bytes: 0 };
+    const totals = { losses: noLosses(), bytes: 0 };
     const entries: Entry[] = [];
     const firstIndex = walk.index;
     let next = walk.place;
-    for (let step = 0; step < maxBatchSteps && tally.bytes < targetBatchBytes && !walk.done; step++) {
-      const { damaged, oversized } = tally.losses;
+    for (let step = 0; step < maxBatchSteps && totals.bytes < targetBatchBytes && !walk.done; step++) {
+      const { damaged, oversized } = totals.losses;
       const object = walk.next();
-      const entry = object && (await readEntry(view, object, fields, tally));
-      if ((!entry || tally.losses.damaged > damaged) && walk.index >= followedIndex) {
+      const entry = object && (await readEntry(view, object, fields, totals));
+      if ((!entry || totals.losses.damaged > damaged) && walk.index >= followedIndex) {
         followedIndex = new EntryWalk(view, walk.place).passEntry();
         isAtTail = followedIndex === 0;
       }
       if (isAtTail) {
-        Object.assign(tally.losses, { damaged, oversized });
+        Object.assign(totals.losses, { damaged, oversized });
         break;
       }
       if (entry) entries.push(entry);
       next = walk.place;
     }
-    tally.losses.entries = next.index - firstIndex - entries.length;
-    yield { entries, losses: tally.losses, next };
+    totals.losses.entries = next.index - firstIndex - entries.length;
+    yield { entries, losses: totals.losses, next };
   }
 }
 
@@ -132,7 +132,7 @@ async function readEntry(
   view: JournalView,
   object: Buffer,
   reader: FieldReader,
-  tally: { losses: Losses; bytes: number },
+  totals: { losses: Losses; bytes: number },
 ): Promise<Entry | undefined> {
   const { compact } = view.header;
   const fields: Field[] = [];
@@ -140,18 +140,18 @@ async function readEntry(
   for (let at = entryItemsAt; at < object.length; at += compact ? 4 : 16) {
     let field = reader.read(view, compact ? object.readUInt32LE(at) : decodeNumber(object, at));
     if (field instanceof Promise) field = await field;
-    if (typeof field === 'string') tally.losses[field]++;
+    if (typeof field === 'string') totals.losses[field]++;
     else {
       bytes += fieldBytes(field);
       if (fields.push(field) > maxEntryFields || bytes > maxEntryBytes) {
         bytes -= fieldBytes(trimEntry(fields, bytes));
-        tally.losses.oversized++;
+        totals.losses.oversized++;
       }
     }
   }
   if (fields.length === 0) return undefined;
   if (fields.length < maxEntryFields && bytes < maxEntryBytes - 64) addBootId(fields, object);
-  tally.bytes += bytes;
+  totals.bytes += bytes;
   return { realtimeUs: entryRealtimeUs(object), monotonicUs: entryMonotonicUs(object), fields };
 }
 

@@ -32,7 +32,7 @@ const bsdPattern = new RegExp(
 
 type Groups = Partial<Record<string, string>>;
 
-/** Reads the time that `text` starts with. One without a zone is local; one without a year is the nearest to `nowUs`. */
+/** Reads the time at the start of `text`. Without a zone it is local; without a year, the nearest to `nowUs`. */
 export function readTimestamp(text: string, nowUs: number): Timestamp | undefined {
   const found = bsdPattern.exec(text) ?? isoPattern.exec(text);
   if (!found) return undefined;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { Allowances } from '../../../agent/local/user-limits.ts';
+import { UserLimits } from '../../../agent/local/user-limits.ts';
 import { localProtocolVersion } from '../../../agent/local/protocol.ts';
 import { WriterSession } from '../../../agent/local/session.ts';
 import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
@@ -41,22 +41,22 @@ test('a batch whose entries share a huge field is taken as room comes, each entr
 });
 
 test('one user has few large messages read at once, and only so many connections, and holds up no other', async (t) => {
-  const allowances = new Allowances();
+  const userLimits = new UserLimits();
   const read = [];
   const opened = [1, 1, 1, 1, 1, 2].map((uid, index) => {
-    const allowance = allowances.open(uid);
-    void allowance
-      .meter([Buffer.alloc(mebibyte)])
+    const connectionLimit = userLimits.open(uid);
+    void connectionLimit
+      .throttle([Buffer.alloc(mebibyte)])
       .next()
       .then(() => read.push(index));
-    return allowance;
+    return connectionLimit;
   });
   await nextTurn();
   t.deepEqual(read, [0, 1, 2, 3, 5]);
   opened[0].close();
   await nextTurn();
   t.is(read.at(-1), 4);
-  for (let count = 4; count < 1024; count++) allowances.open(1);
-  t.throws(() => allowances.open(1), { code: 'limit' });
-  t.notThrows(() => allowances.open(2));
+  for (let count = 4; count < 1024; count++) userLimits.open(1);
+  t.throws(() => userLimits.open(1), { code: 'limit' });
+  t.notThrows(() => userLimits.open(2));
 });

@@ -20,7 +20,7 @@ export class Descriptor {
   #fd?: number;
   #flags = readFlags;
   #isOnFuse?: boolean;
-  /** At the last `stat`. */
+  /** The size at the last `stat`. */
   #sizeBytes = Infinity;
 
   static async open(path: string): Promise<Descriptor> {
@@ -43,7 +43,7 @@ export class Descriptor {
     return stats;
   }
 
-  /** Short only at the end. */
+  /** Returns fewer bytes only at the end of the file. */
   async read(start: number, length: number): Promise<Buffer> {
     if (this.#flags !== readFlags) await this.#reopen(readFlags);
     const buffer = Buffer.allocUnsafe(length);
@@ -58,10 +58,10 @@ export class Descriptor {
   }
 
   /**
-   * For when no read is due. Closing a file on FUSE waits for its server, so a process that has one open on a hung
-   * mount cannot end, not even by SIGKILL. O_PATH holds on to the file without that.
+   * Call it when no read is due. Closing a file on FUSE waits for its server, so a process with such a file on a hung
+   * mount cannot exit, even by SIGKILL. An O_PATH descriptor keeps the file without that risk.
    */
-  async rest(): Promise<void> {
+  async suspend(): Promise<void> {
     this.#isOnFuse ??= /^(fuse|virtiofs)/.test(mountWithId(this.#target.mountId)?.type ?? '');
     if (this.#isOnFuse && this.#flags !== O_PATH) await this.#reopen(O_PATH);
   }
@@ -80,7 +80,7 @@ export class Descriptor {
     this.#flags = flags;
   }
 
-  /** Calls run in order, so none gets a number that has been closed and used again. */
+  /** Calls run one at a time, so none can get a descriptor number that has been closed and reused. */
   #call<T>(call: (fd: number) => Promise<T>, discard?: (result: T) => void): Promise<T> {
     const fd = this.#fd;
     if (fd === undefined) return Promise.reject(new WaxlogError('failed', `${this.#target.path} is closed`));

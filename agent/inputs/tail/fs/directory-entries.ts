@@ -11,8 +11,8 @@ const nameOffset = BigInt(koffi.offsetof(dirent, 'name'));
 /** `d_type` is the top of `st_mode`. */
 const typeShift = 12;
 
-/** As much of a Dirent as a glob asks for. */
-export class FolderEntry {
+/** The part of Node's Dirent that `glob` uses. */
+export class DirectoryEntry {
   readonly name: string;
   readonly #type: number;
 
@@ -56,13 +56,13 @@ export class FolderEntry {
 }
 
 /** Node's own `readdir` would lstat all entries without a type at once, and on a hung mount that takes every thread. */
-export async function readFolderEntries(path: string): Promise<FolderEntry[]> {
+export async function readDirectoryEntries(path: string): Promise<DirectoryEntry[]> {
   const list: [bigint | null] = [null];
   const count = await callInPool('scandir', scandir, path, list, null, null);
   const pointers = count === 0 ? [] : (koffi.decode(list[0], 'void *', count) as bigint[]);
   const entries = pointers.map((pointer) => {
     const type = koffi.decode(pointer, typeOffset, 'uint8_t') as number;
-    return new FolderEntry(koffi.decode.string(pointer + nameOffset), type << typeShift);
+    return new DirectoryEntry(koffi.decode.string(pointer + nameOffset), type << typeShift);
   });
   for (const pointer of [...pointers, list[0]]) free(pointer);
   return entries.filter(({ name }) => name !== '.' && name !== '../..');

@@ -14,11 +14,11 @@ const maxTimeoutMs = 32_000;
 /** A mount has the usual timeout again after this long without a slow call. */
 const slowForMs = 60_000;
 
-/** What a call touches. */
+/** The file or directory that a call is about. */
 export interface Target {
   /** With no symlinks on the way. */
   readonly path: string;
-  /** Of an open file, which stays on its mount when another takes that place. */
+  /** Set for an open file, which stays on its mount even if another is mounted over it. */
   readonly mountId?: number;
 }
 
@@ -77,7 +77,7 @@ function withTimeout<T>(target: Target, call: Promise<T>, discard?: (result: T) 
       if (slow && waitedMs < slow.timeoutMs) return void timer.refresh();
       reject(new HangError(addHang(target, startMs, call.then(discard))));
     };
-    // After a pause of the whole process the answer may lie ready, and timers run before it is taken.
+    // After the process was suspended the result may be ready, but timers run before I/O callbacks.
     const timer = setTimeout(() => setImmediate(check), timeoutMs);
     const finish = (): void => {
       hasReturned = true;
@@ -91,7 +91,7 @@ function withTimeout<T>(target: Target, call: Promise<T>, discard?: (result: T) 
 
 function addHang(target: Target, sinceMs: number, call: Promise<unknown>): Hang {
   const mountId = mountIdOf(target);
-  // One call may hang on a bad sector alone. A second shows that all which the two have in common is out of reach.
+  // One hung call may be just a bad sector. After a second, the common parent of both paths counts as hung.
   let scope = target.path;
   let mountPoint = mountWithId(mountId)?.point ?? mountAt(target.path).point;
   for (const other of hangs) {

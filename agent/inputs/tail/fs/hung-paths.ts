@@ -1,7 +1,7 @@
 import { report } from '../../../../lib/os/report.ts';
 import type { Hang } from './hangs.ts';
 
-/** A shorter hang is a busy disk, and no news. */
+/** A shorter hang is probably a busy disk, and is not reported. */
 const minReportedMs = 3000;
 const maxNamedPaths = 3;
 
@@ -9,7 +9,7 @@ const maxNamedPaths = 3;
 export class HungPaths {
   onBegin?: () => void;
   onEnd?: () => void;
-  /** Each survey finds them again, so what only an older one found is dropped. */
+  /** Each scan adds the hung paths again. One that is in neither of the last two scans is dropped. */
   #current = new Map<Hang, Set<string>>();
   #previous = new Map<Hang, Set<string>>();
   readonly #awaited = new WeakSet<Hang>();
@@ -31,7 +31,7 @@ export class HungPaths {
     return [...this.#current.values()].some((paths) => paths.has(path));
   }
 
-  beginSurvey(): void {
+  beginScan(): void {
     this.#previous = this.#current;
     this.#current = new Map();
   }

@@ -11,7 +11,7 @@ export interface Mount {
   readonly type: string;
 }
 
-/** Stands for every mount where /proc does not list them. */
+/** The fallback where /proc lists no mounts. */
 const unknownMount: Mount = { id: 0, parentId: 0, point: '/', type: '' };
 
 let table = new Map<number, Mount>();
@@ -41,9 +41,12 @@ export function mountIdOf(fd: number): number {
   return Number(/^mnt_id:\s*(\d+)/m.exec(readProc(`fdinfo/${fd}`))?.[1] ?? unknownMount.id);
 }
 
-/** Whether `path` is `folder` or lies below it. */
-export function isWithin(path: string, folder: string): boolean {
-  return path.startsWith(folder) && (folder === '/' || path.length === folder.length || path[folder.length] === '/');
+/** Whether `path` is `directory` or lies below it. */
+export function isWithin(path: string, directory: string): boolean {
+  return (
+    path.startsWith(directory) &&
+    (directory === '/' || path.length === directory.length || path[directory.length] === '/')
+  );
 }
 
 function parseMounts(mountinfo: string): Mount[] {

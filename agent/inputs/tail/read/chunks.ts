@@ -5,27 +5,27 @@ import { kibibyte } from '../../../../lib/base/limits.ts';
 import { lineBreakField, LineSplitter } from '../../../../lib/formats/lines.ts';
 import type { Content } from './content.ts';
 import { detectEncoding, type Encoding, endOfLines } from '../encoding.ts';
-import { fitsHead, fitsTail, markBytes, type Marks, marksOf, tailBytes } from '../checkpoint.ts';
+import { matchesHead, matchesTail, fingerprintBytes, type Checkpoint, checkpointOf, tailBytes } from '../checkpoint.ts';
 import { ReadAhead } from './read-ahead.ts';
 import { endOfFileField, type LineParser } from '../source.ts';
 
 /** From 128 KiB on, V8 maps new pages for each text, which costs a fifth more. */
-const stretchBytes = 96 * kibibyte;
-/** The share of a round for a log that is behind. Any other gets one stretch. */
-const turnBytes = 8 * stretchBytes;
+const chunkBytes = 96 * kibibyte;
+/** How much a log with a backlog may read before the next log is served. Any other log reads one chunk. */
+const catchUpBytes = 8 * chunkBytes;
 
-/** What follows a file's offset. */
-export interface Stretch {
+/** The text after a file's checkpoint. */
+export interface Chunk {
   /** Whole lines, unless there is a `lineBreak`. */
   readonly text: Bytes;
   readonly lineBreak?: Field;
   /** Where the text ends. */
-  readonly marks: Marks;
-  /** What the operator may want to hear about the file. */
-  readonly oddity?: string;
+  readonly checkpoint: Checkpoint;
+  /** A problem with the file's encoding or line ends, to report once. */
+  readonly warning?: string;
 }
 
-export interface StretchOptions {
+export interface ChunkOptions {
   readonly encoding?: string;
   readonly isBehind: boolean;
   /** Infinity for a compressed file. */
@@ -34,76 +34,77 @@ export interface StretchOptions {
   takesUnfinishedLine(): boolean;
 }
 
-/** Gives `take` a turn's worth of what follows `marks`. */
-export async function readStretches(
+/** Calls `take` with the chunks after `checkpoint`. 'replaced' means that the fingerprints no longer match. */
+export async function readChunks(
   content: Content,
-  marks: Marks,
-  options: StretchOptions,
-  take: (stretch: Stretch) => void,
+  checkpoint: Checkpoint,
+  options: ChunkOptions,
+  take: (chunk: Chunk) => void,
 ): Promise<'read' | 'replaced' | 'nothing'> {
-  const head = await content.read(0, markBytes);
-  if (!fitsHead(marks, head)) return 'replaced';
-  const end = Math.min(options.sizeBytes, marks.offset + (options.isBehind ? turnBytes : stretchBytes));
+  const head = await content.read(0, fingerprintBytes);
+  if (!matchesHead(checkpoint, head)) return 'replaced';
+  const end = Math.min(options.sizeBytes, checkpoint.offset + (options.isBehind ? catchUpBytes : chunkBytes));
   const source = options.sizeBytes === Infinity ? content : new ReadAhead(content, end);
-  let reached = marks;
+  let reached = checkpoint;
   do {
-    const stretch = await readStretch(source, head, reached, options);
-    if (typeof stretch === 'string') return reached === marks ? stretch : 'read';
-    take(stretch);
-    reached = stretch.marks;
-  } while (reached.offset + stretchBytes <= end);
+    const chunk = await readChunk(source, head, reached, options);
+    if (typeof chunk === 'string') return reached === checkpoint ? chunk : 'read';
+    take(chunk);
+    reached = chunk.checkpoint;
+  } while (reached.offset + chunkBytes <= end);
   return 'read';
 }
 
-/** The same read proves that the file still holds what was read before, so a truncation cannot slip in between. */
-async function readStretch(
+/** One read fetches both the tail fingerprint and the new text, so a truncation cannot come between them. */
+async function readChunk(
   content: Pick<Content, 'read'>,
   head: Buffer,
-  marks: Marks,
-  options: StretchOptions,
-): Promise<Stretch | 'replaced' | 'nothing'> {
+  checkpoint: Checkpoint,
+  options: ChunkOptions,
+): Promise<Chunk | 'replaced' | 'nothing'> {
   const { encoding, bomBytes } = detectEncoding(head, options.encoding);
-  const back = tailBytes(marks.offset);
+  const back = tailBytes(checkpoint.offset);
   // The slack is for the CR and LF of a line that is just short enough.
-  for (const wanted of [stretchBytes, turnBytes, encoding.maxLineBytes + 2 * encoding.newline.length]) {
-    const length = Math.max(0, Math.min(wanted, options.sizeBytes - marks.offset));
-    const read = await content.read(marks.offset - back, back + length);
-    if (!fitsTail(marks, read)) return 'replaced';
+  for (const wanted of [chunkBytes, catchUpBytes, encoding.maxLineBytes + 2 * encoding.newline.length]) {
+    const length = Math.max(0, Math.min(wanted, options.sizeBytes - checkpoint.offset));
+    const read = await content.read(checkpoint.offset - back, back + length);
+    if (!matchesTail(checkpoint, read)) return 'replaced';
     // With nothing before the offset to compare, only the head can show that both reads saw the same content.
     if (back === 0 && !head.subarray(0, read.length).equals(read.subarray(0, head.length))) return 'nothing';
     const data = read.subarray(back);
-    const stretchTo = (end: number, text: Bytes, lineBreak?: Field): Stretch => ({
+    const chunkTo = (end: number, text: Bytes, lineBreak?: Field): Chunk => ({
       text,
       lineBreak,
-      marks: marksOf(marks.offset + end, head, read.subarray(0, back + end)),
-      oddity: text === '' || lineBreak === lineBreakField ? undefined : oddityOf(data.subarray(0, end), text, encoding),
+      checkpoint: checkpointOf(checkpoint.offset + end, head, read.subarray(0, back + end)),
+      warning:
+        text === '' || lineBreak === lineBreakField ? undefined : warningFor(data.subarray(0, end), text, encoding),
     });
-    const skipped = Math.max(bomBytes - marks.offset, 0) || holeBytes(read, back, encoding);
-    if (skipped > 0) return skipped > data.length ? 'nothing' : stretchTo(skipped, '' as Bytes);
+    const skipped = Math.max(bomBytes - checkpoint.offset, 0) || holeBytes(read, back, encoding);
+    if (skipped > 0) return skipped > data.length ? 'nothing' : chunkTo(skipped, '' as Bytes);
     const end = endOfLines(data, encoding);
     if (end > 0) {
       const text = encoding.recode(data.subarray(0, end));
-      const followsCut = marks.offset > bomBytes && !endsLine(read.subarray(0, back), encoding);
-      return stretchTo(end, followsCut ? (text.replace(/^\r?\n/, '') as Bytes) : text);
+      const followsCut = checkpoint.offset > bomBytes && !endsLine(read.subarray(0, back), encoding);
+      return chunkTo(end, followsCut ? (text.replace(/^\r?\n/, '') as Bytes) : text);
     }
     if (data.length > encoding.maxLineBytes + encoding.newline.length) {
-      return stretchTo(encoding.maxLineBytes, encoding.recode(data.subarray(0, encoding.maxLineBytes)), lineBreakField);
+      return chunkTo(encoding.maxLineBytes, encoding.recode(data.subarray(0, encoding.maxLineBytes)), lineBreakField);
     }
     if (data.length < wanted) {
       if (data.length === 0 || !options.takesUnfinishedLine()) return 'nothing';
-      return stretchTo(data.length, encoding.recode(data).replace(/\r$/, '') as Bytes, endOfFileField);
+      return chunkTo(data.length, encoding.recode(data).replace(/\r$/, '') as Bytes, endOfFileField);
     }
   }
   return 'nothing';
 }
 
-export function parseStretch({ text, lineBreak }: Stretch, parser: LineParser): void {
+export function parseChunk({ text, lineBreak }: Chunk, parser: LineParser): void {
   parser.begin();
   if (lineBreak) parser.take(text, lineBreak);
   else new LineSplitter((line, continues) => parser.take(line, continues ? lineBreakField : undefined)).push(text);
 }
 
-function oddityOf(data: Buffer, text: Bytes, { name }: Encoding): string | undefined {
+function warningFor(data: Buffer, text: Bytes, { name }: Encoding): string | undefined {
   if (name === 'utf-8' && !isUtf8(data)) {
     return "has bytes that are not UTF-8, which are stored as they are; to recode them, add ';encoding=NAME' to --file";
   }

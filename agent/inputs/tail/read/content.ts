@@ -1,29 +1,29 @@
 import { codeOf, WaxlogError } from '../../../../lib/base/error.ts';
 import { Descriptor } from '../fs/descriptor.ts';
 import { GzipWindow } from './gzip.ts';
-import { packingOf } from '../rotation/names.ts';
-import { type Sighting, sightingOf } from '../file-stat.ts';
+import { compressionOf } from '../rotation/names.ts';
+import { type FileStat, fileStatOf } from '../file-stat.ts';
 
-/** The path leads to another file than was seen there, or to none. */
+/** The file that a scan found at this path is no longer there. */
 export class MovedError extends WaxlogError {
   constructor(path: string) {
     super('unavailable', `${path} has moved`);
   }
 }
 
-/** An open file. Its bytes are the uncompressed ones. */
+/** An open log file. Reads and offsets are in uncompressed bytes. */
 export class Content {
-  /** Its bytes are the stored ones. */
+  /** Reads the bytes as they are on disk. */
   readonly descriptor: Descriptor;
   readonly #path: string;
   readonly #gzip?: GzipWindow;
 
-  static async open({ path, id }: Pick<Sighting, 'path' | 'id'>): Promise<Content> {
+  static async open({ path, id }: Pick<FileStat, 'path' | 'id'>): Promise<Content> {
     const descriptor = await Descriptor.open(path).catch((error: unknown) => {
       throw codeOf(error) === 'ENOENT' ? new MovedError(path) : error;
     });
     try {
-      if (sightingOf(path, await descriptor.stat()).id !== id) throw new MovedError(path);
+      if (fileStatOf(path, await descriptor.stat()).id !== id) throw new MovedError(path);
       return new Content(path, descriptor);
     } catch (error) {
       descriptor.close();
@@ -34,11 +34,11 @@ export class Content {
   private constructor(path: string, descriptor: Descriptor) {
     this.#path = path;
     this.descriptor = descriptor;
-    if (packingOf(path) === 'gzip') this.#gzip = new GzipWindow(descriptor);
+    if (compressionOf(path) === 'gzip') this.#gzip = new GzipWindow(descriptor);
   }
 
-  async stat(): Promise<Sighting> {
-    return sightingOf(this.#path, await this.descriptor.stat());
+  async stat(): Promise<FileStat> {
+    return fileStatOf(this.#path, await this.descriptor.stat());
   }
 
   async isDeleted(): Promise<boolean> {
@@ -50,7 +50,10 @@ export class Content {
     return this.#gzip?.damage;
   }
 
-  /** Short only at the end. Reading a compressed file backwards, its head aside, starts it again. */
+  /**
+   * Returns fewer bytes only at the end of the file. In a gzip file, going back restarts decompression, except for the
+   * first KiB.
+   */
   read(start: number, length: number): Promise<Buffer> {
     return (this.#gzip ?? this.descriptor).read(start, length);
   }
@@ -62,7 +65,7 @@ export class Content {
 }
 
 export async function withContent<T>(
-  file: Pick<Sighting, 'path' | 'id'>,
+  file: Pick<FileStat, 'path' | 'id'>,
   use: (content: Content) => Promise<T>,
 ): Promise<T> {
   const content = await Content.open(file);

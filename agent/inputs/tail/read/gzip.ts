@@ -2,7 +2,7 @@ import { createGunzip, type Gunzip } from 'node:zlib';
 import { kibibyte } from '../../../../lib/base/limits.ts';
 import type { Descriptor } from '../fs/descriptor.ts';
 import { HangError } from '../fs/hangs.ts';
-import { markBytes } from '../checkpoint.ts';
+import { fingerprintBytes } from '../checkpoint.ts';
 
 const gzipChunkBytes = 64 * kibibyte;
 
@@ -27,7 +27,8 @@ export class GzipWindow {
     for (let end = this.#windowStart + this.#window.length; end < start + length;) {
       const chunk = await this.#next();
       if (!chunk) break;
-      if (end < markBytes) this.#head = Buffer.concat([...parts, chunk], Math.min(markBytes, end + chunk.length));
+      if (end < fingerprintBytes)
+        this.#head = Buffer.concat([...parts, chunk], Math.min(fingerprintBytes, end + chunk.length));
       else if (end <= start) {
         parts = [];
         this.#windowStart = end;
@@ -36,7 +37,7 @@ export class GzipWindow {
       end += chunk.length;
     }
     const all = Buffer.concat(parts);
-    const passed = this.#head.length < markBytes ? 0 : Math.min(all.length, start - this.#windowStart);
+    const passed = this.#head.length < fingerprintBytes ? 0 : Math.min(all.length, start - this.#windowStart);
     this.#window = all.subarray(passed);
     this.#windowStart += passed;
     return this.#window.subarray(start - this.#windowStart, start - this.#windowStart + length);

@@ -1,14 +1,14 @@
 import { descriptorLimit } from '../../../../lib/os/descriptors.ts';
 import { Content } from './content.ts';
 import { hasUnread, type LogFile } from '../log.ts';
-import { packingOf } from '../rotation/names.ts';
+import { compressionOf } from '../rotation/names.ts';
 
 /**
  * `--file` and `--kubernetes` each take up to a quarter of the process's descriptors, which leaves half for the spool
  * and for connections. Further files are opened for each read.
  */
 export const maxOpenFiles = Math.min(256, Math.floor(descriptorLimit() / 4));
-/** Each has a window in memory, and closing one early would mean decompressing it again. Others wait. */
+/** Each open gzip file buffers data, and closing one early would mean decompressing it again. Further ones wait. */
 const maxOpenCompressedFiles = Math.ceil(maxOpenFiles / 32);
 /** A deleted file keeps its disk space while it is open. */
 export const maxOpenGoneFiles = Math.ceil(maxOpenFiles / 8);
@@ -23,11 +23,11 @@ export class OpenFiles {
     return this.#contents.get(file);
   }
 
-  /** Undefined if the file has to wait for its turn. */
+  /** Undefined if too many compressed files are open; try again later. */
   async open(file: LogFile): Promise<Content | undefined> {
     let content = this.#contents.get(file);
     if (!content) {
-      const isCompressed = packingOf(file.path) !== 'plain';
+      const isCompressed = compressionOf(file.path) !== 'plain';
       if (isCompressed && this.#compressedCount >= maxOpenCompressedFiles) return undefined;
       content = await Content.open(file);
       if (isCompressed) this.#compressed.add(file);
@@ -48,7 +48,7 @@ export class OpenFiles {
     for (const file of this.#contents.keys()) this.close(file);
   }
 
-  /** Lets go of the gone files past the bound, first of those that are read to their end. */
+  /** Closes deleted files beyond `maxOpenGoneFiles`, starting with those that are fully read. */
   limitGone(): void {
     const gone = [...this.#contents.keys()].filter(({ goneAtMs }) => goneAtMs !== undefined);
     gone.sort((left, right) => Number(hasUnread(right)) - Number(hasUnread(left)));

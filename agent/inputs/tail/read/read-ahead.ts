@@ -1,8 +1,8 @@
 import type { Content } from './content.ts';
 
 /**
- * Serves the stretches of one turn from one read. On a busy machine a trip to the thread pool takes longer than
- * parsing a stretch does.
+ * Serves several chunks from one read. On a busy machine a call through the thread pool takes longer than parsing a
+ * chunk.
  */
 export class ReadAhead {
   readonly #content: Content;

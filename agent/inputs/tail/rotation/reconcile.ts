@@ -1,182 +1,194 @@
-// Decides what the new files of one family are, and what became of the missing ones.
+// After a rotation, decides which unknown files are new and which are copies of files that have gone missing.
 import { MovedError, withContent } from '../read/content.ts';
 import { HangError } from '../fs/hangs.ts';
-import { couldStemFrom, isCopyOf, isOvertakenCopy, type Owned, succession, type Succession } from './copies.ts';
-import type { Ledger } from '../state.ts';
+import {
+  couldBeRotatedFrom,
+  isCopyOf,
+  isOutdatedCopy,
+  type TrackedFile,
+  compareCopy,
+  type CopyExtent,
+} from './copies.ts';
+import type { TailState } from '../state.ts';
 import { hasUnread, type Log, type LogFile, newFile } from '../log.ts';
-import { continues, readMarks, type Marks } from '../checkpoint.ts';
-import { packingOf } from './names.ts';
-import type { Sighting } from '../file-stat.ts';
+import { matchesCheckpoint, readCheckpoint, type Checkpoint } from '../checkpoint.ts';
+import { compressionOf } from './names.ts';
+import type { FileStat } from '../file-stat.ts';
 
-/** A file whose inode is unknown. */
-export interface Newcomer {
-  readonly found: Sighting;
-  /** The log that it joins if it is new. Without one it counts only as the copy of a missing file. */
+/** A file whose inode is not tracked yet. */
+export interface Candidate {
+  readonly found: FileStat;
+  /** The log that it joins if it is new. If unset, the file matters only as a possible copy of a missing one. */
   readonly log?: Log;
-  /** The file that its name makes it a rotated form of. */
-  readonly origin?: Sighting;
+  /** The live file, if this one is named as a rotated form of it. */
+  readonly origin?: FileStat;
 }
 
-export interface Family {
-  readonly present: Owned[];
-  readonly missing: Owned[];
+/** The files whose names rotation can turn into each other, such as app.log, app.log.1 and app.log.2.gz. */
+export interface RotationGroup {
+  readonly present: TrackedFile[];
+  readonly missing: TrackedFile[];
   /** Oldest first. */
-  readonly newcomers: Newcomer[];
+  readonly candidates: Candidate[];
 }
 
-interface Heir {
-  readonly kind: 'heir';
-  readonly of: Owned;
-  readonly succession: Succession;
+/** A file that holds the content of a missing one, after `copytruncate` or compression. */
+interface Copy {
+  readonly kind: 'copy';
+  readonly of: TrackedFile;
+  readonly extent: CopyExtent;
 }
 
 /** A file to start tracking. An outdated one is a copy whose lines have all been read, so it is skipped to its end. */
 interface Addition {
-  readonly kind: 'new' | 'overtaken';
-  readonly marks?: Marks;
+  readonly kind: 'new' | 'outdated';
+  readonly checkpoint?: Checkpoint;
 }
 
-type Verdict = Heir | Addition | { readonly kind: 'passed' | 'unreadable' };
+type Verdict = Copy | Addition | { readonly kind: 'ignored' | 'unreadable' };
 
 /** gzip and some copies keep only the whole seconds of a file's time. */
 const timeSlackMs = 1000;
 
-/** Changes nothing, and throws a MovedError or a HangError, if the files change or their mount hangs under it. */
-export async function settleFamily(ledger: Ledger, family: Family): Promise<void> {
-  const verdicts = new Map<Newcomer, Verdict>();
-  const unclaimed = new Set(family.missing.toSorted((left, right) => right.file.marks.offset - left.file.marks.offset));
-  for (const newcomer of family.newcomers) {
-    const verdict = await unlessUnreadable(ledger, newcomer, findAncestor(newcomer, unclaimed));
-    if (verdict.kind === 'heir') unclaimed.delete(verdict.of);
-    verdicts.set(newcomer, verdict);
+/** If files move or their mount hangs meanwhile, it throws a MovedError or a HangError and changes nothing. */
+export async function reconcileGroup(state: TailState, group: RotationGroup): Promise<void> {
+  const verdicts = new Map<Candidate, Verdict>();
+  const unclaimed = new Set(
+    group.missing.toSorted((left, right) => right.file.checkpoint.offset - left.file.checkpoint.offset),
+  );
+  for (const candidate of group.candidates) {
+    const verdict = await unlessUnreadable(state, candidate, findOriginal(candidate, unclaimed));
+    if (verdict.kind === 'copy') unclaimed.delete(verdict.of);
+    verdicts.set(candidate, verdict);
   }
-  for (const [newcomer, { kind }] of verdicts) {
-    if (kind !== 'passed' || !newcomer.log) continue;
-    verdicts.set(newcomer, await unlessUnreadable(ledger, newcomer, judgeStranger(newcomer, unclaimed)));
+  for (const [candidate, { kind }] of verdicts) {
+    if (kind !== 'ignored' || !candidate.log) continue;
+    verdicts.set(candidate, await unlessUnreadable(state, candidate, classifyUnmatched(candidate, unclaimed)));
   }
   const caughtUp = new Set<LogFile>();
   for (const [{ found }, verdict] of verdicts) {
-    if (verdict.kind !== 'heir' || packingOf(found.path) === 'plain') continue;
+    if (verdict.kind !== 'copy' || compressionOf(found.path) === 'plain') continue;
     const { file } = verdict.of;
-    if ((await ledger.openFiles.get(file)?.stat())?.sizeBytes === file.marks.offset) caughtUp.add(file);
+    if ((await state.openFiles.get(file)?.stat())?.sizeBytes === file.checkpoint.offset) caughtUp.add(file);
   }
   // A copy seems new if its original was truncated since the listing, so this check has to come last.
-  const origins = new Set(family.newcomers.map(({ origin }) => origin?.id));
-  for (const { file } of family.present) {
-    if (origins.has(file.id) && !(await inspect(ledger, file))) throw new MovedError(file.path);
+  const origins = new Set(group.candidates.map(({ origin }) => origin?.id));
+  for (const { file } of group.present) {
+    if (origins.has(file.id) && !(await inspect(state, file))) throw new MovedError(file.path);
   }
-  for (const [newcomer, verdict] of verdicts) {
+  for (const [candidate, verdict] of verdicts) {
     switch (verdict.kind) {
-      case 'heir':
-        inherit(ledger, verdict, newcomer.found, caughtUp.has(verdict.of.file));
+      case 'copy':
+        resumeInCopy(state, verdict, candidate.found, caughtUp.has(verdict.of.file));
         break;
       case 'new':
-      case 'overtaken':
-        admit(ledger, newcomer, verdict);
+      case 'outdated':
+        addFile(state, candidate, verdict);
         break;
-      case 'passed':
+      case 'ignored':
       case 'unreadable':
     }
   }
   // A rotated file that cannot be read yet may turn out to be the copy.
   if ([...verdicts].some(([{ origin }, { kind }]) => origin && kind === 'unreadable')) return;
-  for (const owned of unclaimed) giveUp(ledger, owned, verdicts);
+  for (const tracked of unclaimed) markGone(state, tracked, verdicts);
 }
 
-/** Notes a plain file's size, if it still holds what was read. If not, it loses its inode. */
-export async function inspect(ledger: Ledger, file: LogFile): Promise<boolean> {
+/** Updates a plain file's size if it still matches its checkpoint. If not, clears its id and returns false. */
+export async function inspect(state: TailState, file: LogFile): Promise<boolean> {
   await withContent(file, async (content) => {
     const { sizeBytes, mtimeMs } = await content.stat();
-    if (await continues(content, file.marks)) return void Object.assign(file, { sizeBytes, mtimeMs });
-    ledger.openFiles.close(file);
+    if (await matchesCheckpoint(content, file.checkpoint)) return void Object.assign(file, { sizeBytes, mtimeMs });
+    state.openFiles.close(file);
     file.id = '';
   }).catch((error: unknown) => {
     if (error instanceof MovedError || error instanceof HangError) throw error;
-    ledger.cannotRead(file.path, error);
+    state.cannotRead(file.path, error);
   });
   return file.id !== '';
 }
 
-function unlessUnreadable(ledger: Ledger, { found }: Newcomer, verdict: Promise<Verdict>): Promise<Verdict> {
+function unlessUnreadable(state: TailState, { found }: Candidate, verdict: Promise<Verdict>): Promise<Verdict> {
   return verdict.catch((error: unknown) => {
     if (error instanceof MovedError || error instanceof HangError) throw error;
-    ledger.cannotRead(found.path, error);
+    state.cannotRead(found.path, error);
     return { kind: 'unreadable' };
   });
 }
 
-async function findAncestor({ found, log }: Newcomer, missing: Iterable<Owned>): Promise<Verdict> {
-  for (const owned of missing) {
-    if (!couldStemFrom(found, owned)) continue;
-    if (!log && (owned.file.marks.headBytes === 0 || found.mtimeMs < owned.file.mtimeMs - timeSlackMs)) continue;
-    const how = packingOf(found.path) === 'unsupported' ? 'whole' : await succession(found, owned.file);
-    if (how) return { kind: 'heir', of: owned, succession: how };
+async function findOriginal({ found, log }: Candidate, missing: Iterable<TrackedFile>): Promise<Verdict> {
+  for (const tracked of missing) {
+    if (!couldBeRotatedFrom(found, tracked)) continue;
+    if (!log && (tracked.file.checkpoint.headBytes === 0 || found.mtimeMs < tracked.file.mtimeMs - timeSlackMs))
+      continue;
+    const extent = compressionOf(found.path) === 'unsupported' ? 'whole' : await compareCopy(found, tracked.file);
+    if (extent) return { kind: 'copy', of: tracked, extent };
   }
-  return { kind: 'passed' };
+  return { kind: 'ignored' };
 }
 
-/** For a file that goes on from no missing one. */
-async function judgeStranger({ found, origin }: Newcomer, missing: Iterable<Owned>): Promise<Verdict> {
-  const packing = packingOf(found.path);
-  const marksAt = async (offset: number): Promise<Marks | undefined> =>
-    packing === 'plain' ? withContent(found, (content) => readMarks(content, offset)) : undefined;
-  if (packing === 'unsupported') return { kind: 'new' };
-  for (const owned of missing) {
-    if (owned.file.id === '' && couldStemFrom(found, owned) && (await isOvertakenCopy(found, owned.file))) {
-      return { kind: 'overtaken', marks: await marksAt(found.sizeBytes) };
+/** For a file that is not the copy of a missing one, up to that one's checkpoint. */
+async function classifyUnmatched({ found, origin }: Candidate, missing: Iterable<TrackedFile>): Promise<Verdict> {
+  const compression = compressionOf(found.path);
+  const checkpointAt = async (offset: number): Promise<Checkpoint | undefined> =>
+    compression === 'plain' ? withContent(found, (content) => readCheckpoint(content, offset)) : undefined;
+  if (compression === 'unsupported') return { kind: 'new' };
+  for (const tracked of missing) {
+    if (tracked.file.id === '' && couldBeRotatedFrom(found, tracked) && (await isOutdatedCopy(found, tracked.file))) {
+      return { kind: 'outdated', checkpoint: await checkpointAt(found.sizeBytes) };
     }
   }
-  if (packing === 'plain' && origin && (await isCopyOf(found, origin))) return { kind: 'passed' };
-  return { kind: 'new', marks: await marksAt(0) };
+  if (compression === 'plain' && origin && (await isCopyOf(found, origin))) return { kind: 'ignored' };
+  return { kind: 'new', checkpoint: await checkpointAt(0) };
 }
 
-function admit(ledger: Ledger, { found, log }: Newcomer, verdict: Addition): void {
+function addFile(state: TailState, { found, log }: Candidate, verdict: Addition): void {
   if (!log) return;
   const file = newFile(found);
-  const isUnsupported = packingOf(found.path) === 'unsupported';
-  file.marks = verdict.marks ?? file.marks;
-  file.isDone = isUnsupported || verdict.kind === 'overtaken';
+  const isUnsupported = compressionOf(found.path) === 'unsupported';
+  file.checkpoint = verdict.checkpoint ?? file.checkpoint;
+  file.isDone = isUnsupported || verdict.kind === 'outdated';
   file.isRotated = found.path !== log.livePath;
-  if (isUnsupported) ledger.complain(`cannot read ${found.path}: only gzip is decompressed; rotate with gzip`);
-  if (isUnsupported && log.files.some(({ marks }) => marks.offset > 0)) countUnsupported(ledger, log, found);
+  if (isUnsupported) state.reportOnce(`cannot read ${found.path}: only gzip is decompressed; rotate with gzip`);
+  if (isUnsupported && log.files.some(({ checkpoint }) => checkpoint.offset > 0)) countUnsupported(state, log, found);
   log.files.push(file);
 }
 
 /** `isCaughtUp` says that the original is open, and read to its end. */
-function inherit(ledger: Ledger, verdict: Heir, found: Sighting, isCaughtUp: boolean): void {
+function resumeInCopy(state: TailState, verdict: Copy, found: FileStat, isCaughtUp: boolean): void {
   const { log, file } = verdict.of;
-  const isUnsupported = packingOf(found.path) === 'unsupported';
-  const heir = {
+  const isUnsupported = compressionOf(found.path) === 'unsupported';
+  const copy = {
     ...newFile(found),
-    marks: file.marks,
-    isDone: verdict.succession === 'whole',
+    checkpoint: file.checkpoint,
+    isDone: verdict.extent === 'whole',
     isRotated: found.path !== log.livePath,
   };
-  if (isCaughtUp || (isUnsupported && ledger.openFiles.get(file))) {
+  if (isCaughtUp || (isUnsupported && state.openFiles.get(file))) {
     // The open original has all that the compressed file has, and a slow writer may add to it.
-    heir.isDone = true;
+    copy.isDone = true;
     file.isRotated = true;
     file.goneAtMs = Date.now();
-    return void log.files.push(heir);
+    return void log.files.push(copy);
   }
-  if (isUnsupported && (hasUnread(file) || found.mtimeMs > file.mtimeMs)) countUnsupported(ledger, log, found);
-  if (packingOf(found.path) === 'plain' && found.sizeBytes < file.sizeBytes) {
-    ledger.countLoss(log, `was truncated with ${file.sizeBytes - found.sizeBytes} bytes that its copy lacks`);
+  if (isUnsupported && (hasUnread(file) || found.mtimeMs > file.mtimeMs)) countUnsupported(state, log, found);
+  if (compressionOf(found.path) === 'plain' && found.sizeBytes < file.sizeBytes) {
+    state.countLoss(log, `was truncated with ${file.sizeBytes - found.sizeBytes} bytes that its copy lacks`);
   }
-  ledger.openFiles.close(file);
-  log.files[log.files.indexOf(file)] = heir;
+  state.openFiles.close(file);
+  log.files[log.files.indexOf(file)] = copy;
 }
 
-function countUnsupported(ledger: Ledger, log: Log, { path }: Sighting): void {
-  ledger.countLoss(log, `was compressed into ${path}, which is not gzip, before it was read`);
+function countUnsupported(state: TailState, log: Log, { path }: FileStat): void {
+  state.countLoss(log, `was compressed into ${path}, which is not gzip, before it was read`);
 }
 
-function giveUp(ledger: Ledger, { log, file }: Owned, verdicts: ReadonlyMap<Newcomer, Verdict>): void {
+function markGone(state: TailState, { log, file }: TrackedFile, verdicts: ReadonlyMap<Candidate, Verdict>): void {
   const rotated = [...verdicts].filter(([{ found, log: joined }]) => joined === log && found.path !== log.livePath);
   const has = (wanted: Verdict['kind']): boolean => rotated.some(([, { kind }]) => kind === wanted);
-  if (!file.isRotated && has('new') && !has('overtaken')) {
-    ledger.countLoss(log, 'was rotated more often than its files are kept, so some may never have been read');
+  if (!file.isRotated && has('new') && !has('outdated')) {
+    state.countLoss(log, 'was rotated more often than its files are kept, so some may never have been read');
   }
   file.goneAtMs = Date.now();
-  if (!ledger.openFiles.get(file)) ledger.writeOff(log, file);
+  if (!state.openFiles.get(file)) state.countUnreadAsLost(log, file);
 }

@@ -2,52 +2,52 @@ import { readdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf } from '../../../../lib/base/error.ts';
 import { type Hang, HangError, unlessHung } from '../fs/hangs.ts';
-import type { Ledger } from '../state.ts';
-import { familyOf } from '../rotation/names.ts';
-import { type Sighting, sightingOf, statsAt } from '../file-stat.ts';
+import type { TailState } from '../state.ts';
+import { rotationGroupOf } from '../rotation/names.ts';
+import { type FileStat, fileStatOf, statsAt } from '../file-stat.ts';
 
-/** One look at the folders. It is no snapshot: a file that is renamed meanwhile may be missed or seen twice. */
+/** One listing of the directories. It is not atomic: a file that is renamed meanwhile may be missed or seen twice. */
 export class Listing {
-  readonly families = new Map<string, Sighting[]>();
-  readonly byId = new Map<string, Sighting>();
-  readonly byPath = new Map<string, Sighting>();
-  /** Nothing can be concluded from a file's absence in these folders. */
-  readonly unreadFolders = new Set<string>();
-  /** By folder, or by family. */
+  readonly groups = new Map<string, FileStat[]>();
+  readonly byId = new Map<string, FileStat>();
+  readonly byPath = new Map<string, FileStat>();
+  /** Directories in which a `stat` failed, so a file that seems missing may still exist. */
+  readonly unreadDirectories = new Set<string>();
+  /** Keyed by directory or by rotation group. */
   readonly #hangs = new Map<string, Hang>();
   readonly #passedOver = new Map<string, string[]>();
-  readonly #ledger: Ledger;
+  readonly #state: TailState;
 
   /** Finds `paths` and their rotated forms. */
-  static async of(ledger: Ledger, paths: ReadonlySet<string>): Promise<Listing> {
-    const listing = new Listing(ledger);
+  static async of(state: TailState, paths: ReadonlySet<string>): Promise<Listing> {
+    const listing = new Listing(state);
     await listing.#list(paths);
     return listing;
   }
 
-  private constructor(ledger: Ledger) {
-    this.#ledger = ledger;
+  private constructor(state: TailState) {
+    this.#state = state;
   }
 
   async #list(paths: ReadonlySet<string>): Promise<void> {
-    const families = new Map([...paths].map((path) => [path, familyOf(path)]));
-    const wanted = new Set(families.values());
-    for (const folder of new Set([...paths].map(dirname))) {
+    const groups = new Map([...paths].map((path) => [path, rotationGroupOf(path)]));
+    const wanted = new Set(groups.values());
+    for (const directory of new Set([...paths].map(dirname))) {
       const passedOver: string[] = [];
-      for (const path of await this.#pathsIn(folder, paths)) {
-        const family = families.get(path) ?? familyOf(path);
-        if (wanted.has(family)) await this.#add(path, family, paths.has(path));
+      for (const path of await this.#pathsIn(directory, paths)) {
+        const group = groups.get(path) ?? rotationGroupOf(path);
+        if (wanted.has(group)) await this.#add(path, group, paths.has(path));
         else passedOver.push(path);
       }
-      this.#passedOver.set(folder, passedOver);
+      this.#passedOver.set(directory, passedOver);
     }
   }
 
-  /** Where a file is now. One that is missing may have any name in the folder where it was. */
-  async find({ path, id }: Pick<Sighting, 'path' | 'id'>, searchesFolder: boolean): Promise<Sighting | undefined> {
+  /** Finds a file by its id. With `searchesDirectory`, it also tries every other name in the file's last directory. */
+  async find({ path, id }: Pick<FileStat, 'path' | 'id'>, searchesDirectory: boolean): Promise<FileStat | undefined> {
     const inPlace = this.byPath.get(path);
     if (inPlace?.id === id) return inPlace;
-    if (searchesFolder && !this.byId.has(id)) {
+    if (searchesDirectory && !this.byId.has(id)) {
       for (const other of this.#passedOver.get(dirname(path))?.splice(0) ?? [])
         await this.#add(other, undefined, false);
     }
@@ -58,57 +58,57 @@ export class Listing {
     return this.#hangs.size > 0;
   }
 
-  /** What kept some of a family's files out of sight. Nothing can be concluded of that family. */
-  hangOver(family: string): Hang | undefined {
-    return this.#hangs.get(family) ?? this.#hangs.get(dirname(family));
+  /** The hang, if any, that hid some of a group's files. Such a group must be left as it is. */
+  hangOver(group: string): Hang | undefined {
+    return this.#hangs.get(group) ?? this.#hangs.get(dirname(group));
   }
 
-  /** If two listings agree on a family, that is how it stood at a moment between them. */
-  agreesWith(other: Listing, family: string): boolean {
-    const names = ({ families }: Listing): string => (families.get(family) ?? []).map((s) => s.path + s.id).join();
+  /** If two listings agree on a group, no rotation of it was under way between them. */
+  agreesWith(other: Listing, group: string): boolean {
+    const names = ({ groups }: Listing): string => (groups.get(group) ?? []).map((s) => s.path + s.id).join();
     return names(this) === names(other);
   }
 
-  async #pathsIn(folder: string, known: ReadonlySet<string>): Promise<string[]> {
+  async #pathsIn(directory: string, known: ReadonlySet<string>): Promise<string[]> {
     try {
-      const names = await unlessHung({ path: folder }, () => readdir(folder));
-      return names.map((name) => `${folder === '/' ? '' : folder}/${name}`);
+      const names = await unlessHung({ path: directory }, () => readdir(directory));
+      return names.map((name) => `${directory === '/' ? '' : directory}/${name}`);
     } catch (error) {
-      if (error instanceof HangError) this.#hangs.set(folder, error.hang);
+      if (error instanceof HangError) this.#hangs.set(directory, error.hang);
       if (error instanceof HangError || isAbsence(error)) return [];
-      this.#ledger.complain(`cannot list ${folder} (${codeOf(error)}), so files that rotate there may be missed`);
-      return [...known].filter((path) => dirname(path) === folder);
+      this.#state.reportOnce(`cannot list ${directory} (${codeOf(error)}), so files that rotate there may be missed`);
+      return [...known].filter((path) => dirname(path) === directory);
     }
   }
 
-  async #add(path: string, family: string | undefined, isAskedFor: boolean): Promise<void> {
+  async #add(path: string, group: string | undefined, isAskedFor: boolean): Promise<void> {
     try {
       const stats = await statsAt(path);
-      if (stats.isFile()) return this.#record(sightingOf(path, stats), family);
+      if (stats.isFile()) return this.#record(fileStatOf(path, stats), group);
       if (isAskedFor && !stats.isDirectory() && !stats.isSymbolicLink()) {
-        this.#ledger.complain(`${path} is not a regular file and is left alone; pipe it into 'waxlog tee'`);
+        this.#state.reportOnce(`${path} is not a regular file and is left alone; pipe it into 'waxlog tee'`);
       }
     } catch (error) {
-      if (error instanceof HangError) return this.#noteHang(path, family, error.hang);
-      if (family === undefined) return;
+      if (error instanceof HangError) return this.#noteHang(path, group, error.hang);
+      if (group === undefined) return;
       if (isAbsence(error)) return;
-      this.unreadFolders.add(dirname(path));
-      this.#ledger.cannotRead(path, error);
+      this.unreadDirectories.add(dirname(path));
+      this.#state.cannotRead(path, error);
     }
   }
 
-  #noteHang(path: string, family: string | undefined, hang: Hang): void {
-    if (family !== undefined) this.#hangs.set(family, hang);
-    // A missing file may have any name in its folder, but not that of a mount point.
+  #noteHang(path: string, group: string | undefined, hang: Hang): void {
+    if (group !== undefined) this.#hangs.set(group, hang);
+    // A missing file may have any name in its directory, but not that of a mount point.
     else if (hang.mountPoint !== path) this.#hangs.set(dirname(path), hang);
   }
 
-  #record(sighting: Sighting, family: string | undefined): void {
-    this.byPath.set(sighting.path, sighting);
-    if (!this.byId.has(sighting.id)) this.byId.set(sighting.id, sighting);
-    if (family === undefined) return;
-    if (!this.families.has(family)) this.families.set(family, []);
-    this.families.get(family)!.push(sighting);
+  #record(found: FileStat, group: string | undefined): void {
+    this.byPath.set(found.path, found);
+    if (!this.byId.has(found.id)) this.byId.set(found.id, found);
+    if (group === undefined) return;
+    if (!this.groups.has(group)) this.groups.set(group, []);
+    this.groups.get(group)!.push(found);
   }
 }
 

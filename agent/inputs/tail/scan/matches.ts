@@ -2,8 +2,8 @@ import { dirname } from 'node:path';
 import { expandGlob, type GlobFiles } from '../../../../lib/os/glob.ts';
 import { codeOf } from '../../../../lib/base/error.ts';
 import { HangError } from '../fs/hangs.ts';
-import type { Ledger } from '../state.ts';
-import { Resolver } from '../fs/path-resolver.ts';
+import type { TailState } from '../state.ts';
+import { PathResolver } from '../fs/path-resolver.ts';
 import type { Source } from '../source.ts';
 
 export interface Match {
@@ -12,36 +12,36 @@ export interface Match {
 }
 
 export interface Matches {
-  /** By path, with links resolved. The first source to match a file has it. */
+  /** By real path. A file belongs to the first source that matches it. */
   readonly files: ReadonlyMap<string, Match>;
-  /** Those in which a new name could lead to a new match, with links resolved. */
-  readonly folders: ReadonlySet<string>;
+  /** The real paths of the directories in which a new entry could lead to a new match. */
+  readonly directories: ReadonlySet<string>;
 }
 
-export async function findMatches(ledger: Ledger): Promise<Matches> {
+export async function findMatches(state: TailState): Promise<Matches> {
   const files = new Map<string, Match>();
-  const folders = new Set<string>();
-  const resolver = new Resolver();
-  for (const source of ledger.sources) {
-    const globFiles = notingHangs(resolver, (error) => ledger.cannotRead(source.pattern, error));
-    for (const folder of await foldersOnTheWay(dirname(source.pattern), globFiles)) {
-      const path = await resolver.realpath(folder).catch(() => undefined);
-      if (path !== undefined) folders.add(path);
+  const directories = new Set<string>();
+  const resolver = new PathResolver();
+  for (const source of state.sources) {
+    const globFiles = notingHangs(resolver, (error) => state.cannotRead(source.pattern, error));
+    for (const directory of await directoriesOnTheWay(dirname(source.pattern), globFiles)) {
+      const path = await resolver.realpath(directory).catch(() => undefined);
+      if (path !== undefined) directories.add(path);
     }
     for (const shownPath of (await expandGlob(source.pattern, globFiles)).filter((path) => source.accepts(path))) {
       try {
         const path = await resolver.realpath(shownPath);
         if (!files.has(path)) files.set(path, { source, shownPath });
       } catch (error) {
-        if (codeOf(error) !== 'ENOENT') ledger.cannotRead(shownPath, error);
+        if (codeOf(error) !== 'ENOENT') state.cannotRead(shownPath, error);
       }
     }
   }
-  return { files, folders };
+  return { files, directories };
 }
 
-/** A glob passes over whatever it cannot read in silence. */
-function notingHangs(resolver: Resolver, note: (error: HangError) => void): GlobFiles {
+/** `glob` ignores errors, so hangs must be caught on their way to it. */
+function notingHangs(resolver: PathResolver, note: (error: HangError) => void): GlobFiles {
   const rethrow = (error: unknown): never => {
     if (error instanceof HangError) note(error);
     throw error;
@@ -54,9 +54,9 @@ function notingHangs(resolver: Resolver, note: (error: HangError) => void): Glob
 }
 
 /** What each level of the pattern matches, up to the first level that is a plain path and exists. */
-async function foldersOnTheWay(pattern: string, files: GlobFiles): Promise<string[]> {
-  const folders = await expandGlob(`${pattern}/`, files);
-  return folders[0] === pattern || pattern === '/'
-    ? folders
-    : [...folders, ...(await foldersOnTheWay(dirname(pattern), files))];
+async function directoriesOnTheWay(pattern: string, files: GlobFiles): Promise<string[]> {
+  const directories = await expandGlob(`${pattern}/`, files);
+  return directories[0] === pattern || pattern === '/'
+    ? directories
+    : [...directories, ...(await directoriesOnTheWay(dirname(pattern), files))];
 }

@@ -1,120 +1,124 @@
-// Brings the ledger into line with the folders.
+// A scan compares the tracked files with the directories, and finds those that are new, changed, moved or gone.
 import { dirname } from 'node:path';
 import { MovedError } from '../read/content.ts';
-import { type Family, inspect, type Newcomer, settleFamily } from '../rotation/reconcile.ts';
+import { type RotationGroup, inspect, type Candidate, reconcileGroup } from '../rotation/reconcile.ts';
 import { HangError } from '../fs/hangs.ts';
-import type { Owned } from '../rotation/copies.ts';
-import type { Ledger } from '../state.ts';
+import type { TrackedFile } from '../rotation/copies.ts';
+import type { TailState } from '../state.ts';
 import { Listing } from './listing.ts';
 import { hasUnread, type Log, type LogFile } from '../log.ts';
 import type { Matches } from './matches.ts';
-import { byAge, familyOf, originsOf, packingOf, unpackedPath } from '../rotation/names.ts';
-import { differOnlyInDevice, type Sighting } from '../file-stat.ts';
+import { byAge, rotationGroupOf, originsOf, compressionOf, uncompressedPath } from '../rotation/names.ts';
+import { differOnlyInDevice, type FileStat } from '../file-stat.ts';
 
 /** A file that is gone keeps its position this long, since its file system may only be late to mount. */
 const forgetAfterMs = 10 * 60_000;
 
-export interface Findings {
+export interface ScanResult {
   /** The logs that may have something to read. */
   readonly changed: ReadonlySet<Log>;
-  /** False if files moved meanwhile, so that another survey is needed. */
+  /** False if files moved meanwhile, so that another scan is needed. */
   readonly isComplete: boolean;
 }
 
-export async function survey(ledger: Ledger, matches: Matches['files']): Promise<Findings> {
+export async function scan(state: TailState, matches: Matches['files']): Promise<ScanResult> {
   const paths = new Set(matches.keys());
-  for (const { livePath, files } of ledger.logs.values()) {
+  for (const { livePath, files } of state.logs.values()) {
     for (const path of [livePath, ...files.map((file) => file.path)]) paths.add(path);
   }
   // The inputs may have changed since a position was stored.
-  for (const [path, { shownPath, source }] of matches)
-    if (ledger.logs.has(path)) ledger.logFor(path, shownPath, source);
-  return new Survey(ledger, matches, paths, await Listing.of(ledger, paths)).run();
+  for (const [path, { shownPath, source }] of matches) if (state.logs.has(path)) state.logFor(path, shownPath, source);
+  return new Scan(state, matches, paths, await Listing.of(state, paths)).run();
 }
 
-class Survey {
-  readonly #ledger: Ledger;
+class Scan {
+  readonly #state: TailState;
   readonly #matches: Matches['files'];
   readonly #paths: ReadonlySet<string>;
   readonly #listing: Listing;
-  readonly #families = new Map<string, Family>();
+  readonly #groups = new Map<string, RotationGroup>();
   readonly #knownIds = new Set<string>();
   readonly #changed = new Set<Log>();
-  /** Families whose mount began to hang after the listing. */
+  /** Groups whose mount began to hang after the listing. */
   readonly #hung = new Set<string>();
   #isComplete = true;
 
-  constructor(ledger: Ledger, matches: Matches['files'], paths: ReadonlySet<string>, listing: Listing) {
-    this.#ledger = ledger;
+  constructor(state: TailState, matches: Matches['files'], paths: ReadonlySet<string>, listing: Listing) {
+    this.#state = state;
     this.#matches = matches;
     this.#paths = paths;
     this.#listing = listing;
   }
 
-  async run(): Promise<Findings> {
-    const known = [...this.#ledger.logs.values()].flatMap((log) => log.files.map((file) => ({ log, file })));
-    for (const owned of known) await this.#unlessDisturbed(owned.log.livePath, this.#locate(owned));
-    for (const [name, sightings] of this.#listing.families) {
-      for (const found of sightings) if (!this.#knownIds.has(found.id)) this.#consider(name, found);
+  async run(): Promise<ScanResult> {
+    const known = [...this.#state.logs.values()].flatMap((log) => log.files.map((file) => ({ log, file })));
+    for (const tracked of known) await this.#unlessDisturbed(tracked.log.livePath, this.#locate(tracked));
+    for (const [name, listed] of this.#listing.groups) {
+      for (const found of listed) if (!this.#knownIds.has(found.id)) this.#consider(name, found);
     }
     let second: Listing | undefined;
-    for (const [name, family] of this.#families) {
-      if (family.missing.length === 0 && !family.newcomers.some(({ log }) => log)) continue;
+    for (const [name, group] of this.#groups) {
+      if (group.missing.length === 0 && !group.candidates.some(({ log }) => log)) continue;
       if (this.#hung.has(name) || this.#listing.hangOver(name)) continue;
-      second ??= await Listing.of(this.#ledger, this.#paths);
+      second ??= await Listing.of(this.#state, this.#paths);
       if (second.hangOver(name) || !this.#listing.agreesWith(second, name)) this.#isComplete = false;
-      else await this.#unlessDisturbed(name, this.#settle(name, family));
+      else await this.#unlessDisturbed(name, this.#reconcile(name, group));
     }
     this.#noteHangs();
     for (const log of this.#changed) {
       log.files.sort((left, right) => Number(isHere(left)) - Number(isHere(right)) || byAge(log.livePath)(left, right));
-      this.#ledger.save(log);
+      this.#state.save(log);
     }
-    this.#ledger.openFiles.limitGone();
+    this.#state.openFiles.limitGone();
     return { changed: this.#changed, isComplete: this.#isComplete };
   }
 
-  async #locate({ log, file }: Owned): Promise<void> {
+  async #locate({ log, file }: TrackedFile): Promise<void> {
     const found = file.id === '' ? undefined : await this.#listing.find(file, isHere(file));
-    if (!found || packingOf(found.path) !== packingOf(file.path)) return this.#noteMissing({ log, file });
+    if (!found || compressionOf(found.path) !== compressionOf(file.path)) return this.#noteMissing({ log, file });
     this.#knownIds.add(file.id);
     const hasChanged = found.sizeBytes !== file.sizeBytes || found.mtimeMs !== file.mtimeMs;
     const hasMoved = found.path !== file.path || !isHere(file);
     if (hasMoved)
       Object.assign(file, { path: found.path, isRotated: found.path !== log.livePath, goneAtMs: undefined });
     const isAskedFor = this.#matches.has(file.path) && file.path !== log.livePath;
-    const owner = isAskedFor ? this.#rehome({ log, file }) : log;
+    const owner = isAskedFor ? this.#moveToOwnLog({ log, file }) : log;
     if (hasChanged || hasMoved || hasUnread(file)) this.#changed.add(owner);
-    this.#family(familyOf(owner.livePath)).present.push({ log: owner, file });
+    this.#group(rotationGroupOf(owner.livePath)).present.push({ log: owner, file });
     if (!hasChanged) return;
-    if (packingOf(file.path) === 'gzip' && found.sizeBytes !== file.sizeBytes) file.isDone = false;
-    if (packingOf(file.path) !== 'plain') Object.assign(file, { sizeBytes: found.sizeBytes, mtimeMs: found.mtimeMs });
-    // Its copy may be younger than this listing.
-    else if (!(await inspect(this.#ledger, file))) this.#isComplete = false;
+    if (compressionOf(file.path) === 'gzip' && found.sizeBytes !== file.sizeBytes) file.isDone = false;
+    if (compressionOf(file.path) !== 'plain')
+      Object.assign(file, { sizeBytes: found.sizeBytes, mtimeMs: found.mtimeMs });
+    // The file was truncated, and its copy may have been made after this listing.
+    else if (!(await inspect(this.#state, file))) this.#isComplete = false;
   }
 
-  #noteMissing({ log, file }: Owned): void {
-    if (this.#listing.unreadFolders.has(dirname(file.path)) || this.#listing.hangOver(familyOf(log.livePath))) return;
+  #noteMissing({ log, file }: TrackedFile): void {
+    if (
+      this.#listing.unreadDirectories.has(dirname(file.path)) ||
+      this.#listing.hangOver(rotationGroupOf(log.livePath))
+    )
+      return;
     if (file.goneAtMs === undefined || this.#isRemounted({ log, file })) {
-      return void this.#family(familyOf(log.livePath)).missing.push({ log, file });
+      return void this.#group(rotationGroupOf(log.livePath)).missing.push({ log, file });
     }
-    const isOpen = this.#ledger.openFiles.get(file) !== undefined;
+    const isOpen = this.#state.openFiles.get(file) !== undefined;
     const lastUseMs = isOpen ? Math.max(file.goneAtMs, file.mtimeMs) : file.goneAtMs;
     if (file.id !== '' && (Date.now() - lastUseMs < forgetAfterMs || (isOpen && hasUnread(file)))) return;
-    this.#ledger.writeOff(log, file);
-    this.#ledger.openFiles.close(file);
+    this.#state.countUnreadAsLost(log, file);
+    this.#state.openFiles.close(file);
     log.files = log.files.filter((other) => other !== file);
     this.#changed.add(log);
   }
 
   /** Whether a file that had gone with its mount seems to be back, under another device number. */
-  #isRemounted({ log, file }: Owned): boolean {
-    const sightings = this.#listing.families.get(familyOf(log.livePath)) ?? [];
-    return sightings.some(({ id }) => differOnlyInDevice(id, file.id) && !log.files.some((other) => other.id === id));
+  #isRemounted({ log, file }: TrackedFile): boolean {
+    const listed = this.#listing.groups.get(rotationGroupOf(log.livePath)) ?? [];
+    return listed.some(({ id }) => differOnlyInDevice(id, file.id) && !log.files.some((other) => other.id === id));
   }
 
-  /** A file that now has a name of its own, which a pattern matches, goes on as that log. */
-  #rehome({ log, file }: Owned): Log {
+  /** A file that was renamed to a path which a pattern matches becomes part of that path's log. */
+  #moveToOwnLog({ log, file }: TrackedFile): Log {
     if (log.reading && hasUnread(file) && log.files.length > 1) return log;
     const owner = this.#logOf(file.path)!;
     if (owner === log) return log;
@@ -125,67 +129,65 @@ class Survey {
     return owner;
   }
 
-  #consider(familyName: string, found: Sighting): void {
-    const plainPath = unpackedPath(found.path);
+  #consider(groupName: string, found: FileStat): void {
+    const plainPath = uncompressedPath(found.path);
     // The compression is not over until its input is removed.
     if (plainPath !== found.path && this.#listing.byPath.has(plainPath)) return;
     const log = this.#logOf(found.path);
     const isWanted =
       log && (this.#matches.has(found.path) || found.path === log.livePath || !this.#isHistory(log, found));
     const origin = log && log.livePath !== found.path ? this.#listing.byPath.get(log.livePath) : undefined;
-    const newcomer: Newcomer = { found, log: isWanted ? log : undefined, origin };
+    const candidate: Candidate = { found, log: isWanted ? log : undefined, origin };
     if (isWanted) this.#knownIds.add(found.id);
-    this.#family(familyName).newcomers.push(newcomer);
+    this.#group(groupName).candidates.push(candidate);
   }
 
-  #isHistory(log: Log, found: Sighting): boolean {
-    return this.#ledger.isHistory(log.reading!.source, found.mtimeMs);
+  #isHistory(log: Log, found: FileStat): boolean {
+    return this.#state.isHistory(log.reading!.source, found.mtimeMs);
   }
 
-  /** The log that `path` is the live file or a rotated file of, if one is asked for. */
+  /** The log that `path` is the live file or a rotated file of, if a source reads it. */
   #logOf(path: string): Log | undefined {
     for (const livePath of [...originsOf(path).toReversed(), path]) {
       const match = this.#matches.get(livePath);
-      const log = match
-        ? this.#ledger.logFor(livePath, match.shownPath, match.source)
-        : this.#ledger.logs.get(livePath);
+      const log = match ? this.#state.logFor(livePath, match.shownPath, match.source) : this.#state.logs.get(livePath);
       if (log?.files.length === 0) this.#changed.add(log);
       if (log?.reading) return log;
     }
     return undefined;
   }
 
-  async #settle(name: string, family: Family): Promise<void> {
-    // A file that lost its inode during this survey may have its copy among the newcomers.
-    if (family.present.some(({ file }) => file.id === '')) return;
-    const isLive = ({ found, log }: Newcomer): number => Number(found.path === log?.livePath);
-    family.newcomers.sort((left, right) => isLive(left) - isLive(right) || byAge(name)(left.found, right.found));
-    await settleFamily(this.#ledger, family);
-    for (const { log } of [...family.missing, ...family.newcomers]) if (log) this.#changed.add(log);
+  async #reconcile(name: string, group: RotationGroup): Promise<void> {
+    // A file that was truncated during this scan may have its copy among the candidates, so wait for the next scan.
+    if (group.present.some(({ file }) => file.id === '')) return;
+    const isLive = ({ found, log }: Candidate): number => Number(found.path === log?.livePath);
+    group.candidates.sort((left, right) => isLive(left) - isLive(right) || byAge(name)(left.found, right.found));
+    await reconcileGroup(this.#state, group);
+    for (const { log } of [...group.missing, ...group.candidates]) if (log) this.#changed.add(log);
   }
 
-  #family(name: string): Family {
-    if (!this.#families.has(name)) this.#families.set(name, { present: [], missing: [], newcomers: [] });
-    return this.#families.get(name)!;
+  #group(name: string): RotationGroup {
+    if (!this.#groups.has(name)) this.#groups.set(name, { present: [], missing: [], candidates: [] });
+    return this.#groups.get(name)!;
   }
 
   #noteHangs(): void {
     if (!this.#listing.hasHangs) return;
-    const asked = [...this.#ledger.logs].filter(([, log]) => log.reading);
+    const asked = [...this.#state.logs].filter(([, log]) => log.reading);
     for (const [path, { shownPath }] of [...this.#matches, ...asked]) {
-      const hang = this.#listing.hangOver(familyOf(path));
-      if (hang) this.#ledger.hungPaths.add(shownPath, hang);
+      const hang = this.#listing.hangOver(rotationGroupOf(path));
+      if (hang) this.#state.hungPaths.add(shownPath, hang);
     }
   }
 
-  /** `step` concerns the family of `path`. */
+  /** Awaits `step`, and notes a hang or a move that interrupts it for the rotation group of `path`. */
   async #unlessDisturbed(path: string, step: Promise<void>): Promise<void> {
     try {
       await step;
     } catch (error) {
       if (error instanceof HangError) {
-        this.#hung.add(familyOf(path));
-        this.#ledger.cannotRead(path, error);
+        this.#hung.add(rotationGroupOf(path));
+        this.#state.cannotRead(path, error);
       } else if (error instanceof MovedError) this.#isComplete = false;
       else throw error;
     }

@@ -1,11 +1,11 @@
-/** While names change, surveys hold up reading for a tenth of the time at most. */
+/** While files come and go, scans take at most a tenth of the time. */
 const prompt = { costFactor: 10, minMs: 20, maxMs: 2000 };
-/** While none does, they take 0.3% of a core. */
+/** Otherwise scans take 0.3% of a core. */
 const routine = { costFactor: 300, minMs: 2000, maxMs: 60_000 };
 
-/** Spaces surveys by what the last one cost. */
-export class SurveyPace {
-  /** Something suggests that the files are not as the last survey found them. */
+/** Sets the interval between scans from what the last one cost. */
+export class ScanSchedule {
+  /** Something suggests that the files are not as the last scan found them. */
   isWanted = false;
   #endedAtMs = 0;
   #elapsedMs = 0;
@@ -17,11 +17,11 @@ export class SurveyPace {
     return this.#endedAtMs + Math.min(maxMs, Math.max(minMs, costFactor * costMs)) - performance.now();
   }
 
-  async measure(survey: () => Promise<void>): Promise<void> {
+  async measure(scan: () => Promise<void>): Promise<void> {
     const startMs = performance.now();
     const usage = process.cpuUsage();
     this.isWanted = false;
-    await survey();
+    await scan();
     const { user, system } = process.cpuUsage(usage);
     this.#endedAtMs = performance.now();
     const elapsedMs = this.#endedAtMs - startMs;
@@ -31,7 +31,10 @@ export class SurveyPace {
   }
 }
 
-/** The first survey, or one that compares copies or meets a hung mount, says little about the next. */
+/**
+ * Limits the estimate's growth, since one slow scan (the first, or one that meets a hung mount) says little about the
+ * next.
+ */
 function damped(costMs: number, lastCostMs: number): number {
   return Math.min(costMs, 2 * lastCostMs + prompt.minMs);
 }

@@ -17,40 +17,41 @@ const IN_CLOEXEC = 0o2000000;
 const writeEvents = 0x2 | 0x4;
 /** IN_MOVED_FROM, IN_MOVED_TO, IN_CREATE and IN_DELETE. */
 const nameEvents = 0x40 | 0x80 | 0x100 | 0x200;
-/** IN_DELETE_SELF, IN_MOVE_SELF and IN_IGNORED, after which a new folder by that name needs a new watch. */
+/** IN_DELETE_SELF, IN_MOVE_SELF and IN_IGNORED, after which a new directory by that name needs a new watch. */
 const endEvents = 0x400 | 0x800 | 0x8000;
 /** The watch, the mask, a cookie and the length of the name that follows. */
 const eventHeadBytes = 16;
 const readInt = endianness() === 'LE' ? 'readInt32LE' : 'readInt32BE';
 
-export interface FolderEvents {
+export interface DirectoryEvents {
   written(path: string): void;
-  /** A name came or went. */
+  /** A file was created, renamed or deleted. */
   renamed(): void;
   failed(message: string): void;
 }
 
 /**
- * One inotify watch for each folder. Events only hasten what the periodic survey would find. `fs.watch` would add
- * the watch on the main thread, and that looks the folder up.
+ * Keeps one inotify watch for each directory. Events only speed up what the periodic scan would find. It avoids
+ * `fs.watch`, which looks the directory up on the main thread and so would block on a hung mount.
  */
-export class FolderWatcher {
-  readonly #events: FolderEvents;
+export class DirectoryWatcher {
+  readonly #events: DirectoryEvents;
   readonly #watches = new Map<string, number>();
-  /** Bind mounts give one folder several paths, and the kernel gives them one watch. */
-  readonly #folders = new Map<number, Set<string>>();
+  /** Bind mounts give one directory several paths, and the kernel gives them one watch. */
+  readonly #directories = new Map<number, Set<string>>();
   readonly #buffer = Buffer.allocUnsafe(16 * kibibyte);
   #inotify?: { readonly fd: number; readonly poll: ReturnType<typeof koffi.node.poll> };
 
-  constructor(events: FolderEvents) {
+  constructor(events: DirectoryEvents) {
     this.#events = events;
   }
 
   /** Resolves to whether any watch is new, in which case things may have happened before it began. */
-  async watchOnly(folders: ReadonlySet<string>): Promise<boolean> {
-    for (const folder of this.#watches.keys()) if (!folders.has(folder)) this.#drop(folder);
+  async watchOnly(directories: ReadonlySet<string>): Promise<boolean> {
+    for (const directory of this.#watches.keys()) if (!directories.has(directory)) this.#drop(directory);
     let hasNew = false;
-    for (const folder of folders) if (!this.#watches.has(folder) && (await this.#add(folder))) hasNew = true;
+    for (const directory of directories)
+      if (!this.#watches.has(directory) && (await this.#add(directory))) hasNew = true;
     return hasNew;
   }
 
@@ -61,14 +62,14 @@ export class FolderWatcher {
     this.#inotify = undefined;
   }
 
-  async #add(folder: string): Promise<boolean> {
+  async #add(directory: string): Promise<boolean> {
     const fd = this.#inotify?.fd ?? this.#open();
     if (fd === undefined) return false;
     try {
       const mask = writeEvents | nameEvents | endEvents;
-      const watch = await unlessHung({ path: folder }, () => callInPool('inotify', addWatch, fd, folder, mask));
-      this.#watches.set(folder, watch);
-      this.#folders.set(watch, (this.#folders.get(watch) ?? new Set<string>()).add(folder));
+      const watch = await unlessHung({ path: directory }, () => callInPool('inotify', addWatch, fd, directory, mask));
+      this.#watches.set(directory, watch);
+      this.#directories.set(watch, (this.#directories.get(watch) ?? new Set<string>()).add(directory));
       return true;
     } catch (error) {
       if (codeOf(error) === 'ENOSPC') this.#reportLimit();
@@ -87,13 +88,13 @@ export class FolderWatcher {
     this.#events.failed('inotify is at its limit, so new lines are noticed late; raise the fs.inotify sysctls');
   }
 
-  #drop(folder: string): void {
-    const watch = this.#watches.get(folder)!;
-    const sharing = this.#folders.get(watch)!;
-    this.#watches.delete(folder);
-    sharing.delete(folder);
+  #drop(directory: string): void {
+    const watch = this.#watches.get(directory)!;
+    const sharing = this.#directories.get(watch)!;
+    this.#watches.delete(directory);
+    sharing.delete(directory);
     if (sharing.size > 0) return;
-    this.#folders.delete(watch);
+    this.#directories.delete(watch);
     removeWatch(this.#inotify!.fd, watch);
   }
 
@@ -118,12 +119,12 @@ export class FolderWatcher {
   }
 
   #handle(watch: number, mask: number, name: string): void {
-    const folders = this.#folders.get(watch) ?? [];
+    const directories = this.#directories.get(watch) ?? [];
     if ((mask & ~writeEvents) === 0 && name !== '') {
-      for (const folder of folders) this.#events.written(join(folder, name));
+      for (const directory of directories) this.#events.written(join(directory, name));
       return;
     }
-    if (mask & endEvents) for (const folder of folders) this.#drop(folder);
+    if (mask & endEvents) for (const directory of directories) this.#drop(directory);
     // This also covers an overflow of the kernel's queue.
     this.#events.renamed();
   }

@@ -17,10 +17,10 @@ needing(test.serial, 'openssl')('namespaces, labels and the options of journalct
     containerLog(folder, pod, container).write(`stdout F ${pod}/${container}`);
   for (const pod of ['shop_web-a_1', 'shop_db-0_2', 'shop-eu_web-b_3', 'shop-test_web-c_4', 'other_web-d_5']) log(pod);
   log('shop_web-a_1', 'proxy');
-  const { host, port, accountFolder } = api.address;
+  const { host, port, accountDirectory } = api.address;
   const up = await startUp({
     args: `--kubernetes ${folder} --k8s-node n1 --k8s-include shop* --k8s-exclude *-test`.split(' '),
-    env: { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: `${port}`, WAXLOG_K8S_ACCOUNT: accountFolder },
+    env: { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: `${port}`, WAXLOG_K8S_ACCOUNT: accountDirectory },
   });
   t.teardown(() => up.stop());
   const found = async (args: string) => (await queryMessages(up.home, ...args.split(' '))).sort();

@@ -7,8 +7,8 @@ import { succeed } from '../listening.ts';
 
 /** Stands in for the API server's list and watch of pods, on loopback. */
 export async function mockApiServer(t, pods: object[]) {
-  const accountFolder = scratchFolder();
-  const [ca, key] = ['ca.crt', 'key'].map((name) => join(accountFolder, name));
+  const accountDirectory = scratchFolder();
+  const [ca, key] = ['ca.crt', 'key'].map((name) => join(accountDirectory, name));
   const request = 'req -x509 -newkey ed25519 -nodes -days 2 -subj /CN=api -addext subjectAltName=IP:127.0.0.1';
   await succeed('openssl', [...request.split(' '), '-out', ca, '-keyout', key]);
   let [token, watch] = ['', undefined];
@@ -24,11 +24,11 @@ export async function mockApiServer(t, pods: object[]) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   t.teardown(() => server.close().closeAllConnections());
   const api = {
-    address: { host: '127.0.0.1', port: server.address().port, accountFolder },
+    address: { host: '127.0.0.1', port: server.address().port, accountDirectory },
     queries: [] as Record<string, string>[],
     pods,
     status: 200,
-    rotateToken: (next: string) => writeFileSync(join(accountFolder, 'token'), (token = next)),
+    rotateToken: (next: string) => writeFileSync(join(accountDirectory, 'token'), (token = next)),
     send: async (type: string, object: object) =>
       (await eventually(() => watch)).write(`${JSON.stringify({ type, object })}\n`),
     endWatch() {

@@ -39,5 +39,5 @@ export function containerLog(folder: string, pod = 'shop_web-1_uid-1', container
 /** No API server is contacted unless `options` names one. */
 export const podsBench = (t, options = {}) =>
   inputBench(t, (folder, intake) =>
-    startKubernetesInput({ folders: [folder], node: 'node-1', acceptsNamespace: () => true, ...options }, intake),
+    startKubernetesInput({ directories: [folder], node: 'node-1', acceptsNamespace: () => true, ...options }, intake),
   );

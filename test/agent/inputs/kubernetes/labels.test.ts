@@ -61,7 +61,7 @@ withApi('logs flow while the API server refuses, which is said once', async (t) 
 
 withApi('a server that the authority does not vouch for never sees the token', async (t) => {
   const [api, other] = await Promise.all([mockApiServer(t, []), mockApiServer(t, [])]);
-  await podsBench(t, { apiServer: { ...api.address, accountFolder: other.address.accountFolder } }).start();
+  await podsBench(t, { apiServer: { ...api.address, accountDirectory: other.address.accountDirectory } }).start();
   await eventually(() => reports.some((line) => /API server: .*certificate/.test(line)));
   t.deepEqual(api.queries, []);
 });

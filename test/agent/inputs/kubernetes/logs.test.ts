@@ -1,9 +1,9 @@
 import * as fs from 'node:fs';
 import test from 'ava';
 import { parseRecord } from '../../../../agent/inputs/kubernetes/record.ts';
-import { Ledger } from '../../../../agent/inputs/tail/state.ts';
+import { TailState } from '../../../../agent/inputs/tail/state.ts';
 import { maxHeldBytes } from '../../../../agent/inputs/tail/source.ts';
-import { takeTurn } from '../../../../agent/inputs/tail/read/read-log.ts';
+import { readLog } from '../../../../agent/inputs/tail/read/read-log.ts';
 import { eventually } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { reports } from '../listening.ts';
@@ -89,14 +89,14 @@ test('a part does not give up while the rest of its line lies in a file that is 
   await bench.start();
   await eventually(() => [...bench.intake.positions.values()].some((position) => position.includes('held')));
   await bench.stop();
-  const ledger = new Ledger(bench.intake, 'kubernetes', []);
-  t.teardown(() => ledger.openFiles.closeAll());
+  const state = new TailState(bench.intake, 'kubernetes', []);
+  t.teardown(() => state.openFiles.closeAll());
   const caughtUp: number[] = [];
-  const parser = { held: {}, settle: (atMs: number) => caughtUp.push(atMs) };
-  const known = ledger.logFor(log.path, log.path, { pattern: '', parser: () => parser });
-  await takeTurn(ledger, known, -1);
+  const parser = { held: {}, flushIfIdle: (atMs: number) => caughtUp.push(atMs) };
+  const known = state.logFor(log.path, log.path, { pattern: '', parser: () => parser });
+  await readLog(state, known, -1);
   log.rotate();
-  await takeTurn(ledger, known, -1);
+  await readLog(state, known, -1);
   t.deepEqual(caughtUp.map(Math.sign), [1, -1]);
 });
 

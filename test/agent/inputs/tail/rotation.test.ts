@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
-import { familyOf } from '../../../../agent/inputs/tail/rotation/names.ts';
+import { rotationGroupOf } from '../../../../agent/inputs/tail/rotation/names.ts';
 import { eventually, needing } from '../../../support/processes.ts';
 import { reports, succeed } from '../listening.ts';
 import { asText, fileBench, numbered } from './tailing.ts';
@@ -26,9 +26,10 @@ async function afterReading(t, pattern: string, lines: string[]) {
 test('rotated names belong to the family of their log', (t) => {
   const rotated = ['.1', '.12.gz', '-20260105', '-2026-01-05.xz', '.20260105-100000.gz', '.old', '.gz'];
   const inner = ['app.1.log', 'app-2026-01-05T10-00-00.000.log.gz', 'app_20260105.log'];
-  for (const name of [...rotated.map((end) => `app.log${end}`), ...inner]) t.is(familyOf(`/a/${name}`), '/a/app.log');
-  for (const name of ['app-1.log', '0.log', '.1']) t.is(familyOf(`/${name}`), `/${name}`);
-  t.not(familyOf('/0.log.20260105-100000.tmp'), '/0.log');
+  for (const name of [...rotated.map((end) => `app.log${end}`), ...inner])
+    t.is(rotationGroupOf(`/a/${name}`), '/a/app.log');
+  for (const name of ['app-1.log', '0.log', '.1']) t.is(rotationGroupOf(`/${name}`), `/${name}`);
+  t.not(rotationGroupOf('/0.log.20260105-100000.tmp'), '/0.log');
 });
 
 for (const pattern of ['app.log', 'app*']) {
