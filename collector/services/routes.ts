@@ -1,7 +1,7 @@
 import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
 import type { Member } from '../../lib/rpc/identity.ts';
 import type { Role } from '../../lib/rpc/token.ts';
-import type { RequestLimits } from './requests.ts';
+import type { RequestLimits } from './request-decoder.ts';
 
 export interface CallContext {
   /** From a certificate that our authority signed. For a route open to `anyone`, it has no name. */

@@ -7,12 +7,12 @@ import { Trouble } from '../../lib/os/report.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
 import { Call } from './call.ts';
-import { MemberConnections } from './connections.ts';
-import { Dispatcher, type Guards } from './dispatch.ts';
+import { MemberConnections } from './member-connections.ts';
+import { Dispatcher, type Guards } from './dispatcher.ts';
 import { type ServerLimits, serverLimits } from './limits.ts';
-import { Link } from './link.ts';
+import { Link } from './client-connection.ts';
 import type { Route } from './routes.ts';
-import { Strangers } from './strangers.ts';
+import { Strangers } from './unauthenticated-connections.ts';
 
 /** A connection is pinged this often, and ended if it has not answered by the next time. */
 const keepaliveMs = 20_000;

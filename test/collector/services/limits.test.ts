@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { defaultMergeBytes } from '../../../lib/store/scan/merge.ts';
 import { ingestLimits, queryLimits, serverLimits } from '../../../collector/services/limits.ts';
-import { smallRequests } from '../../../collector/services/requests.ts';
+import { smallRequests } from '../../../collector/services/request-decoder.ts';
 import { trailLimits } from '../../../collector/audit-log.ts';
 import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import * as limits from '../../../lib/base/limits.ts';

@@ -7,8 +7,8 @@ import { kibibyte } from '../../lib/base/limits.ts';
 import type { AuditLog } from '../audit-log.ts';
 import type { Call } from './call.ts';
 import type { serverLimits } from './limits.ts';
-import type { Link } from './link.ts';
-import { decodeRequest, smallRequests } from './requests.ts';
+import type { Link } from './client-connection.ts';
+import { decodeRequest, smallRequests } from './request-decoder.ts';
 import type { CallContext, Route } from './routes.ts';
 import { Quota, SharedBudget } from './shares.ts';
 
