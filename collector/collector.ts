@@ -51,7 +51,7 @@ import { Web } from './web/web.ts';
 export interface Collector {
   readonly address: Address;
   readonly web: Pick<Web, 'createLink'>;
-  /** Gives a folder of this machine an identity, with no token. */
+  /** Enrols a local directory as a member, without a token. */
   admit(folder: string, role: Role, name: string): Promise<Identity>;
   metrics(): Metric[];
   stop(): Promise<void>;
@@ -155,7 +155,7 @@ export async function startCollector(
     throw error;
   });
 
-  register.onShutOut.push(() => server.expel());
+  register.onShutOut.push(() => server.disconnectRevoked());
 
   await web.start().catch(async (error: unknown) => {
     await server.stop().then(stopStore);

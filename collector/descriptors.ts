@@ -12,11 +12,12 @@ const ownDescriptors = 48;
 /** Up to 20 threads scan for queries, and each has an event loop of four descriptors. */
 const threadDescriptors = 80;
 const clickHouseConnections = 64;
-/** Under a limit too low for any sound division, a few members are still served. */
+/** Even if the limit is too low to reserve everything, a few members are served. */
 const minSockets = 32;
 const minHandshakes = 16;
 
-export interface Neighbours {
+/** What else in this process needs file descriptors. */
+export interface DescriptorUsers {
   readonly hasCluster: boolean;
   /** As under `waxlog up`. */
   readonly hasAgent: boolean;
@@ -27,11 +28,11 @@ export function maxWebConnections(limit = descriptorLimit()): number {
   return Math.min(256, Math.max(6, Math.floor(limit / 16)));
 }
 
-export function fitServerLimits({ hasCluster, hasAgent }: Neighbours, limit = descriptorLimit()): ServerLimits {
+export function fitServerLimits({ hasCluster, hasAgent }: DescriptorUsers, limit = descriptorLimit()): ServerLimits {
   const reserved = [
     ownDescriptors,
     threadDescriptors,
-    // For the checks of the store's files.
+    // For the tables that the store's damage checks hold open.
     limit / 8,
     maxWebConnections(limit),
     maxMonitorConnections(limit),

@@ -16,12 +16,12 @@ const maxStatusLength = 800;
 
 const responseHeaders = { ':status': 200, 'content-type': 'application/grpc', 'grpc-accept-encoding': 'identity' };
 
-/** Resolves, once a message of this size may be held, to what gives its room back. */
+/** Waits until the memory budget allows a message of this size, and resolves to the function that releases it. */
 export type Reserve = (bytes: number) => Promise<() => void> | undefined;
 
 /**
- * One gRPC call, straight on its HTTP/2 stream. The server of grpc-js reads and decodes a request before its handler
- * can see who sent it: a stranger's 6 MiB cost it 550 MiB and 4 s. Here nothing is read until it is asked for.
+ * One gRPC call on its HTTP/2 stream. A message's stated size is checked, and its memory reserved, before its body is
+ * read. The server of grpc-js cannot do that: it reveals a message only once it has buffered all of it.
  */
 export class Call {
   readonly path: string;
@@ -55,13 +55,13 @@ export class Call {
   abort(reason: WaxlogError): void {
     this.#ended.abort(reason);
     this.#readable.notify();
-    this.#giveRoomBack();
+    this.#releaseMemory();
   }
 
-  /** Undefined after the last message. A message keeps its room until the next is asked for, or the call ends. */
+  /** Undefined after the last message. A message's memory stays reserved until the next read, or the call's end. */
   async read(maxBytes: number, reserve: Reserve): Promise<Buffer | undefined> {
-    this.#giveRoomBack();
-    const prefix = await this.#take(prefixBytes);
+    this.#releaseMemory();
+    const prefix = await this.#readBytes(prefixBytes);
     if (!prefix) return undefined;
     const bytes = prefix.readUInt32BE(1);
     if (prefix[0] !== 0) throw new WaxlogError('invalid', "the request is compressed; turn gRPC's compression off");
@@ -72,14 +72,14 @@ export class Call {
       );
     }
     this.#release = await reserve(bytes);
-    if (this.signal.aborted) this.#giveRoomBack();
-    const message = await this.#take(bytes);
-    if (!message) throw cutShort();
+    if (this.signal.aborted) this.#releaseMemory();
+    const message = await this.#readBytes(bytes);
+    if (!message) throw truncatedRequest();
     return message;
   }
 
-  /** Waits while more than `aheadBytes` have yet to leave, which bounds what a stalled reader holds. */
-  async write(message: Uint8Array, aheadBytes = 0): Promise<void> {
+  /** Waits while more than `maxUnsentBytes` are unsent, which bounds the memory that a stalled reader costs. */
+  async write(message: Uint8Array, maxUnsentBytes = 0): Promise<void> {
     if (!this.#isOpen) throw callEnded;
     if (!this.#stream.headersSent) this.#stream.respond(responseHeaders, { waitForTrailers: true });
     const prefix = Buffer.allocUnsafe(prefixBytes).fill(0);
@@ -88,10 +88,10 @@ export class Call {
     this.#stream.write(prefix);
     this.#lastWrite = new Promise((resolve) => this.#stream.write(message, resolve));
     this.#stream.uncork();
-    if (aheadBytes === 0 || this.#stream.writableLength > aheadBytes) await this.flushed();
+    if (maxUnsentBytes === 0 || this.#stream.writableLength > maxUnsentBytes) await this.flushed();
   }
 
-  /** Resolves once all that was written has left. */
+  /** Resolves once all that was written has been sent. */
   async flushed(): Promise<void> {
     if (this.#lastWrite) await raceAbort(this.#lastWrite, this.signal);
     this.#lastWrite = undefined;
@@ -104,13 +104,13 @@ export class Call {
   fail(error: unknown): void {
     this.#finish({
       'grpc-status': error instanceof WaxlogError ? statusOfCode[error.code] : internal,
-      // The round trip mends a character that was cut in two, which could not be escaped.
+      // `slice` may split a surrogate pair, on which `encodeURI` throws. Going through a Buffer replaces the half.
       'grpc-message': encodeURI(Buffer.from(messageOf(error).slice(0, maxStatusLength)).toString()),
       [ownErrorKey]: '1',
     });
   }
 
-  failAsUnknown(): void {
+  failAsUnimplemented(): void {
     this.#finish({ 'grpc-status': unimplemented, 'grpc-message': 'the collector has no such call' });
   }
 
@@ -140,8 +140,8 @@ export class Call {
     stream.removeAllListeners('readable').on('data', () => undefined);
   }
 
-  /** Copies, because a view of one byte would keep a whole read of the socket alive. */
-  async #take(count: number): Promise<Buffer | undefined> {
+  /** Reads exactly `count` bytes. It copies them, because a view would keep the socket's whole buffer alive. */
+  async #readBytes(count: number): Promise<Buffer | undefined> {
     this.signal.throwIfAborted();
     const taken = Buffer.allocUnsafe(count);
     for (let filled = 0; filled < count;) {
@@ -152,7 +152,7 @@ export class Call {
         filled += copied;
       } else if (this.#stream.readableEnded) {
         if (filled === 0) return undefined;
-        throw cutShort();
+        throw truncatedRequest();
       } else {
         await this.#readable.next();
         this.signal.throwIfAborted();
@@ -161,7 +161,7 @@ export class Call {
     return taken;
   }
 
-  #giveRoomBack(): void {
+  #releaseMemory(): void {
     this.#release?.();
     this.#release = undefined;
   }
@@ -169,6 +169,6 @@ export class Call {
 
 const callEnded = new WaxlogError('unavailable', 'the call has ended');
 
-function cutShort(): WaxlogError {
+function truncatedRequest(): WaxlogError {
   return new WaxlogError('invalid', 'the request ends in the middle of a message');
 }

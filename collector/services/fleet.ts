@@ -16,7 +16,7 @@ export function fleetRoutes(fleet: Fleet, members: Members): Route[] {
   return [
     unary(report, ['agent'], (request, { caller }) => {
       if (!request.report) throw new WaxlogError('invalid', 'the request has no report');
-      fleet.reported(caller.name, clipped(request.report));
+      fleet.reported(caller.name, truncated(request.report));
       return {};
     }),
     streaming(listMembers, readers, function* () {
@@ -37,7 +37,7 @@ export function fleetRoutes(fleet: Fleet, members: Members): Route[] {
   ];
 }
 
-function clipped(report: AgentReport): AgentReport {
+function truncated(report: AgentReport): AgentReport {
   return {
     ...report,
     host: report.host.slice(0, maxMemberNameLength),

@@ -6,7 +6,7 @@ import { members, type Route, streaming, unary } from './routes.ts';
 
 const watchIntervalMs = 1000;
 
-/** The server as a whole, named '', and the ingest service serve only while entries can be stored. */
+/** The server as a whole, named '', and the ingest service report SERVING only while entries can be stored. */
 export function healthRoutes(routes: readonly Route[], canStore: () => boolean): Route[] {
   const statusOf = (service: string): Status => {
     if (service === '' || service === IngestService.typeName) return canStore() ? Status.SERVING : Status.NOT_SERVING;

@@ -7,9 +7,9 @@ import type { Sealer } from '../seal/sealer.ts';
 import { checkBatch } from './batch-check.ts';
 import { ingestLimits } from './limits.ts';
 import { type CallContext, duplex, type Route, writers } from './routes.ts';
-import { Pace, SharedBudget } from './shares.ts';
+import { RateLimiter, SharedBudget } from './shares.ts';
 
-/** What the objects of a plain entry's field take. */
+/** The memory of the objects that one field of a plain entry decodes to. */
 const plainFieldBytes = 200;
 
 type Response = MessageInitShape<typeof WriteResponseSchema>;
@@ -20,7 +20,7 @@ interface Unanswered {
 }
 
 export interface IngestTotals {
-  /** Those that are connected now. */
+  /** The write streams that are open now. */
   writers: number;
   refusedFrames: number;
   readonly onBatch: (sender: string, entryCount: number) => void;
@@ -28,7 +28,7 @@ export interface IngestTotals {
 
 export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTotals, limits = ingestLimits): Route[] {
   const budget = new SharedBudget(limits.uncommittedBytes);
-  const pace = new Pace(limits.rate);
+  const rateLimiter = new RateLimiter(limits.rate);
 
   async function* write(
     requests: AsyncIterable<WriteRequest>,
@@ -45,7 +45,7 @@ export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTot
     const read = async (): Promise<void> => {
       for await (const request of requests) {
         const bytes = limits.batchOverheadBytes + heldBytes(request);
-        await pace.wait(caller.name, bytes, signal);
+        await rateLimiter.wait(caller.name, bytes, signal);
         const release = await budget.take(caller.name, bytes);
         if (signal.aborted) return release();
         const checked = checkBatch(request, caller);
@@ -80,7 +80,7 @@ export function ingestRoutes(journal: Journal, sealer: Sealer, totals: IngestTot
   return [{ ...duplex(IngestService.method.write, writers, write), requests: limits.requests }];
 }
 
-/** The stream id is a view of the whole message, which may be larger than any size that it states. */
+/** The memory that a batch holds. Its stream id is a view, which keeps the whole received message alive. */
 function heldBytes({ streamId, batch }: WriteRequest): number {
   const statedBytes = batch.case === 'frame' ? Math.min(batch.value.rawBytes, maxMessageBytes) : 0;
   const entries = batch.case === 'entries' ? batch.value.entries : [];

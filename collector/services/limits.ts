@@ -7,10 +7,10 @@ import {
   mebibyte,
 } from '../../lib/base/limits.ts';
 
-// What the collector allows its callers: in `total`, and for `each` member. docs/reference/limits.md lists them for users.
+// What the collector allows its callers: in `total`, and for `each` member. See docs/reference/limits.md.
 
 export const serverLimits = {
-  /** Members' and strangers' together. A low limit of open files lowers this, and `connections` with it. */
+  /** All connections, authenticated or not. A low limit of open files lowers this, and `connections` with it. */
   sockets: 16_384 + 2048,
   /** Clones of one machine share a name, so one member may be a fleet of its own. */
   connections: { total: 16_384, each: 2048 },
@@ -18,15 +18,15 @@ export const serverLimits = {
   adminConnections: 8,
   calls: { total: 32_768, each: 4096 },
   callsPerConnection: 32,
-  /** Connections that have shown no good certificate yet: handshakes and enrolments, a whole fleet's at once. */
-  strangers: 2048,
-  strangerLifeMs: 30_000,
+  /** Handshakes and enrolments, which have shown no valid certificate yet. A whole fleet's may come at once. */
+  unauthenticatedConnections: 2048,
+  unauthenticatedTimeoutMs: 30_000,
   /** Large requests that are being read or handled: for each member, two of the largest. */
   requestBytes: { total: 512 * mebibyte, each: 2 * maxMessageBytes },
 };
 
 export type ServerLimits = typeof serverLimits & {
-  /** Set if it is what bounds `connections`. */
+  /** The limit of open files, if it has lowered `connections`. */
   readonly descriptorLimit?: number;
 };
 

@@ -4,16 +4,16 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import type { ServerLimits } from './limits.ts';
 import { Quota } from './shares.ts';
 
-/** A refused agent tries again within 10 s, so a silence this long means that all have got in. */
-const alarmMs = 30_000;
+/** A refused agent retries within 10 s, so this long without a refusal means that all have connected. */
+const alarmClearsAfterMs = 30_000;
 
-/** Counts members' connections. The last few are kept for admins, who must be able to look into a full collector. */
+/** Counts members' connections. The last few are reserved, so that admins can still reach a full collector. */
 export class MemberConnections {
   count = 0;
   readonly #limits: ServerLimits;
   readonly #quota: Quota;
   readonly #trouble: Trouble;
-  #allClear?: NodeJS.Timeout;
+  #clearAlarm?: NodeJS.Timeout;
 
   constructor(limits: ServerLimits, trouble: Trouble) {
     this.#limits = limits;
@@ -25,11 +25,11 @@ export class MemberConnections {
     return this.#quota.heldBy(name);
   }
 
-  /** Throws the refusal, or returns what gives the place back. */
+  /** Counts one connection and returns the function that releases it. Throws if a limit is reached. */
   take({ name, role }: Member): () => void {
     const { connections, adminConnections } = this.#limits;
-    const forAnyone = connections.total - adminConnections;
-    if (this.count >= (role === 'admin' ? connections.total : forAnyone)) throw this.#refuse(forAnyone);
+    const unreserved = connections.total - adminConnections;
+    if (this.count >= (role === 'admin' ? connections.total : unreserved)) throw this.#refuse(unreserved);
     const release = this.#quota.take(name);
     this.count++;
     return () => {
@@ -38,22 +38,22 @@ export class MemberConnections {
     };
   }
 
-  #refuse(forAnyone: number): WaxlogError {
+  #refuse(unreserved: number): WaxlogError {
     const { descriptorLimit } = this.#limits;
     const limit = descriptorLimit ? `all that its limit of ${descriptorLimit} open files allows` : 'its limit';
     const remedy =
       descriptorLimit && "raise the collector's limit (ulimit -n, or LimitNOFILE= in its unit) and restart it";
     this.#trouble.raise(
-      `the collector refuses connections beyond ${forAnyone}, ${limit}; ${remedy ?? 'spread the fleet over a cluster'}`,
+      `the collector refuses connections beyond ${unreserved}, ${limit}; ${remedy ?? 'spread the fleet over a cluster'}`,
     );
-    clearTimeout(this.#allClear);
-    this.#allClear = setTimeout(
+    clearTimeout(this.#clearAlarm);
+    this.#clearAlarm = setTimeout(
       () => this.#trouble.clear('the collector refuses connections no longer'),
-      alarmMs,
+      alarmClearsAfterMs,
     ).unref();
     return new WaxlogError(
       'limit',
-      `the collector has ${forAnyone} connections open, ${limit}; ${remedy ?? 'try again later'}`,
+      `the collector has ${unreserved} connections open, ${limit}; ${remedy ?? 'try again later'}`,
     );
   }
 }

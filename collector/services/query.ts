@@ -24,8 +24,8 @@ import { Quota } from './shares.ts';
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
 const targetResponseBytes = mebibyte;
 const itemOverheadBytes = 128;
-/** An answer takes two turns of the event loop to leave. A follower that waited for each would fall behind a crowd. */
-const aheadBytes = mebibyte / 4;
+/** Sending a response takes two turns of the event loop. A follower that waited for each would lag many writers. */
+const maxUnsentBytes = mebibyte / 4;
 
 type Response = MessageInitShape<typeof QueryResponseSchema>;
 
@@ -35,7 +35,7 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   const followers = new Quota(limits.followers, 'followers');
   const patterns = new Quota(limits.patterns, 'searches with a pattern');
 
-  function hold(quota: Quota, { caller, signal }: CallContext): () => void {
+  function holdUntilCallEnds(quota: Quota, { caller, signal }: CallContext): () => void {
     signal.throwIfAborted();
     const release = quota.take(caller.name);
     signal.addEventListener('abort', release);
@@ -43,9 +43,9 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
   }
 
   async function* answer(request: QueryRequest, context: CallContext): AsyncGenerator<Response> {
-    const release = hold(queries, context);
-    if (request.follow) hold(followers, context);
-    if (request.pattern) hold(patterns, context);
+    const release = holdUntilCallEnds(queries, context);
+    if (request.follow) holdUntilCallEnds(followers, context);
+    if (request.pattern) holdUntilCallEnds(patterns, context);
     for await (const response of answerQuery(journal, request, context)) {
       // From here on a follower reads in order of arrival, which needs no memory for merging.
       if (response.result?.case === 'caughtUpCursor') release();
@@ -55,29 +55,29 @@ export function queryRoutes(journal: Journal, limits = queryLimits): Route[] {
 
   async function count(request: StatsRequest, context: CallContext): Promise<ReturnType<typeof statsToWire>> {
     const query = statsQueryFromWire(request);
-    hold(queries, context);
-    if (query.pattern) hold(patterns, context);
+    holdUntilCallEnds(queries, context);
+    if (query.pattern) holdUntilCallEnds(patterns, context);
     return statsToWire(await journal.stats(query, context.signal));
   }
 
   return [
-    { ...streaming(query, readers, answer), requests: limits.requests, aheadBytes },
+    { ...streaming(query, readers, answer), requests: limits.requests, maxUnsentBytes },
     { ...unary(stats, readers, count), requests: limits.requests },
     streaming(listFieldNames, readers, async function* (_, context) {
-      hold(queries, context);
+      holdUntilCallEnds(queries, context);
       for await (const batch of journal.fieldNames(context.signal)) {
         for (const names of splitForResponses(batch, (name) => name.length)) yield { names };
       }
     }),
     streaming(listFieldValues, readers, async function* ({ name }, context) {
-      hold(queries, context);
+      holdUntilCallEnds(queries, context);
       for await (const batch of journal.fieldValues(checkFieldName(name), context.signal)) {
         for (const values of splitForResponses(batch, (value) => value.length))
           yield { values: values.map(bytesToBuffer) };
       }
     }),
     streaming(listBoots, readers, async function* (_, context) {
-      hold(queries, context);
+      holdUntilCallEnds(queries, context);
       for await (const batch of journal.boots(context.signal)) {
         for (const boots of splitForResponses(batch, bootBytes)) yield { boots: boots.map(bootToWire) };
       }

@@ -16,7 +16,7 @@ import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import type { Store } from '../store/store.ts';
 import { type CallContext, duplex, readers, type Route } from './routes.ts';
 
-/** Seals are kept for ever, so a reader may not add them faster than this. */
+/** Each audit's nonce adds a seal, and seals are kept for ever, so audits may not begin faster than this. */
 const minChallengeGapMs = 1000;
 /** Each audit holds the store's files open, which keeps vacuumed and packed blocks on the disk. */
 const maxAudits = 8;
@@ -82,7 +82,10 @@ export function recordRoutes(store: Store, sealer: Sealer, cluster?: Cluster): R
     }
   }
 
-  async function* admit(stream: AsyncIterable<ReadRecordsRequest>, context: CallContext): AsyncGenerator<Response> {
+  async function* auditWithinLimit(
+    stream: AsyncIterable<ReadRecordsRequest>,
+    context: CallContext,
+  ): AsyncGenerator<Response> {
     if (auditCount >= maxAudits) throw new WaxlogError('limit', `${maxAudits} audits are running; try again later`);
     auditCount++;
     try {
@@ -92,7 +95,7 @@ export function recordRoutes(store: Store, sealer: Sealer, cluster?: Cluster): R
     }
   }
 
-  return [duplex(RecordService.method.readRecords, readers, admit)];
+  return [duplex(RecordService.method.readRecords, readers, auditWithinLimit)];
 }
 
 async function nextRequest(

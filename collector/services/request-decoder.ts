@@ -5,7 +5,7 @@ import { kibibyte } from '../../lib/base/limits.ts';
 
 export interface RequestLimits {
   readonly maxBytes: number;
-  /** The members of all its repeated fields. Two bytes on the wire can become an object of a hundred. */
+  /** The elements of all its repeated fields. Two bytes on the wire can become an object of 100 bytes. */
   readonly maxItems: number;
 }
 
@@ -17,11 +17,11 @@ const maxDepth = 68;
 /** Fields that are unknown or overwritten cost no memory, but they do cost time. */
 const maxFieldsPerItem = 8;
 
-/** Counts before it builds anything, so that a request costs what its limits say. */
+/** Counts the request's items before it decodes any, so that the limits bound its memory and time. */
 export function decodeRequest(schema: DescMessage, bytes: Uint8Array, { maxItems }: RequestLimits): unknown {
   try {
-    const room = { items: maxItems, fields: maxItems * maxFieldsPerItem };
-    if (bytes.length > 2 * maxItems && !fits(schema, new BinaryReader(bytes), bytes.length, room, 1)) {
+    const remaining = { items: maxItems, fields: maxItems * maxFieldsPerItem };
+    if (bytes.length > 2 * maxItems && !isWithinLimits(schema, new BinaryReader(bytes), bytes.length, remaining, 1)) {
       throw new WaxlogError('limit', `the request holds more than ${maxItems} items; send it in smaller parts`);
     }
     return fromBinary(schema, bytes, { readUnknownFields: false, recursionLimit: maxDepth });
@@ -31,24 +31,24 @@ export function decodeRequest(schema: DescMessage, bytes: Uint8Array, { maxItems
   }
 }
 
-function fits(
+function isWithinLimits(
   schema: DescMessage,
   reader: BinaryReader,
   end: number,
-  room: { items: number; fields: number },
+  remaining: { items: number; fields: number },
   depth: number,
 ): boolean {
   if (depth > maxDepth) throw new Error(`it is nested deeper than ${maxDepth}`);
   while (reader.pos < end) {
     const [number, type] = reader.tag();
     const field = schema.fields.find((candidate) => candidate.number === number);
-    // The decoder trusts the schema over the wire type, so a false one would make it see what was not counted.
+    // The decoder trusts the schema over the wire type, so a wrong type could hide items from this count.
     if (type === WireType.StartGroup || (field && type !== wireTypeOf(field))) {
       throw new Error(`field ${number} has the wrong wire type`);
     }
-    if (--room.fields < 0 || (field?.fieldKind === 'list' && --room.items < 0)) return false;
+    if (--remaining.fields < 0 || (field?.fieldKind === 'list' && --remaining.items < 0)) return false;
     if (!field?.message) reader.skip(type);
-    else if (!fits(field.message, reader, reader.uint32() + reader.pos, room, depth + 1)) return false;
+    else if (!isWithinLimits(field.message, reader, reader.uint32() + reader.pos, remaining, depth + 1)) return false;
   }
   return true;
 }

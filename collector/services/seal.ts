@@ -10,7 +10,7 @@ const sealsPerResponse = 256;
 const journalIdBytes = 16;
 
 export interface ClusterSeals {
-  /** Another collector's chain, as far as the cluster has it. The id is in hex. */
+  /** Another collector's chain, as much of it as ClickHouse holds. The id is in hex. */
   seals(journalId: string, fromNumber: bigint, signal: AbortSignal): AsyncIterable<Seal[]>;
   /** Resolves when the cluster has all that this collector has stored and sealed. */
   flush(signal: AbortSignal): Promise<void>;

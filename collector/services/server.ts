@@ -10,15 +10,15 @@ import { Call } from './call.ts';
 import { MemberConnections } from './member-connections.ts';
 import { Dispatcher, type Guards } from './dispatcher.ts';
 import { type ServerLimits, serverLimits } from './limits.ts';
-import { Link } from './client-connection.ts';
+import { ClientConnection } from './client-connection.ts';
 import type { Route } from './routes.ts';
-import { Strangers } from './unauthenticated-connections.ts';
+import { UnauthenticatedConnections } from './unauthenticated-connections.ts';
 
-/** A connection is pinged this often, and ended if it has not answered by the next time. */
+/** A connection is pinged this often, and closed if it has not answered by the next ping. */
 const keepaliveMs = 20_000;
-/** How long a stop waits for answers that are on their way out. */
+/** How long a stop waits for responses that are still being sent. */
 const shutdownGraceMs = 1000;
-/** Every call on such a connection can have a whole window buffered. */
+/** How many of a member's connections get the wide flow-control window. Each of their calls can buffer that much. */
 const maxWideConnections = 2;
 
 export interface ServerIdentity {
@@ -29,79 +29,85 @@ export interface ServerIdentity {
 
 export interface RunningServer {
   readonly address: Address;
-  /** Ends the connections, and the open calls, of those who are members no longer. */
-  expel(): void;
+  /** Closes the connections, and ends the calls, of members whose certificates are revoked or expired. */
+  disconnectRevoked(): void;
   stop(): Promise<void>;
 }
 
+/** Serves the routes as gRPC over TLS, and resolves once it listens. */
 export async function serve(
   routes: readonly Route[],
   listen: Address,
   identity: ServerIdentity,
   guards: Guards,
   limits: ServerLimits = serverLimits,
-  /** Raised while connections are refused for want of room. */
+  /** Raised while the connection limit refuses members. */
   overload = new Trouble(),
 ): Promise<RunningServer> {
   const authorityKey = new X509Certificate(identity.authorityPem).publicKey;
   const dispatcher = new Dispatcher(routes, guards, limits);
-  const connections = new MemberConnections(limits, overload);
-  // Handshakes may use the room that members leave, since a whole fleet connects at once after a restart.
-  const maxStrangers = (): number => Math.min(limits.strangers, limits.sockets - connections.count);
-  const strangers = new Strangers(maxStrangers, limits.strangerLifeMs, (address, reason) =>
-    guards.auditLog.refused({ address }, 'a connection', reason),
+  const memberConnections = new MemberConnections(limits, overload);
+  // Handshakes may use the sockets that members leave free, since a whole fleet connects at once after a restart.
+  const maxUnauthenticated = (): number =>
+    Math.min(limits.unauthenticatedConnections, limits.sockets - memberConnections.count);
+  const unauthenticated = new UnauthenticatedConnections(
+    maxUnauthenticated,
+    limits.unauthenticatedTimeoutMs,
+    (address, reason) => guards.auditLog.refused({ address }, 'a connection', reason),
   );
   const sockets = new Set<Socket>();
-  const links = new Set<Link>();
+  const connections = new Set<ClientConnection>();
 
-  function welcome(link: Link, session: ServerHttp2Session): void {
-    if (!link.member || dispatcher.objection(link)) return;
+  function authenticate(connection: ClientConnection, session: ServerHttp2Session): void {
+    if (!connection.member || dispatcher.refusalOf(connection)) return;
     try {
-      session.on('close', connections.take(link.member));
+      session.on('close', memberConnections.take(connection.member));
     } catch (error) {
-      link.refusal = error as WaxlogError;
+      connection.refusal = error as WaxlogError;
       return;
     }
-    strangers.remove(link.address, link.port);
-    if (connections.heldBy(link.member.name) <= maxWideConnections) link.widenWindow();
+    unauthenticated.remove(connection.address, connection.port);
+    if (memberConnections.heldBy(connection.member.name) <= maxWideConnections) connection.widenWindow();
   }
 
-  function expel(): void {
-    for (const link of links) {
-      const objection = link.member && !link.refusal && dispatcher.objection(link);
-      if (objection) link.close(objection);
+  function disconnectRevoked(): void {
+    for (const connection of connections) {
+      const refusal = connection.member && !connection.refusal && dispatcher.refusalOf(connection);
+      if (refusal) connection.close(refusal);
     }
   }
 
   const server = createServer(identity, limits.callsPerConnection);
   server.on('connection', (socket: Socket) => {
     sockets.add(socket.on('close', () => sockets.delete(socket)));
-    strangers.add(socket);
+    unauthenticated.add(socket);
   });
   server.on('session', (session) => {
-    const link = new Link(session, authorityKey);
-    links.add(link);
-    session.on('close', () => links.delete(link));
-    session.on('stream', (stream, headers) => void dispatcher.serve(new Call(stream, headers), link));
-    welcome(link, session);
+    const connection = new ClientConnection(session, authorityKey);
+    connections.add(connection);
+    session.on('close', () => connections.delete(connection));
+    session.on('stream', (stream, headers) => void dispatcher.serve(new Call(stream, headers), connection));
+    authenticate(connection, session);
   });
-  await once(server.listen({ ...listen, backlog: limits.strangers }), 'listening').catch((error: Error) => {
+  server.listen({ ...listen, backlog: limits.unauthenticatedConnections });
+  await once(server, 'listening').catch((error: Error) => {
     throw listenError(listen, error, '--listen');
   });
   const trouble = new Trouble();
   server.on('error', (error) => trouble.raise(`cannot take a connection: ${messageOf(error)}`));
   const keepalive = setInterval(() => {
-    expel();
-    for (const link of links) link.ping();
+    disconnectRevoked();
+    for (const connection of connections) connection.ping();
   }, keepaliveMs);
 
   return {
     address: { host: listen.host, port: (server.address() as AddressInfo).port },
-    expel,
+    disconnectRevoked,
     async stop() {
       clearInterval(keepalive);
       const closed = new Promise((resolve) => server.close(resolve));
-      for (const link of links) link.close(new WaxlogError('unavailable', 'the collector is stopping'));
+      const reason = new WaxlogError('unavailable', 'the collector is stopping');
+      for (const connection of connections) connection.close(reason);
       const timer = setTimeout(() => sockets.forEach((socket) => socket.destroy()), shutdownGraceMs);
       await closed;
       clearTimeout(timer);
@@ -121,7 +127,7 @@ function createServer({ keyPem, chainPem, authorityPem }: ServerIdentity, maxCal
     // A resumed session would skip the check of its certificate.
     secureOptions: constants.SSL_OP_NO_TICKET,
     settings: { maxConcurrentStreams: maxCalls, maxHeaderListSize: 8 * kibibyte },
-    // In megabytes. It counts answers on their way out, which are bounded by the call, and one entry passes Node's 10.
+    // In megabytes. Unsent responses count, and one entry can exceed Node's default of 10. Each call bounds its own.
     maxSessionMemory: 1024,
   });
 }

@@ -24,7 +24,7 @@ export class Quota {
     return this.#held.get(name) ?? 0;
   }
 
-  /** Returns what gives it back, which may be called twice. */
+  /** Counts one more, and returns the function that releases it. Calling that twice does no harm. */
   take(name: string): () => void {
     const { total, each } = this.#share;
     if (this.heldBy(name) >= each) {
@@ -47,7 +47,7 @@ export class Quota {
   }
 }
 
-/** Bytes to wait for. A member queues for its own share first, so it never has more than that ahead of another. */
+/** A byte budget to wait for. A member waits for its own share first, so it queues at most that ahead of others. */
 export class SharedBudget {
   readonly #eachBytes: number;
   readonly #all: Budget;
@@ -75,25 +75,25 @@ export interface Rate {
   readonly burstBytes: number;
 }
 
-/** Holds each member to a rate. */
-export class Pace {
+/** Limits each member's bytes per second, after a burst. */
+export class RateLimiter {
   readonly #rate: Rate;
-  readonly #paidUntilMs = new Map<string, number>();
+  readonly #reservedUntilMs = new Map<string, number>();
 
   constructor(rate: Rate) {
     this.#rate = rate;
   }
 
-  /** Books the bytes, and returns how long they must wait. */
-  book(name: string, bytes: number, nowMs: number): number {
+  /** Counts the bytes against the member's rate, and returns how many milliseconds they must wait. */
+  reserve(name: string, bytes: number, nowMs: number): number {
     const { bytesPerSecond, burstBytes } = this.#rate;
-    const untilMs = Math.max(this.#paidUntilMs.get(name) ?? nowMs, nowMs) + (bytes / bytesPerSecond) * 1000;
-    this.#paidUntilMs.set(name, untilMs);
+    const untilMs = Math.max(this.#reservedUntilMs.get(name) ?? nowMs, nowMs) + (bytes / bytesPerSecond) * 1000;
+    this.#reservedUntilMs.set(name, untilMs);
     return Math.max(0, untilMs - nowMs - (burstBytes / bytesPerSecond) * 1000);
   }
 
   wait(name: string, bytes: number, signal: AbortSignal): Promise<void> | undefined {
-    const waitMs = this.book(name, bytes, performance.now());
+    const waitMs = this.reserve(name, bytes, performance.now());
     return waitMs > 0 ? pause(waitMs, signal) : undefined;
   }
 }

@@ -7,7 +7,7 @@ import { ingestLimits, queryLimits, serverLimits } from '../../../collector/serv
 import { queryRoutes } from '../../../collector/services/query.ts';
 import { members, unary } from '../../../collector/services/routes.ts';
 import { serve } from '../../../collector/services/server.ts';
-import { Pace } from '../../../collector/services/shares.ts';
+import { RateLimiter } from '../../../collector/services/shares.ts';
 import { formatAddress } from '../../../lib/os/address.ts';
 import { Condition } from '../../../lib/base/waiting.ts';
 import { AccessService } from '../../../proto/gen/waxlog/v1/access_pb.ts';
@@ -39,7 +39,7 @@ async function start(t, routes = [], limits = {}) {
   return {
     refusals,
     as: async (name) => connectBare(t, await issue({ home, address }, 'admin', name)),
-    asStranger: () => connectBare(t, { collectorAddresses: [address], authorityPem: authority.certificatePem }),
+    withoutCertificate: () => connectBare(t, { collectorAddresses: [address], authorityPem: authority.certificatePem }),
     async mute(localAddress = '127.0.0.1') {
       const socket = connect({ ...server.address, localAddress }).on('error', () => undefined);
       t.teardown(() => socket.destroy());
@@ -50,8 +50,8 @@ async function start(t, routes = [], limits = {}) {
 }
 
 test('a request is refused by its stated size, or by its caller, before its body is sent', async (t) => {
-  const stranger = await (await start(t)).asStranger();
-  const [tooLarge, notAllowed] = [stranger.open(enrol), stranger.open(renew)];
+  const anonymous = await (await start(t)).withoutCertificate();
+  const [tooLarge, notAllowed] = [anonymous.open(enrol), anonymous.open(renew)];
   tooLarge.stream.write(prefixed(Buffer.alloc(0), 16 * kibibyte + 1));
   t.deepEqual(await tooLarge.status, {
     code: limit,
@@ -79,14 +79,14 @@ test('a malformed call gets a clear answer, and its connection goes on', async (
 });
 
 test('a connection without a certificate is dropped in time, handshake or not', async (t) => {
-  const server = await start(t, [], { strangerLifeMs: 50 });
+  const server = await start(t, [], { unauthenticatedTimeoutMs: 50 });
   await once(await server.mute(), 'close');
-  await server.asStranger().then(({ closed }) => closed, String);
+  await server.withoutCertificate().then(({ closed }) => closed, String);
   t.deepEqual(server.refusals, Array(2).fill("it showed no member's certificate in 0.05 s"));
 });
 
-test("a flood of strangers costs its own address, and no member's connection", async (t) => {
-  const server = await start(t, [], { strangers: 4, strangerLifeMs: 600_000 });
+test("a flood of unauthenticated connections costs its own address, and no member's connection", async (t) => {
+  const server = await start(t, [], { unauthenticatedConnections: 4, unauthenticatedTimeoutMs: 600_000 });
   const [early, slow] = [await server.as('early'), await server.mute('127.0.0.2')];
   const flood = [];
   while (flood.length < 20) flood.push(await server.mute('127.0.0.3'));
@@ -168,11 +168,11 @@ test('an agent past its rate waits, and holds up no other', async (t) => {
 });
 
 test('the rate lets a million lines through at once, and is kept to after that', (t) => {
-  const pace = new Pace(ingestLimits.rate);
-  const waits = Array.from({ length: 1000 }, () => pace.book('a', mebibyte, 0));
+  const limiter = new RateLimiter(ingestLimits.rate);
+  const waits = Array.from({ length: 1000 }, () => limiter.reserve('a', mebibyte, 0));
   t.is(waits.lastIndexOf(0), 255);
   t.is(waits.at(-1), ((1000 - 256) / 128) * 1000);
-  t.is(pace.book('a', mebibyte, 60_000), 0);
+  t.is(limiter.reserve('a', mebibyte, 60_000), 0);
 });
 
 /** A journal whose listings never end, unless they follow. */
