@@ -5,7 +5,7 @@ import { codeOf, quote, WaxlogError } from '../../lib/base/error.ts';
 import { ClusterFormatSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { requireSharedAuthority } from '../access/authority-file.ts';
 import { type Authority, openAuthority } from '../access/authority.ts';
-import { Board } from './board.ts';
+import { Board } from './board-table.ts';
 import type { ClickHouseAddress } from './clickhouse/address.ts';
 import { asBuffer, asNumber, type Call, ClickHouse } from './clickhouse/client.ts';
 import { type Layout, schemaStatements, schemaVersion } from './clickhouse/schema.ts';

@@ -6,11 +6,11 @@ import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
 import type { Append, Journal } from '../journal.ts';
 import type { Answer } from '../../lib/store/scan/answer.ts';
 import type { ClickHouse } from './clickhouse/client.ts';
-import type { Ledger, Snapshot } from './ledger.ts';
+import type { Ledger, Snapshot } from './cluster-view.ts';
 import { answerQuery, doubtsOf } from './query/answers.ts';
-import { listBoots, listFieldNames, listFieldValues, type Source } from './query/listings.ts';
+import { listBoots, listFieldNames, listFieldValues, type Source } from './query/list-fields.ts';
 import { incomplete, Search } from './query/search.ts';
-import { findShortfalls } from './query/shortfall.ts';
+import { findShortfalls } from './query/replica-lag.ts';
 import { countEntries } from './query/stats.ts';
 
 const onlyBuffer = "only this collector's newest entries are in it";

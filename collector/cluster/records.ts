@@ -14,10 +14,10 @@ import { numberedKey } from '../../lib/store/records.ts';
 import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse, scanTimeoutMs } from './clickhouse/client.ts';
 import { allOf, isBetween, type Sql, sql } from './clickhouse/sql.ts';
-import type { Errands, Outcome } from './errands.ts';
-import type { Chain, Ledger, Snapshot } from './ledger.ts';
+import type { Errands, Outcome } from './peer-requests.ts';
+import type { Chain, Ledger, Snapshot } from './cluster-view.ts';
 import { inChain } from './query/conditions.ts';
-import { readPlaces } from './query/places.ts';
+import { readPlaces } from './query/blocks.ts';
 
 type Response = MessageInitShape<typeof ReadRecordsResponseSchema>;
 

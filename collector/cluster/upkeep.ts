@@ -7,9 +7,9 @@ import { optionalNumber, toBigInts } from '../../lib/base/numbers.ts';
 import type { VacuumResult } from '../store/retention.ts';
 import { boundsFromWire } from '../store/retention-wire.ts';
 import type { Cluster } from './cluster.ts';
-import { tableBytes } from './disk.ts';
-import type { ErrandInit } from './errands.ts';
-import { type ChainState, nameOf } from './ledger.ts';
+import { tableBytes } from './partitions.ts';
+import type { ErrandInit } from './peer-requests.ts';
+import { type ChainState, nameOf } from './cluster-view.ts';
 import { doubtsOf } from './query/answers.ts';
 
 /** `status` waits five seconds for its answer, and is needed most while ClickHouse is down. */

@@ -4,7 +4,7 @@ import { Condition } from '../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import type { BlockRecords } from '../../lib/store/block-reader.ts';
 import type { BlockRange } from '../../lib/store/scan/source.ts';
-import { type FromThread, movable, packRanges, type Task, type ToThread } from './tasks.ts';
+import { type FromThread, movable, packRanges, type Task, type ToThread } from './thread-messages.ts';
 
 export interface ScanJob {
   readonly task: Task;

@@ -7,9 +7,9 @@ import { answerQuery } from '../../lib/store/scan/answer-frames.ts';
 import type { AnswerFrame } from '../../lib/store/scan/answer.ts';
 import { listBoots } from '../../lib/store/scan/boots.ts';
 import { countEntries } from '../../lib/store/scan/count.ts';
-import { listFieldNames, listFieldValues } from '../../lib/store/scan/listings.ts';
+import { listFieldNames, listFieldValues } from '../../lib/store/scan/list-fields.ts';
 import type { BlockSource } from '../../lib/store/scan/source.ts';
-import { type FromThread, movable, type Question, type Task, type ToThread, unpackRanges } from './tasks.ts';
+import { type FromThread, movable, type Question, type Task, type ToThread, unpackRanges } from './thread-messages.ts';
 
 /** Items that may wait for a slow reader. Two keep the thread busy while the reader takes one. */
 const maxUnreadItems = 2;

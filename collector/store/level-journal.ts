@@ -10,7 +10,7 @@ import { firstBlockAfter } from '../../lib/store/stored-frame.ts';
 import type { Append, Journal } from '../journal.ts';
 import type { Answer } from '../../lib/store/scan/answer.ts';
 import { ScanPool } from '../query/scan-pool.ts';
-import type { Task } from '../query/tasks.ts';
+import type { Task } from '../query/thread-messages.ts';
 import { endCursorOf, warningsAtStart } from '../../lib/store/scan/vacuumed.ts';
 import { type BlockRecords, blockRecords } from '../../lib/store/block-reader.ts';
 import { type CommitOptions, GroupCommit } from './group-commit.ts';

@@ -5,7 +5,7 @@ import { DamageNote } from './damage.ts';
 import { type Database, openDatabase, writeBatch } from './database.ts';
 import { loadState } from '../../lib/store/load-state.ts';
 import type { Change } from '../../lib/store/key-values.ts';
-import { Room } from './room.ts';
+import { Room } from './disk-guard.ts';
 import { nothingFound, type StartCheck } from './start-check.ts';
 import { type StoreState, treeChange } from '../../lib/store/state.ts';
 

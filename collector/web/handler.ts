@@ -7,7 +7,7 @@ import { kibibyte } from '../../lib/base/limits.ts';
 import type { Backend } from './backend.ts';
 import { Api } from './calls.ts';
 import { Logins } from './logins.ts';
-import type { Passes } from './sessions.ts';
+import type { Passes } from './login-secrets.ts';
 
 /** A search with all its filters. */
 const maxBodyBytes = 64 * kibibyte;

@@ -1,4 +1,4 @@
-import type { Snapshot } from '../cluster/ledger.ts';
+import type { Snapshot } from '../cluster/cluster-view.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { describeStore } from '../../lib/store/segments.ts';
 import type { Store } from '../store/store.ts';

@@ -4,7 +4,7 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import { secondUs } from '../../lib/base/units.ts';
 import { type Calls, proofHeader } from './api.ts';
 import type { Backend } from './backend.ts';
-import { newSecret, Passes, sessionLifeUs } from './sessions.ts';
+import { newSecret, Passes, sessionLifeUs } from './login-secrets.ts';
 
 /**
  * A session has two halves. Scripts cannot read the cookie. But a browser sends a cookie to every port of its host,

@@ -3,7 +3,7 @@ import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { readers, type Route, unary } from '../services/routes.ts';
 import type { Backend } from './backend.ts';
 import type { WebOptions } from './settings.ts';
-import type { Link, Site } from './site.ts';
+import type { Link, Site } from './http-server.ts';
 
 /** The web page. Unless an address was chosen, nothing is loaded and nothing listens before the first link is made. */
 export class Web {
@@ -38,7 +38,7 @@ export class Web {
   }
 
   #open(): Promise<Site> {
-    return (this.#site ??= import('./site.ts')
+    return (this.#site ??= import('./http-server.ts')
       .then(({ openSite }) => openSite(this.#options, this.#backend))
       .catch((error: unknown) => {
         this.#site = undefined;

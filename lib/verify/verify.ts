@@ -8,7 +8,7 @@ import { type LeafOptions, readLeaves } from './blocks.ts';
 import { checkBookkeeping, expectedRecords } from './bookkeeping.ts';
 import { ChainCheck } from './chain.ts';
 import { between, type Extent, type Findings } from './findings.ts';
-import { History } from './history.ts';
+import { History } from './seal-events.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
 import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows.ts';
 import { type Sighting, sightingOf, witnessFault } from './witness-file.ts';

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { create, toBinary } from '@bufbuild/protobuf';
 import test from 'ava';
 import { SharedContacts } from '../../collector/cluster/access/contacts.ts';
-import { Board } from '../../collector/cluster/board.ts';
+import { Board } from '../../collector/cluster/board-table.ts';
 import { ClickHouse } from '../../collector/cluster/clickhouse/client.ts';
 import { openBoard } from '../../collector/cluster/format.ts';
 import { Fleet } from '../../collector/fleet/fleet.ts';

@@ -10,7 +10,7 @@ import { ContactPageSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { MemberInfo } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';
 import type { Register } from '../../access/register.ts';
 import type { Fleet, FleetPeers } from '../../fleet/fleet.ts';
-import type { Board, Post } from '../board.ts';
+import type { Board, Post } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { sql } from '../clickhouse/sql.ts';
 

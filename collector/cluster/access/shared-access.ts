@@ -5,10 +5,10 @@ import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Register } from '../../access/register.ts';
 import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';
 import type { Call } from '../clickhouse/client.ts';
-import type { Exchange } from '../exchange.ts';
-import { type Chain, type Ledger, nameOf } from '../ledger.ts';
-import { type Applicant, enrolTogether } from './claims.ts';
-import type { AccessLog, Peer } from './log.ts';
+import type { Exchange } from '../sync-loop.ts';
+import { type Chain, type Ledger, nameOf } from '../cluster-view.ts';
+import { type Applicant, enrolTogether } from './enrolment-claims.ts';
+import type { AccessLog, Peer } from './replication.ts';
 
 /** About how soon a revocation reaches this collector. */
 const syncGapMs = 1000;

@@ -10,7 +10,7 @@ import type { Change } from '../../../lib/store/key-values.ts';
 import type { Store } from '../../store/store.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { type Delivery, isPresent, nothingPresent, type Presence } from './delivery.ts';
-import { advance, hull, planMove, vacuumedCountOf } from './progress.ts';
+import { advance, hull, planMove, vacuumedCountOf } from './plan.ts';
 import { type Claim, claimsOf } from './repeats.ts';
 import { trimStore } from './trim.ts';
 

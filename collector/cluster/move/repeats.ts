@@ -4,7 +4,7 @@ import { frameIdentity } from '../../../lib/store/cluster-row.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse } from '../clickhouse/client.ts';
 import { blockOf, type NativeBlock } from '../clickhouse/native.ts';
 import { allOf, isIn, literal, sql } from '../clickhouse/sql.ts';
-import type { RepeatedFrame } from '../ledger.ts';
+import type { RepeatedFrame } from '../cluster-view.ts';
 import type { OutgoingBlock } from './blocks.ts';
 import type { Owner } from './rows.ts';
 

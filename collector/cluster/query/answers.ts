@@ -8,12 +8,12 @@ import { formatSpan, formatTime, secondUs } from '../../../lib/base/units.ts';
 import type { Answer, AnswerFrame } from '../../../lib/store/scan/answer.ts';
 import { resumesReading, vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { sql } from '../clickhouse/sql.ts';
-import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
-import { listEntries } from './listing.ts';
-import { positionsBefore } from './places.ts';
+import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
+import { listEntries } from './list-entries.ts';
+import { positionsBefore } from './blocks.ts';
 import { incomplete, type Run, type Search } from './search.ts';
-import { findShortfalls } from './shortfall.ts';
-import { readStart, type Start } from './start.ts';
+import { findShortfalls } from './replica-lag.ts';
+import { readStart, type Start } from './cursor.ts';
 import { vacuumedAfter } from './vacuumed.ts';
 
 /** How often a follower looks for news. Followers that look together share one reading of the board. */

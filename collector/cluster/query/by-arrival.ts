@@ -3,10 +3,10 @@ import { furthest, type Positions } from '../../../lib/formats/cluster-cursor.ts
 import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
 import { vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
-import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
+import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
 import { inChain, isNoRepeat } from './conditions.ts';
 import type { Row } from './page.ts';
-import { type BlockPlace, lagPausesMs, readPlaces, type Stretch } from './places.ts';
+import { type BlockPlace, lagPausesMs, readPlaces, type Stretch } from './blocks.ts';
 import { type Finding, findingsOf, incomplete, type Search } from './search.ts';
 
 const blocksPerPlan = 1024;

@@ -2,10 +2,10 @@ import { millisecondUs, secondUs } from '../../../lib/base/units.ts';
 import { vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { ScanTooLarge } from '../clickhouse/client.ts';
 import { allOf, always, anyOf, isBetween, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Snapshot } from '../ledger.ts';
+import type { Snapshot } from '../cluster-view.ts';
 import { endOf, isCommitted, isNoRepeat } from './conditions.ts';
 import { type Finding, findingsOf, type Search } from './search.ts';
-import type { Bound } from './start.ts';
+import type { Bound } from './cursor.ts';
 import { SegmentProgress } from './vacuumed.ts';
 
 // ClickHouse sorts all the rows that a statement selects before it gives the first. So a listing walks through time

@@ -5,7 +5,7 @@ import { messageName } from '../../../lib/store/cluster-row.ts';
 import { senderFieldName } from '../../../lib/formats/entry.ts';
 import type { Filter, Query } from '../../../lib/query/query.ts';
 import { allOf, anyOf, isBetween, isIn, literal, never, not, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Snapshot } from '../ledger.ts';
+import type { Snapshot } from '../cluster-view.ts';
 import { type PatternCondition, patternCondition } from './pattern.ts';
 
 /** Shorter runs of hidden entries go into a set, which costs less for each row than a comparison for each run. */

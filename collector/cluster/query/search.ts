@@ -9,7 +9,7 @@ import type { Query } from '../../../lib/query/query.ts';
 import type { Warning } from '../../../lib/store/scan/answer.ts';
 import { type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { list, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Ledger } from '../ledger.ts';
+import type { Ledger } from '../cluster-view.ts';
 import { selectionCondition } from './conditions.ts';
 import { decodePage, pageColumns, type Row } from './page.ts';
 import { PatternThread } from './pattern-thread.ts';

@@ -10,10 +10,10 @@ import {
 import { Tally } from '../../../lib/query/stats/counts.ts';
 import { asBuffer, asBuffers, asNumber } from '../clickhouse/client.ts';
 import { allOf, isIn, literal, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Snapshot } from '../ledger.ts';
+import type { Snapshot } from '../cluster-view.ts';
 import { endOf, firstItem, isCommitted, isNoRepeat } from './conditions.ts';
-import { listEntries } from './listing.ts';
-import { scanning, valueOf } from './listings.ts';
+import { listEntries } from './list-entries.ts';
+import { scanning, valueOf } from './list-fields.ts';
 import type { Search } from './search.ts';
 
 /** What stands for a value in a breakdown's rows. No NAME=value looks like these. */

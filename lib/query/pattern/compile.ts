@@ -5,7 +5,7 @@ import type { Pattern } from '../query.ts';
 import { highByteShift, translate } from './emit.ts';
 import { requiredLiterals } from './literals.ts';
 import { parsePattern } from './parse.ts';
-import { compileSieve, type Sieve } from './sieve.ts';
+import { compileSieve, type Sieve } from './prefilter.ts';
 import { badPattern } from './tree.ts';
 
 export interface CompiledPattern {

@@ -7,7 +7,7 @@ import type { Answer, AnswerFrame } from './answer.ts';
 import { copyHits, type Hit, minEntriesToPassOn } from './hits.ts';
 import { search, startOf } from './search.ts';
 import type { BlockRange, BlockSource } from './source.ts';
-import { stretchesOf } from './stretches.ts';
+import { stretchesOf } from './block-groups.ts';
 import { vacuumWarning } from './vacuumed.ts';
 
 /** What `search` finds, in frames. A block that is wanted just as it is stored is never decompressed. */

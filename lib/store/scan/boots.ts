@@ -3,7 +3,7 @@ import { type Frame, valueAt } from '../../formats/frame/frame.ts';
 import { type Boot, withAliases } from '../../query/query.ts';
 import { bootFieldNames } from '../summary.ts';
 import type { Summary } from '../summary-reader.ts';
-import { maxListingBytes, overheadBytes, tooMany } from './listings.ts';
+import { maxListingBytes, overheadBytes, tooMany } from './list-fields.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 
 // A boot can begin under the initrd's machine id and host name, so it belongs to the host that its latest entry names.

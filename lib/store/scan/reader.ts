@@ -5,7 +5,7 @@ import { FrameEntry } from '../../formats/frame/frame-entry.ts';
 import type { JournalInfo, JournalReader, Query, QueryEvent } from '../../query/query.ts';
 import { maxBatchBytes } from '../../formats/result-frame.ts';
 import { listBoots } from './boots.ts';
-import { listFieldNames, listFieldValues } from './listings.ts';
+import { listFieldNames, listFieldValues } from './list-fields.ts';
 import { search } from './search.ts';
 import type { BlockSource } from './source.ts';
 import { endCursorOf, warningsAtStart } from './vacuumed.ts';

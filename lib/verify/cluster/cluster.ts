@@ -5,7 +5,7 @@ import { Findings } from '../findings.ts';
 import type { ClusterSource } from '../records.ts';
 import { checkChain, type Coverage, judgeStaleness, type Trust } from '../verify.ts';
 import type { Witnessed } from '../witness-file.ts';
-import { type Claims, gatherClaims, newSealDigest } from './claims.ts';
+import { type Claims, gatherClaims, newSealDigest } from './peer-events.ts';
 import { RepeatCheck } from './repeats.ts';
 import { RowCheck } from './rows.ts';
 

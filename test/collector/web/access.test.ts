@@ -6,7 +6,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import test from 'ava';
 import { openAuthority } from '../../../collector/access/authority.ts';
-import { maxPassesPerMember, Passes } from '../../../collector/web/sessions.ts';
+import { maxPassesPerMember, Passes } from '../../../collector/web/login-secrets.ts';
 import { realDisk } from '../../../lib/os/disk.ts';
 import { loginAs, startCollector } from '../../support/fleet.ts';
 import { scratchFolder, waxlog, waxlogOutput } from '../../support/processes.ts';

@@ -5,7 +5,7 @@ import { mebibyte } from '../../../lib/base/limits.ts';
 import { type Boot, withAliases } from '../../../lib/query/query.ts';
 import { asBuffer, asBuffers, asNumber, type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { allOf, always, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Snapshot } from '../ledger.ts';
+import type { Snapshot } from '../cluster-view.ts';
 import { allItems, firstItem, isCommitted, isNoAudit } from './conditions.ts';
 
 /** As on a single collector. */

@@ -1,8 +1,8 @@
 import { pause } from '../../../lib/base/waiting.ts';
 import { asNumber } from '../clickhouse/client.ts';
 import { isIn, sql } from '../clickhouse/sql.ts';
-import { type Chain, nameOf, type Snapshot } from '../ledger.ts';
-import { type BlockPlace, lagPausesMs, readPlaces } from './places.ts';
+import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
+import { type BlockPlace, lagPausesMs, readPlaces } from './blocks.ts';
 import type { Search } from './search.ts';
 
 /** Each costs a lookup in the table of entries. A replica that is behind lacks the newest first. */

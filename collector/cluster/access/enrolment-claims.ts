@@ -1,7 +1,7 @@
 import { Facts } from '../../access/facts.ts';
 import type { Register } from '../../access/register.ts';
 import type { Application, Enrolment } from '../../access/sharing.ts';
-import type { Peer } from './log.ts';
+import type { Peer } from './replication.ts';
 
 /** A collector whose claims stand this long has died or lost ClickHouse. It may have granted them, so they count. */
 const settledAfterMs = 5000;

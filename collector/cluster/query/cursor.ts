@@ -8,10 +8,10 @@ import {
 import { parseCursor } from '../../../lib/formats/cursor.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
 import { allOf, anyOf, sql } from '../clickhouse/sql.ts';
-import type { Snapshot } from '../ledger.ts';
+import type { Snapshot } from '../cluster-view.ts';
 import { endOf } from './conditions.ts';
 import type { Place } from './page.ts';
-import { positionsBefore, readPlaces } from './places.ts';
+import { positionsBefore, readPlaces } from './blocks.ts';
 import type { Search } from './search.ts';
 
 export interface Start extends ClusterCursor {

@@ -3,7 +3,7 @@ import { NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { checkedMessage, encodeRecord, keyRange, numberedKey, type NumberedKind } from '../../lib/store/records.ts';
 import type { Change } from '../../lib/store/key-values.ts';
 import type { Store } from '../store/store.ts';
-import type { Board } from './board.ts';
+import type { Board } from './board-table.ts';
 import type { Call } from './clickhouse/client.ts';
 import { allOf, isBetween, sql } from './clickhouse/sql.ts';
 

@@ -10,8 +10,8 @@ import {
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Repeat } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import { toNumbers } from '../../lib/base/numbers.ts';
-import type { Board } from './board.ts';
-import type { Notices } from './notices.ts';
+import type { Board } from './board-table.ts';
+import type { Notices } from './notice-log.ts';
 
 export const statusTopic = 'status';
 /** A collector posts its status every few seconds. */

@@ -4,18 +4,18 @@ import { messageOf } from '../../lib/base/error.ts';
 import { formatSpan, secondUs } from '../../lib/base/units.ts';
 import { clockRemedy, type Retention, type RetentionBounds } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
-import type { Board } from './board.ts';
+import type { Board } from './board-table.ts';
 import { asNumber, type ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
 import { sql } from './clickhouse/sql.ts';
-import { dropVacuumed } from './disk.ts';
-import type { Exchange } from './exchange.ts';
-import type { Ledger } from './ledger.ts';
+import { dropVacuumed } from './partitions.ts';
+import type { Exchange } from './sync-loop.ts';
+import type { Ledger } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
-import { vacuumedCountOf } from './move/progress.ts';
-import type { Notices } from './notices.ts';
-import type { Peers } from './peers.ts';
-import type { SharedPolicy } from './policy.ts';
+import { vacuumedCountOf } from './move/plan.ts';
+import type { Notices } from './notice-log.ts';
+import type { Peers } from './peer-seals.ts';
+import type { SharedPolicy } from './seal-policy.ts';
 
 interface ClusterParts {
   readonly board: Board;

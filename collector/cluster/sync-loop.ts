@@ -12,14 +12,14 @@ import { firstBlockAfter } from '../../lib/store/stored-frame.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { describeSegments } from '../../lib/store/segments.ts';
 import type { Store } from '../store/store.ts';
-import type { Board } from './board.ts';
+import type { Board } from './board-table.ts';
 import type { Call, ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
-import type { Errands } from './errands.ts';
+import type { Errands } from './peer-requests.ts';
 import { readLayout } from './format.ts';
-import { type Ledger, statusTopic } from './ledger.ts';
+import { type Ledger, statusTopic } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
-import type { Notices } from './notices.ts';
+import type { Notices } from './notice-log.ts';
 
 /** How often the board is read while nothing is due, and while an answer to an errand is awaited. */
 const idlePauseMs = 500;

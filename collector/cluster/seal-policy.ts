@@ -2,7 +2,7 @@ import { nowUs } from '../../lib/os/clock.ts';
 import type { SealPolicy } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';
-import type { Notices } from './notices.ts';
+import type { Notices } from './notice-log.ts';
 
 type Policy = Omit<SealPolicy, '$typeName'>;
 

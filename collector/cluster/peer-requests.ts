@@ -9,7 +9,7 @@ import {
   ErrandSchema,
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { minuteUs } from '../../lib/base/units.ts';
-import type { Chain, Ledger, Snapshot } from './ledger.ts';
+import type { Chain, Ledger, Snapshot } from './cluster-view.ts';
 
 /** Time for the others to hear of an errand, do it, and move its seal. */
 const answerTimeoutMs = 20_000;

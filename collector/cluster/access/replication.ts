@@ -6,9 +6,9 @@ import { type AccessHead, AccessHeadSchema, AccessNoticeSchema } from '../../../
 import { type AccessFact, AccessFactSchema } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Register } from '../../access/register.ts';
 import type { Store } from '../../store/store.ts';
-import type { Board } from '../board.ts';
+import type { Board } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';
-import { Notices } from '../notices.ts';
+import { Notices } from '../notice-log.ts';
 
 const headTopic = 'access-head';
 const series = { topic: 'access', kind: 'access/notice', schema: AccessNoticeSchema } as const;

@@ -4,7 +4,7 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import type { EventInit } from '../seal/next-seal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { RetentionBounds, VacuumResult } from '../store/retention.ts';
-import { type Chain, type Ledger, nameOf } from './ledger.ts';
+import { type Chain, type Ledger, nameOf } from './cluster-view.ts';
 
 /** Each sighting costs about 100 bytes for ever, and bounds how far back the other chain could be cut unseen. */
 const sightingGapMs = 600_000;

@@ -10,7 +10,7 @@ import { messageOf } from '../../lib/base/error.ts';
 import { maxWebConnections } from '../descriptors.ts';
 import type { Backend } from './backend.ts';
 import { requestHandler } from './handler.ts';
-import { linkLifeUs, newSecret, Passes } from './sessions.ts';
+import { linkLifeUs, newSecret, Passes } from './login-secrets.ts';
 import { defaultWebPort, type WebOptions } from './settings.ts';
 
 const maxRequestMs = 10_000;
