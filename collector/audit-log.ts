@@ -22,7 +22,7 @@ export interface Party {
   readonly address: string;
 }
 
-interface Tally {
+interface PeriodCounts {
   readonly recorded: Map<string, number>;
   readonly suppressed: Map<string, number>;
   total: number;
@@ -30,7 +30,7 @@ interface Tally {
 
 type Kind = 'actions' | 'refusals';
 
-const newTally = (): Tally => ({ recorded: new Map(), suppressed: new Map(), total: 0 });
+const newCounts = (): PeriodCounts => ({ recorded: new Map(), suppressed: new Map(), total: 0 });
 
 /** Writes admins' actions and refusals into the journal, at a bounded rate, and counts what it leaves out. */
 export class AuditLog {
@@ -39,7 +39,7 @@ export class AuditLog {
   readonly #note: (fields: readonly Field[]) => Promise<void>;
   readonly #limits: typeof trailLimits;
   readonly #timer: NodeJS.Timeout;
-  readonly #tallies: Record<Kind, Tally> = { actions: newTally(), refusals: newTally() };
+  readonly #counts: Record<Kind, PeriodCounts> = { actions: newCounts(), refusals: newCounts() };
   readonly #refusalsSeen = new Set<string>();
 
   constructor(note: (fields: readonly Field[]) => Promise<void>, limits = trailLimits) {
@@ -66,8 +66,8 @@ export class AuditLog {
   async endPeriod(): Promise<void> {
     this.#refusalsSeen.clear();
     const summaries = (['actions', 'refusals'] as const).map((kind) => {
-      const { suppressed } = this.#tallies[kind];
-      this.#tallies[kind] = newTally();
+      const { suppressed } = this.#counts[kind];
+      this.#counts[kind] = newCounts();
       return this.#summarise(kind, [...suppressed]);
     });
     await Promise.all(summaries);
@@ -79,21 +79,21 @@ export class AuditLog {
   }
 
   #allows(kind: Kind, party: Party): boolean {
-    const tally = this.#tallies[kind];
+    const period = this.#counts[kind];
     const { total, each } = this.#limits[kind];
     const source = sourceOf(party);
-    const count = tally.recorded.get(source) ?? 0;
-    if (count >= each || tally.total >= total) {
+    const count = period.recorded.get(source) ?? 0;
+    if (count >= each || period.total >= total) {
       this.#suppress(kind, source);
       return false;
     }
-    tally.recorded.set(source, count + 1);
-    tally.total++;
+    period.recorded.set(source, count + 1);
+    period.total++;
     return true;
   }
 
   #suppress(kind: Kind, source: string, count = 1): void {
-    const { suppressed } = this.#tallies[kind];
+    const { suppressed } = this.#counts[kind];
     const key = suppressed.has(source) || suppressed.size < this.#limits[kind].total ? source : 'others';
     suppressed.set(key, (suppressed.get(key) ?? 0) + count);
   }

@@ -56,8 +56,8 @@ export function collectorMetrics({
   ];
 }
 
-function clusterMetrics(store: Store, { mover, ledger }: Cluster): Metric[] {
-  const silentCount = ledger.snapshot.chains.filter(({ state }) => state === 'silent').length;
+function clusterMetrics(store: Store, { mover, view }: Cluster): Metric[] {
+  const silentCount = view.snapshot.chains.filter(({ state }) => state === 'silent').length;
   const unmovedEntries = store.state.entryCount - Number(mover.state.entryCount);
   return [
     gauge('waxlog_collector_unmoved_entries', 'Stored entries that are not in ClickHouse yet.', unmovedEntries),

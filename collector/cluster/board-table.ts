@@ -22,7 +22,7 @@ const maxRows = 65_536;
  * Where collectors leave word for each other. A post replaces its author's earlier one of that topic and number.
  * Each has a MAC under a key derived from the authority's, so access to ClickHouse alone lets nobody forge one.
  */
-export class Board {
+export class BoardTable {
   readonly chain: number;
   readonly #clickhouse: ClickHouse;
   readonly #key: Uint8Array;

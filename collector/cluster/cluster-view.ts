@@ -10,8 +10,8 @@ import {
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Repeat } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import { toNumbers } from '../../lib/base/numbers.ts';
-import type { Board } from './board-table.ts';
-import type { Notices } from './notice-log.ts';
+import type { BoardTable } from './board-table.ts';
+import type { NoticeLog } from './notice-log.ts';
 
 export const statusTopic = 'status';
 /** A collector posts its status every few seconds. */
@@ -42,21 +42,21 @@ export interface Snapshot {
   readonly repeats: readonly RepeatedFrame[];
 }
 
-type Heard = Pick<Chain, 'status' | 'version' | 'heardAtMs'>;
+type PostedStatus = Pick<Chain, 'status' | 'version' | 'heardAtMs'>;
 
 /** This collector's view of all chains. It never goes back, whichever replica answers. */
-export class Ledger {
+export class ClusterView {
   snapshot: Snapshot = { chains: [], repeats: [] };
   /** Notified after each reading of the board. */
   readonly refreshed = new Condition();
-  readonly #board: Board;
-  readonly #notices: Notices;
-  readonly #heard = new Map<number, Heard>();
+  readonly #board: BoardTable;
+  readonly #notices: NoticeLog;
+  readonly #posted = new Map<number, PostedStatus>();
   readonly #readings = new Serial();
   #repeats: readonly RepeatedFrame[] = [];
   #next?: Promise<Snapshot>;
 
-  constructor(board: Board, notices: Notices) {
+  constructor(board: BoardTable, notices: NoticeLog) {
     this.#board = board;
     this.#notices = notices;
     notices.listeners.push(({ repeats }) => {
@@ -84,30 +84,30 @@ export class Ledger {
 
   async #read(): Promise<Snapshot> {
     for (const { chain, version, body, ageSeconds } of await this.#board.read(statusTopic)) {
-      if (version <= (this.#heard.get(chain)?.version ?? 0)) continue;
+      if (version <= (this.#posted.get(chain)?.version ?? 0)) continue;
       const status = fromBinary(CollectorStatusSchema, body);
       // Its notices say which of its entries are repeats, so no entry is shown before them.
       if (!(await this.#notices.readThrough(chain, Number(status.noticeCount)))) continue;
-      this.#heard.set(chain, { status, version, heardAtMs: Date.now() - ageSeconds * 1000 });
+      this.#posted.set(chain, { status, version, heardAtMs: Date.now() - ageSeconds * 1000 });
     }
-    const chains = [...this.#heard].map(([number, heard]) => this.#chainOf(number, heard));
+    const chains = [...this.#posted].map(([number, posted]) => this.#chainOf(number, posted));
     this.snapshot = { chains: chains.sort((left, right) => left.number - right.number), repeats: this.#repeats };
     this.refreshed.notify();
     return this.snapshot;
   }
 
-  #chainOf(number: number, heard: Heard): Chain {
-    const progress = heard.status.moved ?? create(MoveStateSchema);
-    const retirements = [...this.#heard.values()]
+  #chainOf(number: number, posted: PostedStatus): Chain {
+    const progress = posted.status.moved ?? create(MoveStateSchema);
+    const retirements = [...this.#posted.values()]
       .flatMap(({ status }) => status.moved?.retirements ?? [])
       .filter(({ journalId }) => chainOf(toHex(journalId)) === number);
     const isRetired = retirements.some(({ lastSeal }) => lastSeal + 1n === progress.sealCount);
-    const isSilent = Date.now() - heard.heardAtMs > silentAfterMs;
+    const isSilent = Date.now() - posted.heardAtMs > silentAfterMs;
     return {
-      ...heard,
+      ...posted,
       number,
-      journalId: toHex(heard.status.journalId),
-      state: isRetired ? 'retired' : heard.status.isStopped ? 'stopped' : isSilent ? 'silent' : 'running',
+      journalId: toHex(posted.status.journalId),
+      state: isRetired ? 'retired' : posted.status.isStopped ? 'stopped' : isSilent ? 'silent' : 'running',
       vacuumed: Math.max(...[progress, ...retirements].map(({ vacuumedCount }) => Number(vacuumedCount))),
       moved: Number(progress.entryCount),
       progress,

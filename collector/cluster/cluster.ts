@@ -16,22 +16,22 @@ import { Retention, type RetentionBounds } from '../store/retention.ts';
 import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
 import type { Store } from '../store/store.ts';
 import { SharedContacts } from './access/contacts.ts';
-import { AccessLog } from './access/replication.ts';
+import { AccessReplication } from './access/replication.ts';
 import { SharedAccess } from './access/shared-access.ts';
-import type { Board } from './board-table.ts';
+import type { BoardTable } from './board-table.ts';
 import type { ClickHouseAddress } from './clickhouse/address.ts';
 import { ClickHouse } from './clickhouse/client.ts';
-import { Errands, type ResultInit } from './peer-requests.ts';
-import { Exchange } from './sync-loop.ts';
+import { PeerRequests, type ResultInit } from './peer-requests.ts';
+import { SyncLoop } from './sync-loop.ts';
 import { openBoard } from './format.ts';
-import { Housekeeping } from './maintenance.ts';
+import { ClusterMaintenance } from './maintenance.ts';
 import { ClusterJournal } from './journal.ts';
-import { Ledger } from './cluster-view.ts';
+import { ClusterView } from './cluster-view.ts';
 import { Delivery } from './move/delivery.ts';
 import { defaultTiming, Mover, type MoveTiming } from './move/mover.ts';
-import { journalNotices, Notices } from './notice-log.ts';
-import { Peers } from './peer-seals.ts';
-import { SharedPolicy } from './seal-policy.ts';
+import { journalNotices, NoticeLog } from './notice-log.ts';
+import { PeerSeals } from './peer-seals.ts';
+import { SharedSealPolicy } from './seal-policy.ts';
 import { readSealRecords } from './records.ts';
 
 /** A segment is a partition of a few times its size. ClickHouse wants few of those, and drops none over 50 GB. */
@@ -60,21 +60,21 @@ export interface Host {
 /** One collector's part in a cluster. */
 export class Cluster {
   readonly clickhouse: ClickHouse;
-  readonly board: Board;
-  readonly notices: Notices;
-  readonly ledger: Ledger;
+  readonly board: BoardTable;
+  readonly notices: NoticeLog;
+  readonly view: ClusterView;
   readonly journal: Journal;
   readonly retention: Retention;
-  readonly errands: Errands;
-  readonly peers: Peers;
-  readonly policy: SharedPolicy;
+  readonly requests: PeerRequests;
+  readonly peers: PeerSeals;
+  readonly policy: SharedSealPolicy;
   readonly mover: Mover;
-  readonly exchange: Exchange;
+  readonly syncLoop: SyncLoop;
   /** As last measured. */
   tableBytes = 0;
   readonly #access: SharedAccess;
   readonly #contacts: SharedContacts;
-  readonly #housekeeping: Housekeeping;
+  readonly #maintenance: ClusterMaintenance;
   readonly #host: Host;
   readonly #timing: MoveTiming;
   readonly #stopping = new AbortController();
@@ -85,66 +85,70 @@ export class Cluster {
     const { store, authority } = host;
     const clickhouse = new ClickHouse(options);
     const board = openBoard(clickhouse, authority, chainOf(store.state.journalId));
-    const notices = await Notices.open(store, board, journalNotices);
-    const ledger = new Ledger(board, notices);
+    const notices = await NoticeLog.open(store, board, journalNotices);
+    const view = new ClusterView(board, notices);
     const timing = options.timing ?? defaultTiming;
     const mover = await Mover.open(
       store,
-      new Delivery(clickhouse, store, board.chain, ledger, notices),
+      new Delivery(clickhouse, store, board.chain, view, notices),
       { authorityHash: authority.hash, database: options.database },
       timing,
     );
-    const accessLog = await AccessLog.open(store, host.register, board, openBoard(clickhouse, authority, 0));
-    return new Cluster(host, timing, { clickhouse, board, notices, ledger, mover }, accessLog);
+    const replication = await AccessReplication.open(store, host.register, board, openBoard(clickhouse, authority, 0));
+    return new Cluster(host, timing, { clickhouse, board, notices, view, mover }, replication);
   }
 
   private constructor(
     host: Host,
     timing: MoveTiming,
-    parts: Pick<Cluster, 'clickhouse' | 'board' | 'notices' | 'ledger' | 'mover'>,
-    accessLog: AccessLog,
+    parts: Pick<Cluster, 'clickhouse' | 'board' | 'notices' | 'view' | 'mover'>,
+    replication: AccessReplication,
   ) {
     const { store, sealer, authority, register, fleet, buffer, bounds, alarms } = host;
     ({
       clickhouse: this.clickhouse,
       board: this.board,
       notices: this.notices,
-      ledger: this.ledger,
+      view: this.view,
       mover: this.mover,
     } = parts);
     this.#host = host;
     this.#timing = timing;
-    this.journal = new ClusterJournal(toHex(authority.hash.subarray(0, 16)), buffer, this.clickhouse, this.ledger);
+    this.journal = new ClusterJournal(toHex(authority.hash.subarray(0, 16)), buffer, this.clickhouse, this.view);
     const lastRemovable = (): number => Number(this.mover.state.entryCount);
     this.retention = new Retention(store, sealer, bounds, { maxSegmentBytes, lastRemovable });
-    this.peers = new Peers(this.ledger, sealer, store.state.journalId);
-    this.policy = new SharedPolicy(store, sealer, this.notices);
-    this.errands = new Errands(this.ledger, {
-      perform: (errand) => this.#perform(errand),
+    this.peers = new PeerSeals(this.view, sealer, store.state.journalId);
+    this.policy = new SharedSealPolicy(store, sealer, this.notices);
+    this.requests = new PeerRequests(this.view, {
+      perform: (request) => this.#perform(request),
       lastSeal: () => sealer.published.body.number,
-      wake: () => this.exchange.wake(),
+      wake: () => this.syncLoop.wake(),
     });
-    this.exchange = new Exchange({ ...parts, store, sealer, errands: this.errands, alarms });
-    this.#access = new SharedAccess(register, accessLog, this.ledger, this.exchange, this.#stopping.signal);
+    this.syncLoop = new SyncLoop({ ...parts, store, sealer, requests: this.requests, alarms });
+    this.#access = new SharedAccess(register, replication, this.view, this.syncLoop, this.#stopping.signal);
     this.#contacts = new SharedContacts(this.board, fleet, register, {
-      hasJoined: () => this.exchange.layout !== undefined,
-      isFirst: () => this.ledger.isFirst,
+      hasJoined: () => this.syncLoop.layout !== undefined,
+      isFirst: () => this.view.isFirst,
     });
-    this.#housekeeping = new Housekeeping(this, store, bounds);
+    this.#maintenance = new ClusterMaintenance(this, store, bounds);
     register.sharing = this.#access;
     fleet.peers = this.#contacts;
   }
 
+  get ledger(): ClusterView {
+    return this.view;
+  }
+
   get alarms(): string[] {
     return [
-      this.exchange.trouble.current ?? this.#housekeeping.trouble.current ?? [],
+      this.syncLoop.trouble.current ?? this.#maintenance.trouble.current ?? [],
       this.#access.trouble.current ?? [],
     ].flat();
   }
 
   /** Add the listeners of `notices` first. Rejects if ClickHouse answers and this collector cannot be one of its cluster. */
   async join(): Promise<void> {
-    await this.exchange.join({ signal: AbortSignal.timeout(joinTimeoutMs) }).catch((error: unknown) => {
+    await this.syncLoop.join({ signal: AbortSignal.timeout(joinTimeoutMs) }).catch((error: unknown) => {
       if (error instanceof WaxlogError && codeOf(error) !== 'unavailable') throw error;
     });
     await this.#access.sync(joinTimeoutMs).catch(() => undefined);
@@ -153,19 +157,19 @@ export class Cluster {
   start(): void {
     const { signal } = this.#stopping;
     this.#loops = [
-      this.exchange.run(signal),
-      repeat(this.#timing.checkAfterMs, signal, () => this.#housekeeping.round(signal)),
+      this.syncLoop.run(signal),
+      repeat(this.#timing.checkAfterMs, signal, () => this.#maintenance.round(signal)),
       this.#access.run(),
       this.#contacts.run(signal),
     ];
   }
 
   flush(signal: AbortSignal): Promise<void> {
-    return this.exchange.flush(signal);
+    return this.syncLoop.flush(signal);
   }
 
   async *seals(journalId: string, fromNumber: bigint, signal: AbortSignal): AsyncGenerator<Seal[]> {
-    const chain = (await this.ledger.refresh()).chains.find((known) => known.journalId === journalId);
+    const chain = (await this.view.refresh()).chains.find((known) => known.journalId === journalId);
     for (let first = Number(fromNumber); chain && first < chain.progress.sealCount;) {
       const rows = await readSealRecords(this.clickhouse, chain.number, first, Number(chain.progress.sealCount) - 1, {
         signal,
@@ -185,7 +189,7 @@ export class Cluster {
   /** Call it after the last seal. */
   async close(): Promise<void> {
     if (this.#loops.length > 0) {
-      await this.exchange
+      await this.syncLoop
         .finish({ signal: AbortSignal.timeout(lastMoveTimeoutMs) })
         .catch((error) =>
           report(`the last entries and seals stay in the store until the next start: ${messageOf(error)}`),
@@ -196,7 +200,7 @@ export class Cluster {
 
   async #perform({ kind }: Errand): Promise<ResultInit> {
     if (kind.case === 'challenge') {
-      return this.peers.sealWithSightings({ case: 'challenge', value: { nonce: kind.value } }).then(
+      return this.peers.sealWithCheckpoints({ case: 'challenge', value: { nonce: kind.value } }).then(
         () => ({}),
         (error) => ({ failure: messageOf(error), keyIsMissing: this.#host.sealer.alarm !== undefined }),
       );

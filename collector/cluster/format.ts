@@ -5,7 +5,7 @@ import { codeOf, quote, WaxlogError } from '../../lib/base/error.ts';
 import { ClusterFormatSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { requireSharedAuthority } from '../access/authority-file.ts';
 import { type Authority, openAuthority } from '../access/authority.ts';
-import { Board } from './board-table.ts';
+import { BoardTable } from './board-table.ts';
 import type { ClickHouseAddress } from './clickhouse/address.ts';
 import { asBuffer, asNumber, type Call, ClickHouse } from './clickhouse/client.ts';
 import { type Layout, schemaStatements, schemaVersion } from './clickhouse/schema.ts';
@@ -15,12 +15,12 @@ const topic = 'format';
 /** ClickHouse itself waits three minutes for a server that is down. */
 const ddlTimeoutMs = 200_000;
 
-export function openBoard(clickhouse: ClickHouse, authority: Authority, chain: number): Board {
-  return new Board(clickhouse, authority.deriveKey('waxlog board 1'), chain);
+export function openBoard(clickhouse: ClickHouse, authority: Authority, chain: number): BoardTable {
+  return new BoardTable(clickhouse, authority.deriveKey('waxlog board 1'), chain);
 }
 
 /** Checks that the tables are there, are this authority's, and have a format that this release knows. */
-export async function readLayout(clickhouse: ClickHouse, board: Board, call?: Call): Promise<Layout> {
+export async function readLayout(clickhouse: ClickHouse, board: BoardTable, call?: Call): Promise<Layout> {
   const [post] = await board.read(topic, undefined, call);
   if (!post && (await isClaimed(clickhouse, call))) {
     const remedy = "give --authority the keys/authority.pem of the home that ran 'waxlog cluster init'";

@@ -6,11 +6,11 @@ import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
 import type { Append, Journal } from '../journal.ts';
 import type { Answer } from '../../lib/store/scan/answer.ts';
 import type { ClickHouse } from './clickhouse/client.ts';
-import type { Ledger, Snapshot } from './cluster-view.ts';
-import { answerQuery, doubtsOf } from './query/answers.ts';
+import type { ClusterView, Snapshot } from './cluster-view.ts';
+import { answerQuery, incompleteCauses } from './query/answers.ts';
 import { listBoots, listFieldNames, listFieldValues, type Source } from './query/list-fields.ts';
 import { incomplete, Search } from './query/search.ts';
-import { findShortfalls } from './query/replica-lag.ts';
+import { replicaLagWarnings } from './query/replica-lag.ts';
 import { countEntries } from './query/stats.ts';
 
 const onlyBuffer = "only this collector's newest entries are in it";
@@ -20,13 +20,13 @@ export class ClusterJournal implements Journal {
   readonly journalId: string;
   readonly #buffer: Journal;
   readonly #clickhouse: ClickHouse;
-  readonly #ledger: Ledger;
+  readonly #view: ClusterView;
 
-  constructor(clusterId: string, buffer: Journal, clickhouse: ClickHouse, ledger: Ledger) {
+  constructor(clusterId: string, buffer: Journal, clickhouse: ClickHouse, view: ClusterView) {
     this.journalId = clusterId;
     this.#buffer = buffer;
     this.#clickhouse = clickhouse;
-    this.#ledger = ledger;
+    this.#view = view;
   }
 
   appender(): Append {
@@ -38,10 +38,10 @@ export class ClusterJournal implements Journal {
   }
 
   async *query(query: Query, signal: AbortSignal): AsyncGenerator<Answer> {
-    const search = new Search(this.#clickhouse, this.#ledger, query, signal);
+    const search = new Search(this.#clickhouse, this.#view, query, signal);
     let snapshot: Snapshot | undefined;
     try {
-      snapshot = yield* search.persist(() => this.#ledger.refresh(signal));
+      snapshot = yield* search.retrying(() => this.#view.refresh(signal));
       yield* answerQuery(search, snapshot, this.journalId);
     } catch (error) {
       if (!isOutage(error)) throw error;
@@ -57,15 +57,15 @@ export class ClusterJournal implements Journal {
   }
 
   async stats(query: StatsQuery, signal: AbortSignal): Promise<Stats> {
-    const search = new Search(this.#clickhouse, this.#ledger, { ...query, order: 'time' }, signal);
+    const search = new Search(this.#clickhouse, this.#view, { ...query, order: 'time' }, signal);
     try {
-      const snapshot = await this.#ledger.refresh(signal);
-      const doubts = [...doubtsOf(snapshot), ...(await findShortfalls(search, snapshot))];
+      const snapshot = await this.#view.refresh(signal);
+      const causes = [...incompleteCauses(snapshot), ...(await replicaLagWarnings(search, snapshot))];
       return await countEntries(
         search,
         snapshot,
         query,
-        doubts.map((doubt) => incomplete(doubt).message),
+        causes.map((cause) => incomplete(cause).message),
       );
     } catch (error) {
       if (!isOutage(error)) throw error;
@@ -91,7 +91,7 @@ export class ClusterJournal implements Journal {
   /** These answers have no room for a warning. */
   async *#list<Item>(list: (source: Source) => Promise<Item[]>, signal: AbortSignal): AsyncGenerator<Item[]> {
     try {
-      yield await list({ clickhouse: this.#clickhouse, snapshot: await this.#ledger.refresh(signal), signal });
+      yield await list({ clickhouse: this.#clickhouse, snapshot: await this.#view.refresh(signal), signal });
     } catch (error) {
       throw isOutage(error) ? new WaxlogError('failed', `any answer would be incomplete: ${messageOf(error)}`) : error;
     }

@@ -4,34 +4,34 @@ import { messageOf } from '../../lib/base/error.ts';
 import { formatSpan, secondUs } from '../../lib/base/units.ts';
 import { clockRemedy, type Retention, type RetentionBounds } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
-import type { Board } from './board-table.ts';
+import type { BoardTable } from './board-table.ts';
 import { asNumber, type ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
 import { sql } from './clickhouse/sql.ts';
 import { dropVacuumed } from './partitions.ts';
-import type { Exchange } from './sync-loop.ts';
-import type { Ledger } from './cluster-view.ts';
+import type { SyncLoop } from './sync-loop.ts';
+import type { ClusterView } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
 import { vacuumedCountOf } from './move/plan.ts';
-import type { Notices } from './notice-log.ts';
-import type { Peers } from './peer-seals.ts';
-import type { SharedPolicy } from './seal-policy.ts';
+import type { NoticeLog } from './notice-log.ts';
+import type { PeerSeals } from './peer-seals.ts';
+import type { SharedSealPolicy } from './seal-policy.ts';
 
 interface ClusterParts {
-  readonly board: Board;
+  readonly board: BoardTable;
   readonly clickhouse: ClickHouse;
-  readonly exchange: Exchange;
-  readonly ledger: Ledger;
+  readonly syncLoop: SyncLoop;
+  readonly view: ClusterView;
   readonly mover: Mover;
-  readonly notices: Notices;
-  readonly peers: Peers;
-  readonly policy: SharedPolicy;
+  readonly notices: NoticeLog;
+  readonly peers: PeerSeals;
+  readonly policy: SharedSealPolicy;
   readonly retention: Retention;
   tableBytes: number;
 }
 
 /** What a collector does for the cluster every few seconds, while ClickHouse answers. */
-export class Housekeeping {
+export class ClusterMaintenance {
   readonly trouble = new Trouble();
   readonly #cluster: ClusterParts;
   readonly #store: Store;
@@ -46,15 +46,15 @@ export class Housekeeping {
   }
 
   async round(signal: AbortSignal): Promise<void> {
-    const { exchange, ledger, peers, policy, mover, notices } = this.#cluster;
-    if (!exchange.layout || !ledger.own || exchange.trouble.current !== undefined) return;
+    const { syncLoop, view, peers, policy, mover, notices } = this.#cluster;
+    if (!syncLoop.layout || !view.own || syncLoop.trouble.current !== undefined) return;
     try {
       await peers.watch();
       await policy.apply();
-      await mover.check(Math.max(ledger.own.vacuumed, vacuumedCountOf(this.#store)), { signal });
-      await notices.audit({ signal });
-      const alarm = ledger.isFirst ? await this.#vacuumRetired(signal) : undefined;
-      await this.#dropPartitions(exchange.layout, signal);
+      await mover.check(Math.max(view.own.vacuumed, vacuumedCountOf(this.#store)), { signal });
+      await notices.recount({ signal });
+      const alarm = view.isFirst ? await this.#vacuumRetired(signal) : undefined;
+      await this.#dropPartitions(syncLoop.layout, signal);
       if (alarm !== undefined) this.trouble.raise(alarm);
       else this.trouble.clear('the upkeep of ClickHouse works again');
     } catch (error) {
@@ -82,9 +82,9 @@ export class Housekeeping {
   }
 
   async #dropPartitions(layout: Layout, signal: AbortSignal): Promise<void> {
-    const { clickhouse, ledger, board } = this.#cluster;
-    for (const { number, vacuumed, state } of ledger.snapshot.chains) {
-      const isOurs = number === board.chain || (ledger.isFirst && state !== 'running');
+    const { clickhouse, view, board } = this.#cluster;
+    for (const { number, vacuumed, state } of view.snapshot.chains) {
+      const isOurs = number === board.chain || (view.isFirst && state !== 'running');
       if (!isOurs || vacuumed <= (this.#dropped.get(number) ?? 0)) continue;
       await dropVacuumed(clickhouse, layout, number, vacuumed, { signal });
       this.#dropped.set(number, vacuumed);

@@ -3,7 +3,7 @@ import { NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { checkedMessage, encodeRecord, keyRange, numberedKey, type NumberedKind } from '../../lib/store/records.ts';
 import type { Change } from '../../lib/store/key-values.ts';
 import type { Store } from '../store/store.ts';
-import type { Board } from './board-table.ts';
+import type { BoardTable } from './board-table.ts';
 import type { Call } from './clickhouse/client.ts';
 import { allOf, isBetween, sql } from './clickhouse/sql.ts';
 
@@ -23,7 +23,7 @@ export const journalNotices: Series<typeof NoticeSchema> = {
 };
 
 /** Each collector's numbered notices. Its own are kept in its store too, and posted again if ClickHouse loses any. */
-export class Notices<Desc extends DescMessage = typeof NoticeSchema> {
+export class NoticeLog<Desc extends DescMessage = typeof NoticeSchema> {
   /** They hear of every notice after each start, this collector's own too. One that rejects hears of it again. */
   readonly listeners: ((notice: MessageShape<Desc>, chain: number) => void | Promise<void>)[] = [];
   /** How many of this collector's are on the board. */
@@ -31,21 +31,21 @@ export class Notices<Desc extends DescMessage = typeof NoticeSchema> {
   /** How many are in its store. */
   storedCount: number;
   readonly #store: Store;
-  readonly #board: Board;
+  readonly #board: BoardTable;
   readonly #series: Series<Desc>;
   readonly #readCounts = new Map<number, number>();
 
   static async open<Desc extends DescMessage>(
     store: Store,
-    board: Board,
+    board: BoardTable,
     series: Series<Desc>,
-  ): Promise<Notices<Desc>> {
+  ): Promise<NoticeLog<Desc>> {
     const { kind } = series;
     const [last] = await store.database.keys({ ...keyRange(kind), reverse: true, limit: 1 }).all();
-    return new Notices(store, board, series, last ? parseInt(last.slice(kind.length + 1), 16) : 0);
+    return new NoticeLog(store, board, series, last ? parseInt(last.slice(kind.length + 1), 16) : 0);
   }
 
-  private constructor(store: Store, board: Board, series: Series<Desc>, storedCount: number) {
+  private constructor(store: Store, board: BoardTable, series: Series<Desc>, storedCount: number) {
     this.#series = series;
     this.#store = store;
     this.#board = board;
@@ -86,7 +86,7 @@ export class Notices<Desc extends DescMessage = typeof NoticeSchema> {
   }
 
   /** Call it before the first `post`, and now and then. */
-  async audit(call?: Call): Promise<void> {
+  async recount(call?: Call): Promise<void> {
     this.postedCount = Math.min(await this.#board.countOwn(this.#series.topic, call), this.storedCount);
   }
 

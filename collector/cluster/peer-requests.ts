@@ -9,14 +9,14 @@ import {
   ErrandSchema,
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { minuteUs } from '../../lib/base/units.ts';
-import type { Chain, Ledger, Snapshot } from './cluster-view.ts';
+import type { Chain, ClusterView, Snapshot } from './cluster-view.ts';
 
 /** Time for the others to hear of an errand, do it, and move its seal. */
 const answerTimeoutMs = 20_000;
 /** Beyond the skew of sane clocks. An old status that is put back on the board must not start its errands again. */
-const maxErrandAgeUs = 5 * minuteUs;
+const maxRequestAgeUs = 5 * minuteUs;
 
-export type ErrandInit = NonNullable<MessageInitShape<typeof ErrandSchema>['kind']>;
+export type RequestKind = NonNullable<MessageInitShape<typeof ErrandSchema>['kind']>;
 export type ResultInit = Pick<MessageInitShape<typeof ErrandResultSchema>, 'failure' | 'keyIsMissing' | 'vacuum'>;
 
 export interface Outcome {
@@ -25,8 +25,8 @@ export interface Outcome {
   readonly result?: ErrandResult;
 }
 
-export interface Worker {
-  perform(errand: Errand): Promise<ResultInit>;
+export interface RequestHandler {
+  perform(request: Errand): Promise<ResultInit>;
   /** The number of the newest seal. */
   lastSeal(): bigint;
   /** There is something new to post. */
@@ -34,70 +34,70 @@ export interface Worker {
 }
 
 /** Has every collector do something. The request is part of the asker's status, and each answer part of its author's. */
-export class Errands {
+export class PeerRequests {
   readonly asked = new Set<Errand>();
-  readonly #ledger: Ledger;
-  readonly #worker: Worker;
-  readonly #taken = new Map<bigint, { result: ErrandResult; lastSeal: bigint } | undefined>();
+  readonly #view: ClusterView;
+  readonly #handler: RequestHandler;
+  readonly #started = new Map<bigint, { result: ErrandResult; lastSeal: bigint } | undefined>();
 
-  constructor(ledger: Ledger, worker: Worker) {
-    this.#ledger = ledger;
-    this.#worker = worker;
+  constructor(view: ClusterView, handler: RequestHandler) {
+    this.#view = view;
+    this.#handler = handler;
   }
 
   /** Resolves when all that run have answered, with the snapshot that holds their answers. */
-  async ask(kind: ErrandInit, signal: AbortSignal): Promise<{ outcomes: Outcome[]; snapshot: Snapshot }> {
-    const errand = create(ErrandSchema, { id: BigInt(randomInt(2 ** 47)), kind });
+  async ask(kind: RequestKind, signal: AbortSignal): Promise<{ outcomes: Outcome[]; snapshot: Snapshot }> {
+    const request = create(ErrandSchema, { id: BigInt(randomInt(2 ** 47)), kind });
     const outcomes = (): Outcome[] =>
-      this.#ledger.snapshot.chains.map((chain) => ({
+      this.#view.snapshot.chains.map((chain) => ({
         chain,
-        result: chain.status.results.find(({ id }) => id === errand.id),
+        result: chain.status.results.find(({ id }) => id === request.id),
       }));
     const isAnswered = (): boolean =>
-      this.#ledger.own?.state === 'running' &&
+      this.#view.own?.state === 'running' &&
       outcomes().every(({ chain, result }) => result ?? chain.state !== 'running');
     const late = new AbortController();
     const timer = setTimeout(() => late.abort(), answerTimeoutMs);
     try {
-      await this.#ledger.refresh();
-      this.asked.add(errand);
-      this.#take(errand);
-      this.#worker.wake();
-      await this.#ledger.refreshed.until(() => isAnswered() || signal.aborted, late.signal);
+      await this.#view.refresh();
+      this.asked.add(request);
+      this.#take(request);
+      this.#handler.wake();
+      await this.#view.refreshed.until(() => isAnswered() || signal.aborted, late.signal);
       signal.throwIfAborted();
-      return { outcomes: outcomes(), snapshot: this.#ledger.snapshot };
+      return { outcomes: outcomes(), snapshot: this.#view.snapshot };
     } finally {
       clearTimeout(timer);
-      this.asked.delete(errand);
+      this.asked.delete(request);
     }
   }
 
   /** Starts on the errands that are new, and forgets those that are no longer asked. */
   review({ chains }: Snapshot): void {
-    const current = chains.filter(({ version }) => Math.abs(version - nowUs()) < maxErrandAgeUs);
-    const others = current.filter((chain) => chain.state === 'running' && chain.number !== this.#ledger.own?.number);
-    for (const errand of others.flatMap(({ status }) => status.errands)) this.#take(errand);
+    const current = chains.filter(({ version }) => Math.abs(version - nowUs()) < maxRequestAgeUs);
+    const others = current.filter((chain) => chain.state === 'running' && chain.number !== this.#view.own?.number);
+    for (const request of others.flatMap(({ status }) => status.errands)) this.#take(request);
     const open = new Set([...this.asked, ...chains.flatMap(({ status }) => status.errands)].map(({ id }) => id));
-    for (const id of this.#taken.keys()) if (!open.has(id)) this.#taken.delete(id);
+    for (const id of this.#started.keys()) if (!open.has(id)) this.#started.delete(id);
   }
 
   /** The results whose seals are among the first `sealCount`. */
   results(sealCount: bigint): ErrandResult[] {
-    return [...this.#taken.values()].flatMap((done) => (done && done.lastSeal < sealCount ? done.result : []));
+    return [...this.#started.values()].flatMap((done) => (done && done.lastSeal < sealCount ? done.result : []));
   }
 
-  #take(errand: Errand): void {
-    if (this.#taken.has(errand.id)) return;
-    this.#taken.set(errand.id, undefined);
-    void this.#worker
-      .perform(errand)
+  #take(request: Errand): void {
+    if (this.#started.has(request.id)) return;
+    this.#started.set(request.id, undefined);
+    void this.#handler
+      .perform(request)
       .catch((error) => ({ failure: messageOf(error) }))
       .then((result) => {
-        this.#taken.set(errand.id, {
-          result: create(ErrandResultSchema, { ...result, id: errand.id }),
-          lastSeal: this.#worker.lastSeal(),
+        this.#started.set(request.id, {
+          result: create(ErrandResultSchema, { ...result, id: request.id }),
+          lastSeal: this.#handler.lastSeal(),
         });
-        this.#worker.wake();
+        this.#handler.wake();
       });
   }
 }

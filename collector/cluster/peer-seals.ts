@@ -4,20 +4,20 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import type { EventInit } from '../seal/next-seal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { RetentionBounds, VacuumResult } from '../store/retention.ts';
-import { type Chain, type Ledger, nameOf } from './cluster-view.ts';
+import { type Chain, type ClusterView, nameOf } from './cluster-view.ts';
 
 /** Each sighting costs about 100 bytes for ever, and bounds how far back the other chain could be cut unseen. */
-const sightingGapMs = 600_000;
+const checkpointGapMs = 600_000;
 
 /** Seals what this collector knows of the others, so that no chain can vanish while another that names it stays. */
-export class Peers {
-  readonly #ledger: Ledger;
+export class PeerSeals {
+  readonly #view: ClusterView;
   readonly #sealer: Sealer;
   readonly #journalId: string;
-  readonly #sighted = new Map<number, { readonly moved: number; readonly atMs: number }>();
+  readonly #checkpointed = new Map<number, { readonly moved: number; readonly atMs: number }>();
 
-  constructor(ledger: Ledger, sealer: Sealer, journalId: string) {
-    this.#ledger = ledger;
+  constructor(view: ClusterView, sealer: Sealer, journalId: string) {
+    this.#view = view;
     this.#sealer = sealer;
     this.#journalId = journalId;
   }
@@ -25,20 +25,20 @@ export class Peers {
   /** Seals a sighting of each chain that is new or has grown for a while. */
   async watch(): Promise<void> {
     const due = this.#others().filter(({ number, moved }) => {
-      const last = this.#sighted.get(number);
-      return !last || (moved > last.moved && performance.now() - last.atMs >= sightingGapMs);
+      const last = this.#checkpointed.get(number);
+      return !last || (moved > last.moved && performance.now() - last.atMs >= checkpointGapMs);
     });
     if (due.length > 0 && this.#sealer.alarm === undefined) await this.#seal(due, []);
   }
 
   /** Seals an event with a sighting of every other chain, for a verifier who trusts this one alone. */
-  sealWithSightings(event: EventInit): Promise<void> {
+  sealWithCheckpoints(event: EventInit): Promise<void> {
     return this.#seal(this.#others(), [event]);
   }
 
   async retire(journalId: Uint8Array): Promise<void> {
-    await this.#ledger.refresh();
-    const chain = this.#ledger.snapshot.chains.find((known) => known.journalId === toHex(journalId));
+    await this.#view.refresh();
+    const chain = this.#view.snapshot.chains.find((known) => known.journalId === toHex(journalId));
     if (!chain)
       throw new WaxlogError('unknown', "no collector has that journal; 'waxlog cluster list' shows their ids");
     if (chain.state === 'running') throw new WaxlogError('failed', `${nameOf(chain)} is running; stop it first`);
@@ -69,19 +69,19 @@ export class Peers {
   }
 
   #others(): Chain[] {
-    return this.#ledger.snapshot.chains.filter(
+    return this.#view.snapshot.chains.filter(
       ({ journalId, progress }) => journalId !== this.#journalId && progress.verificationKeys.length > 0,
     );
   }
 
   async #seal(chains: readonly Chain[], events: readonly EventInit[]): Promise<void> {
-    const sightings = chains.map(({ status: { journalId }, progress }): EventInit => {
+    const checkpoints = chains.map(({ status: { journalId }, progress }): EventInit => {
       const firstSealHash = progress.verificationKeys[0];
       const sealNumber = progress.sealCount - 1n;
       return { case: 'peer', value: { journalId, firstSealHash, sealNumber, sealHash: progress.lastSealHash } };
     });
-    await this.#sealer.seal([...sightings, ...events]);
-    for (const { number, moved } of chains) this.#sighted.set(number, { moved, atMs: performance.now() });
+    await this.#sealer.seal([...checkpoints, ...events]);
+    for (const { number, moved } of chains) this.#checkpointed.set(number, { moved, atMs: performance.now() });
   }
 }
 

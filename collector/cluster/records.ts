@@ -14,8 +14,8 @@ import { numberedKey } from '../../lib/store/records.ts';
 import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse, scanTimeoutMs } from './clickhouse/client.ts';
 import { allOf, isBetween, type Sql, sql } from './clickhouse/sql.ts';
-import type { Errands, Outcome } from './peer-requests.ts';
-import type { Chain, Ledger, Snapshot } from './cluster-view.ts';
+import type { PeerRequests, Outcome } from './peer-requests.ts';
+import type { Chain, ClusterView, Snapshot } from './cluster-view.ts';
 import { inChain } from './query/conditions.ts';
 import { readPlaces } from './query/blocks.ts';
 
@@ -36,25 +36,25 @@ const rowHash = sql`SHA256(concat(toString(realtime_us), ' ', toString(monotonic
 export class ClusterRecords {
   opening: Response = {};
   readonly #clickhouse: ClickHouse;
-  readonly #ledger: Ledger;
+  readonly #view: ClusterView;
   readonly #snapshot: Snapshot;
   readonly #call: Call;
 
   static async open(
-    { clickhouse, ledger, errands }: { clickhouse: ClickHouse; ledger: Ledger; errands: Errands },
+    { clickhouse, view, requests }: { clickhouse: ClickHouse; view: ClusterView; requests: PeerRequests },
     nonce: Uint8Array,
     signal: AbortSignal,
   ): Promise<ClusterRecords> {
-    const { outcomes, snapshot } = await errands.ask({ case: 'challenge', value: nonce }, signal);
+    const { outcomes, snapshot } = await requests.ask({ case: 'challenge', value: nonce }, signal);
     if (outcomes.length === 0) throw new WaxlogError('unavailable', 'no collector has reached ClickHouse yet');
-    const records = new ClusterRecords(clickhouse, ledger, snapshot, signal);
+    const records = new ClusterRecords(clickhouse, view, snapshot, signal);
     records.opening = await records.#describe(outcomes);
     return records;
   }
 
-  private constructor(clickhouse: ClickHouse, ledger: Ledger, snapshot: Snapshot, signal: AbortSignal) {
+  private constructor(clickhouse: ClickHouse, view: ClusterView, snapshot: Snapshot, signal: AbortSignal) {
     this.#clickhouse = clickhouse;
-    this.#ledger = ledger;
+    this.#view = view;
     this.#snapshot = snapshot;
     this.#call = { signal, timeoutMs: scanTimeoutMs };
   }
@@ -94,10 +94,10 @@ export class ClusterRecords {
     if (last < first || last > chain.moved || last - first >= maxRowEntries) {
       throw new WaxlogError('invalid', `a request for rows takes 1 to ${maxRowEntries} entries of the chain`);
     }
-    const stretch = { chain: chain.number, first, last };
+
     const places = await readPlaces(
       this.#clickhouse,
-      [stretch],
+      [{ chain: chain.number, first, last }],
       { reverse: false, limit: 2 * maxRowBlocks },
       this.#call,
     );
@@ -156,7 +156,7 @@ export class ClusterRecords {
 
   /** ClickHouse has no snapshots, so what was just read may have lost its first entries. */
   async #requireNoVacuum(only?: Chain): Promise<void> {
-    const { chains } = await this.#ledger.refresh();
+    const { chains } = await this.#view.refresh();
     for (const { number, vacuumed } of only ? [only] : this.#snapshot.chains) {
       if (chains.some((chain) => chain.number === number && chain.vacuumed > vacuumed)) {
         throw new WaxlogError('failed', 'a vacuum removed entries during the check; run it again');

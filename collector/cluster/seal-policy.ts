@@ -2,18 +2,18 @@ import { nowUs } from '../../lib/os/clock.ts';
 import type { SealPolicy } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';
-import type { Notices } from './notice-log.ts';
+import type { NoticeLog } from './notice-log.ts';
 
 type Policy = Omit<SealPolicy, '$typeName'>;
 
 /** Gives every chain the sealing interval and minimum retention that were set last on any collector. */
-export class SharedPolicy {
+export class SharedSealPolicy {
   readonly #store: Store;
   readonly #sealer: Sealer;
-  readonly #notices: Notices;
+  readonly #notices: NoticeLog;
   #newest?: Policy;
 
-  constructor(store: Store, sealer: Sealer, notices: Notices) {
+  constructor(store: Store, sealer: Sealer, notices: NoticeLog) {
     this.#store = store;
     this.#sealer = sealer;
     this.#notices = notices;

@@ -12,18 +12,18 @@ import { firstBlockAfter } from '../../lib/store/stored-frame.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { describeSegments } from '../../lib/store/segments.ts';
 import type { Store } from '../store/store.ts';
-import type { Board } from './board-table.ts';
+import type { BoardTable } from './board-table.ts';
 import type { Call, ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
-import type { Errands } from './peer-requests.ts';
+import type { PeerRequests } from './peer-requests.ts';
 import { readLayout } from './format.ts';
-import { type Ledger, statusTopic } from './cluster-view.ts';
+import { type ClusterView, statusTopic } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
-import type { Notices } from './notice-log.ts';
+import type { NoticeLog } from './notice-log.ts';
 
 /** How often the board is read while nothing is due, and while an answer to an errand is awaited. */
 const idlePauseMs = 500;
-const errandPauseMs = 100;
+const requestPauseMs = 100;
 /** ClickHouse wants few, large inserts, so the more collectors there are, the longer each gathers entries. */
 const minMoveGapMs = 1000;
 const moveGapMsPerCollector = 250;
@@ -31,53 +31,53 @@ const maxMoveGapMs = 15_000;
 const heartbeatMs = 5000;
 const maxRetryMs = 3000;
 
-export interface ExchangeParts {
+export interface SyncLoopParts {
   readonly clickhouse: ClickHouse;
   readonly store: Store;
   readonly sealer: Sealer;
-  readonly board: Board;
-  readonly notices: Notices;
-  readonly ledger: Ledger;
+  readonly board: BoardTable;
+  readonly notices: NoticeLog;
+  readonly view: ClusterView;
   readonly mover: Mover;
-  readonly errands: Errands;
+  readonly requests: PeerRequests;
   readonly alarms: () => string[];
 }
 
 /** The collector's round with ClickHouse: read the others' statuses, move what is due, and post its own. */
-export class Exchange {
+export class SyncLoop {
   readonly trouble = new Trouble();
   /** Known once the cluster has been checked. */
   layout?: Layout;
-  readonly #parts: ExchangeParts;
+  readonly #parts: SyncLoopParts;
   readonly #roundEnded = new Condition();
-  #nudge = new AbortController();
+  #wakeUp = new AbortController();
   #failedRounds = 0;
   #nextMoveAtMs = 0;
-  #posted = { word: '', atMs: 0 };
+  #posted = { digest: '', atMs: 0 };
 
-  constructor(parts: ExchangeParts) {
+  constructor(parts: SyncLoopParts) {
     this.#parts = parts;
   }
 
   /** Starts the next round now, with a move. */
   wake(): void {
     this.#nextMoveAtMs = 0;
-    this.#nudge.abort();
+    this.#wakeUp.abort();
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    signal.addEventListener('abort', () => this.#nudge.abort());
+    signal.addEventListener('abort', () => this.#wakeUp.abort());
     for (let failures = 0; !signal.aborted; this.#roundEnded.notify()) {
-      this.#nudge = new AbortController();
+      this.#wakeUp = new AbortController();
       try {
         await this.round({ signal });
         failures = 0;
         this.trouble.clear('entries move to ClickHouse again');
         this.#roundEnded.notify();
-        const pauseMs = this.#parts.errands.asked.size > 0 ? errandPauseMs : idlePauseMs;
+        const pauseMs = this.#parts.requests.asked.size > 0 ? requestPauseMs : idlePauseMs;
         await pause(
           this.#hasNews() ? Math.min(pauseMs, Math.max(0, this.#nextMoveAtMs - performance.now())) : pauseMs,
-          this.#nudge.signal,
+          this.#wakeUp.signal,
         );
       } catch (error) {
         if (signal.aborted) return;
@@ -93,11 +93,11 @@ export class Exchange {
 
   /** Resolves when queries show all that is stored and sealed now. Rejects if ClickHouse fails twice meanwhile. */
   async flush(signal: AbortSignal): Promise<void> {
-    const { store, sealer, ledger, notices } = this.#parts;
+    const { store, sealer, view, notices } = this.#parts;
     const entryCount = store.state.entryCount;
     const lastSeal = sealer.published.body.number;
     const noticeCount = notices.storedCount;
-    const isShown = ({ own } = ledger): boolean =>
+    const isShown = ({ own } = view): boolean =>
       own !== undefined &&
       own.moved >= entryCount &&
       own.progress.sealCount > lastSeal &&
@@ -112,11 +112,11 @@ export class Exchange {
 
   /** Checks that this collector may be one of the cluster. */
   async join(call: Call): Promise<void> {
-    const { clickhouse, board, ledger, notices, mover, store } = this.#parts;
+    const { clickhouse, board, view, notices, mover, store } = this.#parts;
     const layout = this.layout ?? (await readLayout(clickhouse, board, call));
-    if (!this.layout) await notices.audit(call);
-    const { chains } = await ledger.refresh(call.signal);
-    const { own } = ledger;
+    if (!this.layout) await notices.recount(call);
+    const { chains } = await view.refresh(call.signal);
+    const { own } = view;
     if (!own && chains.length >= maxChains)
       throw new Conflict('limit', `the cluster has had ${maxChains} collectors, its limit`);
     const isSame =
@@ -131,11 +131,11 @@ export class Exchange {
   }
 
   async round(call: Call, isLast = false): Promise<void> {
-    const { ledger, mover, errands, notices, sealer, store } = this.#parts;
+    const { view, mover, requests, notices, sealer, store } = this.#parts;
     await this.join(call);
-    errands.review(ledger.snapshot);
+    requests.review(view.snapshot);
     if (this.#hasNews() && (isLast || performance.now() >= this.#nextMoveAtMs)) {
-      const runningCount = ledger.snapshot.chains.filter(({ state }) => state === 'running').length;
+      const runningCount = view.snapshot.chains.filter(({ state }) => state === 'running').length;
       const storedCount = store.state.entryCount;
       const gapMs = Math.min(maxMoveGapMs, Math.max(minMoveGapMs, runningCount * moveGapMsPerCollector));
       this.#nextMoveAtMs = performance.now() + gapMs;
@@ -143,7 +143,7 @@ export class Exchange {
       if (mover.state.entryCount < storedCount) this.#nextMoveAtMs = 0;
     }
     await notices.post(call);
-    if (await this.#post(call, isLast && !this.#hasNews())) await ledger.refresh(call.signal);
+    if (await this.#post(call, isLast && !this.#hasNews())) await view.refresh(call.signal);
   }
 
   /** Moves all that is left, and says that this collector has stopped. */
@@ -159,14 +159,14 @@ export class Exchange {
 
   /** Resolves to false if there was nothing new to say. */
   async #post(call: Call, isStopped: boolean): Promise<boolean> {
-    const { store, board, mover, notices, errands, alarms } = this.#parts;
+    const { store, board, mover, notices, requests, alarms } = this.#parts;
     const { journalId, entryCount, heads, chain } = store.state;
     const { state: moved, hasHole } = mover;
-    const asked = [...errands.asked];
-    const results = errands.results(moved.sealCount);
+    const asked = [...requests.asked];
+    const results = requests.results(moved.sealCount);
     const ids = [asked, results].map((items) => items.map(({ id }) => id).join());
-    const word = [moved.moveCount, hasHole, isStopped, notices.postedCount, ...ids].join(' ');
-    if (word === this.#posted.word && performance.now() - this.#posted.atMs < heartbeatMs) return false;
+    const digest = [moved.moveCount, hasHole, isStopped, notices.postedCount, ...ids].join(' ');
+    if (digest === this.#posted.digest && performance.now() - this.#posted.atMs < heartbeatMs) return false;
     const waiting = heads[firstBlockAfter(heads, Number(moved.entryCount))];
     const status = create(CollectorStatusSchema, {
       journalId: Buffer.from(journalId, 'hex'),
@@ -183,7 +183,7 @@ export class Exchange {
       segments: describeSegments(store.state).map(toBigInts),
     });
     await board.post(statusTopic, [{ number: 0, body: toBinary(CollectorStatusSchema, status) }], call);
-    this.#posted = { word, atMs: performance.now() };
+    this.#posted = { digest, atMs: performance.now() };
     return true;
   }
 }

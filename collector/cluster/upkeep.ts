@@ -8,9 +8,9 @@ import type { VacuumResult } from '../store/retention.ts';
 import { boundsFromWire } from '../store/retention-wire.ts';
 import type { Cluster } from './cluster.ts';
 import { tableBytes } from './partitions.ts';
-import type { ErrandInit } from './peer-requests.ts';
+import type { RequestKind } from './peer-requests.ts';
 import { type ChainState, nameOf } from './cluster-view.ts';
-import { doubtsOf } from './query/answers.ts';
+import { incompleteCauses } from './query/answers.ts';
 
 /** `status` waits five seconds for its answer, and is needed most while ClickHouse is down. */
 const describeTimeoutMs = 3000;
@@ -28,7 +28,7 @@ export async function rotateAll(cluster: Cluster, signal: AbortSignal): Promise<
 
 /** Each collector holds its own chain to the bounds. */
 export async function vacuumAll(cluster: Cluster, request: VacuumRequest, signal: AbortSignal): Promise<VacuumResult> {
-  await cluster.ledger.refresh();
+  await cluster.view.refresh();
   const retired = await cluster.peers.vacuumRetired(boundsFromWire(request));
   const results = (await askAll(cluster, { case: 'vacuum', value: request }, signal)).flatMap(
     ({ vacuum }) => vacuum ?? [],
@@ -44,8 +44,8 @@ export async function vacuumAll(cluster: Cluster, request: VacuumRequest, signal
   };
 }
 
-async function askAll({ errands }: Cluster, errand: ErrandInit, signal: AbortSignal): Promise<ErrandResult[]> {
-  const { outcomes } = await errands.ask(errand, signal);
+async function askAll({ requests }: Cluster, request: RequestKind, signal: AbortSignal): Promise<ErrandResult[]> {
+  const { outcomes } = await requests.ask(request, signal);
   const failed = outcomes.find(({ chain, result }) =>
     result ? result.failure : ['running', 'silent'].includes(chain.state),
   );
@@ -64,12 +64,12 @@ export async function describeCluster(
   cluster: Cluster,
   storedCount: number,
 ): Promise<{ facts: Description; alarms: string[] }> {
-  const { clickhouse, ledger, journal, exchange } = cluster;
+  const { clickhouse, view, journal, syncLoop } = cluster;
   const call = { signal: AbortSignal.timeout(describeTimeoutMs) };
-  const bytes = exchange.layout && (await tableBytes(clickhouse, exchange.layout, call).catch(() => undefined));
-  if (bytes !== undefined) await ledger.refresh(call.signal).catch(() => undefined);
+  const bytes = syncLoop.layout && (await tableBytes(clickhouse, syncLoop.layout, call).catch(() => undefined));
+  if (bytes !== undefined) await view.refresh(call.signal).catch(() => undefined);
   cluster.tableBytes = bytes ?? cluster.tableBytes;
-  const { chains } = ledger.snapshot;
+  const { chains } = view.snapshot;
   const segments = chains.flatMap(({ status: { journalId, segments }, vacuumed }) =>
     segments.filter(({ firstSequence }) => firstSequence > vacuumed).map((segment) => ({ ...segment, journalId })),
   );
@@ -84,7 +84,7 @@ export async function describeCluster(
     }),
   }));
   const holes = chains.filter(({ status, state }) => status.hasHole && state === 'running');
-  const others = chains.filter((chain) => chain !== ledger.own && chain.state === 'running');
+  const others = chains.filter((chain) => chain !== view.own && chain.state === 'running');
   return {
     facts: {
       journalId: Buffer.from(journal.journalId, 'hex'),
@@ -95,7 +95,7 @@ export async function describeCluster(
     alarms: [
       ...(bytes === undefined
         ? ['ClickHouse does not answer, so the figures are the last known']
-        : doubtsOf(ledger.snapshot)),
+        : incompleteCauses(view.snapshot)),
       ...holes.map((chain) => `${nameOf(chain)} misses some of its rows in ClickHouse, and will move them again`),
       ...others.flatMap((chain) => chain.status.alarms.map((alarm) => `${nameOf(chain)}: ${alarm}`)),
     ],

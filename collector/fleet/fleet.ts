@@ -22,19 +22,19 @@ const kind = 'access/contact';
 /** A crash then makes a last contact look at most five minutes older than it was. */
 const periodsPerSave = 20;
 /** After an outage of ClickHouse, the other collectors need time to say whom they have heard. */
-const periodsToRegainSight = 2;
+const periodsToReconnect = 2;
 
 /** The other collectors of a cluster. */
 export interface FleetPeers {
   /** Their contacts reach this collector. */
-  readonly isInSight: boolean;
+  readonly isConnected: boolean;
   /** This is the one collector that writes silences into the journal. */
   readonly isReporter: boolean;
 }
 
 type Note = (fields: readonly Field[]) => Promise<void>;
 
-interface Watched {
+interface MemberState {
   contact: Contact;
   /** The contact was with another collector, which also tells the rest of it. */
   isLearned: boolean;
@@ -57,10 +57,10 @@ export class Fleet {
   readonly #store: Store;
   readonly #members: Pick<Members, 'list'>;
   readonly #note: Note;
-  readonly #watched = new Map<string, Watched>();
+  readonly #watched = new Map<string, MemberState>();
   readonly #unsaved = new Set<string>();
-  readonly #news = new Set<string>();
-  #periodsInSight = 0;
+  readonly #changed = new Set<string>();
+  #connectedPeriods = 0;
   #periodStartMs = performance.now();
 
   static async open(store: Store, members: Pick<Members, 'list'>, note: Note): Promise<Fleet> {
@@ -98,9 +98,9 @@ export class Fleet {
   }
 
   /** The names of those whose rows the other collectors should have before the period ends. */
-  takeNews(): string[] {
-    const names = [...this.#news];
-    this.#news.clear();
+  takeChanged(): string[] {
+    const names = [...this.#changed];
+    this.#changed.clear();
     return names;
   }
 
@@ -141,13 +141,13 @@ export class Fleet {
     const known = contact.report?.startedAtUs === report.startedAtUs ? contact.report.losses : 0n;
     // One loss for a report, so that an agent that lies cannot take the counter to where it no longer counts.
     if (report.losses > known) this.reportedLosses++;
-    if (report.losses > known || report.alarm !== contact.report?.alarm) this.#news.add(name);
+    if (report.losses > known || report.alarm !== contact.report?.alarm) this.#changed.add(name);
     contact.report = report;
   }
 
   forget(name: string): void {
     this.#watched.delete(name);
-    this.#news.delete(name);
+    this.#changed.delete(name);
     this.#unsaved.add(name);
   }
 
@@ -155,8 +155,8 @@ export class Fleet {
   async endPeriod(nowMs = performance.now()): Promise<void> {
     const seconds = (nowMs - this.#periodStartMs) / 1000;
     this.#periodStartMs = nowMs;
-    this.#periodsInSight = this.peers?.isInSight ? this.#periodsInSight + 1 : 0;
-    const canJudge = !this.peers || this.#periodsInSight > periodsToRegainSight;
+    this.#connectedPeriods = this.peers?.isConnected ? this.#connectedPeriods + 1 : 0;
+    const canJudge = !this.peers || this.#connectedPeriods > periodsToReconnect;
     for (const watched of this.#watched.values()) {
       // Another collector's periods end at other times, so its word on the rate stands through two of these.
       if (!watched.isLearned || watched.quietPeriods >= 2) watched.entriesPerSecond = watched.entryCount / seconds;
@@ -194,15 +194,15 @@ export class Fleet {
     return create(MemberInfoSchema, { name, contact, active, entriesPerSecond });
   }
 
-  #watch(name: string, contact: Contact): Watched {
+  #watch(name: string, contact: Contact): MemberState {
     const counts = { quietPeriods: 0, entryCount: 0, entriesPerSecond: 0 };
     const watched = { contact, isLearned: false, isNotedSilent: contact.silent, isHeardSinceStart: false, ...counts };
     this.#watched.set(name, watched);
     return watched;
   }
 
-  #hear(name: string, watched: Watched): Watched {
-    if (watched.isLearned || watched.contact.silent || !watched.isHeardSinceStart) this.#news.add(name);
+  #hear(name: string, watched: MemberState): MemberState {
+    if (watched.isLearned || watched.contact.silent || !watched.isHeardSinceStart) this.#changed.add(name);
     // In a cluster the later contact wins, and this one is later even if another collector's clock is ahead.
     watched.contact.atUs = BigInt(Math.max(nowUs(), this.peers ? Number(watched.contact.atUs) + 1 : 0));
     watched.isLearned = false;
@@ -213,13 +213,13 @@ export class Fleet {
     return watched;
   }
 
-  async #noteChange(name: string, watched: Watched): Promise<void> {
+  async #noteChange(name: string, watched: MemberState): Promise<void> {
     const { silent, atUs } = watched.contact;
     const message = `The agent ${name} ${silent ? `has been silent since ${formatTime(Number(atUs))}` : 'is back'}`;
     await this.#note(eventFields(silent ? 'agentSilent' : 'agentBack', message, { WAXLOG_MEMBER: name }));
     watched.isNotedSilent = silent;
     if (silent) watched.isLearned = false;
-    this.#news.add(name);
+    this.#changed.add(name);
     this.#unsaved.add(name);
   }
 }

@@ -21,7 +21,7 @@ const pollMs = 20;
 /** How long a refused write counts as still wanted, and a compaction that found no room is not tried in the same. */
 const memoryMs = 60_000;
 
-interface Measure {
+interface DiskUsage {
   readonly levels: Levels;
   /** What is free, in the reserve, or about to be deleted by LevelDB. */
   readonly availableBytes: number;
@@ -36,7 +36,7 @@ interface Measure {
  * takes no more writes and keeps its half-made tables until it is reopened, which takes room too.
  * So ingest stops while there is still room for both, and as much again lies in the reserve.
  */
-export class Room {
+export class DiskGuard {
   readonly tableBytes: number;
   readonly #store: { readonly folder: string; readonly database: Database };
   readonly #reserve: Reserve;
@@ -150,7 +150,7 @@ export class Room {
   }
 
   /** Measures until `isEnough`, or until LevelDB has done what it can: a backlog of compactions counts against it. */
-  async #settle(bytes: number, isEnough: (measure: Measure) => boolean): Promise<Measure> {
+  async #settle(bytes: number, isEnough: (measure: DiskUsage) => boolean): Promise<DiskUsage> {
     const deadlineMs = performance.now() + maxSettleMs;
     let measure = this.#measure(bytes);
     let changedAtMs = performance.now();
@@ -165,7 +165,7 @@ export class Room {
     return measure;
   }
 
-  #measure(bytes: number): Measure {
+  #measure(bytes: number): DiskUsage {
     const levels = this.#levels();
     const { freeBytes, sizeBytes } = diskOf(this.#store.folder);
     const floorBytes = Math.min(minFreeBytes, sizeBytes / 10);
@@ -190,7 +190,7 @@ export class Room {
   }
 }
 
-function spareBytes({ availableBytes, reserveBytes, neededBytes }: Measure): number {
+function spareBytes({ availableBytes, reserveBytes, neededBytes }: DiskUsage): number {
   return availableBytes - reserveBytes - neededBytes;
 }
 

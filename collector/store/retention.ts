@@ -67,7 +67,7 @@ export class Retention {
   /** Where the open segment was last measured, in the store's total of bytes. */
   #measuredAtBytes = 0;
   #segmentBytes = 0;
-  #hasGivenWay = false;
+  #hasVacuumedEarly = false;
 
   constructor(store: Store, sealer: Sealer, standing: RetentionBounds, terms = singleTerms) {
     this.clock = new JumpHistory(store, sealer, toleranceFor(standing.maxAgeUs));
@@ -129,7 +129,7 @@ export class Retention {
       looksOld = countUnwanted(groups.slice(count), {}, olderByClock(oldestUs - this.clock.tolerance.stepUs)) > 0;
       return count;
     });
-    if (maxBytes < Infinity && this.#terms.isLocal) await this.#giveWay();
+    if (maxBytes < Infinity && this.#terms.isLocal) await this.#vacuumForFreeSpace();
     const alarm = looksOld || isHeldByJump ? this.#clockAlarm() : undefined;
     if (alarm !== undefined) this.trouble.raise(alarm);
     else if (heldUntilUs === undefined) this.trouble.clear('the store is within its retention bounds again');
@@ -137,13 +137,14 @@ export class Retention {
   }
 
   /** Removes the oldest segments while the disk cannot hold what --max-size allows. */
-  async #giveWay(): Promise<void> {
+  async #vacuumForFreeSpace(): Promise<void> {
     for (let turns = this.#store.state.segments.length; turns > 0; turns--) {
       const shortage = await this.#store.room.shortage(spareSegments * this.#segmentBytes);
       if (!shortage || shortage.share <= minShareOfDisk) return;
       if ((await this.#remove(() => 1)).removedSegments === 0) return;
-      if (!this.#hasGivenWay) report('the disk cannot hold what --max-size allows, so the oldest entries go sooner');
-      this.#hasGivenWay = true;
+      if (!this.#hasVacuumedEarly)
+        report('the disk cannot hold what --max-size allows, so the oldest entries go sooner');
+      this.#hasVacuumedEarly = true;
     }
   }
 

@@ -5,7 +5,7 @@ import { DamageNote } from './damage.ts';
 import { type Database, openDatabase, writeBatch } from './database.ts';
 import { loadState } from '../../lib/store/load-state.ts';
 import type { Change } from '../../lib/store/key-values.ts';
-import { Room } from './disk-guard.ts';
+import { DiskGuard } from './disk-guard.ts';
 import { nothingFound, type StartCheck } from './start-check.ts';
 import { type StoreState, treeChange } from '../../lib/store/state.ts';
 
@@ -14,7 +14,7 @@ export class Store {
   readonly folder: string;
   database: Database;
   state: StoreState;
-  readonly room: Room;
+  readonly room: DiskGuard;
   /** Notified when entries have been stored. */
   readonly grew = new Condition();
   readonly trouble = new Trouble();
@@ -34,7 +34,7 @@ export class Store {
     startCheck.tableFaults.then(([fault]) => this.damage.noteFault(fault)).catch(() => undefined);
     this.database = database;
     this.state = state;
-    this.room = new Room(this);
+    this.room = new DiskGuard(this);
   }
 
   /** Runs `task` while no other writes. Only such a task may call `commit`, and it then updates `state`. */

@@ -7,7 +7,7 @@ import { kibibyte } from '../../lib/base/limits.ts';
 import type { Backend } from './backend.ts';
 import { Api } from './calls.ts';
 import { Logins } from './logins.ts';
-import type { Passes } from './login-secrets.ts';
+import type { LoginSecrets } from './login-secrets.ts';
 
 /** A search with all its filters. */
 const maxBodyBytes = 64 * kibibyte;
@@ -49,7 +49,11 @@ const statusOfCode: Record<ErrorCode, number> = {
   unavailable: 503,
 };
 
-export function requestHandler(backend: Backend, links: Passes, isOwnHost: (name: string) => boolean): RequestListener {
+export function requestHandler(
+  backend: Backend,
+  links: LoginSecrets,
+  isOwnHost: (name: string) => boolean,
+): RequestListener {
   const logins = new Logins(backend, links);
   const api = new Api(backend);
 

@@ -10,7 +10,7 @@ import { messageOf } from '../../lib/base/error.ts';
 import { maxWebConnections } from '../descriptors.ts';
 import type { Backend } from './backend.ts';
 import { requestHandler } from './handler.ts';
-import { linkLifeUs, newSecret, Passes } from './login-secrets.ts';
+import { linkLifeUs, newSecret, LoginSecrets } from './login-secrets.ts';
 import { defaultWebPort, type WebOptions } from './settings.ts';
 
 const maxRequestMs = 10_000;
@@ -22,13 +22,13 @@ export interface Link {
   readonly expiresAtUs: number;
 }
 
-export interface Site {
+export interface WebServer {
   /** `host` is how the member reaches the collector. */
   createLink(member: Member, host: string): Link;
   stop(): void;
 }
 
-export async function openSite(options: WebOptions, backend: Backend): Promise<Site> {
+export async function startWebServer(options: WebOptions, backend: Backend): Promise<WebServer> {
   const { host, port: wantedPort } = options.listen ?? { host: '127.0.0.1', port: defaultWebPort };
   const pem = options.pem ?? (await backend.issueCertificate(host));
   const hasTls = options.pem !== undefined || !isLoopback(host);
@@ -36,7 +36,7 @@ export async function openSite(options: WebOptions, backend: Backend): Promise<S
   const certificate = new X509Certificate(pem);
   const isOwnHost = (name: string): boolean =>
     /^[\w.:-]+$/.test(name) && (isIP(name) ? certificate.checkIP(name) : certificate.checkHost(name)) !== undefined;
-  const links = new Passes(linkLifeUs, backend.isGood);
+  const links = new LoginSecrets(linkLifeUs, backend.isGood);
   const server = createServer(hasTls ? pem : undefined).on('request', requestHandler(backend, links, isOwnHost));
   const port = await listen(server, { host, port: wantedPort }).catch((error: unknown) => {
     if (options.listen) throw error;

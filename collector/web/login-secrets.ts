@@ -8,10 +8,10 @@ export const linkLifeUs = 10 * minuteUs;
 /** A working day. */
 export const sessionLifeUs = 12 * hourUs;
 /** A member's oldest goes first, so that nobody can push out another's. */
-export const maxPassesPerMember = 16;
-const maxPasses = 4096;
+export const maxSecretsPerMember = 16;
+const maxSecrets = 4096;
 
-export interface Pass {
+export interface Grant {
   readonly member: Member;
   readonly expiresAtUs: number;
 }
@@ -19,8 +19,8 @@ export interface Pass {
 export const newSecret = (): string => randomBytes(24).toString('base64url');
 
 /** Secrets that stand for a member for a while: links, or sessions. They live in memory, and only as hashes. */
-export class Passes {
-  readonly #passes = new Map<string, Pass>();
+export class LoginSecrets {
+  readonly #grants = new Map<string, Grant>();
   readonly #lifeUs: number;
   readonly #isGood: (member: Member) => boolean;
 
@@ -29,24 +29,24 @@ export class Passes {
     this.#isGood = isGood;
   }
 
-  add(secret: string, member: Member): Pass {
-    const own = [...this.#passes].filter(([, pass]) => pass.member.name === member.name);
-    if (own.length >= maxPassesPerMember) this.#passes.delete(own[0]![0]);
-    else if (this.#passes.size >= maxPasses) this.#passes.delete(this.#passes.keys().next().value!);
-    const pass = { member, expiresAtUs: Math.min(nowUs() + this.#lifeUs, member.expiresAtUs) };
-    this.#passes.set(hashOf(secret), pass);
-    return pass;
+  add(secret: string, member: Member): Grant {
+    const own = [...this.#grants].filter(([, grant]) => grant.member.name === member.name);
+    if (own.length >= maxSecretsPerMember) this.#grants.delete(own[0]![0]);
+    else if (this.#grants.size >= maxSecrets) this.#grants.delete(this.#grants.keys().next().value!);
+    const grant = { member, expiresAtUs: Math.min(nowUs() + this.#lifeUs, member.expiresAtUs) };
+    this.#grants.set(hashOf(secret), grant);
+    return grant;
   }
 
-  find(secret: string): Pass | undefined {
-    const pass = this.#passes.get(hashOf(secret));
-    if (pass && pass.expiresAtUs > nowUs() && this.#isGood(pass.member)) return pass;
+  find(secret: string): Grant | undefined {
+    const grant = this.#grants.get(hashOf(secret));
+    if (grant && grant.expiresAtUs > nowUs() && this.#isGood(grant.member)) return grant;
     this.remove(secret);
     return undefined;
   }
 
   remove(secret: string): void {
-    this.#passes.delete(hashOf(secret));
+    this.#grants.delete(hashOf(secret));
   }
 }
 

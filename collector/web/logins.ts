@@ -4,21 +4,21 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import { secondUs } from '../../lib/base/units.ts';
 import { type Calls, proofHeader } from './api.ts';
 import type { Backend } from './backend.ts';
-import { newSecret, Passes, sessionLifeUs } from './login-secrets.ts';
+import { newSecret, LoginSecrets, sessionLifeUs } from './login-secrets.ts';
 
 /**
  * A session has two halves. Scripts cannot read the cookie. But a browser sends a cookie to every port of its host,
  * which on loopback may be another user's server, so the page also keeps a proof where only its own origin can read it.
  */
 export class Logins {
-  readonly #links: Passes;
-  readonly #sessions: Passes;
+  readonly #links: LoginSecrets;
+  readonly #sessions: LoginSecrets;
   /** Collectors that share a host, as they do behind tunnels, must not replace each other's cookie. */
   readonly #cookieName: string;
 
-  constructor({ journal, isGood }: Backend, links: Passes) {
+  constructor({ journal, isGood }: Backend, links: LoginSecrets) {
     this.#links = links;
-    this.#sessions = new Passes(sessionLifeUs, isGood);
+    this.#sessions = new LoginSecrets(sessionLifeUs, isGood);
     this.#cookieName = `waxlog-${journal.journalId.slice(0, 8)}`;
   }
 

@@ -3,13 +3,13 @@ import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { readers, type Route, unary } from '../services/routes.ts';
 import type { Backend } from './backend.ts';
 import type { WebOptions } from './settings.ts';
-import type { Link, Site } from './http-server.ts';
+import type { Link, WebServer } from './http-server.ts';
 
 /** The web page. Unless an address was chosen, nothing is loaded and nothing listens before the first link is made. */
 export class Web {
   readonly #options: WebOptions;
   readonly #backend: Backend;
-  #site?: Promise<Site>;
+  #server?: Promise<WebServer>;
 
   constructor(options: WebOptions, backend: Backend) {
     this.#options = options;
@@ -34,14 +34,14 @@ export class Web {
   }
 
   async stop(): Promise<void> {
-    (await this.#site?.catch(() => undefined))?.stop();
+    (await this.#server?.catch(() => undefined))?.stop();
   }
 
-  #open(): Promise<Site> {
-    return (this.#site ??= import('./http-server.ts')
-      .then(({ openSite }) => openSite(this.#options, this.#backend))
+  #open(): Promise<WebServer> {
+    return (this.#server ??= import('./http-server.ts')
+      .then(({ startWebServer }) => startWebServer(this.#options, this.#backend))
       .catch((error: unknown) => {
-        this.#site = undefined;
+        this.#server = undefined;
         throw error;
       }));
   }

@@ -8,7 +8,7 @@ import { between, type Findings, type JournalEvent, type Mark } from './findings
 const clockSkewUs = minuteUs;
 
 /** Reports the events in seals, and keeps account of rotations and vacuums. */
-export class History {
+export class SealEvents {
   /** Closed and not vacuumed, oldest first. */
   readonly segments: Segment[] = [];
   vacuumed: Mark = { entryCount: 0 };

@@ -8,24 +8,24 @@ import { type LeafOptions, readLeaves } from './blocks.ts';
 import { checkBookkeeping, expectedRecords } from './bookkeeping.ts';
 import { ChainCheck } from './chain.ts';
 import { between, type Extent, type Findings } from './findings.ts';
-import { History } from './seal-events.ts';
+import { SealEvents } from './seal-events.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
 import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows.ts';
-import { type Sighting, sightingOf, witnessFault } from './witness-file.ts';
+import { type Checkpoint, checkpointOf, witnessFault } from './witness-file.ts';
 
 /** All that the verifier trusts. */
 export interface Trust {
   /** Without it, only consistency is checked. */
   readonly key?: Uint8Array;
   /** The seal that an earlier check ended on. */
-  readonly witnessed?: Sighting;
+  readonly witnessed?: Checkpoint;
   readonly nowUs: number;
 }
 
 export interface Coverage {
   readonly journalId?: string;
   /** The newest seal that the key vouches for. */
-  readonly sealed?: Sighting;
+  readonly sealed?: Checkpoint;
   readonly vacuumedEntries: number;
   readonly unsealed?: Extent;
   /** A seal holds this check's nonce. */
@@ -46,10 +46,10 @@ export async function verifyStore(
     decodeIfSound(TreeStateSchema, await readOne(source, treeKey, findings))?.entryCount ?? 0,
   );
   const onEntries = (entryCount: number): void => onProgress(entryCount / (claimedCount || 1));
-  const { coverage, chain, history, tail } = await checkChain(source, trust, findings, { onEntries });
+  const { coverage, chain, events, tail } = await checkChain(source, trust, findings, { onEntries });
   const lost = tail.tree && between(tail.end, { entryCount: claimedCount });
   if (lost) findings.fail('missing', missingFault, lost);
-  const expected = expectedRecords(chain, history.segments, lost ? { ...tail, tree: undefined } : tail);
+  const expected = expectedRecords(chain, events.segments, lost ? { ...tail, tree: undefined } : tail);
   await checkBookkeeping(source, expected, findings);
   const staleness = coverage.isFresh ? undefined : judgeStaleness(source, findings);
   return { ...coverage, doubt: (await judgeFiles(source, findings)) ?? staleness };
@@ -69,11 +69,11 @@ export async function checkChain(
   { key, witnessed, nowUs }: Trust,
   findings: Findings,
   hooks: ChainHooks,
-): Promise<{ coverage: Coverage; chain: ChainCheck; history: History; tail: Tail }> {
+): Promise<{ coverage: Coverage; chain: ChainCheck; events: SealEvents; tail: Tail }> {
   const leaves = await Lookahead.open(readLeaves(source, findings, hooks));
   const windows = new WindowCheck(leaves, findings, (entryCount) => hooks.onEntries(entryCount));
   const chain = new ChainCheck(key, findings);
-  const history = new History(nowUs, findings);
+  const events = new SealEvents(nowUs, findings);
   let isFresh = false;
   let atWitnessed: OpenedSeal | undefined;
 
@@ -84,23 +84,23 @@ export async function checkChain(
     if (chain.last && Number(chain.last.body.number) === witnessed?.seal) atWitnessed = chain.last;
     if (!seal) continue;
     await windows.take(seal);
-    history.take(seal, chain.state!);
+    events.take(seal, chain.state!);
     isFresh ||= holdsNonce(seal, source) && seal === chain.lastVouched;
   }
 
-  history.vacuumThrough(hooks.vacuumedElsewhere ?? 0, chain.state);
-  const tail = await windows.finish(history.vacuumed);
+  events.vacuumThrough(hooks.vacuumedElsewhere ?? 0, chain.state);
+  const tail = await windows.finish(events.vacuumed);
   chain.finish(tail.end);
   const rollback = witnessed && witnessFault(witnessed, atWitnessed, chain.last);
   if (rollback) findings.fail('witness', rollback);
   const coverage = {
     journalId: chain.first && toHex(chain.first.body.journalId),
-    sealed: chain.lastVouched && sightingOf(chain.lastVouched),
-    vacuumedEntries: history.vacuumed.entryCount,
+    sealed: chain.lastVouched && checkpointOf(chain.lastVouched),
+    vacuumedEntries: events.vacuumed.entryCount,
     unsealed: tail.unsealed,
     isFresh,
   };
-  return { coverage, chain, history, tail };
+  return { coverage, chain, events, tail };
 }
 
 async function refuseNewerFormat(source: RecordSource, findings: Findings): Promise<void> {

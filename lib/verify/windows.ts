@@ -97,7 +97,9 @@ export class WindowCheck {
       const leaf = (await this.#leaves.take())!;
       this.#firstStored ??= leaf.firstSequence;
       advance(window, leaf.firstSequence - 1, leaf.index, leaf.receivedUs);
-      window.tree = this.#knowsFrontier ? appendLeaf(window.tree, leaf.hash) : appendBlindly(window.tree, leaf.hash);
+      window.tree = this.#knowsFrontier
+        ? appendLeaf(window.tree, leaf.hash)
+        : appendToRunningHash(window.tree, leaf.hash);
       addSurvivor(window, leaf);
       window.firstReceivedUs ??= leaf.receivedUs;
       window.lastReceivedUs = leaf.receivedUs;
@@ -156,6 +158,6 @@ function addSurvivor(window: Window, { firstSequence, entryCount, receivedUs }: 
   survivors.push({ ...run, lastEntry: window.entryCount, untilUs: receivedUs });
 }
 
-function appendBlindly({ size, runningHash }: Tree, leaf: Uint8Array): Tree {
+function appendToRunningHash({ size, runningHash }: Tree, leaf: Uint8Array): Tree {
   return { size: size + 1, frontier: [], runningHash: nextRunningHash(runningHash, leaf) };
 }

@@ -7,7 +7,7 @@ import { formatTime } from '../base/units.ts';
 import { formatJson, parseJson } from '../base/json.ts';
 
 /** What a witness file holds of a seal, as JSON. The hash alone decides; the rest explains a failure. */
-export interface Sighting {
+export interface Checkpoint {
   readonly seal: number;
   readonly hash: string;
   readonly entryCount: number;
@@ -15,9 +15,9 @@ export interface Sighting {
 }
 
 /** A single collector's seal, or on a cluster one for each journal id. */
-export type Witnessed = Sighting | { readonly chains: Readonly<Record<string, Sighting>> };
+export type Witnessed = Checkpoint | { readonly chains: Readonly<Record<string, Checkpoint>> };
 
-export function sightingOf({ body, hash }: OpenedSeal): Sighting {
+export function checkpointOf({ body, hash }: OpenedSeal): Checkpoint {
   const seal = Number(body.number);
   const entryCount = Number(body.entryCount);
   const timeUs = Number(body.windowEndUs);
@@ -25,7 +25,7 @@ export function sightingOf({ body, hash }: OpenedSeal): Sighting {
 }
 
 /** `found` is the journal's seal of the witnessed number. */
-export function witnessFault(witnessed: Sighting, found?: OpenedSeal, last?: OpenedSeal): string | undefined {
+export function witnessFault(witnessed: Checkpoint, found?: OpenedSeal, last?: OpenedSeal): string | undefined {
   if (found && toHex(found.hash) === witnessed.hash) return undefined;
   const { seal, entryCount, timeUs } = witnessed;
   const seen = `the witness file holds seal ${seal} of ${formatTime(timeUs)}, over ${entryCount} entries`;
@@ -41,15 +41,15 @@ export async function readWitnessFile(path: string): Promise<Witnessed | undefin
   if (!text?.trim()) return undefined;
   try {
     const witnessed = parseJson(text.trim()) as Witnessed;
-    const sightings = 'chains' in witnessed ? Object.values(witnessed.chains) : [witnessed];
-    if (sightings.length > 0 && sightings.every(isSighting)) return witnessed;
+    const checkpoints = 'chains' in witnessed ? Object.values(witnessed.chains) : [witnessed];
+    if (checkpoints.length > 0 && checkpoints.every(isCheckpoint)) return witnessed;
   } catch {
     // Reported below, like JSON of the wrong shape.
   }
   throw new WaxlogError('invalid', `${path} is not a witness file; restore it, or name a file that does not exist yet`);
 }
 
-function isSighting({ seal, entryCount, timeUs, hash }: Sighting): boolean {
+function isCheckpoint({ seal, entryCount, timeUs, hash }: Checkpoint): boolean {
   return [seal, entryCount, timeUs].every(Number.isSafeInteger) && /^[0-9a-f]{64}$/.test(hash);
 }
 

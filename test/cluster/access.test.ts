@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { create, toBinary } from '@bufbuild/protobuf';
 import test from 'ava';
 import { SharedContacts } from '../../collector/cluster/access/contacts.ts';
-import { Board } from '../../collector/cluster/board-table.ts';
+import { BoardTable } from '../../collector/cluster/board-table.ts';
 import { ClickHouse } from '../../collector/cluster/clickhouse/client.ts';
 import { openBoard } from '../../collector/cluster/format.ts';
 import { Fleet } from '../../collector/fleet/fleet.ts';
@@ -79,7 +79,7 @@ async function openLine(t, database) {
 async function boardOf(t, database, chain: number, key?: Buffer) {
   const clickhouse = new ClickHouse({ servers: [new URL(database.urls[0])], database: database.name });
   t.teardown(() => clickhouse.close());
-  if (key) return new Board(clickhouse, key, chain);
+  if (key) return new BoardTable(clickhouse, key, chain);
   return openBoard(clickhouse, await authorityIn(dirname(dirname(database.authorityFile))), chain);
 }
 

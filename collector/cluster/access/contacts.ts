@@ -10,7 +10,7 @@ import { ContactPageSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { MemberInfo } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';
 import type { Register } from '../../access/register.ts';
 import type { Fleet, FleetPeers } from '../../fleet/fleet.ts';
-import type { Board, Post } from '../board-table.ts';
+import type { BoardTable, Post } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { sql } from '../clickhouse/sql.ts';
 
@@ -20,7 +20,7 @@ const roundGapMs = 2000;
 const contactsPerPage = 32;
 const keyEndBytes = 8;
 
-export interface Standing {
+export interface CollectorRole {
   /** This collector is known to be one of the cluster. */
   hasJoined(): boolean;
   /** True of one running collector. */
@@ -29,25 +29,25 @@ export interface Standing {
 
 /** Posts the contacts that this collector had with members, and passes those of the others on to its fleet. */
 export class SharedContacts implements FleetPeers {
-  isInSight = false;
-  readonly #board: Board;
+  isConnected = false;
+  readonly #board: BoardTable;
   readonly #fleet: Fleet;
   readonly #register: Pick<Register, 'holderOf'>;
-  readonly #standing: Standing;
+  readonly #role: CollectorRole;
   readonly #seen = new Map<number, { readonly version: number; readonly tableVersion: number }>();
   /** Who is on page 0. */
   readonly #changed = new Set<string>();
   #table = { version: 0, period: -1 };
 
-  constructor(board: Board, fleet: Fleet, register: Pick<Register, 'holderOf'>, standing: Standing) {
+  constructor(board: BoardTable, fleet: Fleet, register: Pick<Register, 'holderOf'>, role: CollectorRole) {
     this.#board = board;
     this.#fleet = fleet;
     this.#register = register;
-    this.#standing = standing;
+    this.#role = role;
   }
 
   get isReporter(): boolean {
-    return this.#standing.isFirst();
+    return this.#role.isFirst();
   }
 
   run(signal: AbortSignal): Promise<void> {
@@ -65,13 +65,13 @@ export class SharedContacts implements FleetPeers {
   }
 
   async round(call?: Call): Promise<void> {
-    if (!this.#standing.hasJoined()) return;
+    if (!this.#role.hasJoined()) return;
     try {
       await this.#read(call);
       await this.#post(call);
-      this.isInSight = true;
+      this.isConnected = true;
     } catch (error) {
-      this.isInSight = false;
+      this.isConnected = false;
       this.#table.period = -1;
       throw error;
     }
@@ -103,7 +103,7 @@ export class SharedContacts implements FleetPeers {
   /** The whole table once in each period, and in between only what should not wait for that. */
   async #post(call?: Call): Promise<void> {
     const { periodCount } = this.#fleet;
-    const news = this.#fleet.takeNews();
+    const news = this.#fleet.takeChanged();
     for (const name of news) this.#changed.add(name);
     if (periodCount === this.#table.period && this.#changed.size <= contactsPerPage) {
       if (news.length > 0) await this.#postPages([this.#fleet.ownRows(this.#changed)], call);

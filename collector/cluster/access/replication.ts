@@ -6,15 +6,15 @@ import { type AccessHead, AccessHeadSchema, AccessNoticeSchema } from '../../../
 import { type AccessFact, AccessFactSchema } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Register } from '../../access/register.ts';
 import type { Store } from '../../store/store.ts';
-import type { Board } from '../board-table.ts';
+import type { BoardTable } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';
-import { Notices } from '../notice-log.ts';
+import { NoticeLog } from '../notice-log.ts';
 
 const headTopic = 'access-head';
 const series = { topic: 'access', kind: 'access/notice', schema: AccessNoticeSchema } as const;
 /** Every reading of the board unpacks the rows beside those that it wants, so rows stay small. */
 const factsPerNotice = 32;
-const auditGapMs = 10_000;
+const recountGapMs = 10_000;
 
 export interface Peer {
   readonly chain: number;
@@ -26,27 +26,37 @@ export interface Peer {
 }
 
 /** Carries facts between this collector's register and the board. Make one call at a time. */
-export class AccessLog {
+export class AccessReplication {
   /** The other collectors. It never goes back, whichever replica answers. */
   readonly peers = new Map<number, Peer>();
   /** The last reading showed this collector's latest head. */
   isHeadShown = false;
   readonly #register: Register;
-  readonly #notices: Notices<typeof AccessNoticeSchema>;
-  readonly #heads: Board;
+  readonly #notices: NoticeLog<typeof AccessNoticeSchema>;
+  readonly #heads: BoardTable;
   readonly #chain: number;
   /** The facts that the board has, until the first reading ends. */
   #onBoard? = new Set<string>();
-  #untold: AccessFact[] = [];
+  #unposted: AccessFact[] = [];
   #posted?: { readonly head: AccessHead; readonly body: Uint8Array };
-  #auditAtMs = 0;
+  #recountAtMs = 0;
 
   /** `heads` posts as chain 0, so that all heads are on one shard. */
-  static async open(store: Store, register: Register, board: Board, heads: Board): Promise<AccessLog> {
-    return new AccessLog(register, await Notices.open(store, board, series), heads, board.chain);
+  static async open(
+    store: Store,
+    register: Register,
+    board: BoardTable,
+    heads: BoardTable,
+  ): Promise<AccessReplication> {
+    return new AccessReplication(register, await NoticeLog.open(store, board, series), heads, board.chain);
   }
 
-  private constructor(register: Register, notices: Notices<typeof AccessNoticeSchema>, heads: Board, chain: number) {
+  private constructor(
+    register: Register,
+    notices: NoticeLog<typeof AccessNoticeSchema>,
+    heads: BoardTable,
+    chain: number,
+  ) {
     this.#register = register;
     this.#notices = notices;
     this.#heads = heads;
@@ -60,7 +70,7 @@ export class AccessLog {
   }
 
   tell(facts: readonly AccessFact[]): void {
-    if (!this.#onBoard) this.#untold.push(...facts);
+    if (!this.#onBoard) this.#unposted.push(...facts);
   }
 
   async read(call: Call): Promise<void> {
@@ -80,19 +90,19 @@ export class AccessLog {
     if (!onBoard) return;
     await this.#notices.readThrough(this.#chain, this.#notices.storedCount, call);
     // This finds a history from before the cluster, and whatever a crash or an outage kept from being told.
-    this.#untold = [...this.#register.facts()].filter((fact) => !onBoard.has(spell(fact)));
+    this.#unposted = [...this.#register.facts()].filter((fact) => !onBoard.has(keyOf(fact)));
     this.#onBoard = undefined;
   }
 
   /** Call it after `read`. The new head withdraws the earlier claims, so what came of those is posted first. */
   async post(claims: readonly AccessFact[], call: Call): Promise<void> {
-    for (const facts of splitBySize([...this.#untold], factsPerNotice, () => 1)) {
+    for (const facts of splitBySize([...this.#unposted], factsPerNotice, () => 1)) {
       await this.#notices.add({ facts });
-      this.#untold.splice(0, facts.length);
+      this.#unposted.splice(0, facts.length);
     }
-    if (performance.now() >= this.#auditAtMs) {
-      await this.#notices.audit(call);
-      this.#auditAtMs = performance.now() + auditGapMs;
+    if (performance.now() >= this.#recountAtMs) {
+      await this.#notices.recount(call);
+      this.#recountAtMs = performance.now() + recountGapMs;
     }
     await this.#notices.post(call);
     const noticeCount = BigInt(this.#notices.postedCount);
@@ -106,14 +116,14 @@ export class AccessLog {
 
   /** Each collector repeats every revocation, so that one lasts while any collector that has seen it does. */
   async #hear(facts: readonly AccessFact[], author: number): Promise<void> {
-    for (const fact of facts) if (author === this.#chain || !isRevocation(fact)) this.#onBoard?.add(spell(fact));
+    for (const fact of facts) if (author === this.#chain || !isRevocation(fact)) this.#onBoard?.add(keyOf(fact));
     const { news, saved } = this.#register.learn(facts);
     this.tell(news.filter(isRevocation));
     await saved;
   }
 }
 
-const spell = (fact: AccessFact): string => bytesFromBuffer(toBinary(AccessFactSchema, fact));
+const keyOf = (fact: AccessFact): string => bytesFromBuffer(toBinary(AccessFactSchema, fact));
 
 function isRevocation({ record }: AccessFact): boolean {
   return record.case === 'revocation' || (record.case === 'token' && record.value.revoked);

@@ -5,10 +5,10 @@ import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Register } from '../../access/register.ts';
 import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';
 import type { Call } from '../clickhouse/client.ts';
-import type { Exchange } from '../sync-loop.ts';
-import { type Chain, type Ledger, nameOf } from '../cluster-view.ts';
+import type { SyncLoop } from '../sync-loop.ts';
+import { type Chain, type ClusterView, nameOf } from '../cluster-view.ts';
 import { type Applicant, enrolTogether } from './enrolment-claims.ts';
-import type { AccessLog, Peer } from './replication.ts';
+import type { AccessReplication, Peer } from './replication.ts';
 
 /** About how soon a revocation reaches this collector. */
 const syncGapMs = 1000;
@@ -26,37 +26,43 @@ const failuresBeforeAlarm = 15;
 export class SharedAccess implements Sharing {
   readonly trouble = new Trouble();
   readonly #register: Register;
-  readonly #log: AccessLog;
-  readonly #ledger: Ledger;
-  readonly #exchange: Exchange;
+  readonly #replication: AccessReplication;
+  readonly #view: ClusterView;
+  readonly #syncLoop: SyncLoop;
   readonly #call: Call & { readonly signal: AbortSignal };
   readonly #turns = new Serial();
   readonly #applicants = new Set<Applicant>();
   #nextSync?: Promise<void>;
   #isEnrolling = false;
 
-  constructor(register: Register, log: AccessLog, ledger: Ledger, exchange: Exchange, signal: AbortSignal) {
+  constructor(
+    register: Register,
+    replication: AccessReplication,
+    view: ClusterView,
+    syncLoop: SyncLoop,
+    signal: AbortSignal,
+  ) {
     this.#register = register;
-    this.#log = log;
-    this.#ledger = ledger;
-    this.#exchange = exchange;
+    this.#replication = replication;
+    this.#view = view;
+    this.#syncLoop = syncLoop;
     // A replica that is a second behind is passed over, if there is a better one.
     this.#call = { signal, timeoutMs: callTimeoutMs, settings: { max_replica_delay_for_distributed_queries: '1' } };
   }
 
   get isInformed(): boolean {
-    return this.#log.wasEverRead;
+    return this.#replication.wasEverRead;
   }
 
   tell(facts: readonly AccessFact[]): void {
-    this.#log.tell(facts);
+    this.#replication.tell(facts);
   }
 
   sync(waitMs = syncWaitMs): Promise<void> {
     this.#nextSync ??= this.#turns.run(async () => {
       this.#nextSync = undefined;
       await this.#read();
-      await this.#log.post([], this.#call);
+      await this.#replication.post([], this.#call);
     });
     return within(waitMs, this.#nextSync, () => late(waitMs));
   }
@@ -89,7 +95,7 @@ export class SharedAccess implements Sharing {
         this.trouble.clear('tokens and revocations are shared again');
       } catch (error) {
         // An outage has an alarm already.
-        if (this.#exchange.trouble.current === undefined && ++failures === failuresBeforeAlarm)
+        if (this.#syncLoop.trouble.current === undefined && ++failures === failuresBeforeAlarm)
           this.trouble.raise(`tokens and revocations are not shared: ${messageOf(error)}`);
       }
     });
@@ -97,12 +103,12 @@ export class SharedAccess implements Sharing {
   }
 
   async #enrolAll(): Promise<void> {
-    const log = this.#log;
+    const replication = this.#replication;
     const board = {
       read: () => this.#read().then(() => this.#readPeers()),
-      post: (claims: readonly AccessFact[]) => log.post(claims, this.#call),
+      post: (claims: readonly AccessFact[]) => replication.post(claims, this.#call),
       get isHeadShown() {
-        return log.isHeadShown;
+        return replication.isHeadShown;
       },
     };
     for (this.#isEnrolling = true; this.#applicants.size > 0;) {
@@ -118,16 +124,16 @@ export class SharedAccess implements Sharing {
 
   /** A store that is not known to be its chain's own must post nothing in its name. */
   async #read(): Promise<void> {
-    const { layout, trouble } = this.#exchange;
+    const { layout, trouble } = this.#syncLoop;
     if (!layout) throw new WaxlogError('unavailable', trouble.current ?? 'it has not answered yet');
-    await this.#log.read(this.#call);
+    await this.#replication.read(this.#call);
   }
 
   /** Throws if the board lacks something that one of them has told. */
   #readPeers(): Peer[] {
     const chainOf = ({ chain }: Peer): Chain | undefined =>
-      this.#ledger.snapshot.chains.find(({ number }) => number === chain);
-    const peers = [...this.#log.peers.values()].filter((peer) => chainOf(peer)?.state !== 'retired');
+      this.#view.snapshot.chains.find(({ number }) => number === chain);
+    const peers = [...this.#replication.peers.values()].filter((peer) => chainOf(peer)?.state !== 'retired');
     const unread = peers.find(({ isRead }) => !isRead);
     if (!unread) return peers;
     const author = chainOf(unread);

@@ -8,8 +8,8 @@ import type { Store } from '../../store/store.ts';
 import { asNumber, type Call, type ClickHouse } from '../clickhouse/client.ts';
 import { blockOf, type NativeBlock, numberColumn } from '../clickhouse/native.ts';
 import { allOf, isBetween, isIn, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Ledger } from '../cluster-view.ts';
-import type { Notices } from '../notice-log.ts';
+import type { ClusterView } from '../cluster-view.ts';
+import type { NoticeLog } from '../notice-log.ts';
 import { type OutgoingBlock, readOutgoing } from './blocks.ts';
 import { type Claim, claimRows, claimsOf, findRepeats, repeatKey } from './repeats.ts';
 import { entryRows } from './rows.ts';
@@ -32,14 +32,14 @@ export class Delivery {
   readonly #clickhouse: ClickHouse;
   readonly #store: Store;
   readonly #chain: number;
-  readonly #ledger: Ledger;
-  readonly #notices: Notices;
+  readonly #view: ClusterView;
+  readonly #notices: NoticeLog;
 
-  constructor(clickhouse: ClickHouse, store: Store, chain: number, ledger: Ledger, notices: Notices) {
+  constructor(clickhouse: ClickHouse, store: Store, chain: number, view: ClusterView, notices: NoticeLog) {
     this.#clickhouse = clickhouse;
     this.#store = store;
     this.#chain = chain;
-    this.#ledger = ledger;
+    this.#view = view;
     this.#notices = notices;
   }
 
@@ -101,7 +101,7 @@ export class Delivery {
 
   async noteRepeats(claims: readonly Claim[], call: Call): Promise<void> {
     const found = await findRepeats(this.#clickhouse, this.#chain, claims, call);
-    const known = new Set(found.length > 0 ? this.#ledger.snapshot.repeats.map(repeatKey) : []);
+    const known = new Set(found.length > 0 ? this.#view.snapshot.repeats.map(repeatKey) : []);
     const repeats = found.filter((repeat) => !known.has(repeatKey(repeat))).map(toBigInts);
     if (repeats.length > 0) await this.#notices.add({ repeats });
   }

@@ -10,7 +10,7 @@ import type { Change } from '../../../lib/store/key-values.ts';
 import type { Store } from '../../store/store.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { type Delivery, isPresent, nothingPresent, type Presence } from './delivery.ts';
-import { advance, hull, planMove, vacuumedCountOf } from './plan.ts';
+import { advance, unionOf, planMove, vacuumedCountOf } from './plan.ts';
 import { type Claim, claimsOf } from './repeats.ts';
 import { trimStore } from './trim.ts';
 
@@ -29,7 +29,7 @@ export interface MoveTiming {
 export const defaultTiming: MoveTiming = { checkAfterMs: 5000, repairAfterMs: 30_000, keepMs: 600_000 };
 
 /** A move that is made, and whose entries are still in the store. */
-interface Kept {
+interface KeptMove {
   readonly move: Move;
   madeAtMs: number;
   isChecked: boolean;
@@ -43,7 +43,7 @@ export class Mover {
   readonly #store: Store;
   readonly #delivery: Delivery;
   readonly #timing: MoveTiming;
-  readonly #kept: Kept[];
+  readonly #kept: KeptMove[];
   readonly #turns = new Serial();
   /** It may be in ClickHouse in part. */
   #unfinished?: Move;
@@ -111,27 +111,27 @@ export class Mover {
   /** Looks for each move soon after it is made, and again before its entries leave the store. */
   check(vacuumed: number, call: Call): Promise<void> {
     return this.#turns.run(async () => {
-      const ageOf = ({ madeAtMs }: Kept): number => performance.now() - madeAtMs;
-      const isOld = (kept: Kept): boolean => kept.isChecked && ageOf(kept) >= this.#timing.keepMs;
+      const ageOf = ({ madeAtMs }: KeptMove): number => performance.now() - madeAtMs;
+      const isOld = (kept: KeptMove): boolean => kept.isChecked && ageOf(kept) >= this.#timing.keepMs;
       const unchecked = this.#kept.filter((kept) => !kept.isChecked && ageOf(kept) >= this.#timing.checkAfterMs);
-      await this.#look(unchecked.slice(0, movesPerCheck), vacuumed, call);
+      await this.#checkPresent(unchecked.slice(0, movesPerCheck), vacuumed, call);
       const old = takeWhile(this.#kept.slice(0, movesPerCheck), isOld);
-      await this.#look(old, vacuumed, call);
+      await this.#checkPresent(old, vacuumed, call);
       await this.#release(takeWhile(old, isOld));
     });
   }
 
-  async #look(group: readonly Kept[], vacuumed: number, call: Call): Promise<void> {
+  async #checkPresent(group: readonly KeptMove[], vacuumed: number, call: Call): Promise<void> {
     if (group.length === 0) return;
     const present = await this.#delivery.presence(
       group.map(({ move }) => move),
       call,
     );
     const claims: (readonly Claim[])[] = [];
-    const found: Kept[] = [];
+    const found: KeptMove[] = [];
     for (const kept of group) {
       const move = (kept.move.blockEnds.at(-1) ?? 0) <= vacuumed ? { ...kept.move, blockEnds: [] } : kept.move;
-      if (!isPresent(move, present)) await this.#miss(kept, move, present, call);
+      if (!isPresent(move, present)) await this.#repairIfDue(kept, move, present, call);
       else if (!kept.isChecked) {
         claims.push(kept.claims ?? claimsOf(await this.#delivery.blocksOf(move)));
         found.push(kept);
@@ -142,18 +142,18 @@ export class Mover {
     for (const kept of found) Object.assign(kept, { isChecked: true, missingSinceMs: undefined, claims: undefined });
   }
 
-  async #miss(kept: Kept, move: Move, present: Presence, call: Call): Promise<void> {
+  async #repairIfDue(kept: KeptMove, move: Move, present: Presence, call: Call): Promise<void> {
     kept.isChecked = false;
     kept.missingSinceMs ??= performance.now();
     if (performance.now() - kept.missingSinceMs < this.#timing.repairAfterMs) return;
     report(`ClickHouse lacks part of move ${move.number}, which is made again from the store`);
-    await this.#save({ ...this.state, doubledTimes: hull(this.state.doubledTimes, move.times) });
+    await this.#save({ ...this.state, doubledTimes: unionOf(this.state.doubledTimes, move.times) });
     kept.claims = await this.#delivery.deliver(move, await this.#delivery.blocksOf(move), present, call, nowUs());
     kept.madeAtMs = performance.now();
     kept.missingSinceMs = undefined;
   }
 
-  async #release(settled: readonly Kept[]): Promise<void> {
+  async #release(settled: readonly KeptMove[]): Promise<void> {
     const last = settled.at(-1)?.move;
     if (!last) return;
     const state = { ...this.state, settledCount: last.blockEnds.at(-1) ?? last.afterSequence };

@@ -50,7 +50,7 @@ export async function planMove(
     lostEnds: blocks.filter(({ frames }) => frames.length === 0).map(endOf),
     segment: BigInt(segment),
     arrivalBeforeUs: state.arrivalUs,
-    times: blocks.map(timesOf).reduce(hull, undefined),
+    times: blocks.map(timesOf).reduce(unionOf, undefined),
     firstSeal: state.sealCount,
     sealCount: BigInt(sealCount),
   });
@@ -69,7 +69,7 @@ export async function advance(
   state.entryCount = move.blockEnds.at(-1) ?? move.afterSequence;
   state.sealCount = move.firstSeal + move.sealCount;
   state.arrivalUs = BigInt(blocks.at(-1)?.arrivalUs ?? before.arrivalUs);
-  state.times = hull(before.times, move.times);
+  state.times = unionOf(before.times, move.times);
   for (const seal of await readSeals(store, move.firstSeal, state.sealCount - 1n)) {
     if (!seal) continue;
     state.lastSealHash = seal.hash;
@@ -91,7 +91,7 @@ export function vacuumedCountOf({ state }: Store): number {
   return ((state.movedHeads[0] ?? state.heads[0])?.firstSequence ?? state.entryCount + 1) - 1;
 }
 
-export function hull(left: TimeRange | undefined, right: TimeRange | undefined): TimeRange | undefined {
+export function unionOf(left: TimeRange | undefined, right: TimeRange | undefined): TimeRange | undefined {
   if (!left || !right) return left ?? right;
   const minUs = left.minUs < right.minUs ? left.minUs : right.minUs;
   return create(TimeRangeSchema, { minUs, maxUs: left.maxUs > right.maxUs ? left.maxUs : right.maxUs });

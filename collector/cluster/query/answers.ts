@@ -12,7 +12,7 @@ import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
 import { listEntries } from './list-entries.ts';
 import { positionsBefore } from './blocks.ts';
 import { incomplete, type Run, type Search } from './search.ts';
-import { findShortfalls } from './replica-lag.ts';
+import { replicaLagWarnings } from './replica-lag.ts';
 import { readStart, type Start } from './cursor.ts';
 import { vacuumedAfter } from './vacuumed.ts';
 
@@ -25,13 +25,13 @@ const maxQuietLagUs = 30 * secondUs;
 export async function* answerQuery(search: Search, first: Snapshot, clusterId: string): AsyncGenerator<Answer> {
   const { query, signal } = search;
   let start = query.start && readStart(query.start.cursor, query.start.inclusive, clusterId, first);
-  if (query.order === 'time') yield* (yield* search.persist(() => findShortfalls(search, first))).map(incomplete);
+  if (query.order === 'time') yield* (yield* search.retrying(() => replicaLagWarnings(search, first))).map(incomplete);
   let snapshot = first;
   let told = new Set<string>();
   for (;;) {
     const telling = new Set<string>();
     const isNews = (message: string): boolean => telling.size < telling.add(message).size && !told.has(message);
-    for (const { message } of doubtsOf(snapshot).map(incomplete))
+    for (const { message } of incompleteCauses(snapshot).map(incomplete))
       if (isNews(message)) yield { kind: 'warning', message };
     const vacuumedCount = start && resumesReading(search.query) ? vacuumedAfter(start, snapshot) : 0;
     if (vacuumedCount > 0) yield vacuumWarning(vacuumedCount);
@@ -53,8 +53,11 @@ export async function* answerQuery(search: Search, first: Snapshot, clusterId: s
     do {
       await pause(followPauseMs - (Date.now() % followPauseMs), signal);
       if (signal.aborted) return;
-      snapshot = yield* search.persist(() => search.ledger.refresh());
-    } while (!hasNews(snapshot, positions) && doubtsOf(snapshot).every((doubt) => told.has(incomplete(doubt).message)));
+      snapshot = yield* search.retrying(() => search.view.refresh());
+    } while (
+      !hasNews(snapshot, positions) &&
+      incompleteCauses(snapshot).every((cause) => told.has(incomplete(cause).message))
+    );
   }
 }
 
@@ -72,11 +75,11 @@ function hasNews({ chains }: Snapshot, positions: Positions): boolean {
 }
 
 /** Why ClickHouse may lack entries that a collector has accepted. */
-export function doubtsOf({ chains }: Snapshot): string[] {
-  return chains.flatMap((chain) => doubtOf(chain) ?? []);
+export function incompleteCauses({ chains }: Snapshot): string[] {
+  return chains.flatMap((chain) => incompleteCause(chain) ?? []);
 }
 
-function doubtOf(chain: Chain): string | undefined {
+function incompleteCause(chain: Chain): string | undefined {
   const { state, status, heardAtMs } = chain;
   if (state === 'retired') return undefined;
   if (state === 'silent') {

@@ -22,7 +22,7 @@ const columns = {
 
 export type BlockPlace = RowOf<typeof columns>;
 
-export interface Stretch {
+export interface ChainRange {
   readonly chain: number;
   readonly first: number;
   readonly last: number;
@@ -31,19 +31,19 @@ export interface Stretch {
 /** The blocks that hold any entry of the stretches, in order of arrival. */
 export function readPlaces(
   clickhouse: ClickHouse,
-  stretches: readonly Stretch[],
+  ranges: readonly ChainRange[],
   { reverse, limit }: { readonly reverse: boolean; readonly limit: number },
   call: Call,
 ): Promise<BlockPlace[]> {
   const keys = [sql`arrival_us`, sql`chain`, sql`last_sequence`].map((key) => (reverse ? sql`${key} DESC` : key));
-  const where = anyOf(stretches.map(holdsAnyOf));
+  const where = anyOf(ranges.map(holdsAnyOf));
   // A move that was made again may have left two rows for a block.
   const from = sql`FROM ${clickhouse.table('blocks')} WHERE ${where} ORDER BY ${list(keys)}
     LIMIT 1 BY chain, last_sequence LIMIT ${limit}`;
   return clickhouse.select(columns, from, call);
 }
 
-function holdsAnyOf({ chain, first, last }: Stretch): Sql {
+function holdsAnyOf({ chain, first, last }: ChainRange): Sql {
   return inChain(
     chain,
     allOf([isBetween(sql`last_sequence`, first, last + maxBlockEntries), sql`first_sequence <= ${last}`]),

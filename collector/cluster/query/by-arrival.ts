@@ -6,7 +6,7 @@ import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
 import { inChain, isNoRepeat } from './conditions.ts';
 import type { Row } from './page.ts';
-import { type BlockPlace, lagPausesMs, readPlaces, type Stretch } from './blocks.ts';
+import { type BlockPlace, lagPausesMs, readPlaces, type ChainRange } from './blocks.ts';
 import { type Finding, findingsOf, incomplete, type Search } from './search.ts';
 
 const blocksPerPlan = 1024;
@@ -34,7 +34,7 @@ export class ArrivalWalk {
   readonly #snapshot: Snapshot;
   readonly #reverse: boolean;
   readonly #seen: Positions;
-  #room = 0;
+  #rowsLeft = 0;
   #groupEntries = 0;
 
   constructor(search: Search, snapshot: Snapshot, { after, through, seen }: Span, reverse: boolean) {
@@ -48,19 +48,19 @@ export class ArrivalWalk {
   }
 
   async *run(limit: number): AsyncGenerator<Finding> {
-    this.#room = limit;
+    this.#rowsLeft = limit;
     this.#groupEntries = this.#search.pageRows;
-    for (let misses = 0; this.#room > 0 && this.#stretches().length > 0;) {
-      const { pieces, gap } = yield* this.#search.persist(() => this.#plan());
+    for (let misses = 0; this.#rowsLeft > 0 && this.#ranges().length > 0;) {
+      const { pieces, gap } = yield* this.#search.retrying(() => this.#plan());
       const hole = (yield* this.#read(pieces)) ?? gap;
-      if (!hole || this.#room === 0) misses = 0;
+      if (!hole || this.#rowsLeft === 0) misses = 0;
       else if (misses < lagPausesMs.length) await pause(lagPausesMs[misses++]!, this.#search.signal);
       else yield* this.#giveUp(hole);
     }
   }
 
   /** What is left of each chain, as far as one plan looks. */
-  #stretches(): Stretch[] {
+  #ranges(): ChainRange[] {
     return [...this.through].flatMap(([chain, last]) => {
       const first = this.after.get(chain)! + 1;
       if (first > last) return [];
@@ -71,10 +71,10 @@ export class ArrivalWalk {
   }
 
   /** The next blocks, cut to what is left of them, up to the first that is missing. */
-  async #plan(): Promise<{ pieces: BlockPlace[]; gap?: Stretch }> {
+  async #plan(): Promise<{ pieces: BlockPlace[]; gap?: ChainRange }> {
     const reverse = this.#reverse;
     const { clickhouse, signal } = this.#search;
-    const left = new Map(this.#stretches().map((stretch) => [stretch.chain, stretch]));
+    const left = new Map(this.#ranges().map((range) => [range.chain, range]));
     const places = await readPlaces(clickhouse, [...left.values()], { reverse, limit: blocksPerPlan }, { signal });
     const pieces: BlockPlace[] = [];
     for (const place of places) {
@@ -101,30 +101,29 @@ export class ArrivalWalk {
   }
 
   /** Resolves to the first piece whose rows are missing. */
-  async *#read(all: readonly BlockPlace[]): AsyncGenerator<Finding, Stretch | undefined> {
-    for (let at = 0; at < all.length && this.#room > 0;) {
+  async *#read(all: readonly BlockPlace[]): AsyncGenerator<Finding, ChainRange | undefined> {
+    for (let at = 0; at < all.length && this.#rowsLeft > 0;) {
       const pieces = this.#nextGroup(all, at);
-      const { rows, isFull } = yield* this.#search.persist(() =>
+      const { rows, isFull } = yield* this.#search.retrying(() =>
         this.#page(pieces.filter((piece) => this.#isWanted(piece))),
       );
       let next = 0;
       for (const piece of pieces) {
         const start = next;
         while (next < rows.length && holds(piece, rows[next]!)) next++;
-        if (piece.recordBytes === 0)
-          yield incomplete(`${this.#name(stretchOf(piece))} were lost before they were moved`);
-        if (next === start && this.#isWanted(piece)) return stretchOf(piece);
-        this.#room -= yield* findingsOf(
+        if (piece.recordBytes === 0) yield incomplete(`${this.#name(rangeOf(piece))} were lost before they were moved`);
+        if (next === start && this.#isWanted(piece)) return rangeOf(piece);
+        this.#rowsLeft -= yield* findingsOf(
           rows.slice(start, next),
           new Map(this.#reverse ? this.through : this.after),
-          this.#room,
+          this.#rowsLeft,
         );
         if (isFull && next === rows.length) {
           const { chain, sequence } = rows.at(-1)!;
           this.#pass({ chain, first: sequence, last: sequence });
           break;
         }
-        this.#pass(stretchOf(piece));
+        this.#pass(rangeOf(piece));
       }
       while (at < all.length && !this.#leftOf(all[at]!)) at++;
       const matchCount = rows.filter(({ isMatch }) => isMatch).length;
@@ -156,7 +155,7 @@ export class ArrivalWalk {
       const ends = own.flatMap(({ firstSequence, lastSequence }) => [firstSequence, lastSequence]);
       return inChain(chain, isBetween(sql`sequence`, Math.min(...ends), Math.max(...ends)));
     });
-    const isWitness = chains.map(({ chain, own }) =>
+    const isProbeRow = chains.map(({ chain, own }) =>
       inChain(
         chain,
         isIn(
@@ -173,9 +172,9 @@ export class ArrivalWalk {
     const where = allOf([
       isBetween(sql`realtime_us`, Math.min(...times), Math.max(...times)),
       anyOf(inPieces),
-      anyOf([...isWitness, isMatch]),
+      anyOf([...isProbeRow, isMatch]),
     ]);
-    const rowCount = this.#search.rowsFor(this.#room) + pieces.length;
+    const rowCount = this.#search.rowsFor(this.#rowsLeft) + pieces.length;
     return this.#search.page({ where, isMatch, order, reverse: this.#reverse, rowCount });
   }
 
@@ -190,14 +189,14 @@ export class ArrivalWalk {
     return firstSequence <= lastSequence ? { ...piece, firstSequence, lastSequence } : undefined;
   }
 
-  #pass({ chain, first, last }: Stretch): void {
+  #pass({ chain, first, last }: ChainRange): void {
     if (this.#reverse) this.through.set(chain, first - 1);
     else this.after.set(chain, last);
   }
 
   /** While the entries may still turn up, the chain waits for them, so that no cursor passes over them. */
-  async *#giveUp(hole: Stretch): AsyncGenerator<Finding> {
-    const chain = chainIn(yield* this.#search.persist(() => this.#search.ledger.refresh()), hole);
+  async *#giveUp(hole: ChainRange): AsyncGenerator<Finding> {
+    const chain = chainIn(yield* this.#search.retrying(() => this.#search.view.refresh()), hole);
     const settled = this.#reverse || chain.state === 'retired' ? Infinity : Number(chain.progress.settledCount);
     if (hole.first <= chain.vacuumed) {
       const last = Math.min(chain.vacuumed, this.through.get(hole.chain)!);
@@ -216,12 +215,12 @@ export class ArrivalWalk {
     }
   }
 
-  #name(stretch: Stretch): string {
-    return `entries ${stretch.first} to ${stretch.last} of ${nameOf(chainIn(this.#snapshot, stretch))}`;
+  #name(range: ChainRange): string {
+    return `entries ${range.first} to ${range.last} of ${nameOf(chainIn(this.#snapshot, range))}`;
   }
 }
 
-function chainIn({ chains }: Snapshot, { chain }: Stretch): Chain {
+function chainIn({ chains }: Snapshot, { chain }: ChainRange): Chain {
   return chains.find(({ number }) => number === chain)!;
 }
 
@@ -229,6 +228,6 @@ function holds({ chain, firstSequence, lastSequence }: BlockPlace, row: Row): bo
   return row.chain === chain && row.sequence >= firstSequence && row.sequence <= lastSequence;
 }
 
-function stretchOf({ chain, firstSequence, lastSequence }: BlockPlace): Stretch {
+function rangeOf({ chain, firstSequence, lastSequence }: BlockPlace): ChainRange {
   return { chain, first: firstSequence, last: lastSequence };
 }

@@ -38,10 +38,10 @@ export async function* walkByTime(
   const segments = new SegmentProgress(snapshot);
   let unreadAtCheck = { firstUs, lastUs };
   let checkedAtMs = performance.now();
-  let room = limit;
+  let rowsLeft = limit;
   let widthUs = firstWidthUs;
   let maxWidthUs = Infinity;
-  while (room > 0 && firstUs <= lastUs) {
+  while (rowsLeft > 0 && firstUs <= lastUs) {
     const spanUs = Math.min(widthUs, lastUs - firstUs + 1);
     const [fromUs, toUs] = reverse ? [lastUs - spanUs + 1, lastUs] : [firstUs, firstUs + spanUs - 1];
     const where = allOf([
@@ -51,8 +51,8 @@ export async function* walkByTime(
       wanted,
     ]);
     const settings = spanUs > millisecondUs ? { max_rows_to_read: String(maxWindowRows) } : undefined;
-    const rowCount = search.rowsFor(room);
-    const page = yield* search.persist(() =>
+    const rowCount = search.rowsFor(rowsLeft);
+    const page = yield* search.retrying(() =>
       search.page({ where, isMatch: always, order, reverse, rowCount, settings }).catch((error: unknown) => {
         if (!(error instanceof ScanTooLarge)) throw error;
       }),
@@ -69,13 +69,13 @@ export async function* walkByTime(
     const factor = Math.min(growth, (0.9 * search.pageRows) / page.rows.length);
     widthUs = Math.ceil(Math.min(filledUs * factor, (maxWidthUs *= 1.25)));
     segments.noteRead(page.rows);
-    const mayBeLast = page.rows.length >= room || firstUs > lastUs;
+    const mayBeLast = page.rows.length >= rowsLeft || firstUs > lastUs;
     if (mayBeLast || performance.now() - checkedAtMs >= vacuumCheckMs) {
-      segments.noteVacuums(yield* search.persist(() => search.ledger.refresh(search.signal)), unreadAtCheck);
+      segments.noteVacuums(yield* search.retrying(() => search.view.refresh(search.signal)), unreadAtCheck);
       unreadAtCheck = { firstUs, lastUs };
       checkedAtMs = performance.now();
     }
-    room -= yield* findingsOf(page.rows, positions, room);
+    rowsLeft -= yield* findingsOf(page.rows, positions, rowsLeft);
   }
   // Rows can be read until their partitions are dropped, so only now is it known what was missed.
   const vacuumedCount = segments.countMissed(

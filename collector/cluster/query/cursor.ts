@@ -65,8 +65,8 @@ async function arrivalOf(
   { clickhouse, signal }: Search,
   { chain, sequence }: NonNullable<Start['entry']>,
 ): Promise<number> {
-  const stretch = { chain, first: sequence, last: sequence };
-  const [place] = await readPlaces(clickhouse, [stretch], { reverse: false, limit: 1 }, { signal });
+  const range = { chain, first: sequence, last: sequence };
+  const [place] = await readPlaces(clickhouse, [range], { reverse: false, limit: 1 }, { signal });
   return place?.arrivalUs ?? 0;
 }
 

@@ -58,11 +58,11 @@ async function* walk(
   const end = endOf(snapshot);
   const isBackwards = reverse !== fromEnd;
   if (order === 'time') {
-    const bound: Bound | undefined = start && (yield* search.persist(() => timeBound(search, start)));
+    const bound: Bound | undefined = start && (yield* search.retrying(() => timeBound(search, start)));
     yield* walkByTime(search, snapshot, reverse ? { high: bound } : { low: bound }, isBackwards, count);
     return end;
   }
-  const from = yield* search.persist(() => startPositions(search, snapshot, start));
+  const from = yield* search.retrying(() => startPositions(search, snapshot, start));
   const [after, through] = reverse ? [new Map(), from] : [from, end];
   // What --since passes over has not been seen.
   const arrivals = new ArrivalWalk(search, snapshot, { after, through, seen: start ? after : new Map() }, isBackwards);

@@ -12,24 +12,24 @@ const maxCheckedBlocks = 512;
  * Says whose recent moves the replicas that answer lack. Listings by time and counts cannot tell by themselves.
  * Call it before them, since a replica only gains rows.
  */
-export async function findShortfalls(search: Search, snapshot: Snapshot): Promise<string[]> {
-  let short = await shortChains(search, snapshot.chains);
+export async function replicaLagWarnings(search: Search, snapshot: Snapshot): Promise<string[]> {
+  let lagging = await laggingChains(search, snapshot.chains);
   for (const pauseMs of lagPausesMs) {
-    if (short.length === 0) break;
+    if (lagging.length === 0) break;
     await pause(pauseMs, search.signal);
-    short = await shortChains(search, short);
+    lagging = await laggingChains(search, lagging);
   }
-  return short.map(
+  return lagging.map(
     (chain) => `ClickHouse lacks recent entries of ${nameOf(chain)}, as while a replica is down or behind`,
   );
 }
 
-async function shortChains(search: Search, chains: readonly Chain[]): Promise<Chain[]> {
+async function laggingChains(search: Search, chains: readonly Chain[]): Promise<Chain[]> {
   const recent = chains.filter((chain) => chain.moved > settledOf(chain));
   if (recent.length === 0) return [];
-  const stretches = recent.map((chain) => ({ chain: chain.number, first: settledOf(chain) + 1, last: chain.moved }));
+  const ranges = recent.map((chain) => ({ chain: chain.number, first: settledOf(chain) + 1, last: chain.moved }));
   const { clickhouse, signal } = search;
-  const places = await readPlaces(clickhouse, stretches, { reverse: true, limit: maxCheckedBlocks }, { signal });
+  const places = await readPlaces(clickhouse, ranges, { reverse: true, limit: maxCheckedBlocks }, { signal });
   const unseen = new Map(recent.map(({ number, moved }) => [number, moved]));
   const holed = new Set<number>();
   const hasRows = await rowTest(search, places);

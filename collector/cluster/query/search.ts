@@ -9,7 +9,7 @@ import type { Query } from '../../../lib/query/query.ts';
 import type { Warning } from '../../../lib/store/scan/answer.ts';
 import { type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { list, type Sql, sql } from '../clickhouse/sql.ts';
-import type { Ledger } from '../cluster-view.ts';
+import type { ClusterView } from '../cluster-view.ts';
 import { selectionCondition } from './conditions.ts';
 import { decodePage, pageColumns, type Row } from './page.ts';
 import { PatternThread } from './pattern-thread.ts';
@@ -46,7 +46,7 @@ export function incomplete(cause: string): Warning {
 /** One query's way to the rows. It holds nothing of ClickHouse between pages, so a reader may stall for ever. */
 export class Search {
   readonly clickhouse: ClickHouse;
-  readonly ledger: Ledger;
+  readonly view: ClusterView;
   /** A follower changes its order and limit once it has caught up. */
   query: Query;
   readonly signal: AbortSignal;
@@ -54,10 +54,10 @@ export class Search {
   pageRows = firstPageRows;
   readonly #thread?: PatternThread;
 
-  constructor(clickhouse: ClickHouse, ledger: Ledger, query: Query, signal: AbortSignal) {
+  constructor(clickhouse: ClickHouse, view: ClusterView, query: Query, signal: AbortSignal) {
     const { condition, isExact } = selectionCondition(query);
     this.clickhouse = clickhouse;
-    this.ledger = ledger;
+    this.view = view;
     this.query = query;
     this.signal = signal;
     this.condition = condition;
@@ -70,12 +70,12 @@ export class Search {
   }
 
   /** How many rows to ask for if `room` more are wanted. */
-  rowsFor(room: number): number {
-    return this.isExact ? Math.min(room, this.pageRows) : this.pageRows;
+  rowsFor(rowsLeft: number): number {
+    return this.isExact ? Math.min(rowsLeft, this.pageRows) : this.pageRows;
   }
 
   /** A follower waits for ClickHouse to come back. Any other reader gets the error. */
-  async *persist<Result>(task: () => Promise<Result>): AsyncGenerator<Warning, Result> {
+  async *retrying<Result>(task: () => Promise<Result>): AsyncGenerator<Warning, Result> {
     for (let failures = 0; ; failures++) {
       try {
         return await task();
@@ -127,11 +127,11 @@ export class Search {
 }
 
 /** The rows to show, at most `room` of them, and a warning for any that cannot be shown. */
-export function* findingsOf(rows: readonly Row[], positions: Positions, room: number): Generator<Finding, number> {
+export function* findingsOf(rows: readonly Row[], positions: Positions, rowsLeft: number): Generator<Finding, number> {
   const matches = rows.filter(({ isMatch }) => isMatch);
   const unsound = matches.find(({ isSound }) => !isSound);
   if (unsound) yield incomplete(`ClickHouse has a damaged row for entry ${unsound.sequence}; run journalctl --verify`);
-  const shown = matches.filter(({ isSound }) => isSound).slice(0, room);
+  const shown = matches.filter(({ isSound }) => isSound).slice(0, rowsLeft);
   if (shown.length > 0) yield { kind: 'rows', rows: shown, positions };
   return shown.length;
 }

@@ -36,17 +36,17 @@ export async function countEntries(
   search: Search,
   snapshot: Snapshot,
   query: StatsQuery,
-  doubts: string[],
+  causes: string[],
 ): Promise<Stats> {
-  if (!search.isExact) return countRows(search, snapshot, query, doubts);
+  if (!search.isExact) return countRows(search, snapshot, query, causes);
   const { clickhouse, signal } = search;
   const wanted = allOf([isCommitted(snapshot), isNoRepeat(snapshot, endOf(snapshot)), search.condition]);
   const rows = sql`FROM ${clickhouse.table('entries')} ${mayBeDoubled(snapshot, query) ? sql`FINAL` : sql``} WHERE ${wanted}`;
   const [whole] = await clickhouse.select(counted, rows, scanning(signal));
-  const tally = new Tally({ ...query, by: [] });
-  if (!whole?.entries) return new Tally(query).result(doubts);
-  for (const timeUs of [whole.firstUs, whole.lastUs]) tally.add(timeUs, []);
-  const { everyUs } = tally.result([]);
+  const counts = new Tally({ ...query, by: [] });
+  if (!whole?.entries) return new Tally(query).result(causes);
+  for (const timeUs of [whole.firstUs, whole.lastUs]) counts.add(timeUs, []);
+  const { everyUs } = counts.result([]);
   const firstBucket = query.histogram && Math.floor((whole.firstUs - query.histogram.originUs) / everyUs);
 
   /** Counts the rows by a key, and with `byTime` by bucket too. */
@@ -94,7 +94,7 @@ export async function countEntries(
     });
     if (at === 0) total = parts;
   }
-  return { total: sum(total), breakdowns, everyUs, warnings: doubts };
+  return { total: sum(total), breakdowns, everyUs, warnings: causes };
 }
 
 /** FINAL merges two rows of one entry as it reads, and is several times slower. */
@@ -118,18 +118,18 @@ function sum(parts: readonly Part[]): Count {
   return { entries, firstUs, lastUs, buckets };
 }
 
-async function countRows(search: Search, snapshot: Snapshot, query: StatsQuery, doubts: string[]): Promise<Stats> {
-  const tally = new Tally(query);
-  const warnings = [...doubts];
+async function countRows(search: Search, snapshot: Snapshot, query: StatsQuery, causes: string[]): Promise<Stats> {
+  const counts = new Tally(query);
+  const warnings = [...causes];
   for await (const finding of listEntries(search, snapshot)) {
     if (finding.kind === 'warning') warnings.push(finding.message);
     for (const { realtimeUs, fields } of finding.kind === 'rows' ? finding.rows : []) {
-      tally.add(
+      counts.add(
         realtimeUs,
-        query.by.map((name, at) => tally.fields[at]!.counterOf(fieldValue(fields, name))),
+        query.by.map((name, at) => counts.fields[at]!.counterOf(fieldValue(fields, name))),
       );
     }
-    tally.endBatch();
+    counts.endBatch();
   }
-  return tally.result(warnings);
+  return counts.result(warnings);
 }

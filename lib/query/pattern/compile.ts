@@ -5,7 +5,7 @@ import type { Pattern } from '../query.ts';
 import { highByteShift, translate } from './emit.ts';
 import { requiredLiterals } from './literals.ts';
 import { parsePattern } from './parse.ts';
-import { compileSieve, type Sieve } from './prefilter.ts';
+import { compilePrefilter, type Prefilter } from './prefilter.ts';
 import { badPattern } from './tree.ts';
 
 export interface CompiledPattern {
@@ -15,7 +15,7 @@ export interface CompiledPattern {
   /** Every matching message contains all of these, once its ASCII letters are in lower case. */
   readonly literals: Bytes[];
   /** A quicker test that passes every matching message and few others, where the pattern allows one. */
-  sieve(): Sieve | undefined;
+  prefilter(): Prefilter | undefined;
 }
 
 /** Compiles a PCRE2 pattern with the meaning it has in `journalctl -g`. Matching may backtrack for any length of time. */
@@ -43,7 +43,7 @@ function compile({ text, ignoreCase }: Pattern): CompiledPattern {
       return [start, found.index + found[0].length];
     },
     literals: requiredLiterals(tree.root),
-    sieve: () => compileSieve(tree.root),
+    prefilter: () => compilePrefilter(tree.root),
   };
 }
 

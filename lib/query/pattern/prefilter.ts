@@ -4,7 +4,7 @@ import { rangesOf } from './sets.ts';
 import type { ByteSet, Node, Repeat } from './tree.ts';
 
 /** False only if the pattern cannot match these bytes. */
-export type Sieve = (text: DataView, start: number, end: number) => boolean;
+export type Prefilter = (text: DataView, start: number, end: number) => boolean;
 
 /** The bytes that one way to match consumes, with a gap for each part whose length or content is not known. */
 type Shape = readonly (ByteSet | typeof gap)[];
@@ -18,12 +18,12 @@ const maxShapeLength = 256;
 const minEvidenceBits = 5;
 const printableCount = 95;
 /** A word of this many letters is found sooner by leaps than by reading every byte. */
-const minLeapPlaces = 6;
+const minSkipPlaces = 6;
 
 /** Looks for a telling run of bytes of each way to match. Undefined if some way has none. */
-export function compileSieve(root: Node): Sieve | undefined {
+export function compilePrefilter(root: Node): Prefilter | undefined {
   const shapes = shapesOf(root);
-  const runs = shapes.map((shape) => tellingRun(shape, Math.floor(maxPlaces / shapes.length)));
+  const runs = shapes.map((shape) => rarestRun(shape, Math.floor(maxPlaces / shapes.length)));
   if (runs.some((run) => run.length === 0)) return undefined;
   const placesOf = new Int32Array(256);
   let place = 0;
@@ -38,7 +38,7 @@ export function compileSieve(root: Node): Sieve | undefined {
     }
     lastPlaces |= 1 << (place - 1);
   }
-  if (runs.length === 1 && place >= minLeapPlaces && runs[0]!.every((set) => evidenceBits(set) >= minEvidenceBits)) {
+  if (runs.length === 1 && place >= minSkipPlaces && runs[0]!.every((set) => evidenceBits(set) >= minEvidenceBits)) {
     return (text, start, end) => holdsRun(placesOf, place, text, start, end);
   }
   return (text, start, end) => (placesReached(placesOf, firstPlaces, text, start, end) & lastPlaces) !== 0;
@@ -129,7 +129,7 @@ function repeatShapes({ min, max, body }: Repeat): Shape[] {
 }
 
 /** The run without gaps, of at most `maxLength`, that random text is least likely to hold. */
-function tellingRun(shape: Shape, maxLength: number): ByteSet[] {
+function rarestRun(shape: Shape, maxLength: number): ByteSet[] {
   const evidence = new Map([...new Set(shape)].map((set) => [set, set === gap ? 0 : evidenceBits(set)]));
   let best = { start: 0, end: 0, bits: minEvidenceBits };
   for (let start = 0, end = 1, bits = 0; end <= shape.length; end++) {

@@ -7,14 +7,14 @@ import type { Answer, AnswerFrame } from './answer.ts';
 import { copyHits, type Hit, minEntriesToPassOn } from './hits.ts';
 import { search, startOf } from './search.ts';
 import type { BlockRange, BlockSource } from './source.ts';
-import { stretchesOf } from './block-groups.ts';
+import { groupBlocks } from './block-groups.ts';
 import { vacuumWarning } from './vacuumed.ts';
 
 /** What `search` finds, in frames. A block that is wanted just as it is stored is never decompressed. */
 export async function* answerQuery(source: BlockSource, query: Query): AsyncGenerator<Answer> {
   // Each stretch is a search of its own, but a run of vacuumed ones is one warning.
   let vacuumedCount = 0;
-  for await (const answer of answerStretches(source, query)) {
+  for await (const answer of answerGroups(source, query)) {
     if (answer.kind === 'warning' && answer.vacuumedCount) {
       vacuumedCount += answer.vacuumedCount;
       continue;
@@ -26,8 +26,8 @@ export async function* answerQuery(source: BlockSource, query: Query): AsyncGene
   if (vacuumedCount > 0) yield vacuumWarning(vacuumedCount);
 }
 
-async function* answerStretches(source: BlockSource, query: Query): AsyncGenerator<Answer> {
-  for (const { blocks, isWhole } of stretchesOf(source.blocks, query, startOf(query, source.journalId))) {
+async function* answerGroups(source: BlockSource, query: Query): AsyncGenerator<Answer> {
+  for (const { blocks, isWhole } of groupBlocks(source.blocks, query, startOf(query, source.journalId))) {
     const whole = isWhole && (await wholeBlock(source, blocks[0]!));
     if (whole) yield whole;
     else yield* searchBlocks({ ...source, blocks }, query);

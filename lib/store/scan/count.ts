@@ -16,17 +16,17 @@ interface Plan {
 /** Yields one batch, of one answer. */
 export async function* countEntries(source: BlockSource, query: StatsQuery): AsyncGenerator<Stats[]> {
   const scanner = new Scanner(source, { ...query, order: 'arrival' });
-  const tally = new Tally(query);
+  const counts = new Tally(query);
   const blocks = source.blocks.filter((block) => scanner.isInTime(block));
   for (const [at, block] of blocks.entries()) {
     for (const next of blocks.slice(at, at + maxBlocksAhead)) scanner.readAhead(next);
     const frames = await scanner.frames(block);
-    const count = (): void => frames.forEach((stored) => countFrame(stored, block, query, scanner, tally));
+    const count = (): void => frames.forEach((stored) => countFrame(stored, block, query, scanner, counts));
     if (query.pattern && frames.length > 0) withinPatternTime(count);
     else count();
     scanner.release(frames);
   }
-  yield [tally.result(scanner.warnings)];
+  yield [counts.result(scanner.warnings)];
 }
 
 /** Makes no object for an entry, and looks a shared value up once for each template. */
@@ -35,7 +35,7 @@ function countFrame(
   block: BlockRange,
   { by, sinceUs = 0, untilUs = Infinity }: StatsQuery,
   scanner: Scanner,
-  tally: Tally,
+  counts: Tally,
 ): void {
   const verdicts = scanner.verdicts(frame);
   const plans = new Array<Plan | undefined>(verdicts.length);
@@ -48,23 +48,23 @@ function countFrame(
     const sequence = sequences ? sequences[index]! : firstSequence + index;
     if (sequence < block.firstSequence || sequence > lastSequence) continue;
     if (verdict !== true && !verdict(frame, index)) continue;
-    const { counters, slots } = (plans[template] ??= planOf(frame.templates[template]!, by, tally));
+    const { counters, slots } = (plans[template] ??= planOf(frame.templates[template]!, by, counts));
     for (const { field, slot } of slots) {
-      counters[field] = tally.fields[field]!.counterOf(slotValue(frame, frame.firstValue[index]! + slot));
+      counters[field] = counts.fields[field]!.counterOf(slotValue(frame, frame.firstValue[index]! + slot));
     }
-    tally.add(timeUs, counters);
+    counts.add(timeUs, counters);
   }
-  tally.endBatch();
+  counts.endBatch();
 }
 
-function planOf(template: Template, by: readonly string[], tally: Tally): Plan {
+function planOf(template: Template, by: readonly string[], counts: Tally): Plan {
   const slots: { field: number; slot: number }[] = [];
   const counters = by.map((name, field) => {
     const at = template.findIndex((candidate) => candidate.name === name);
     if (at >= 0 && template[at]!.value === undefined) {
       slots.push({ field, slot: template.slice(0, at).filter(({ value }) => value === undefined).length });
     }
-    return tally.fields[field]!.counterOf(template[at]?.value);
+    return counts.fields[field]!.counterOf(template[at]?.value);
   });
   return { counters, slots };
 }

@@ -47,11 +47,11 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
   // The run that comes first is last, where taking it and putting it back is cheap.
   runs.sort((left, right) => compare(right.next, left.next));
   const loaded = new Set<Run>();
-  let room = listing.limit;
+  let hitsLeft = listing.limit;
   let batch: Hit[] = [];
   let batchBytes = 0;
   let dueAtMs = Date.now() + maxHoldMs;
-  for (let run = runs.pop(); run && room > 0; run = runs.pop()) {
+  for (let run = runs.pop(); run && hitsLeft > 0; run = runs.pop()) {
     if (run.at === run.hits.length) {
       if (batch.length > 0 && (batchBytes >= maxBatchBytes || Date.now() >= dueAtMs)) {
         yield batch;
@@ -59,12 +59,12 @@ export async function* mergeBlocks(scanner: Scanner, listing: Listing): AsyncGen
         batchBytes = 0;
         dueAtMs = Date.now() + maxHoldMs;
       }
-      if (room === Infinity) await readAhead(scanner, run, runs);
+      if (hitsLeft === Infinity) await readAhead(scanner, run, runs);
       await load(run, scanner, listing, compare);
       batchBytes += run.heldBytes;
       loaded.add(run);
       shrinkToFit(loaded, listing.mergeBytes);
-    } else room -= take(run, runs.at(-1)?.next, Math.min(room, maxFrameEntries), batch, compare);
+    } else hitsLeft -= take(run, runs.at(-1)?.next, Math.min(hitsLeft, maxFrameEntries), batch, compare);
     if (run.at === run.hits.length) {
       loaded.delete(run);
       run.hits = [];
@@ -123,11 +123,11 @@ async function load(run: Run, scanner: Scanner, { from, to }: Span, compare: Com
 }
 
 /** Moves hits to `batch` until one would come after `rival`. The first never does. */
-function take(run: Run, rival: Place | undefined, maxCount: number, batch: Hit[], compare: Compare): number {
+function take(run: Run, bound: Place | undefined, maxCount: number, batch: Hit[], compare: Compare): number {
   const start = run.at;
   const end = Math.min(run.hits.length, start + maxCount);
   do batch.push(run.hits[run.at++]!);
-  while (run.at < end && (!rival || compare(run.hits[run.at]!, rival) < 0));
+  while (run.at < end && (!bound || compare(run.hits[run.at]!, bound) < 0));
   run.next = run.hits[run.at] ?? run.resumeAt ?? run.next;
   return run.at - start;
 }

@@ -45,10 +45,10 @@ function filterSelector(filter: Filter): Selector {
 /** As in journalctl, a pattern sees only an entry's first MESSAGE. */
 function patternSelector(pattern: Pattern): Selector {
   const compiled = compilePattern(pattern);
-  const sieve = compiled.sieve();
+  const prefilter = compiled.prefilter();
   const accepts = (message: Bytes): boolean => compiled.test(message);
   const acceptsSlot = (frame: Frame, number: number): boolean => {
-    if (sieve && !sieve(frame.view, frame.valueStart[number]!, frame.valueEnd[number]!)) return false;
+    if (prefilter && !prefilter(frame.view, frame.valueStart[number]!, frame.valueEnd[number]!)) return false;
     return accepts(slotValue(frame, number));
   };
   return {

@@ -5,7 +5,7 @@ import { Findings } from '../findings.ts';
 import type { ClusterSource } from '../records.ts';
 import { checkChain, type Coverage, judgeStaleness, type Trust } from '../verify.ts';
 import type { Witnessed } from '../witness-file.ts';
-import { type Claims, gatherClaims, newSealDigest } from './peer-events.ts';
+import { type PeerEvents, gatherPeerEvents, newSealDigest } from './peer-events.ts';
 import { RepeatCheck } from './repeats.ts';
 import { RowCheck } from './rows.ts';
 
@@ -31,7 +31,7 @@ export interface ClusterCoverage {
 interface Target {
   readonly info: ChainInfo;
   readonly trust: Trust;
-  readonly claims?: Claims;
+  readonly peerEvents?: PeerEvents;
   /** Of the seals from which its claims about others were taken. */
   readonly sealDigest?: string;
 }
@@ -45,15 +45,16 @@ export async function verifyCluster(
 ): Promise<ClusterCoverage> {
   const infos = new Map(source.chains.map((info) => [toHex(info.journalId), info]));
   const roots = rootsOf(infos, keys, findings);
-  const claims = new Map<string, Claims>();
+  const peerEvents = new Map<string, PeerEvents>();
   const digests = new Map<string, string>();
   // The set grows as it is walked.
   const vouched = new Set(keys.length > 0 ? roots.keys() : infos.keys());
   for (const id of vouched) {
     const info = infos.get(id);
     // The check of the chain reports whatever is wrong with its seals.
-    if (info) digests.set(id, await gatherClaims(source.recordsOf(info), claims, new Findings(() => undefined)));
-    for (const named of claims.keys()) vouched.add(named);
+    if (info)
+      digests.set(id, await gatherPeerEvents(source.recordsOf(info), peerEvents, new Findings(() => undefined)));
+    for (const named of peerEvents.keys()) vouched.add(named);
   }
   const seen = !witnessed ? {} : 'chains' in witnessed ? witnessed.chains : { [[...vouched][0] ?? '']: witnessed };
   for (const id of new Set([...vouched, ...Object.keys(seen)])) {
@@ -73,11 +74,11 @@ export async function verifyCluster(
       doubts.push(`no chain that the key vouches for names journal ${id}; add its key with --verify-key`);
     if (info.isJoining) doubts.push(`journal ${id} is still on its way into ClickHouse`);
     if (info.isJoining) continue;
-    const key = keys.length > 0 ? (roots.get(id) ?? claims.get(id)?.key) : undefined;
+    const key = keys.length > 0 ? (roots.get(id) ?? peerEvents.get(id)?.key) : undefined;
     const target = {
       info,
       trust: { key, witnessed: seen[id], nowUs },
-      claims: claims.get(id),
+      peerEvents: peerEvents.get(id),
       sealDigest: digests.get(id),
     };
     const onEntries = (entryCount: number): void => onProgress((doneCount + entryCount) / totalCount);
@@ -119,7 +120,7 @@ function rootsOf(
 
 async function verifyChain(
   cluster: ClusterSource,
-  { info, trust, claims, sealDigest }: Target,
+  { info, trust, peerEvents, sealDigest }: Target,
   repeats: RepeatCheck,
   findings: Findings,
   onEntries: (entryCount: number) => void,
@@ -127,11 +128,11 @@ async function verifyChain(
   const source = cluster.recordsOf(info);
   const rows = new RowCheck(cluster, info, repeats, findings);
   const digest = newSealDigest();
-  const { furthest, retirements = [] } = claims ?? {};
-  let isSighted = !furthest;
+  const { furthest, retirements = [] } = peerEvents ?? {};
+  let holdsCheckpoint = !furthest;
   const onSeal = ({ body, hash }: OpenedSeal): void => {
     digest.update(hash);
-    isSighted ||= body.number === furthest?.sealNumber && sameBytes(hash, furthest.sealHash);
+    holdsCheckpoint ||= body.number === furthest?.sealNumber && sameBytes(hash, furthest.sealHash);
   };
   const vacuumedElsewhere = Math.max(0, ...retirements.map(({ vacuumedCount }) => Number(vacuumedCount)));
   const hooks = { inspect: rows.take.bind(rows), onEntries, onSeal, vacuumedElsewhere };
@@ -143,7 +144,7 @@ async function verifyChain(
     findings.fail('seal', "its seals are another journal's");
   if (sealDigest !== undefined && sealDigest !== digest.digest('hex'))
     findings.fail('seal', 'its seals changed during the check');
-  if (!isSighted)
+  if (!holdsCheckpoint)
     findings.fail(
       'witness',
       `it lacks the seal ${furthest!.sealNumber} that another collector saw: it was cut or replaced`,

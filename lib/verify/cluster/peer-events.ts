@@ -7,7 +7,7 @@ import type { Findings } from '../findings.ts';
 import { kindRange, readRange, type RecordSource } from '../records.ts';
 
 /** What the seals of other chains say of one. */
-export interface Claims {
+export interface PeerEvents {
   /** From the first sighting. */
   readonly key: Uint8Array;
   /** The sighting of its highest seal. */
@@ -19,9 +19,9 @@ export interface Claims {
  * Adds what a chain's seals say of other chains, which must be known before those are checked. Nothing is verified
  * here, so it resolves to a digest of the seals, for the check of this chain to show that it saw the same.
  */
-export async function gatherClaims(
+export async function gatherPeerEvents(
   source: RecordSource,
-  claims: Map<string, Claims>,
+  peerEvents: Map<string, PeerEvents>,
   findings: Findings,
 ): Promise<string> {
   const digest = newSealDigest();
@@ -30,11 +30,11 @@ export async function gatherClaims(
     if (!seal) continue;
     digest.update(seal.hash);
     for (const { kind } of seal.body.events) {
-      if (kind.case === 'retirement') claims.get(toHex(kind.value.journalId))?.retirements.push(kind.value);
+      if (kind.case === 'retirement') peerEvents.get(toHex(kind.value.journalId))?.retirements.push(kind.value);
       if (kind.case !== 'peer') continue;
-      const known = claims.get(toHex(kind.value.journalId));
+      const known = peerEvents.get(toHex(kind.value.journalId));
       if (!known)
-        claims.set(toHex(kind.value.journalId), {
+        peerEvents.set(toHex(kind.value.journalId), {
           key: kind.value.firstSealHash,
           furthest: kind.value,
           retirements: [],

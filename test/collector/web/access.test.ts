@@ -6,7 +6,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import test from 'ava';
 import { openAuthority } from '../../../collector/access/authority.ts';
-import { maxPassesPerMember, Passes } from '../../../collector/web/login-secrets.ts';
+import { maxSecretsPerMember, LoginSecrets } from '../../../collector/web/login-secrets.ts';
 import { realDisk } from '../../../lib/os/disk.ts';
 import { loginAs, startCollector } from '../../support/fleet.ts';
 import { scratchFolder, waxlog, waxlogOutput } from '../../support/processes.ts';
@@ -112,11 +112,11 @@ test('--web-cert serves TLS with that certificate', async (t) => {
 
 test("passes expire, end with their member's certificate, and push out only their member's own", (t) => {
   const member = (name: string, expiresAtUs = Infinity) => ({ name, expiresAtUs });
-  const [passes, brief] = [new Passes(3600e6, () => true), new Passes(0, () => true)];
+  const [passes, brief] = [new LoginSecrets(3600e6, () => true), new LoginSecrets(0, () => true)];
   passes.add('other', member('b'));
   passes.add('lapsed', member('c', 1));
   brief.add('old', member('a'));
-  for (let at = 0; at <= maxPassesPerMember; at++) passes.add(`${at}`, member('a'));
+  for (let at = 0; at <= maxSecretsPerMember; at++) passes.add(`${at}`, member('a'));
   t.deepEqual(
     ['other', 'lapsed', '0', '1'].filter((secret) => passes.find(secret)),
     ['other', '1'],

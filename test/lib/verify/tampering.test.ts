@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { sightingOf } from '../../../lib/verify/witness-file.ts';
+import { checkpointOf } from '../../../lib/verify/witness-file.ts';
 import { nextSeal } from '../../../collector/seal/next-seal.ts';
 import { blockRemoval, newBlock } from '../../../collector/store/block-changes.ts';
 import { writeBatch } from '../../../collector/store/database.ts';
@@ -235,7 +235,7 @@ test('caught by a witness: store and key rolled back together, whether or not lo
   const [live, snapshot] = [await openSealed(copyOf(original.home)), copyOf(original.home)];
   await live.log('evidence');
   await live.stop();
-  const trust = { key, witnessed: sightingOf(live.sealer.published) };
+  const trust = { key, witnessed: checkpointOf(live.sealer.published) };
   t.deepEqual((await verifyHome(live.home, trust)).faults, []);
   t.deepEqual((await verifyHome(snapshot, trust)).faults, ['witness']);
   await (await openSealed(snapshot)).stop();

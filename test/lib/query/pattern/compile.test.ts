@@ -146,9 +146,9 @@ test('every matching message passes the sieve, and many others do not', (t) => {
   for (const text of [...typed, ...sampled, 'a{40}|(ab){20}c', `${'(a|b)'.repeat(6)}a`, `${'a?'.repeat(300)}b`]) {
     const ignoreCase = random.chance(0.4);
     const found = ourAnswer(messages, text, ignoreCase);
-    const sieve = Array.isArray(found) && compile(text, ignoreCase).sieve();
-    if (!sieve) continue;
-    const passes = views.map((view) => sieve(view, 1, view.byteLength - 1));
+    const prefilter = Array.isArray(found) && compile(text, ignoreCase).prefilter();
+    if (!prefilter) continue;
+    const passes = views.map((view) => prefilter(view, 1, view.byteLength - 1));
     for (const at of found) if (!passes[at]) t.fail(`seed ${random.seed}: ${text} on ${messages[at]}`);
     counts.matches += found.length;
     counts.ruledOut += passes.filter((passed) => !passed).length;
@@ -161,8 +161,8 @@ test('the sieve for a word passes just the messages that hold it', (t) => {
   const lettersOf = (length) => Array.from({ length }, () => random.pick([...'aaabbA-'])).join('');
   for (let length = 5; length <= 32; length++) {
     const [word, ignoreCase] = [lettersOf(length), random.chance(0.5)];
-    const { sieve, test: matches } = compile(word, ignoreCase);
-    const passes = sieve();
+    const { prefilter, test: matches } = compile(word, ignoreCase);
+    const passes = prefilter();
     for (let left = 40; left > 0; left--) {
       const middle = random.pick([word, word.slice(1), word.slice(0, -1), word.toUpperCase()]);
       const message = lettersOf(random.below(3) * random.below(20)) + middle + lettersOf(random.below(3));
@@ -207,6 +207,6 @@ test('outsized patterns are refused or work, and never crash', (t) => {
   t.throws(() => compile('('.repeat(4000) + ')'.repeat(4000)), { message: /nested/ });
   t.false(compile('(?:'.repeat(200) + 'ab' + '){3}'.repeat(200)).test('ab'));
   t.true(compile(Array.from({ length: 1000 }, (_, at) => `id${at}x`).join('|')).test('id999x'));
-  t.truthy(compile('(?:'.repeat(200) + 'ab' + '){3,}'.repeat(200) + 'a{99}'.repeat(1000)).sieve());
+  t.truthy(compile('(?:'.repeat(200) + 'ab' + '){3,}'.repeat(200) + 'a{99}'.repeat(1000)).prefilter());
   t.true(compile('a'.repeat(8000), true).test('A'.repeat(8000)));
 });
