@@ -1,4 +1,3 @@
-import { statfsSync } from 'node:fs';
 import { counter, gauge, type Metric, timestamp } from '../lib/os/metrics.ts';
 import type { Authority } from './access/authority.ts';
 import type { Cluster } from './cluster/cluster.ts';
@@ -9,6 +8,7 @@ import type { IngestTotals } from './services/ingest.ts';
 import { folderBytes } from '../lib/store/folder-size.ts';
 import type { Store } from './store/store.ts';
 import type { AuditLog } from './audit-log.ts';
+import { diskOf } from './store/space.ts';
 
 interface Parts {
   readonly store: Store;
@@ -67,11 +67,11 @@ function clusterMetrics(store: Store, { mover, view }: Cluster): Metric[] {
 
 function diskMetrics(folder: string): Metric[] {
   try {
-    const { bavail, blocks, bsize } = statfsSync(folder);
+    const { freeBytes, sizeBytes } = diskOf(folder);
     return [
       gauge('waxlog_collector_store_bytes', "The size of the store's files.", folderBytes(folder)),
-      gauge('waxlog_collector_disk_free_bytes', "Room left on the store's file system.", bavail * bsize),
-      gauge('waxlog_collector_disk_size_bytes', "The size of the store's file system.", blocks * bsize),
+      gauge('waxlog_collector_disk_free_bytes', "Room left on the store's file system.", freeBytes),
+      gauge('waxlog_collector_disk_size_bytes', "The size of the store's file system.", sizeBytes),
     ];
   } catch {
     // When the disk fails, the other metrics are needed most.

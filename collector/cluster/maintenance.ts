@@ -12,10 +12,10 @@ import { dropVacuumed } from './partitions.ts';
 import type { SyncLoop } from './sync-loop.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
-import { vacuumedCountOf } from './move/plan.ts';
 import type { NoticeLog } from './notice-log.ts';
 import type { PeerSeals } from './peer-seals.ts';
 import type { SharedSealPolicy } from './seal-policy.ts';
+import { vacuumedCountOf } from '../../lib/store/state.ts';
 
 interface ClusterParts {
   readonly board: BoardTable;
@@ -51,7 +51,7 @@ export class ClusterMaintenance {
     try {
       await peers.watch();
       await policy.apply();
-      await mover.check(Math.max(view.own.vacuumed, vacuumedCountOf(this.#store)), { signal });
+      await mover.check(Math.max(view.own.vacuumed, vacuumedCountOf(this.#store.state)), { signal });
       await notices.recount({ signal });
       const alarm = view.isFirst ? await this.#vacuumRetired(signal) : undefined;
       await this.#dropPartitions(syncLoop.layout, signal);

@@ -5,9 +5,9 @@ import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
 import { realDisk, replaceFile } from '../../lib/os/disk.ts';
 import { Trouble } from '../../lib/os/report.ts';
 import { messageOf } from '../../lib/base/error.ts';
-import { type SealBody, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { findEvent, openSeal } from '../../lib/seal/seal.ts';
-import { decodeRecord, numberedKey } from '../../lib/store/records.ts';
+import type { SealBody } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { findEvent } from '../../lib/seal/seal.ts';
+import { numberedKey, openSealIfSound } from '../../lib/store/records.ts';
 import { secondUs } from '../../lib/base/units.ts';
 import type { Store } from '../store/store.ts';
 import { aheadUs, type Jump, jumpWithin, shiftUs, type Tolerance, withJump } from './clock-jumps.ts';
@@ -99,7 +99,7 @@ export class JumpHistory {
     // A damaged seal is the verifier's to report. It must not stop retention, and with it a disk from being freed.
     const records = await Promise.all(keys.map((key) => this.#store.database.get(key).catch(() => undefined)));
     for (const record of records) {
-      const body = record && bodyOf(record);
+      const body = openSealIfSound(record)?.body;
       if (body) this.#take(body);
     }
     this.#throughSeal = last;
@@ -135,14 +135,6 @@ export class JumpHistory {
 /** Unlike the monotonic clock, the uptime counts the time in suspension. */
 function sleptUs(): number {
   return Math.round(uptime() * secondUs) - monotonicUs();
-}
-
-function bodyOf(record: Buffer): SealBody | undefined {
-  try {
-    return openSeal(decodeRecord(SealSchema, record)).body;
-  } catch {
-    return undefined;
-  }
 }
 
 /** A file that is missing or damaged is made again from the seals. */

@@ -5,6 +5,34 @@ import { numberedKey } from '../../lib/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { encodeSummary } from '../../lib/store/summary.ts';
 import type { Change } from '../../lib/store/key-values.ts';
+import { targetFrameBytes } from '../../lib/base/limits.ts';
+import { maxBlockEntries } from '../../lib/store/cluster-row.ts';
+
+/** A frame this large is a block by itself, and is stored as its sender compressed it. */
+export const ownBlockBytes = targetFrameBytes / 4;
+
+/** Splits frames, in order, into the groups that become one block each. `entriesOf` bounds a group's entries too. */
+export function groupIntoBlocks<Item>(
+  frames: readonly Item[],
+  bytesOf: (frame: Item) => number,
+  entriesOf: (frame: Item) => number = () => 0,
+): Item[][] {
+  const groups: Item[][] = [];
+  let bytesLeft = 0;
+  let entriesLeft = 0;
+  for (const frame of frames) {
+    const bytes = bytesOf(frame);
+    if (bytes >= ownBlockBytes || bytes > bytesLeft || entriesOf(frame) > entriesLeft) {
+      groups.push([]);
+      bytesLeft = bytes >= ownBlockBytes ? 0 : targetFrameBytes;
+      entriesLeft = maxBlockEntries;
+    }
+    groups.at(-1)!.push(frame);
+    bytesLeft -= bytes;
+    entriesLeft -= entriesOf(frame);
+  }
+  return groups;
+}
 
 export interface NewBlock {
   readonly head: BlockHead;

@@ -3,21 +3,18 @@ import { auditSender } from '../../lib/query/audit.ts';
 import { compress } from '../../lib/formats/codec.ts';
 import type { Field } from '../../lib/formats/entry.ts';
 import { messageOf } from '../../lib/base/error.ts';
-import { targetFrameBytes } from '../../lib/base/limits.ts';
 import { appendLeaf } from '../../lib/seal/merkle.ts';
 import { frameLeafHash, joinFrames } from '../../lib/store/block.ts';
 import { streamKey } from '../../lib/store/records.ts';
 import type { Append, Batch } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
-import { type NewBlock, newBlock } from './block-changes.ts';
+import { groupIntoBlocks, type NewBlock, newBlock, ownBlockBytes } from './block-changes.ts';
 import type { Change } from '../../lib/store/key-values.ts';
 import { changeBytes } from './space.ts';
 import { type StoreState, treeChange } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 import { advanceMark, decodeMark, encodeMark, type Mark, sharedMark } from './stream-marks.ts';
-
-/** A frame this large is a block by itself, and is stored as its sender compressed it. */
-const ownBlockBytes = targetFrameBytes / 4;
+import { splitBySize } from '../../lib/base/batches.ts';
 
 /** While several senders share commits, one starts at most this often: each costs a block and a sync, however small. */
 const minSharedGapMs = 50;
@@ -85,7 +82,8 @@ export class GroupCommit {
       settle(rest);
     };
     const writeParts = async (state: StoreState): Promise<void> => {
-      for (const part of splitGroup(group, this.#store.room.tableBytes)) {
+      // One write becomes one LevelDB table, and a small disk has no space to compact large ones.
+      for (const part of splitBySize(group, this.#store.room.tableBytes, writtenBytesOf)) {
         const batches = part.flatMap(({ batch, connection }) => (connection.failure ? [] : batch));
         await this.#write(state, batches);
         settle(part);
@@ -109,7 +107,7 @@ export class GroupCommit {
     if (arrivals.length === 0) return;
     let { tree, entryCount } = state;
     const blocks: NewBlock[] = [];
-    for (const members of groupIntoBlocks(arrivals)) {
+    for (const members of groupIntoBlocks(arrivals, ({ received }) => received.frame.buffer.length)) {
       const frames = members.map(({ received }) => received);
       const payload = (members.length === 1 && members[0]!.payload) || (await compress(joinFrames(frames), 'normal'));
       const block = await newBlock({ firstSequence: entryCount + 1, firstLeaf: tree.size, frames }, payload);
@@ -150,34 +148,6 @@ export class GroupCommit {
   }
 }
 
-/** One write becomes one table, and a small disk has no room to compact large ones. */
-function splitGroup(group: readonly Waiting[], maxBytes: number): Waiting[][] {
-  const parts: Waiting[][] = [];
-  let roomBytes = -1;
-  for (const waiting of group) {
-    const { payload, received } = waiting.batch;
-    const bytes = payload?.data.length ?? received?.frame.buffer.length ?? 0;
-    if (bytes > roomBytes) {
-      parts.push([]);
-      roomBytes = maxBytes;
-    }
-    parts.at(-1)!.push(waiting);
-    roomBytes -= bytes;
-  }
-  return parts;
-}
-
-function groupIntoBlocks(arrivals: readonly Arrival[]): Arrival[][] {
-  const groups: Arrival[][] = [];
-  let roomBytes = 0;
-  for (const arrival of arrivals) {
-    const bytes = arrival.received.frame.buffer.length;
-    if (bytes >= ownBlockBytes || bytes > roomBytes) {
-      groups.push([]);
-      roomBytes = bytes >= ownBlockBytes ? 0 : targetFrameBytes;
-    }
-    groups.at(-1)!.push(arrival);
-    roomBytes -= bytes;
-  }
-  return groups;
+function writtenBytesOf({ batch: { payload, received } }: Waiting): number {
+  return payload?.data.length ?? received?.frame.buffer.length ?? 0;
 }

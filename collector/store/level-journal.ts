@@ -15,6 +15,7 @@ import { endCursorOf, warningsAtStart } from '../../lib/store/scan/vacuumed.ts';
 import { type BlockRecords, blockRecords } from '../../lib/store/block-reader.ts';
 import { type CommitOptions, GroupCommit } from './group-commit.ts';
 import type { Store } from './store.ts';
+import { vacuumedCountOf } from '../../lib/store/state.ts';
 
 /** A follower looks for new entries at most this often, so that its cost does not grow with the rate of commits. */
 const followPauseMs = 25;
@@ -79,8 +80,8 @@ export class LevelJournal implements Journal {
 
   /** Covers exactly the entries that are stored when it is called. */
   async *#answer(query: Query, signal: AbortSignal, afterSequence = 0): AsyncGenerator<Answer> {
-    const { movedHeads, heads, entryCount } = this.#store.state;
-    const vacuumedThrough = ((movedHeads[0] ?? heads[0])?.firstSequence ?? entryCount + 1) - 1;
+    const { heads } = this.#store.state;
+    const vacuumedThrough = vacuumedCountOf(this.#store.state);
     let endCursor = query.endCursor && !query.follow && endCursorOf(query, this.journalId, heads, vacuumedThrough);
     const answers = this.#scan<Answer>({ kind: 'query', query }, signal, afterSequence);
     yield* warningsAtStart(query, this.journalId, vacuumedThrough);

@@ -4,6 +4,7 @@ import { LossCause } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { StreamMarkSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { decodeRecord, encodeRecord } from '../../lib/store/records.ts';
 import type { BatchPlace } from '../journal.ts';
+import { optionalNumber } from '../../lib/base/numbers.ts';
 
 /** How far a stream is stored. It commits with the batches, so each is stored, or counted as lost, exactly once. */
 export interface Mark {
@@ -17,7 +18,7 @@ export function decodeMark(record: Uint8Array | undefined): Mark | undefined {
   if (!record) return { lastNumber: 0, entryCount: 0 };
   try {
     const { lastNumber, entryCount } = decodeRecord(StreamMarkSchema, record);
-    return { lastNumber: Number(lastNumber), entryCount: entryCount === undefined ? undefined : Number(entryCount) };
+    return { lastNumber: Number(lastNumber), entryCount: optionalNumber(entryCount) };
   } catch {
     return undefined;
   }

@@ -5,7 +5,7 @@ import type { Boot } from '../query/query.ts';
 /** Boots by id. */
 export type BootTable = Map<Bytes, { -readonly [Key in keyof Boot]: Boot[Key] }>;
 
-export function mergeBoot(table: BootTable, boot: Boot): void {
+function mergeBoot(table: BootTable, boot: Boot): void {
   const known = table.get(boot.bootId);
   const lastUs = Math.max(boot.lastUs, known?.lastUs ?? 0);
   if (known && known.firstUs <= boot.firstUs) known.lastUs = lastUs;

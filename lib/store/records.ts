@@ -10,6 +10,8 @@ import {
 } from '@bufbuild/protobuf';
 import { toHex, viewAsBuffer } from '../base/bytes.ts';
 import { WaxlogError } from '../base/error.ts';
+import { type OpenedSeal, openSeal } from '../seal/seal.ts';
+import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 
 export const storeVersion = 1;
 
@@ -66,6 +68,15 @@ export function decodeRecord<Desc extends DescMessage>(schema: Desc, record: Uin
 export function decodeIfSound<Desc extends DescMessage>(schema: Desc, record?: Buffer): MessageShape<Desc> | undefined {
   try {
     return record && decodeRecord(schema, record);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined if the record is missing or damaged. */
+export function openSealIfSound(record: Buffer | undefined): OpenedSeal | undefined {
+  try {
+    return record && openSeal(decodeRecord(SealSchema, record));
   } catch {
     return undefined;
   }

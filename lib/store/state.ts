@@ -21,6 +21,11 @@ export interface StoreState {
   lastSeal: OpenedSeal;
 }
 
+/** How many of the journal's first entries a vacuum has removed. */
+export function vacuumedCountOf({ movedHeads, heads, entryCount }: StoreState): number {
+  return ((movedHeads[0] ?? heads[0])?.firstSequence ?? entryCount + 1) - 1;
+}
+
 export function treeChange(tree: Tree, entryCount: number): Change {
   const { size, frontier, runningHash } = tree;
   const state = { treeSize: BigInt(size), entryCount: BigInt(entryCount), frontier: [...frontier], runningHash };

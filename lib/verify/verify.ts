@@ -1,6 +1,5 @@
 import { describeFault } from '../store/leveldb/store-files.ts';
 import { sameBytes, toHex } from '../base/bytes.ts';
-import { WaxlogError } from '../base/error.ts';
 import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { findEvent, type OpenedSeal } from '../seal/seal.ts';
 import { decodeIfSound, formatKey, storeVersion, treeKey } from '../store/records.ts';
@@ -12,6 +11,7 @@ import { SealEvents } from './seal-events.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
 import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows.ts';
 import { type Checkpoint, checkpointOf, witnessFault } from './witness-file.ts';
+import { requireKnownFormat } from '../store/state.ts';
 
 /** All that the verifier trusts. */
 export interface Trust {
@@ -105,8 +105,7 @@ export async function checkChain(
 
 async function refuseNewerFormat(source: RecordSource, findings: Findings): Promise<void> {
   const version = decodeIfSound(StoreFormatSchema, await readOne(source, formatKey, findings))?.version ?? 0;
-  if (version <= storeVersion) return;
-  throw new WaxlogError('failed', `the store has format ${version}, which is newer than this waxlog; upgrade it`);
+  if (version > storeVersion) requireKnownFormat(version);
 }
 
 /** Resolves to a doubt, if there is one. */

@@ -31,7 +31,7 @@ export function numberColumn(values: readonly number[]): Column {
   return { type: 'UInt64', data: [encodeNumbers(values)] };
 }
 
-export function stringColumn(values: readonly (Bytes | Uint8Array)[]): Column {
+function stringColumn(values: readonly (Bytes | Uint8Array)[]): Column {
   const writer = new ByteWriter();
   for (const value of values) writer.sized(typeof value === 'string' ? value : Buffer.from(value).toString('latin1'));
   return { type: 'String', data: [writer.view()] };

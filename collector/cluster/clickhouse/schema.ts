@@ -78,7 +78,7 @@ export function dropSegment(layout: Layout, name: string, chain: number, segment
   return sql`ALTER TABLE ${table} ${onCluster(layout)} DROP PARTITION (${chain}, ${segment})`;
 }
 
-export function storageName({ clusterName }: Layout, name: string): string {
+function storageName({ clusterName }: Layout, name: string): string {
   return clusterName ? `${name}_local` : name;
 }
 

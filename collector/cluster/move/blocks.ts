@@ -1,13 +1,11 @@
 import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
 import { codeOf } from '../../../lib/base/error.ts';
-import { targetFrameBytes } from '../../../lib/base/limits.ts';
 import { type BlockContent, blockHead, decodeBlock, type ReceivedFrame } from '../../../lib/store/block.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import { blockRecords } from '../../../lib/store/block-reader.ts';
 import type { Store } from '../../store/store.ts';
+import { groupIntoBlocks, ownBlockBytes } from '../../store/block-changes.ts';
 
-/** A frame this large stays a block by itself, and so is not compressed again. */
-const ownBlockBytes = targetFrameBytes / 4;
 const damageCodes = ['corrupt', 'invalid', 'LEVEL_CORRUPTION'];
 
 /** A block as ClickHouse gets it. One with no frames stands for entries that the store has lost. */
@@ -31,7 +29,12 @@ export async function readOutgoing(
   arrivalBeforeUs: number,
 ): Promise<OutgoingBlock[]> {
   let arrivalUs = arrivalBeforeUs;
-  return group(await readFrames(store, after, through)).map((members) => {
+  const groups = groupIntoBlocks(
+    await readFrames(store, after, through),
+    ({ received }) => received?.frame.buffer.length ?? ownBlockBytes,
+    ({ entryCount }) => entryCount,
+  );
+  return groups.map((members) => {
     const frames = members.flatMap(({ received }) => received ?? []);
     const { firstSequence, leaf: firstLeaf, entryCount } = members[0]!;
     const head = blockHead({ firstSequence, firstLeaf, frames }, 0);
@@ -78,22 +81,4 @@ async function readBlock(store: Store, lastSequence: number): Promise<BlockConte
     if (damageCodes.includes(codeOf(error) ?? '')) return undefined;
     throw error;
   }
-}
-
-function group(frames: readonly Placed[]): Placed[][] {
-  const groups: Placed[][] = [];
-  let roomBytes = 0;
-  let roomEntries = 0;
-  for (const placed of frames) {
-    const bytes = placed.received?.frame.buffer.length ?? ownBlockBytes;
-    if (bytes >= ownBlockBytes || bytes > roomBytes || placed.entryCount > roomEntries) {
-      groups.push([]);
-      roomBytes = bytes >= ownBlockBytes ? 0 : targetFrameBytes;
-      roomEntries = maxBlockEntries;
-    }
-    groups.at(-1)!.push(placed);
-    roomBytes -= bytes;
-    roomEntries -= placed.entryCount;
-  }
-  return groups;
 }

@@ -10,9 +10,10 @@ import type { Change } from '../../../lib/store/key-values.ts';
 import type { Store } from '../../store/store.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { type Delivery, isPresent, nothingPresent, type Presence } from './delivery.ts';
-import { advance, unionOf, planMove, vacuumedCountOf } from './plan.ts';
+import { advance, unionOf, planMove } from './plan.ts';
 import { type Claim, claimsOf } from './repeats.ts';
 import { trimStore } from './trim.ts';
+import { vacuumedCountOf } from '../../../lib/store/state.ts';
 
 const moveKind = 'cluster/move';
 const movesPerCheck = 64;
@@ -55,7 +56,7 @@ export class Mover {
     timing: MoveTiming,
   ): Promise<Mover> {
     const record = await store.database.get(clusterKey);
-    const vacuumedCount = BigInt(vacuumedCountOf(store));
+    const vacuumedCount = BigInt(vacuumedCountOf(store.state));
     const first = { ...place, entryCount: vacuumedCount, vacuumedCount, settledCount: vacuumedCount };
     const state = record ? decodeRecord(MoveStateSchema, record) : create(MoveStateSchema, first);
     if (!sameBytes(state.authorityHash, place.authorityHash)) {

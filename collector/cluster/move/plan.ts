@@ -8,13 +8,13 @@ import {
   type TimeRange,
   TimeRangeSchema,
 } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { SealSchema } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
-import { findEvent, type OpenedSeal, openSeal } from '../../../lib/seal/seal.ts';
-import { decodeRecord, numberedKey } from '../../../lib/store/records.ts';
+import { findEvent, type OpenedSeal } from '../../../lib/seal/seal.ts';
+import { numberedKey, openSealIfSound } from '../../../lib/store/records.ts';
 import { firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import type { Store } from '../../store/store.ts';
 import { type OutgoingBlock, readOutgoing } from './blocks.ts';
+import { vacuumedCountOf } from '../../../lib/store/state.ts';
 
 /** A move ends with the block of the store that passes either of the first two bounds. */
 const maxMoveBytes = 16 * mebibyte;
@@ -36,7 +36,7 @@ export async function planMove(
     .slice(first, first + maxMoveBlocks)
     .find(({ rawBytes }, at) => (bytes += rawBytes) >= maxMoveBytes || at + 1 === maxMoveBlocks);
   const through = Math.min(filling ? lastSequenceOf(filling) : entryCount, ends.find((end) => end > after) ?? Infinity);
-  const segment = (ends.findLast((end) => end <= after) ?? vacuumedCountOf(store)) + 1;
+  const segment = (ends.findLast((end) => end <= after) ?? vacuumedCountOf(store.state)) + 1;
   const blocks = await readOutgoing(store, after, through, Number(state.arrivalUs));
   const seals = await readSeals(store, state.sealCount, lastSeal);
   const tooNew = seals.findIndex((seal) => seal !== undefined && seal.body.entryCount > through);
@@ -87,10 +87,6 @@ export async function advance(
   return state;
 }
 
-export function vacuumedCountOf({ state }: Store): number {
-  return ((state.movedHeads[0] ?? state.heads[0])?.firstSequence ?? state.entryCount + 1) - 1;
-}
-
 export function unionOf(left: TimeRange | undefined, right: TimeRange | undefined): TimeRange | undefined {
   if (!left || !right) return left ?? right;
   const minUs = left.minUs < right.minUs ? left.minUs : right.minUs;
@@ -106,11 +102,5 @@ function timesOf({ frames, head }: OutgoingBlock): TimeRange | undefined {
 async function readSeals(store: Store, first: bigint, last: bigint): Promise<(OpenedSeal | undefined)[]> {
   const count = Math.min(maxMoveSeals, Number(last - first) + 1);
   const keys = Array.from({ length: count }, (_, at) => numberedKey('seal', first + BigInt(at)));
-  return (await store.read(() => store.database.getMany(keys))).map((record) => {
-    try {
-      return record && openSeal(decodeRecord(SealSchema, record));
-    } catch {
-      return undefined;
-    }
-  });
+  return (await store.read(() => store.database.getMany(keys))).map(openSealIfSound);
 }

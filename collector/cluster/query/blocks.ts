@@ -43,6 +43,40 @@ export function readPlaces(
   return clickhouse.select(columns, from, call);
 }
 
+export interface BlockStep {
+  /** The block, cut to the entries that were still left of its chain's range. */
+  readonly block: BlockPlace;
+  /** The entries between the chain's previous block and this one, if no block holds them. */
+  readonly gap?: ChainRange;
+}
+
+/** Steps through blocks from `readPlaces`, and takes each off its chain's range in `left`, with any gap before it. */
+export function* walkBlocks(
+  places: readonly BlockPlace[],
+  left: Map<number, ChainRange>,
+  reverse: boolean,
+): Generator<BlockStep> {
+  for (const place of places) {
+    const { chain, first, last } = left.get(place.chain)!;
+    const block = cutBlock(place, first, last);
+    if (!block) continue;
+    const before = { chain, first, last: block.firstSequence - 1 };
+    const after = { chain, first: block.lastSequence + 1, last };
+    const skipped = reverse ? after : before;
+    left.set(chain, reverse ? before : after);
+    yield { block, gap: isEmpty(skipped) ? undefined : skipped };
+  }
+}
+
+/** Undefined if the block has no entry from `first` to `last`. */
+export function cutBlock(block: BlockPlace, first: number, last: number): BlockPlace | undefined {
+  const firstSequence = Math.max(first, block.firstSequence);
+  const lastSequence = Math.min(last, block.lastSequence);
+  return firstSequence <= lastSequence ? { ...block, firstSequence, lastSequence } : undefined;
+}
+
+export const isEmpty = ({ first, last }: ChainRange): boolean => first > last;
+
 function holdsAnyOf({ chain, first, last }: ChainRange): Sql {
   return inChain(
     chain,

@@ -6,7 +6,7 @@ import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
 import { inChain, isNoRepeat } from './conditions.ts';
 import type { Row } from './page.ts';
-import { type BlockPlace, lagPausesMs, readPlaces, type ChainRange } from './blocks.ts';
+import { type BlockPlace, type ChainRange, cutBlock, isEmpty, lagPausesMs, readPlaces, walkBlocks } from './blocks.ts';
 import { type Finding, findingsOf, incomplete, type Search } from './search.ts';
 
 const blocksPerPlan = 1024;
@@ -77,25 +77,13 @@ export class ArrivalWalk {
     const left = new Map(this.#ranges().map((range) => [range.chain, range]));
     const places = await readPlaces(clickhouse, [...left.values()], { reverse, limit: blocksPerPlan }, { signal });
     const pieces: BlockPlace[] = [];
-    for (const place of places) {
-      const { chain, first, last } = left.get(place.chain)!;
-      if (!reverse && place.firstSequence > first)
-        return { pieces, gap: { chain, first, last: place.firstSequence - 1 } };
-      if (reverse && place.lastSequence < last) return { pieces, gap: { chain, first: place.lastSequence + 1, last } };
-      const piece = {
-        ...place,
-        firstSequence: Math.max(first, place.firstSequence),
-        lastSequence: Math.min(last, place.lastSequence),
-      };
-      if (piece.firstSequence > piece.lastSequence) continue;
-      pieces.push(piece);
-      const rest = reverse
-        ? { chain, first, last: piece.firstSequence - 1 }
-        : { chain, first: piece.lastSequence + 1, last };
-      left.set(chain, rest);
-      const goesOn = reverse ? first > this.after.get(chain)! + 1 : last < this.through.get(chain)!;
+    for (const { block, gap } of walkBlocks(places, left, reverse)) {
+      if (gap) return { pieces, gap };
+      pieces.push(block);
+      const rest = left.get(block.chain)!;
+      const goesOn = reverse ? rest.first > this.after.get(rest.chain)! + 1 : rest.last < this.through.get(rest.chain)!;
       // The chain's next block, which this plan does not know, may come before the others' next.
-      if (rest.first > rest.last && goesOn) break;
+      if (isEmpty(rest) && goesOn) break;
     }
     return { pieces, gap: pieces.length === 0 ? [...left.values()][0] : undefined };
   }
@@ -184,9 +172,7 @@ export class ArrivalWalk {
   }
 
   #leftOf(piece: BlockPlace): BlockPlace | undefined {
-    const firstSequence = Math.max(piece.firstSequence, this.after.get(piece.chain)! + 1);
-    const lastSequence = Math.min(piece.lastSequence, this.through.get(piece.chain)!);
-    return firstSequence <= lastSequence ? { ...piece, firstSequence, lastSequence } : undefined;
+    return cutBlock(piece, this.after.get(piece.chain)! + 1, this.through.get(piece.chain)!);
   }
 
   #pass({ chain, first, last }: ChainRange): void {

@@ -63,8 +63,13 @@ export async function* walkByTime(
     }
     const last = page.isFull ? page.rows.at(-1)! : undefined;
     const bound = last && { ...last, inclusive: false };
-    if (reverse) [lastUs, high] = last ? [last.realtimeUs, bound] : [fromUs - 1, undefined];
-    else [firstUs, low] = last ? [last.realtimeUs, bound] : [toUs + 1, undefined];
+    if (reverse) {
+      lastUs = last?.realtimeUs ?? fromUs - 1;
+      high = bound;
+    } else {
+      firstUs = last?.realtimeUs ?? toUs + 1;
+      low = bound;
+    }
     const filledUs = last ? Math.abs(last.realtimeUs - page.rows[0]!.realtimeUs) + 1 : spanUs;
     const factor = Math.min(growth, (0.9 * search.pageRows) / page.rows.length);
     widthUs = Math.ceil(Math.min(filledUs * factor, (maxWidthUs *= 1.25)));

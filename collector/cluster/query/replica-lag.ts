@@ -2,7 +2,7 @@ import { pause } from '../../../lib/base/waiting.ts';
 import { asNumber } from '../clickhouse/client.ts';
 import { isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
-import { type BlockPlace, lagPausesMs, readPlaces } from './blocks.ts';
+import { type BlockPlace, isEmpty, lagPausesMs, readPlaces, walkBlocks } from './blocks.ts';
 import type { Search } from './search.ts';
 
 /** Each costs a lookup in the table of entries. A replica that is behind lacks the newest first. */
@@ -30,18 +30,15 @@ async function laggingChains(search: Search, chains: readonly Chain[]): Promise<
   const ranges = recent.map((chain) => ({ chain: chain.number, first: settledOf(chain) + 1, last: chain.moved }));
   const { clickhouse, signal } = search;
   const places = await readPlaces(clickhouse, ranges, { reverse: true, limit: maxCheckedBlocks }, { signal });
-  const unseen = new Map(recent.map(({ number, moved }) => [number, moved]));
-  const holed = new Set<number>();
   const hasRows = await rowTest(search, places);
-  for (const place of places) {
-    if (place.lastSequence < unseen.get(place.chain)! || !hasRows(place)) holed.add(place.chain);
-    unseen.set(place.chain, place.firstSequence - 1);
-  }
+  const left = new Map(ranges.map((range) => [range.chain, range]));
+  const lacking = new Set<number>();
+  for (const { block, gap } of walkBlocks(places, left, true)) if (gap || !hasRows(block)) lacking.add(block.chain);
   const isCut = places.length >= maxCheckedBlocks;
   return recent.filter((chain) => {
     // For blocks that are too old to have been looked at, their collector's own word counts.
-    const lacksOlder = unseen.get(chain.number)! > settledOf(chain) && (!isCut || chain.status.hasHole);
-    return holed.has(chain.number) || lacksOlder;
+    const lacksOlder = !isEmpty(left.get(chain.number)!) && (!isCut || chain.status.hasHole);
+    return lacking.has(chain.number) || lacksOlder;
   });
 }
 

@@ -1,8 +1,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import { toHex } from '../../base/bytes.ts';
-import { type Peer, type Retirement, SealSchema } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
-import { type OpenedSeal, openSeal } from '../../seal/seal.ts';
-import { decodeRecord, numberedKey } from '../../store/records.ts';
+import type { Peer, Retirement } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
+import { numberedKey, openSealIfSound } from '../../store/records.ts';
 import type { Findings } from '../findings.ts';
 import { kindRange, readRange, type RecordSource } from '../records.ts';
 
@@ -26,8 +25,9 @@ export async function gatherPeerEvents(
 ): Promise<string> {
   const digest = newSealDigest();
   for await (const { key, value } of readRange(source, kindRange('seal'), findings)) {
-    const seal = openIfSound(key, value);
-    if (!seal) continue;
+    const seal = openSealIfSound(value);
+    // The check of the chain reports a seal that is damaged or under the wrong key.
+    if (!seal || key !== numberedKey('seal', seal.body.number)) continue;
     digest.update(seal.hash);
     for (const { kind } of seal.body.events) {
       if (kind.case === 'retirement') peerEvents.get(toHex(kind.value.journalId))?.retirements.push(kind.value);
@@ -47,14 +47,4 @@ export async function gatherPeerEvents(
 
 export function newSealDigest(): Hash {
   return createHash('sha256');
-}
-
-/** The check of the chain reports a seal that is not. */
-function openIfSound(key: string, record: Buffer): OpenedSeal | undefined {
-  try {
-    const seal = openSeal(decodeRecord(SealSchema, record));
-    return key === numberedKey('seal', seal.body.number) ? seal : undefined;
-  } catch {
-    return undefined;
-  }
 }
