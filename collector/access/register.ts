@@ -131,7 +131,7 @@ export class Register {
         return !this.known.tokens.has(key) || (record.value.revoked && !this.known.tokens.get(key)!.revoked);
       case 'member':
         return this.#supersedes(record.value, this.known.members.get(key));
-      default:
+      case undefined:
         return false;
     }
   }

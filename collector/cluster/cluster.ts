@@ -199,15 +199,19 @@ export class Cluster {
   }
 
   async #perform({ kind }: Errand): Promise<ResultInit> {
-    if (kind.case === 'challenge') {
-      return this.peers.sealWithCheckpoints({ case: 'challenge', value: { nonce: kind.value } }).then(
-        () => ({}),
-        (error) => ({ failure: messageOf(error), keyIsMissing: this.#host.sealer.alarm !== undefined }),
-      );
+    switch (kind.case) {
+      case 'challenge':
+        return this.peers.sealWithCheckpoints({ case: 'challenge', value: { nonce: kind.value } }).then(
+          () => ({}),
+          (error) => ({ failure: messageOf(error), keyIsMissing: this.#host.sealer.alarm !== undefined }),
+        );
+      case 'rotate':
+        return this.retention.rotate().then(() => ({}));
+      case 'vacuum':
+        await this.flush(this.#stopping.signal);
+        return { vacuum: vacuumToWire(await this.retention.vacuum(boundsFromWire(kind.value))) };
+      case undefined:
+        return { failure: 'it does not know this request; upgrade it' };
     }
-    if (kind.case === 'rotate') return this.retention.rotate().then(() => ({}));
-    if (kind.case !== 'vacuum') return { failure: 'it does not know this request; upgrade it' };
-    await this.flush(this.#stopping.signal);
-    return { vacuum: vacuumToWire(await this.retention.vacuum(boundsFromWire(kind.value))) };
   }
 }

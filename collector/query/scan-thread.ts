@@ -73,15 +73,22 @@ export class ScanThread {
   #take(message: FromThread): void {
     const progress = this.#running.get(message.job);
     if (!progress) return;
-    if (message.kind === 'question') {
-      const { job, ask, question } = message;
-      const answer = progress.job.records[question.method] as (...parameters: unknown[]) => Promise<unknown>;
-      answer(...question.parameters).then(
-        (reply) => this.#send({ job, kind: 'reply', ask, reply }, movable(reply)),
-        (error) => this.#send({ job, kind: 'reply', ask, failure: messageOf(error) }),
-      );
-    } else if (message.kind === 'item') progress.items.push(message.item);
-    else progress.end = { failure: message.failure && new WaxlogError(message.failure.code, message.failure.message) };
+    switch (message.kind) {
+      case 'question': {
+        const { job, ask, question } = message;
+        const answer = progress.job.records[question.method] as (...parameters: unknown[]) => Promise<unknown>;
+        answer(...question.parameters).then(
+          (reply) => this.#send({ job, kind: 'reply', ask, reply }, movable(reply)),
+          (error) => this.#send({ job, kind: 'reply', ask, failure: messageOf(error) }),
+        );
+        break;
+      }
+      case 'item':
+        progress.items.push(message.item);
+        break;
+      case 'end':
+        progress.end = { failure: message.failure && new WaxlogError(message.failure.code, message.failure.message) };
+    }
     progress.changed.notify();
   }
 

@@ -30,9 +30,16 @@ parentPort!.on('message', (message: ToThread) => {
   if (message.kind === 'start') return void run(message);
   const job = jobs.get(message.job);
   if (!job) return;
-  if (message.kind === 'more') job.unreadItems--;
-  if (message.kind === 'reply') job.replies.set(message.ask, message);
-  if (message.kind === 'cancel') job.cancelled.abort();
+  switch (message.kind) {
+    case 'more':
+      job.unreadItems--;
+      break;
+    case 'reply':
+      job.replies.set(message.ask, message);
+      break;
+    case 'cancel':
+      job.cancelled.abort();
+  }
   job.changed.notify();
 });
 

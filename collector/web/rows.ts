@@ -60,11 +60,18 @@ async function readRows(
   const warnings: string[] = [];
   let newsCursor = '';
   for await (const answer of journal.query({ ...query, limit: { keep, count: pageRows + 1 } }, signal)) {
-    if (answer.kind === 'warning' && answer.isWaiting) throw new WaxlogError('unavailable', answer.message);
-    if (answer.kind === 'warning') warnings.push(answer.message);
-    else if (answer.kind === 'frame')
-      for (const batch of await answerBatches(answer, journal.journalId)) found.push(...Array.from(batch, rowOf));
-    else if ((newsCursor = answer.cursor)) break;
+    switch (answer.kind) {
+      case 'warning':
+        if (answer.isWaiting) throw new WaxlogError('unavailable', answer.message);
+        warnings.push(answer.message);
+        break;
+      case 'frame':
+        for (const batch of await answerBatches(answer, journal.journalId)) found.push(...Array.from(batch, rowOf));
+        break;
+      case 'caught-up':
+        newsCursor = answer.cursor;
+    }
+    if (newsCursor) break;
   }
   let bytes = 0;
   const newestFirst = keep === 'tail' ? found.reverse() : found;

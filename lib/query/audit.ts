@@ -29,17 +29,27 @@ export function isAuditFieldName(name: string): boolean {
  */
 export function auditFilterOf(filter: Filter | undefined): Filter | undefined {
   if (filter === undefined) return undefined;
-  if (filter.kind === 'match') {
-    if (isAuditFieldName(filter.name)) return filter;
-    const values = filter.values.filter((value) => auditValues.get(filter.name)?.includes(value));
-    return values.length > 0 ? { ...filter, values } : undefined;
+  switch (filter.kind) {
+    case 'match': {
+      if (isAuditFieldName(filter.name)) return filter;
+      const values = filter.values.filter((value) => auditValues.get(filter.name)?.includes(value));
+      return values.length > 0 ? { ...filter, values } : undefined;
+    }
+    case 'all':
+      return anyOf(filter.filters.flatMap((part) => auditFilterOf(part) ?? []));
+    case 'any':
+      return anyOf(filter.filters.flatMap(auditAlternative));
   }
-  const filters = filter.filters.flatMap((part): Filter[] => {
-    const naming = auditFilterOf(part);
-    if (!naming) return [];
-    // Every part of an `all` is known to hold. An alternative has yet to show that it does.
-    return [filter.kind === 'all' || part.kind !== 'all' ? naming : { kind: 'all', filters: [part, naming] }];
-  });
+}
+
+/** An entry that passes an `any` may have failed this alternative, so the rest of an `all` must be tested again. */
+function auditAlternative(part: Filter): Filter[] {
+  const naming = auditFilterOf(part);
+  if (!naming) return [];
+  return [part.kind === 'all' ? { kind: 'all', filters: [part, naming] } : naming];
+}
+
+function anyOf(filters: readonly Filter[]): Filter | undefined {
   return filters.length > 1 ? { kind: 'any', filters } : filters[0];
 }
 

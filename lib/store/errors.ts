@@ -29,8 +29,14 @@ interface Found {
 
 /** Whether every entry that passes the filter is an error. */
 export function admitsOnlyErrors(filter: Filter): boolean {
-  if (filter.kind !== 'match') return filter.filters[filter.kind === 'all' ? 'some' : 'every'](admitsOnlyErrors);
-  return filter.name === 'PRIORITY' && filter.values.every((value) => errorPriorities.includes(value));
+  switch (filter.kind) {
+    case 'all':
+      return filter.filters.some(admitsOnlyErrors);
+    case 'any':
+      return filter.filters.every(admitsOnlyErrors);
+    case 'match':
+      return filter.name === 'PRIORITY' && filter.values.every((value) => errorPriorities.includes(value));
+  }
 }
 
 /** A BlockErrors record, if one is worth its room. */

@@ -30,8 +30,17 @@ export function selectionCondition({ filter, pattern, sinceUs, untilUs }: Select
 }
 
 function filterCondition(filter: Filter): Sql {
-  if (filter.kind !== 'match') return (filter.kind === 'all' ? allOf : anyOf)(filter.filters.map(filterCondition));
-  const { name, values } = filter;
+  switch (filter.kind) {
+    case 'all':
+      return allOf(filter.filters.map(filterCondition));
+    case 'any':
+      return anyOf(filter.filters.map(filterCondition));
+    case 'match':
+      return matchCondition(filter.name, filter.values);
+  }
+}
+
+function matchCondition(name: string, values: readonly Bytes[]): Sql {
   if (values.length === 0) return never;
   if (name === senderFieldName) return isIn(sql`sender`, values.map(literal));
   const items = values.map((value) => literal(`${name}=${value}` as Bytes));

@@ -63,7 +63,9 @@ export function widthOf(node: Node): [min: number, max: number] {
       const [min, max] = widthOf(node.body);
       return [min * node.min, max && node.max && max * node.max];
     }
-    default:
+    case 'anchor':
+    case 'keep':
+    case 'look':
       return [0, 0];
   }
 }

@@ -43,8 +43,13 @@ async function wholeBlock(source: BlockSource, block: BlockRange): Promise<Answe
 
 async function* searchBlocks(source: BlockSource, query: Query): AsyncGenerator<Answer> {
   for await (const finding of search(source, query)) {
-    if (finding.kind === 'warning') yield finding;
-    else yield* answerFrames(finding.hits);
+    switch (finding.kind) {
+      case 'warning':
+        yield finding;
+        break;
+      case 'hits':
+        yield* answerFrames(finding.hits);
+    }
   }
 }
 

@@ -29,14 +29,22 @@ export function compileJudge(filter: Filter | undefined, selector: Selector | un
 }
 
 function filterSelector(filter: Filter): Selector {
-  if (filter.kind !== 'match') return combine(filter.kind, filter.filters.map(filterSelector));
-  const values = new Set(filter.values);
+  switch (filter.kind) {
+    case 'all':
+    case 'any':
+      return combine(filter.kind, filter.filters.map(filterSelector));
+    case 'match':
+      return matchSelector(filter.name, new Set(filter.values));
+  }
+}
+
+function matchSelector(name: string, values: ReadonlySet<Bytes>): Selector {
   const accepts = (value: Bytes): boolean => values.has(value);
   const acceptsSlot = (frame: Frame, number: number): boolean => values.has(slotValue(frame, number));
   return {
-    mayMatch: (summary) => summary.mayHoldValue(filter.name, values),
+    mayMatch: (summary) => summary.mayHoldValue(name, values),
     judge: (template) => {
-      const verdicts = valueVerdicts(template, filter.name, accepts, acceptsSlot);
+      const verdicts = valueVerdicts(template, name, accepts, acceptsSlot);
       return combineVerdicts('any', verdicts);
     },
   };
