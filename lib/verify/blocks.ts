@@ -79,6 +79,7 @@ async function* readBlockRecords(
 
 async function checkBlock(records: BlockRecords, findings: Findings, { inspect }: LeafOptions): Promise<Leaf[]> {
   const key = `block/${records.suffix}`;
+  // Rules 1, 7 and 9: the CRC holds, the frames are valid and fill the block, and no index record lacks its block.
   const content = (await records.content) ?? 'it is missing, though another of its records is there';
   if (typeof content === 'string') {
     findings.fail('block', `cannot read ${quote(key)}: ${content}`);
@@ -91,6 +92,7 @@ async function checkBlock(records: BlockRecords, findings: Findings, { inspect }
     sinceUs: content.frames[0]!.receivedUs,
     untilUs: head.maxReceivedUs,
   };
+  // Rule 7: the block is under its own key.
   if (key !== numberedKey('block', extent.lastEntry)) {
     findings.fail('block', `their block is under the wrong key, ${quote(key)}`, extent);
     return [];
@@ -101,6 +103,7 @@ async function checkBlock(records: BlockRecords, findings: Findings, { inspect }
   }
   const frames = storedFrames(content);
   const summary = encodeSummary(frames.map(({ frame }) => frame));
+  // Rule 9: head, summary and copy of errors are what the block implies.
   if (!records.head?.equals(encodeHead(head))) findings.fail('index', indexFault('head', records.head), extent);
   if (!records.summary?.equals(summary)) findings.fail('index', indexFault('summary', records.summary), extent);
   if (records.errors && !(await holdsErrorsOf(records.errors, frames))) {

@@ -51,12 +51,15 @@ export async function checkBookkeeping(
   const fail = (key: string, fault: string): void => findings.fail('record', `the record ${quote(key)} ${fault}`);
   for (const range of remainingRanges()) {
     for await (const { key, value } of readRange(source, range, findings)) {
+      // Rule 10: `format`, `tree`, `chain` and the segments match byte for byte.
+      // Rules 1 and 10: any other record is a stream mark whose CRC holds, so there is no other segment.
       if (unseen.delete(key)) {
         if (expected.get(key)?.equals(value) === false) fail(key, 'does not agree with the seals and blocks');
       } else if (!/^stream\/.+\/[0-9a-f]{32}$/.test(key)) fail(key, 'does not belong in the store');
       else if (!decodeIfSound(StreamMarkSchema, value)) fail(key, 'is damaged');
     }
   }
+  // Rule 10: none of them is missing.
   for (const key of unseen) fail(key, 'is missing');
 }
 

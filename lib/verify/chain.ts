@@ -41,12 +41,14 @@ export class ChainCheck {
     if (!seal) return undefined;
     const expected = previous ? previous.body.number + 1n : 0n;
     const isAfterHole = seal.body.number !== expected;
+    // Rules 2 and 3: no number is skipped, and each seal follows from the one before.
     const fault = isAfterHole
       ? missingSeals(expected, seal.body.number - 1n)
       : previous
         ? linkFault(previous, seal)
         : firstSealFault(seal);
     if (fault) this.#fail(fault, seal);
+    // Rule 4: no break comes after the seal that the key names.
     else if (this.#isVouching && declaresBreak(seal)) this.#fail(breakFault(seal), seal);
     if (this.#isKeySeal(seal)) this.#beginVouching();
     if (this.#isVouching) this.lastVouched = seal;
@@ -60,6 +62,7 @@ export class ChainCheck {
   finish(end: Mark): void {
     const everything = between({ entryCount: 0 }, end);
     if (!this.last) this.#findings.fail('seal', 'the store has no seals', everything);
+    // Rule 4: some seal has the key as its hash.
     else if (!this.lastVouched) {
       const causes = "the key is another journal's, or the seals were replaced";
       this.#findings.fail('key', `no seal has the verification key as its hash: ${causes}`, everything);
@@ -71,6 +74,7 @@ export class ChainCheck {
 
   #open({ key, value }: StoreRecord): OpenedSeal | undefined {
     try {
+      // Rules 1 and 2: the CRC holds, and the seal is under its own key.
       const seal = openSeal(decodeRecord(SealSchema, value));
       if (key === numberedKey('seal', seal.body.number)) return seal;
       this.#findings.fail('seal', `seal ${seal.body.number} is under the wrong key, ${quote(key)}`);
@@ -87,6 +91,7 @@ export class ChainCheck {
   }
 
   #isKeySeal({ hash, body }: OpenedSeal): boolean {
+    // Rule 4: only a seal with a ChainStart can be the one that the key names.
     return this.#key ? sameBytes(hash, this.#key) && findEvent(body, 'chainStart') !== undefined : !this.first;
   }
 

@@ -36,6 +36,7 @@ export class SealEvents {
   }
 
   #vacuum(throughSeal: bigint): Told | undefined {
+    // Rule 6: a Vacuum names a Rotation that no Vacuum has reached yet.
     const count = this.segments.findIndex(({ sealNumber }) => sealNumber === throughSeal) + 1;
     if (count === 0) {
       this.#findings.fail('seal', `a vacuum names seal ${throughSeal}, which closed no remaining segment`);
@@ -50,6 +51,7 @@ export class SealEvents {
   }
 
   #remove(end: Mark, keepUntilUs: bigint): void {
+    // Rule 6: the minimum retention has passed, by the verifier's clock.
     if (keepUntilUs > this.#nowUs + clockSkewUs) {
       const message = `they were vacuumed, but the minimum retention keeps them until ${formatTime(Number(keepUntilUs))}`;
       this.#findings.fail('retention', message, between(this.vacuumed, end));

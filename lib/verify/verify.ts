@@ -13,6 +13,9 @@ import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows
 import { type Checkpoint, checkpointOf, witnessFault } from './witness-file.ts';
 import { requireKnownFormat } from '../store/state.ts';
 
+// The verifier starts here. Each "Rule N" in this folder is one of "The verifier's rules" in
+// docs/reference/seal-format.md.
+
 /** All that the verifier trusts. */
 export interface Trust {
   /** Without it, only consistency is checked. */
@@ -85,12 +88,14 @@ export async function checkChain(
     if (!seal) continue;
     await windows.take(seal);
     events.take(seal, chain.state!);
+    // Rule 11: a seal that the key vouches for holds the nonce. `judgeStaleness` reports it if none does.
     isFresh ||= holdsNonce(seal, source) && seal === chain.lastVouched;
   }
 
   events.vacuumThrough(hooks.vacuumedElsewhere ?? 0, chain.state);
   const tail = await windows.finish(events.vacuumed);
   chain.finish(tail.end);
+  // Rule 12: the seal of the witnessed number has the witnessed hash.
   const rollback = witnessed && witnessFault(witnessed, atWitnessed, chain.last);
   if (rollback) findings.fail('witness', rollback);
   const coverage = {
@@ -121,7 +126,7 @@ function holdsNonce({ body }: OpenedSeal, { challenge }: RecordSource): boolean 
   return nonce !== undefined && challenge !== undefined && sameBytes(nonce, challenge.nonce);
 }
 
-/** A collector's excuse, such as a full disk, cannot be checked. It never earns more than "could not check". */
+/** Rule 11, when no seal holds the nonce. A stated cause, such as a full disk, gives "could not check" at best. */
 export function judgeStaleness({ challenge }: RecordSource, findings: Findings): string | undefined {
   if (!challenge) return undefined;
   if (challenge.keyIsMissing) findings.fail('tail', missingKeyFault);

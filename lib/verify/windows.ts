@@ -54,6 +54,7 @@ export class WindowCheck {
     const { tree } = window;
     const stated = { size: Number(body.treeSize), frontier: tree.frontier, runningHash: body.runningHash };
     advance(window, end.entryCount, stated.size, end.timeUs);
+    // Rules 7 and 8: the blocks follow one another, and reach exactly the seal's sizes, running hash and root.
     const matches =
       window.isInPlace &&
       window.holes.length === 0 &&
@@ -72,9 +73,11 @@ export class WindowCheck {
     const tail = await this.#read(Infinity);
     const end = { entryCount: tail.entryCount, timeUs: tail.lastReceivedUs };
     const unsealed = between({ ...this.#start, timeUs: tail.firstReceivedUs }, end);
+    // Rules 7 and 8: the unsealed tail is numbered without a hole too.
     if (!tail.isInPlace) this.#findings.fail('tail', 'the unsealed entries are not numbered one after another');
     else for (const hole of tail.holes) this.#findings.fail('missing', missingFault, hole);
     if (tail.reportsMissingKey) this.#findings.fail('tail', missingKeyFault, unsealed);
+    // Rule 7: the blocks begin just after the last vacuum, neither later nor earlier.
     const lost = between(vacuumed, this.#absent);
     if (lost) this.#findings.fail('missing', missingFault, lost);
     const restored = between({ entryCount: (this.#firstStored ?? Infinity) - 1 }, { entryCount: vacuumed.entryCount });
@@ -127,6 +130,7 @@ export class WindowCheck {
   }
 
   #resume(tree: Tree, { body }: OpenedSeal): void {
+    // Rule 5: a Rotation's frontier has the right shape, and gives the seal's root.
     this.#knowsFrontier = hasRoot(tree, body.treeRoot);
     if (this.#knowsFrontier) this.#tree = tree;
     else this.#findings.fail('seal', `the frontier in seal ${body.number} does not give its root`);

@@ -24,7 +24,7 @@ export function checkpointOf({ body, hash }: OpenedSeal): Checkpoint {
   return { seal, hash: toHex(hash), entryCount, timeUs };
 }
 
-/** `found` is the journal's seal of the witnessed number. */
+/** Rule 12. `found` is the journal's seal of the witnessed number. */
 export function witnessFault(witnessed: Checkpoint, found?: OpenedSeal, last?: OpenedSeal): string | undefined {
   if (found && toHex(found.hash) === witnessed.hash) return undefined;
   const { seal, entryCount, timeUs } = witnessed;
