@@ -5,10 +5,10 @@ import { type EventName, eventFields } from '../lib/formats/events.ts';
 import { auditIdentifier } from '../lib/query/audit.ts';
 import { withoutTokens } from '../lib/rpc/token.ts';
 
-/** What is recorded in one period. Refusals have allowances of their own, so a flood of them can hide no action. */
+/** What is recorded in one period. Refusals have limits of their own, so a flood of them can hide no action. */
 export const trailLimits = {
   periodMs: 600_000,
-  /** Room for a whole fleet to enrol. */
+  /** Enough for a whole fleet to enrol. */
   actions: { total: 100_000, each: 20_000 },
   refusals: { total: 500, each: 20 },
 };
@@ -62,7 +62,7 @@ export class AuditLog {
     void this.#record('refusals', party, action, message);
   }
 
-  /** Records how much was left out, and renews the allowances. */
+  /** Records how many entries were suppressed, and starts a new period. */
   async endPeriod(): Promise<void> {
     this.#refusalsSeen.clear();
     const summaries = (['actions', 'refusals'] as const).map((kind) => {

@@ -16,7 +16,7 @@ export interface BatchPlace {
   readonly lossCause?: LossCause;
   /** The sender no longer has it. */
   readonly isLost?: boolean;
-  /** The stream's last batch that any collector has answered, by the sender's word. */
+  /** The stream's last batch that any collector has acknowledged, according to the sender. */
   readonly acknowledged?: { readonly lastNumber: number; readonly entryCount?: number };
 }
 
@@ -34,7 +34,7 @@ export type Append = (batch: Batch) => Promise<void>;
 /** All that ingest and query ask of a store. */
 export interface Journal {
   readonly journalId: string;
-  /** Opens one connection's way in, which keeps its batches in order. */
+  /** Returns the append function for one connection, which keeps its batches in order. */
   appender(): Append;
   /** Stores an entry of the collector's own. */
   note(fields: readonly Field[]): Promise<void>;

@@ -64,7 +64,7 @@ export async function startMaintenance({
   };
 }
 
-/** A failure is reported once, and the work is tried again at its next turn. */
+/** A failure is reported once, and the work is retried at its next interval. */
 function task(name: string, work: () => Promise<void>): () => Promise<void> {
   const trouble = new Trouble();
   return () =>

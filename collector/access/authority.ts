@@ -29,7 +29,8 @@ export interface Authority {
   readonly expiresAtUs: number;
   /**
    * What a TLS library should trust. Earlier releases dated the authority's certificate by the clock. While those dates
-   * do not hold, a second one follows it, for the same key. The first stays, since tokens and clusters know it by its hash.
+   * do not hold, a second one follows it, for the same key. The first stays, since tokens and clusters know it by its
+   * hash.
    */
   trustedPem(): Promise<string>;
   /** The dates of its certificate, if they do not cover a member's life from now. */

@@ -29,13 +29,14 @@ interface Period {
 }
 
 /**
- * The large jumps of the collector's clock, so that certificates and tokens age by the time that has passed.
- * Nothing is rewritten on a clock's word: an expiry moves by the jumps since it was set, and a jump that is undone cancels out.
+ * Clock jumps of 30 days or more, kept in the store so that certificates and tokens age by real time: an expiry moves
+ * by the jumps since it was set. It reads the clock itself, and needs no operator. seal/jump-history.ts is for
+ * retention instead: it finds much smaller jumps in the seals, and an operator confirms them.
  */
 export class ClockHistory {
   readonly #store: Store;
   readonly #periods: Period[];
-  /** At the last reading. Unlike the monotonic clock, the uptime counts a suspend. */
+  /** The uptime when the clock was last read. Unlike the monotonic clock, the uptime counts a suspend. */
   #uptimeUs = uptimeUs();
   #savedAtUs: number;
   #timer?: NodeJS.Timeout;
@@ -73,13 +74,13 @@ export class ClockHistory {
     return this.#save();
   }
 
-  /** Nobody could renew in time that the clock skipped, or in which the collector was stopped. */
+  /** Clock jumps and long downtime do not count against a certificate, since nobody could renew it meanwhile. */
   hasExpired(member: Member): boolean {
     if (member.expiresAtUs >= nowUs()) return false;
     return member.expiresAtUs + totalOf(this.#jumpsSince(issuedAtUs(member))) < nowUs();
   }
 
-  /** By the clock as it is now. Time that may really have passed always counts against a token. */
+  /** The expiry by today's clock. A jump while the collector was stopped may be real time, so it extends no token. */
   tokenExpiry({ createdAtUs, expiresAtUs }: TokenRecord): number {
     const jumps = createdAtUs > 0 ? this.#jumpsSince(Number(createdAtUs)) : [];
     const shiftUs = totalOf(jumps);
@@ -124,7 +125,7 @@ export class ClockHistory {
   }
 }
 
-/** What is left of a jump and its undoing is time that passed between the two. */
+/** A small sum means that a jump was undone, and the rest is real time, so it counts as 0. */
 function totalOf(jumps: readonly Period[]): number {
   const totalUs = jumps.reduce((sum, { jumpUs }) => sum + jumpUs, 0);
   return Math.abs(totalUs) < minJumpUs ? 0 : totalUs;

@@ -1,8 +1,8 @@
 import type { AccessFact, MemberRecord, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 
-/** Tokens, their uses and members, in memory. */
+/** The access records ("facts": tokens, their uses, and members), in memory. */
 export class Facts {
-  /** By the hash of each, in hex. */
+  /** By the token's hash, in hex. */
   readonly tokens = new Map<string, TokenRecord>();
   /** The keys of each token's uses. */
   readonly uses = new Map<string, Set<string>>();

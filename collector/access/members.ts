@@ -26,14 +26,14 @@ export interface Admission {
 }
 
 interface Applicant {
-  /** It gets the first that is its own, or else the first that is free. */
+  /** Candidate names. The applicant gets the first that it already holds, or else the first that is free. */
   readonly names: readonly string[];
   readonly role: Role;
   readonly publicKey: Uint8Array;
   readonly tokenHash: Uint8Array;
 }
 
-/** Who may join, who has, and who is shut out. */
+/** Enrols, checks and revokes members: the agents and operators that hold a certificate. */
 export class Members {
   readonly tokens: Tokens;
   readonly #register: Register;
@@ -57,7 +57,7 @@ export class Members {
   async enrol(secret: Buffer, wantedName: string, publicKey: Uint8Array): Promise<Admission> {
     const { sharing } = this.#register;
     const tokenHash = this.tokens.hash(secret);
-    // A stranger's guess is turned away before it can queue behind the writers. In a cluster, it may be a new token.
+    // Refuse an unknown token before it queues behind writes. In a cluster it may be another collector's new one.
     if (!sharing) this.tokens.check(tokenHash);
     checkApplicant(wantedName, publicKey);
     const names = namesFor(wantedName, publicKey);
@@ -100,7 +100,7 @@ export class Members {
     return this.#authority.issueMember(name, role, publicKey);
   }
 
-  /** Why a certificate that is genuine is expired or otherwise good no longer, if it is. */
+  /** Why a certificate that this authority signed must be refused now, if it must. */
   objection(member: Member): WaxlogError | undefined {
     const { name, role, publicKey } = member;
     const { revocations, sharing } = this.#register;
@@ -136,7 +136,7 @@ export class Members {
     return record;
   }
 
-  /** A store that is older than the member has no record of it, and the certificate is then proof enough. */
+  /** Registers a member from its certificate alone, as after restoring a backup made before it enrolled. */
   #adopt({ name, role, publicKey }: Member): MemberRecord {
     const { news } = this.#register.learn([
       factOf(name, { case: 'member', value: { publicKey, role: roleNumber(role) } }),
@@ -201,7 +201,7 @@ function checkApplicant(name: string, publicKey: Uint8Array): void {
   if (fault) throw new WaxlogError('invalid', `${quote(name)} cannot be a name: ${fault}`);
   try {
     const key = createPublicKey({ key: Buffer.from(publicKey), type: 'spki', format: 'der' });
-    // Keys are told apart by their bytes, so each may have only one spelling.
+    // Keys are compared by their bytes, so only one encoding of each is accepted.
     const plain = createPublicKey({ key: key.export({ format: 'jwk' }), format: 'jwk' });
     const isPlain = sameBytes(plain.export({ type: 'spki', format: 'der' }), publicKey);
     if (isPlain && key.asymmetricKeyDetails?.namedCurve === 'prime256v1') return;

@@ -10,7 +10,7 @@ import { authorityPathIn, readAuthority } from './authority-file.ts';
 import { type Authority, openAuthority } from './authority.ts';
 import type { Register } from './register.ts';
 
-/** A new authority shuts every member out, so a journal that has members gets one only if the operator asks. */
+/** A new authority locks every member out, so a journal that has members gets one only if the operator asks. */
 export async function openOwnAuthority(disk: Disk, home: Home, store: Store, register: Register): Promise<Authority> {
   const path = authorityPathIn(home.keys);
   // A file and not a setting, because it must count only once.

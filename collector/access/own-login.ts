@@ -19,7 +19,7 @@ import type { Authority } from './authority.ts';
 import type { Members } from './members.ts';
 import type { Register } from './register.ts';
 
-/** Short, so that a login is mended soon after the clock is put right. */
+/** Short, so that a login is renewed soon after the clock is corrected. */
 const checkIntervalMs = 10_000;
 
 export interface Issuer {
@@ -57,8 +57,8 @@ export class OwnLogins {
   }
 
   /**
-   * The agent keeps its name on a new machine, because repeated frames are told by it. Revoking that name is to shut out
-   * the copy of its key on the old machine, so this agent goes on with a new key.
+   * The agent keeps its name on a new machine, because duplicate frames are detected by sender. Revoking that name
+   * is meant for the copy of its key on the old machine, so this agent goes on with a new key.
    */
   #outlastRevocation(folder: string, name: string): void {
     const { onShutOut } = this.#issuer.register;
@@ -118,7 +118,7 @@ export class OwnLogins {
   }
 }
 
-/** The admin login of the collector's own home must work on the day it is first needed. Returns what ends the upkeep. */
+/** The admin login of the collector's own home must work on the day it is first needed. Returns a stop function. */
 export function keepLoginCurrent(folder: string, authority: Authority): () => void {
   const trouble = new Trouble();
   const timer = setInterval(() => {

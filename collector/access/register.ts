@@ -24,11 +24,11 @@ export function factOf(key: string, record: MessageInitShape<typeof AccessFactSc
   return create(AccessFactSchema, { key, record });
 }
 
-/** All that a collector knows of who may join and who has. Facts from other collectors merge into it in any order. */
+/** A collector's tokens, members and revocations. Each is a "fact"; other collectors' facts merge in any order. */
 export class Register {
   readonly known = new Facts();
   readonly revocations: Revocations;
-  /** They hear in the moment that certificates stop being good, with the names that lose their holders. */
+  /** Called as soon as a key is revoked or replaced, with the member names that lose their key. */
   readonly onShutOut: ((names: readonly string[]) => void)[] = [];
   /** Set in a cluster. */
   sharing?: Sharing;
@@ -75,7 +75,7 @@ export class Register {
     });
   }
 
-  /** It holds from the moment of the call. Rejects if it cannot be saved. */
+  /** The revocation takes effect at once. Rejects if it cannot be saved. */
   revoke(publicKey: Uint8Array, name: string): Promise<void> {
     const key = keyHashOf(publicKey);
     const fact = factOf(key, { case: 'revocation', value: { line: `${key} ${new Date().toISOString()} ${name}` } });
@@ -84,7 +84,7 @@ export class Register {
     return this.revocations.save(name);
   }
 
-  /** For facts that can be had again after a restart. They hold at once, even on a disk that fails. Returns the news. */
+  /** Merges facts that can be fetched again after a restart, even if saving them fails. `news` are those it lacked. */
   learn(facts: readonly AccessFact[]): { news: AccessFact[]; saved: Promise<unknown> } {
     const news = this.#merge(facts);
     const changes = news.flatMap(changeOf);

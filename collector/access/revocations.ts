@@ -51,7 +51,7 @@ export class Revocations {
     return this.#lines;
   }
 
-  /** It holds from the moment of the call, even on a disk that then fails. */
+  /** The revocation takes effect at once, even if saving it then fails. */
   add(line: string): void {
     this.#lines.set(line.slice(0, hashDigits), line);
     this.#unsaved.add(line.slice(0, hashDigits));
@@ -63,15 +63,15 @@ export class Revocations {
     const saved = await Promise.all([this.#saveFile(), this.#saveRecords(hashes)]);
     if (saved.includes(true)) return hashes.forEach((hash) => this.#unsaved.delete(hash));
     const cause = `${name} is cut off only until the collector restarts, because its disk cannot be written`;
-    throw new WaxlogError('unavailable', `${cause}; mend that and revoke it again`);
+    throw new WaxlogError('unavailable', `${cause}; fix that and revoke it again`);
   }
 
-  /** Gives each copy what only the other has. */
+  /** Reads the file and the store, and adds to each the revocations that only the other has. */
   async #load(): Promise<void> {
     for (const [index, line] of this.#readFile().split('\n').entries()) {
       if (/^[\da-f]{64}(\s|$)/.test(line)) this.#lines.set(line.slice(0, hashDigits), line);
       else if (line.trim() !== '') {
-        throw new WaxlogError('corrupt', `line ${index + 1} of ${this.#path} is damaged; mend it or remove it`);
+        throw new WaxlogError('corrupt', `line ${index + 1} of ${this.#path} is damaged; fix it or remove it`);
       }
     }
     const records = await readRecords(this.#store, kind, RevocationRecordSchema);

@@ -6,7 +6,7 @@ import type { Facts } from './facts.ts';
 export interface Enrolment {
   readonly name: string;
   readonly role: Role;
-  /** None if the key has enrolled so before. */
+  /** None if the key is already enrolled in this role with this token. */
   readonly facts: readonly AccessFact[];
 }
 
@@ -18,7 +18,7 @@ export interface Sharing {
   /** False until this collector has once read what the others know. */
   readonly isInformed: boolean;
   tell(facts: readonly AccessFact[]): void;
-  /** Resolves once it has learned what the others have told, and they can read all that it was told before the call. */
+  /** Resolves once it has read the other collectors' facts, and posted all that `tell` was given before the call. */
   sync(): Promise<void>;
   /** For what must work without ClickHouse too: it waits briefly, and never rejects. */
   trySync(): Promise<void>;
@@ -30,7 +30,7 @@ export interface Sharing {
 export async function spreadRevocation(sharing: Sharing | undefined, what: string): Promise<void> {
   await sharing?.sync().catch((error: unknown) => {
     const cause = `${what} is revoked on this collector, but the others cannot be told yet (${messageOf(error)})`;
-    throw new WaxlogError('failed', `${cause}; they will be when that is mended, or revoke it on each`);
+    throw new WaxlogError('failed', `${cause}; they will be when that is fixed, or revoke it on each`);
   });
 }
 

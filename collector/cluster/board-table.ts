@@ -19,7 +19,8 @@ export interface Post {
 const maxRows = 65_536;
 
 /**
- * Where collectors leave word for each other. A post replaces its author's earlier one of that topic and number.
+ * The ClickHouse table `board`, through which collectors share state. A row ("post") replaces its author's earlier
+ * one of that topic and number.
  * Each has a MAC under a key derived from the authority's, so access to ClickHouse alone lets nobody forge one.
  */
 export class BoardTable {
@@ -43,7 +44,7 @@ export class BoardTable {
     if (rows.length > 0) await this.#clickhouse.insert('board', blockOf(rows), call);
   }
 
-  /** The newest genuine version of each post, by chain and number. `where` may speak of those two columns. */
+  /** The newest genuine version of each post, by chain and number. `where` may use those two columns. */
   async read(topic: string, where: Sql = always, call?: Call): Promise<Post[]> {
     const columns = {
       chain: asNumber(sql`chain`),

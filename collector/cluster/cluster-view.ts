@@ -44,10 +44,10 @@ export interface Snapshot {
 
 type PostedStatus = Pick<Chain, 'status' | 'version' | 'heardAtMs'>;
 
-/** This collector's view of all chains. It never goes back, whichever replica answers. */
+/** The latest status of every collector, from the `board` table. A lagging replica never makes it go back. */
 export class ClusterView {
   snapshot: Snapshot = { chains: [], repeats: [] };
-  /** Notified after each reading of the board. */
+  /** Notified after each read of the statuses. */
   readonly refreshed = new Condition();
   readonly #board: BoardTable;
   readonly #notices: NoticeLog;
@@ -68,7 +68,7 @@ export class ClusterView {
     return this.snapshot.chains.find(({ number }) => number === this.#board.chain);
   }
 
-  /** True of one running collector, which does what needs doing once. */
+  /** True of exactly one running collector, which does the work that the cluster needs done only once. */
   get isFirst(): boolean {
     return this.snapshot.chains.find(({ state }) => state === 'running')?.number === this.#board.chain;
   }
@@ -86,7 +86,7 @@ export class ClusterView {
     for (const { chain, version, body, ageSeconds } of await this.#board.read(statusTopic)) {
       if (version <= (this.#posted.get(chain)?.version ?? 0)) continue;
       const status = fromBinary(CollectorStatusSchema, body);
-      // Its notices say which of its entries are repeats, so no entry is shown before them.
+      // A collector's notices say which of its entries are duplicates, so its status counts only once they are read.
       if (!(await this.#notices.readThrough(chain, Number(status.noticeCount)))) continue;
       this.#posted.set(chain, { status, version, heardAtMs: Date.now() - ageSeconds * 1000 });
     }

@@ -70,7 +70,7 @@ export class Cluster {
   readonly policy: SharedSealPolicy;
   readonly mover: Mover;
   readonly syncLoop: SyncLoop;
-  /** As last measured. */
+  /** The size of the ClickHouse tables, as last measured. */
   tableBytes = 0;
   readonly #access: SharedAccess;
   readonly #contacts: SharedContacts;

@@ -88,7 +88,7 @@ export class ClusterJournal implements Journal {
     return this.#list(listBoots, signal);
   }
 
-  /** These answers have no room for a warning. */
+  /** These answers have no field for a warning, so an outage fails them. */
   async *#list<Item>(list: (source: Source) => Promise<Item[]>, signal: AbortSignal): AsyncGenerator<Item[]> {
     try {
       yield await list({ clickhouse: this.#clickhouse, snapshot: await this.#view.refresh(signal), signal });

@@ -30,7 +30,7 @@ interface ClusterParts {
   tableBytes: number;
 }
 
-/** What a collector does for the cluster every few seconds, while ClickHouse answers. */
+/** The cluster's periodic work: checkpoints of other chains, seal policy, checks of moves, and dropping partitions. */
 export class ClusterMaintenance {
   readonly trouble = new Trouble();
   readonly #cluster: ClusterParts;
@@ -56,9 +56,9 @@ export class ClusterMaintenance {
       const alarm = view.isFirst ? await this.#vacuumRetired(signal) : undefined;
       await this.#dropPartitions(syncLoop.layout, signal);
       if (alarm !== undefined) this.trouble.raise(alarm);
-      else this.trouble.clear('the upkeep of ClickHouse works again');
+      else this.trouble.clear("the cluster's maintenance works again");
     } catch (error) {
-      if (!signal.aborted) this.trouble.raise(`the upkeep of ClickHouse is held up: ${messageOf(error)}`);
+      if (!signal.aborted) this.trouble.raise(`the cluster's maintenance is held up: ${messageOf(error)}`);
     }
   }
 

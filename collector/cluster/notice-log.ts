@@ -22,13 +22,16 @@ export const journalNotices: Series<typeof NoticeSchema> = {
   schema: NoticeSchema,
 };
 
-/** Each collector's numbered notices. Its own are kept in its store too, and posted again if ClickHouse loses any. */
+/**
+ * An append-only log of numbered records ("notices") for each collector, which all the others read in order. Its own
+ * are kept in its store too, and posted again if ClickHouse loses any.
+ */
 export class NoticeLog<Desc extends DescMessage = typeof NoticeSchema> {
-  /** They hear of every notice after each start, this collector's own too. One that rejects hears of it again. */
+  /** Called with every notice after each start, this collector's own too. A notice is retried if a listener rejects. */
   readonly listeners: ((notice: MessageShape<Desc>, chain: number) => void | Promise<void>)[] = [];
-  /** How many of this collector's are on the board. */
+  /** How many of this collector's notices are in the `board` table. */
   postedCount = 0;
-  /** How many are in its store. */
+  /** How many of this collector's notices are in its store. */
   storedCount: number;
   readonly #store: Store;
   readonly #board: BoardTable;
@@ -52,7 +55,7 @@ export class NoticeLog<Desc extends DescMessage = typeof NoticeSchema> {
     this.storedCount = storedCount;
   }
 
-  /** Resolves once it is in the store. It reaches the board with the next status. */
+  /** Resolves once it is in the store. It is posted with the next status. */
   add(notice: MessageInitShape<Desc>): Promise<void> {
     return this.#store.exclusive(() => this.addInTurn(notice));
   }
@@ -85,12 +88,12 @@ export class NoticeLog<Desc extends DescMessage = typeof NoticeSchema> {
     }
   }
 
-  /** Call it before the first `post`, and now and then. */
+  /** Counts the notices that ClickHouse really has, so that `post` sends lost ones again. Call it first, and often. */
   async recount(call?: Call): Promise<void> {
     this.postedCount = Math.min(await this.#board.countOwn(this.#series.topic, call), this.storedCount);
   }
 
-  /** Passes a chain's notices on to the listeners. Resolves to false if some are not to be had yet. */
+  /** Passes a chain's notices on to the listeners. Resolves to false if some have not arrived yet. */
   async readThrough(chain: number, count: number, call?: Call): Promise<boolean> {
     const { topic, schema } = this.#series;
     for (let read = this.#readCounts.get(chain) ?? 0; read < count;) {

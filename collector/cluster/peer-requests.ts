@@ -11,9 +11,9 @@ import {
 import { minuteUs } from '../../lib/base/units.ts';
 import type { Chain, ClusterView, Snapshot } from './cluster-view.ts';
 
-/** Time for the others to hear of an errand, do it, and move its seal. */
+/** Time for the other collectors to read a request, carry it out, and move its seal to ClickHouse. */
 const answerTimeoutMs = 20_000;
-/** Beyond the skew of sane clocks. An old status that is put back on the board must not start its errands again. */
+/** Longer than any normal clock skew. An old status that is replayed must not start its requests again. */
 const maxRequestAgeUs = 5 * minuteUs;
 
 export type RequestKind = NonNullable<MessageInitShape<typeof ErrandSchema>['kind']>;
@@ -33,7 +33,7 @@ export interface RequestHandler {
   wake(): void;
 }
 
-/** Has every collector do something. The request is part of the asker's status, and each answer part of its author's. */
+/** Asks every collector to rotate, vacuum or seal a nonce. Requests (`Errand`) and results travel in their statuses. */
 export class PeerRequests {
   readonly asked = new Set<Errand>();
   readonly #view: ClusterView;
@@ -72,7 +72,7 @@ export class PeerRequests {
     }
   }
 
-  /** Starts on the errands that are new, and forgets those that are no longer asked. */
+  /** Starts the other collectors' new requests, and forgets those that were withdrawn. */
   review({ chains }: Snapshot): void {
     const current = chains.filter(({ version }) => Math.abs(version - nowUs()) < maxRequestAgeUs);
     const others = current.filter((chain) => chain.state === 'running' && chain.number !== this.#view.own?.number);

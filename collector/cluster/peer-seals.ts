@@ -6,10 +6,10 @@ import type { Sealer } from '../seal/sealer.ts';
 import type { RetentionBounds, VacuumResult } from '../store/retention.ts';
 import { type Chain, type ClusterView, nameOf } from './cluster-view.ts';
 
-/** Each sighting costs about 100 bytes for ever, and bounds how far back the other chain could be cut unseen. */
+/** A checkpoint (another chain's newest seal) costs 100 bytes for ever, and bounds how much could be cut unseen. */
 const checkpointGapMs = 600_000;
 
-/** Seals what this collector knows of the others, so that no chain can vanish while another that names it stays. */
+/** Seals checkpoints and retirements of the other chains, so that none can vanish while one that names it stays. */
 export class PeerSeals {
   readonly #view: ClusterView;
   readonly #sealer: Sealer;
@@ -22,7 +22,7 @@ export class PeerSeals {
     this.#journalId = journalId;
   }
 
-  /** Seals a sighting of each chain that is new or has grown for a while. */
+  /** Seals a checkpoint of each chain that is new or has grown for a while. */
   async watch(): Promise<void> {
     const due = this.#others().filter(({ number, moved }) => {
       const last = this.#checkpointed.get(number);
@@ -31,7 +31,7 @@ export class PeerSeals {
     if (due.length > 0 && this.#sealer.alarm === undefined) await this.#seal(due, []);
   }
 
-  /** Seals an event with a sighting of every other chain, for a verifier who trusts this one alone. */
+  /** Seals an event with a checkpoint of every other chain, for a verifier who trusts this one alone. */
   sealWithCheckpoints(event: EventInit): Promise<void> {
     return this.#seal(this.#others(), [event]);
   }

@@ -143,7 +143,7 @@ export class ClusterRecords {
     return rows.map((row) => ({ key: numberedKey('block', row.sequence), value: row.record }));
   }
 
-  /** Only where the count is off does it pay for FINAL, which takes two rows of one entry as one. */
+  /** FINAL counts two rows of one entry as one but is slow, so it is used only if the plain count is too high. */
   async #countRows({ number, vacuumed, moved }: Chain): Promise<number> {
     const count = async (final: Sql): Promise<number> => {
       const where = inChain(number, isBetween(sql`sequence`, vacuumed + 1, moved));

@@ -21,7 +21,7 @@ import { type ClusterView, statusTopic } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
 import type { NoticeLog } from './notice-log.ts';
 
-/** How often the board is read while nothing is due, and while an answer to an errand is awaited. */
+/** How often the statuses are read while idle, and while a request to the other collectors is open. */
 const idlePauseMs = 500;
 const requestPauseMs = 100;
 /** ClickHouse wants few, large inserts, so the more collectors there are, the longer each gathers entries. */
@@ -43,7 +43,7 @@ export interface SyncLoopParts {
   readonly alarms: () => string[];
 }
 
-/** The collector's round with ClickHouse: read the others' statuses, move what is due, and post its own. */
+/** The collector's loop with ClickHouse: read the others' statuses, move new entries and seals, post its own status. */
 export class SyncLoop {
   readonly trouble = new Trouble();
   /** Known once the cluster has been checked. */
@@ -81,7 +81,7 @@ export class SyncLoop {
         );
       } catch (error) {
         if (signal.aborted) return;
-        // Each server fails in other words, and the first is as good as any.
+        // Each server words its error differently, so only the first is reported.
         if (failures === 0 || error instanceof Conflict)
           this.trouble.raise(`entries wait in the store: ${messageOf(error)}`);
         this.#failedRounds++;
@@ -188,5 +188,5 @@ export class SyncLoop {
   }
 }
 
-/** No retry mends it. */
+/** An error that retrying cannot fix. */
 class Conflict extends WaxlogError {}

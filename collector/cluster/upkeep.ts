@@ -59,7 +59,7 @@ type Description = Pick<
   'journalId' | 'segments' | 'diskBytes' | 'collectors'
 >;
 
-/** What was last known, if ClickHouse does not answer. */
+/** The cluster's figures for `status`. If ClickHouse does not answer, they are the last known. */
 export async function describeCluster(
   cluster: Cluster,
   storedCount: number,

@@ -19,14 +19,14 @@ import { readRecords } from '../access/records.ts';
 import type { Store } from '../store/store.ts';
 
 const kind = 'access/contact';
-/** A crash then makes a last contact look at most five minutes older than it was. */
+/** Contacts are saved every five minutes, which is the most that a crash can lose of them. */
 const periodsPerSave = 20;
-/** After an outage of ClickHouse, the other collectors need time to say whom they have heard. */
+/** After a ClickHouse outage, the other collectors need time to post their contacts. */
 const periodsToReconnect = 2;
 
 /** The other collectors of a cluster. */
 export interface FleetPeers {
-  /** Their contacts reach this collector. */
+  /** The last exchange of contacts with them worked. */
   readonly isConnected: boolean;
   /** This is the one collector that writes silences into the journal. */
   readonly isReporter: boolean;
@@ -36,11 +36,11 @@ type Note = (fields: readonly Field[]) => Promise<void>;
 
 interface MemberState {
   contact: Contact;
-  /** The contact was with another collector, which also tells the rest of it. */
+  /** The last contact was with another collector, which also supplies the rate and the report. */
   isLearned: boolean;
-  /** Silence is counted in the collector's own periods, so its downtime and its clock's steps accuse nobody. */
+  /** Silence is counted in the collector's own periods, so its downtime or a clock step makes no agent silent. */
   quietPeriods: number;
-  /** What the journal last said of it. */
+  /** Whether the journal's last entry about this agent says that it is silent. */
   isNotedSilent: boolean;
   isHeardSinceStart: boolean;
   entryCount: number;
@@ -139,7 +139,7 @@ export class Fleet {
     const contact = this.#watched.get(name)?.contact;
     if (!contact) return;
     const known = contact.report?.startedAtUs === report.startedAtUs ? contact.report.losses : 0n;
-    // One loss for a report, so that an agent that lies cannot take the counter to where it no longer counts.
+    // Add one for each report, so that an agent that lies cannot overflow the counter.
     if (report.losses > known) this.reportedLosses++;
     if (report.losses > known || report.alarm !== contact.report?.alarm) this.#changed.add(name);
     contact.report = report;
@@ -158,7 +158,7 @@ export class Fleet {
     this.#connectedPeriods = this.peers?.isConnected ? this.#connectedPeriods + 1 : 0;
     const canJudge = !this.peers || this.#connectedPeriods > periodsToReconnect;
     for (const watched of this.#watched.values()) {
-      // Another collector's periods end at other times, so its word on the rate stands through two of these.
+      // Another collector's periods end at other times, so the rate that it reported is kept for two periods.
       if (!watched.isLearned || watched.quietPeriods >= 2) watched.entriesPerSecond = watched.entryCount / seconds;
       watched.entryCount = 0;
       if (++watched.quietPeriods > silencePeriods && watched.contact.report && canJudge) watched.contact.silent = true;

@@ -3,7 +3,7 @@ import { WaxlogError } from '../../lib/base/error.ts';
 import { type ScanJob, ScanThread } from './scan-thread.ts';
 
 const maxSharedThreads = Math.min(4, availableParallelism());
-/** Each costs a thread of about 12 MiB. */
+/** Each search with a pattern costs a thread of about 12 MiB. */
 const maxPatternJobs = 16;
 
 /**

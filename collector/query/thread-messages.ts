@@ -22,7 +22,7 @@ export interface Question {
 
 export type ToThread = { readonly job: number } & (
   | { readonly kind: 'start'; readonly task: Task; readonly journalId: string; readonly blocks: Float64Array }
-  /** The reader has taken an item, so there is room for another. */
+  /** The reader has taken an item, so the thread may send another. */
   | { readonly kind: 'more' }
   | { readonly kind: 'reply'; readonly ask: number; readonly reply?: unknown; readonly failure?: string }
   | { readonly kind: 'cancel' }

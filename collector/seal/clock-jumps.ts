@@ -1,6 +1,6 @@
 import { dayUs, hourUs, minuteUs, secondUs } from '../../lib/base/units.ts';
 
-/** A change of the collector's clock that no time is known to have passed for. */
+/** A change of the collector's clock that real time is not known to account for. */
 export interface Jump {
   /** The first seal made after it. */
   readonly sealNumber: number;
@@ -13,7 +13,7 @@ export interface Jump {
   readonly state: 'open' | 'undone' | 'confirmed';
 }
 
-/** The most that is believed of a clock. */
+/** The largest changes of the clock that count as real time rather than as a jump. */
 export interface Tolerance {
   /** A step while the collector runs. */
   readonly stepUs: number;
@@ -24,7 +24,7 @@ export interface Tolerance {
 /** Beyond this many, the oldest two count as one. */
 const maxJumps = 1000;
 
-/** Believes a long weekend, unless that is most of `maxAgeUs`. An idle collector pauses for an hour between seals. */
+/** Accepts four days of downtime, or half of `maxAgeUs` if less. An idle collector pauses for an hour between seals. */
 export function toleranceFor(maxAgeUs = Infinity): Tolerance {
   return {
     stepUs: Math.max(secondUs, Math.min(10 * minuteUs, maxAgeUs / 8)),
@@ -46,7 +46,7 @@ export function withJump(jumps: readonly Jump[], jump: Jump, tolerance: Toleranc
   const undone = first < 0 ? [] : [...open.slice(first), jump];
   const all = [...jumps, jump].map((known): Jump => {
     if (!undone.includes(known)) return known;
-    // That downtime is believed for what came before them all. What lies between them may have seen none of it.
+    // Count that downtime as real only for entries from before the first of these jumps; later ones may be newer.
     return { ...known, stepUs: known.stepUs - (known === undone[0] ? sumOf(undone) : 0), state: 'undone' };
   });
   if (all.length <= maxJumps) return all;

@@ -25,8 +25,9 @@ interface Saved {
 }
 
 /**
- * The jumps of the collector's clock. The seals record each one, so no crash loses any.
- * The file CLOCK holds those found so far, and which of them an operator has confirmed.
+ * The clock jumps that could make retention remove entries too early. They are read from the seals, so no crash loses
+ * any; the file CLOCK holds those found so far, and which an operator has confirmed. access/clock-history.ts is for
+ * certificates and tokens instead: it keeps only jumps of 30 days or more, and needs neither seals nor an operator.
  */
 export class JumpHistory {
   readonly tolerance: Tolerance;
@@ -37,7 +38,7 @@ export class JumpHistory {
   #saved: Saved;
   #jumps: readonly Jump[];
   #throughSeal: number;
-  /** The time in suspension that no step has been put down to yet is what exceeds this. */
+  /** The suspended time that has already been matched with a clock step. */
   #explainedSleepUs = sleptUs();
 
   constructor(store: Store, sealer: Sealer, tolerance: Tolerance) {
@@ -85,7 +86,7 @@ export class JumpHistory {
     return timeUs;
   }
 
-  /** Takes the clock for right, as of the last `read`. */
+  /** Accepts the clock as correct, as of the last `read`. */
   async confirm(): Promise<void> {
     if (!this.#jumps.some(({ state }) => state === 'open')) return;
     this.#jumps = this.#jumps.map((jump) => (jump.state === 'open' ? { ...jump, state: 'confirmed' } : jump));

@@ -31,7 +31,7 @@ export async function openDatabase(folder: string, { create }: { create: boolean
       const remedy = 'stop the collector that holds it, or set another WAXLOG_HOME';
       throw new WaxlogError('failed', `the store ${folder} is locked; ${remedy}`);
     }
-    const remedy = messageOf(cause).startsWith('Corruption') ? "run 'waxlog repair'" : 'make room or mend its disk';
+    const remedy = messageOf(cause).startsWith('Corruption') ? "run 'waxlog repair'" : 'make room or repair its disk';
     throw new WaxlogError('unavailable', `cannot open the store ${folder}: ${messageOf(cause)}; ${remedy}`);
   }
 }

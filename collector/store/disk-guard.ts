@@ -8,40 +8,40 @@ import type { Change } from '../../lib/store/key-values.ts';
 import { Reserve } from './reserve.ts';
 import { changeBytes, diskOf, tableBytesFor } from './space.ts';
 
-/** With this much free no compaction can fail, so nothing is measured. With twice as much, no reserve is kept. */
+/** With this much free space no compaction can fail, so nothing is measured. With twice as much, no reserve is kept. */
 const ampleBytes = gibibyte;
 /** Ingest leaves at least this much free, or a tenth of a small disk. */
 const minFreeBytes = 128 * mebibyte;
 /** For a new manifest and LOG, a few seals, and the small files of a home. */
 const slackBytes = 256 * kibibyte;
-/** LevelDB is waited for this long at most, and only while its files change. */
+/** The longest wait for LevelDB's compactions, and the longest while its files do not change. */
 const maxSettleMs = 30_000;
 const maxStallMs = 2000;
 const pollMs = 20;
-/** How long a refused write counts as still wanted, and a compaction that found no room is not tried in the same. */
+/** How long a refused write is expected again, and how long a failed compaction waits unless space has been freed. */
 const memoryMs = 60_000;
 
 interface DiskUsage {
   readonly levels: Levels;
   /** What is free, in the reserve, or about to be deleted by LevelDB. */
   readonly availableBytes: number;
-  /** What the reserve should hold: the room for a reopening and a vacuum. */
+  /** What the reserve should hold: the space to reopen the store and vacuum it. */
   readonly reserveBytes: number;
   /** What the write and LevelDB's work after it need beside that. */
   readonly neededBytes: number;
 }
 
 /**
- * Keeps the store able to vacuum. LevelDB frees room only by compacting, which first takes room. If that fails it
- * takes no more writes and keeps its half-made tables until it is reopened, which takes room too.
- * So ingest stops while there is still room for both, and as much again lies in the reserve.
+ * Keeps enough disk space free to vacuum. LevelDB frees space only by compacting, which first takes space. If that
+ * fails it takes no more writes and keeps its half-made tables until it is reopened, which takes space too.
+ * So ingest stops while there is still space for both, and the reserve file holds as much again.
  */
 export class DiskGuard {
   readonly tableBytes: number;
   readonly #store: { readonly folder: string; readonly database: Database };
   readonly #reserve: Reserve;
   #borrowers = 0;
-  /** With this much free, a write needs no new measure. */
+  /** With this much free, a write needs no new measurement. */
   #safeBytes = ampleBytes;
   #refused = { bytes: 0, atMs: -Infinity };
   #lastRetry = { availableBytes: 0, atMs: -Infinity };
@@ -56,7 +56,7 @@ export class DiskGuard {
     return diskOf(this.#store.folder).freeBytes >= ampleBytes;
   }
 
-  /** Rejects unless the disk has room for a write of entries. For a caller within `Store.exclusive`. */
+  /** Rejects unless the disk has space for a write of entries. For a caller within `Store.exclusive`. */
   async admit(bytes: number): Promise<void> {
     // A byte is in the log, in the table made of that, and in that table's copy.
     this.#safeBytes = Math.min(ampleBytes, this.#safeBytes + 3 * bytes);
@@ -77,7 +77,7 @@ export class DiskGuard {
     if (this.#reserve.bytes > 0 && diskOf(this.#store.folder).freeBytes >= 2 * ampleBytes) this.#reserve.remove();
   }
 
-  /** Whether the disk lacks room for `bytes` beside the next write, and how much of it the store would then need. */
+  /** Whether the disk lacks space for `bytes` beside the next write, and how much of it the store would then need. */
   async shortage(bytes: number): Promise<{ share: number } | undefined> {
     if (this.isAmple) return undefined;
     const measure = await this.#settle(this.#expectedBytes, (now) => spareBytes(now) >= bytes);
@@ -86,17 +86,17 @@ export class DiskGuard {
     return { share: wantedBytes / diskOf(this.#store.folder).sizeBytes };
   }
 
-  /** Whether LevelDB has work that it may have failed at. It tells only the next write. */
+  /** Whether LevelDB has work that it may have failed at. It reports a failure only at the next write. */
   get isBusy(): boolean {
     return this.#levels().isBusy;
   }
 
-  /** Makes room for a seal that leads to a vacuum, and for the changes that commit with it. */
+  /** Frees reserved space for a seal that leads to a vacuum, and for the changes that commit with it. */
   lendForSeal(changes: readonly Change[]): void {
     this.#reserve.release(changeBytes(changes) + slackBytes);
   }
 
-  /** Runs `task`, which compacts, with the reserve at its disposal. */
+  /** Releases reserved space for `task`, which compacts. */
   async lendFor(task: () => Promise<void>): Promise<void> {
     this.#borrowers++;
     try {
@@ -111,7 +111,7 @@ export class DiskGuard {
     }
   }
 
-  /** Runs `reopen` if there is room. Opening rewrites the write log as a table, and only then deletes anything. */
+  /** Runs `reopen` if the disk has space. Opening rewrites the write log as a table, and only then deletes anything. */
   async reopening(reopen: () => Promise<void>): Promise<void> {
     const { folder } = this.#store;
     const { levels, availableBytes, reserveBytes } = this.#measure(0);

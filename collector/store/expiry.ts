@@ -6,13 +6,13 @@ import { storedBytesOf } from '../../lib/store/segments.ts';
 /** Whether a closed segment, given by its blocks and its place, is too old to keep. */
 export type IsOld = (heads: readonly BlockHead[], at: number) => boolean;
 
-/** Takes the clock at its word. */
+/** Compares ages by the clock alone, whether or not it has jumped. */
 export function olderByClock(oldestUs: number): IsOld {
   // An entry dated in the future would otherwise keep its segment, and all later ones, for ever.
   return (heads) => heads.every((head) => Math.min(head.maxRealtimeUs, head.maxReceivedUs) < oldestUs);
 }
 
-/** Leaves out of every age what the clock has jumped. */
+/** Subtracts the clock's jumps from every age. */
 export function olderDespiteJumps(oldestUs: number, segments: readonly Segment[], clock: JumpHistory): IsOld {
   // An entry's own time is from its host's clock, which need not have taken any of the jumps.
   const oldestRealtimeUs = oldestUs - clock.aheadSinceUs(0);

@@ -61,7 +61,7 @@ export class GroupCommit {
     });
   }
 
-  /** `group` keeps growing until its turn comes. */
+  /** `group` keeps growing until the write lock is free. */
   async #commit(group: Waiting[]): Promise<void> {
     const closeGroup = (): void => {
       if (this.#waiting === group) this.#waiting = [];
@@ -96,7 +96,7 @@ export class GroupCommit {
         const isShared = group.some(({ connection }) => connection !== group[0]!.connection);
         const isSmall = group.every(({ batch }) => (batch.received?.frame.buffer.length ?? 0) < ownBlockBytes);
         this.#nextStartMs = isShared && isSmall ? performance.now() + minSharedGapMs : 0;
-        // The failure is noted within the turn, before the next group can start.
+        // The failure is recorded within `exclusive`, before the next group can start.
         return writeParts(state).catch(fail);
       })
       .catch(fail);
@@ -118,7 +118,7 @@ export class GroupCommit {
     const changes = [...blocks.flatMap(({ changes }) => changes), ...markChanges, treeChange(tree, entryCount)];
     await this.#store.room.admit(changeBytes(changes));
     await this.#store.commit(changes);
-    // Without the audit trail, these can be compared with what the agents have taken.
+    // Audit entries are left out, so that these totals can be compared with the agents' own.
     for (const { received } of arrivals.filter(({ received }) => received.sender !== auditSender)) {
       this.#store.totals.entries += received.frame.entryCount;
       this.#store.totals.bytes += received.frame.buffer.length;

@@ -106,7 +106,7 @@ export class LevelJournal implements Journal {
     return this.#scans.run({ task, journalId: this.journalId, blocks, records, signal }) as AsyncIterable<Item>;
   }
 
-  /** A vacuum that has reached the disk has also reached memory once its turn is over. */
+  /** A vacuum that has reached the disk has also reached memory once it releases the write lock. */
   #isVacuumed(sequence: number): Promise<boolean> {
     return this.#store.exclusive(({ heads }) => Promise.resolve((heads[0]?.firstSequence ?? Infinity) > sequence));
   }

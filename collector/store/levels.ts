@@ -49,9 +49,9 @@ export function liveBytes({ tables, logBytes }: Levels): number {
 }
 
 /**
- * The room for a flush and a compaction, once `addedBytes` more are written. A compaction deletes its inputs last.
- * They are levels 0 and 1, or one table and those below it, whose overlap LevelDB bounds when it cuts that table.
- * It may add neighbours, to 25 tables in all, which twice this room holds.
+ * The disk space for a flush and a compaction, once `addedBytes` more are written. A compaction deletes its inputs
+ * last. They are levels 0 and 1, or one table and those below it, whose overlap LevelDB bounds when it cuts that table.
+ * It may add neighbours, to 25 tables in all, for which twice this space is enough.
  */
 export function workBytes(levels: Levels, tableBytes: number, addedBytes = 0): number {
   const { tables } = levels;

@@ -6,7 +6,7 @@ import { mebibyte } from '../../lib/base/limits.ts';
 import { fileBytes, reserveName } from '../../lib/store/folder-size.ts';
 import { diskOf } from './space.ts';
 
-/** Room that no other program can take: a file without meaning, which is cut short when the store needs the room. */
+/** The file RESERVE: disk space that no other program can take. It is truncated when the store needs the space. */
 export class Reserve {
   readonly #folder: string;
   readonly #path: string;
@@ -20,7 +20,7 @@ export class Reserve {
     return fileBytes(this.#path);
   }
 
-  /** Gives up what it takes for the disk to have `wantedBytes` free, but keeps `keptBytes`. */
+  /** Shrinks the file until the disk has `wantedBytes` free, but not below `keptBytes`. */
   release(wantedBytes: number, keptBytes = 0): void {
     const { bytes } = this;
     if (bytes <= keptBytes) return;
@@ -28,11 +28,11 @@ export class Reserve {
     if (lackingBytes > 0) truncateSync(this.#path, Math.floor(Math.max(keptBytes, bytes - lackingBytes)));
   }
 
-  /** Takes what there is, up to that size. */
+  /** Grows the file to `wantedBytes`, or as far as the disk allows. */
   async grow(wantedBytes: number): Promise<void> {
     let lackingBytes = Math.floor(wantedBytes) - this.bytes;
     if (lackingBytes <= 0) return;
-    // Zeros would take no room on a file system that compresses.
+    // Zeros would take no space on a file system that compresses.
     const noise = randomBytes(Math.min(lackingBytes, mebibyte));
     try {
       for (; lackingBytes > 0; lackingBytes -= noise.length) {
@@ -48,7 +48,7 @@ export class Reserve {
   }
 }
 
-/** A start writes a table, may compact, and saves its login. On a full disk only the reserve has room for that. */
+/** A start writes a table, may compact, and saves its login. On a full disk only the reserve has space for that. */
 export function releaseReserve(folder: string): void {
   const reserve = new Reserve(folder);
   reserve.release(reserve.bytes);

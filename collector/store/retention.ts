@@ -30,10 +30,10 @@ export interface VacuumResult {
   readonly heldUntilUs?: number;
 }
 
-/** What a cluster changes. */
+/** How retention differs between a single collector and one in a cluster. */
 export interface RetentionTerms {
   readonly maxSegmentBytes: number;
-  /** Old entries lie on this disk, so removing them makes room on it. */
+  /** Old entries lie on this disk, so removing them frees space on it. */
   readonly isLocal?: boolean;
   /** No later entry may be removed yet. */
   lastRemovable(): number;
@@ -41,13 +41,13 @@ export interface RetentionTerms {
 
 const singleTerms: RetentionTerms = { maxSegmentBytes: 128 * mebibyte, isLocal: true, lastRemovable: () => Infinity };
 const maxSegmentAgeUs = dayUs;
-/** Standing retention removes whole segments, so it overshoots by at most this share of its bound. */
+/** --max-size and --max-age remove whole segments, so it overshoots by at most this share of its bound. */
 const segmentShare = 1 / 8;
 /** A full disk must hold several closed segments, or a vacuum would find nothing to remove. */
 const segmentShareOfDisk = 1 / 32;
-/** --max-size gives way to a full disk only while the store needs more of it than this, so others cannot erase it. */
+/** A full disk causes an early vacuum only if the store needs more of it than this, so other files cannot erase it. */
 const minShareOfDisk = 3 / 4;
-/** It gives way this many segments early, so that ingest need not stop for it. */
+/** That early vacuum starts while this many segments still fit, so that ingest need not stop for it. */
 const spareSegments = 3;
 
 /** Closes segments and removes the oldest. */
@@ -85,7 +85,7 @@ export class Retention {
     });
   }
 
-  /** An operator's vacuum, which believes the clock. One that removes all that --max-age would confirms its jumps. */
+  /** An operator's vacuum, which trusts the clock. An age no longer than --max-age also confirms the clock's jumps. */
   vacuum(bounds: RetentionBounds): Promise<VacuumResult> {
     return this.#remove(async (groups, timeUs) => {
       const { maxAgeUs = Infinity } = bounds;
@@ -114,7 +114,7 @@ export class Retention {
     this.due.notify();
   }
 
-  /** Rotates when it is due, and holds the store to its standing bounds. */
+  /** Rotates when it is due, and applies --max-size and --max-age. */
   async enforce(): Promise<void> {
     const { maxBytes = Infinity, maxAgeUs = Infinity } = this.#standing;
     await this.rotateIfDue();
@@ -227,7 +227,7 @@ export function clockRemedy({ maxAgeUs }: RetentionBounds): string {
   return `put the clock right, or if that much time has really passed, confirm it with '${command}'`;
 }
 
-/** One word that an option reads as this very span. */
+/** The span without spaces, in a form that --vacuum-time parses back exactly. */
 function exactSpan(spanUs: number): string {
   const text = formatSpan(spanUs).replace(' ', '');
   return parseSpanUs(text) === spanUs ? text : `${spanUs}us`;

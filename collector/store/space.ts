@@ -10,7 +10,7 @@ export function diskOf(folder: string): { freeBytes: number; sizeBytes: number }
 
 /**
  * The size of LevelDB's tables. Values are large, so small tables mean a file and a compaction for every few blocks.
- * But a compaction copies a dozen tables before it deletes any, and a small disk must have room for that.
+ * But a compaction copies a dozen tables before it deletes any, and a small disk must have space for that.
  * LevelDB takes no size under 1 MiB.
  */
 export function tableBytesFor(folder: string): number {

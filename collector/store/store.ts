@@ -67,7 +67,7 @@ export class Store {
   /** Keeps `trouble` current while nobody writes, since a health check that fails may be what keeps writers away. */
   async checkHealth(): Promise<void> {
     try {
-      if (this.#mustReopen || !this.room.isAmple) await this.exclusive(() => this.#checkRoom());
+      if (this.#mustReopen || !this.room.isAmple) await this.exclusive(() => this.#checkDisk());
       else this.room.dropUnneededReserve();
       this.trouble.clear('the store takes entries again');
     } catch (error) {
@@ -92,7 +92,7 @@ export class Store {
     });
   }
 
-  async #checkRoom(): Promise<void> {
+  async #checkDisk(): Promise<void> {
     if (this.room.isAmple) return;
     await this.room.check().catch(async (error: unknown) => {
       if (this.room.isBusy) await this.#probe();
@@ -100,14 +100,14 @@ export class Store {
     });
   }
 
-  /** Writes a record as it is. That is the only way to learn that a compaction has failed. */
+  /** Rewrites a record unchanged. That is the only way to learn that a compaction has failed. */
   #probe(): Promise<void> {
     return this.commit([treeChange(this.state.tree, this.state.entryCount)]);
   }
 
   /** LevelDB is unsafe to write after one failed write, and only the disk knows whether that write took effect. */
   async #reopen(): Promise<void> {
-    // Until there is room to open it, the old handle goes on serving queries.
+    // Until the disk has space to open it, the old handle goes on serving queries.
     await this.room.reopening(async () => {
       await this.database.close();
       this.database = await openDatabase(this.folder, { create: false });

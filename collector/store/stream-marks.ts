@@ -9,7 +9,7 @@ import { optionalNumber } from '../../lib/base/numbers.ts';
 /** How far a stream is stored. It commits with the batches, so each is stored, or counted as lost, exactly once. */
 export interface Mark {
   readonly lastNumber: number;
-  /** The sender's tally through that batch, if it keeps one. */
+  /** The sender's count of entries through that batch, if it keeps one. */
   readonly entryCount?: number;
 }
 
@@ -29,7 +29,7 @@ export function encodeMark({ lastNumber, entryCount }: Mark): Buffer {
   return encodeRecord(StreamMarkSchema, { lastNumber: BigInt(lastNumber), entryCount: count });
 }
 
-/** Where collectors share a stream, what another has answered for is as good as stored here. */
+/** Where collectors share a stream, a batch that another has acknowledged counts as stored here. */
 export function sharedMark(own: Mark | undefined, { acknowledged }: BatchPlace): Mark | undefined {
   return acknowledged && acknowledged.lastNumber > (own?.lastNumber ?? 0) ? acknowledged : own;
 }

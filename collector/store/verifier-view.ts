@@ -44,7 +44,7 @@ export async function openAudit(store: Store, sealer: Sealer, nonce: Uint8Array)
       const page = await records.page(range);
       const garbled = page.find(({ value }) => !passesChecksum(value));
       if (garbled) store.damage.note(`the record ${quote(garbled.key)} fails its checksum`);
-      // Every verifier ends on the range that has no end, so one of any release learns of the files' faults there.
+      // Verifiers of every release read the open-ended range last, so damaged files are reported there.
       if (page.length === 0 && !range.before) requireSound(store, files.faults.concat(...(await checks)));
       return page;
     },

@@ -27,7 +27,7 @@ export class Api {
     return this.#search(name, body, signal).finally(release);
   }
 
-  /** The seal must not look well while a witness says otherwise. */
+  /** Adds the agents' witness alarms, so that the page never shows a good seal while one is raised. */
   async #status({ name }: Member): Promise<Status> {
     const health = await this.#backend.health();
     const witnesses = this.#backend.agents().filter(({ witnessAlarm }) => witnessAlarm);

@@ -32,7 +32,7 @@ export async function startWebServer(options: WebOptions, backend: Backend): Pro
   const { host, port: wantedPort } = options.listen ?? { host: '127.0.0.1', port: defaultWebPort };
   const pem = options.pem ?? (await backend.issueCertificate(host));
   const hasTls = options.pem !== undefined || !isLoopback(host);
-  // Even without TLS, the certificate says which names are ours. Any other may be a stranger's, pointed at this port.
+  // Even without TLS, the certificate says which names are ours. Refusing others stops DNS rebinding.
   const certificate = new X509Certificate(pem);
   const isOwnHost = (name: string): boolean =>
     /^[\w.:-]+$/.test(name) && (isIP(name) ? certificate.checkIP(name) : certificate.checkHost(name)) !== undefined;

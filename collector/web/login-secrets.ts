@@ -7,7 +7,7 @@ import { hourUs, minuteUs } from '../../lib/base/units.ts';
 export const linkLifeUs = 10 * minuteUs;
 /** A working day. */
 export const sessionLifeUs = 12 * hourUs;
-/** A member's oldest goes first, so that nobody can push out another's. */
+/** At this limit a member's own oldest secret is dropped, so that nobody can push out another's. */
 export const maxSecretsPerMember = 16;
 const maxSecrets = 4096;
 
@@ -18,7 +18,7 @@ export interface Grant {
 
 export const newSecret = (): string => randomBytes(24).toString('base64url');
 
-/** Secrets that stand for a member for a while: links, or sessions. They live in memory, and only as hashes. */
+/** Short-lived secrets that identify a member: login links, or sessions. They live in memory, and only as hashes. */
 export class LoginSecrets {
   readonly #grants = new Map<string, Grant>();
   readonly #lifeUs: number;

@@ -11,7 +11,7 @@ import type { Page, Pair, Row } from './api.ts';
 import type { Resolved } from './search.ts';
 
 const pageRows = 200;
-/** Room for a stack trace. `journalctl -a` shows what is cut. */
+/** Enough for a stack trace. `journalctl -a` shows what is cut. */
 const maxValueBytes = 16 * kibibyte;
 const maxRowBytes = 64 * kibibyte;
 const maxPageBytes = mebibyte;
@@ -30,7 +30,7 @@ export async function pageBefore(
   return { ...(await readRows(journal, query, 'head', signal)), newsCursor, ...aboutSearch(search) };
 }
 
-/** The last entries to arrive after a cursor. A flood costs one page of rows, and `hasMore` owns up to the rest. */
+/** The last entries to arrive after a cursor. A flood costs one page of rows, and sets `hasMore`. */
 export async function newsAfter(
   journal: Journal,
   search: Resolved,
@@ -85,15 +85,15 @@ function aboutSearch({ hasOwnTimes, follow, pattern }: Resolved): Pick<Page, 'ha
 
 function rowOf(entry: StoredEntry): Row {
   const fields: Pair[] = [];
-  let room = maxRowBytes;
+  let bytesLeft = maxRowBytes;
   let isCut = false;
   for (const { name, value } of entry.fields) {
     const kept = sliceBytes(value, 0, maxValueBytes);
-    const fits = name.length + kept.length <= room;
+    const fits = name.length + kept.length <= bytesLeft;
     isCut ||= !fits || kept.length < value.length;
     if (!fits) continue;
     fields.push([name, detachBytes(kept)]);
-    room -= name.length + kept.length;
+    bytesLeft -= name.length + kept.length;
   }
   return { cursor: formatCursor(entry), timeUs: entry.realtimeUs, fields, isCut };
 }

@@ -4,7 +4,7 @@ import { events } from '../formats/events.ts';
 import type { Template } from '../formats/frame/frame.ts';
 import type { Filter } from './query.ts';
 
-// The audit trail is stored and sealed like any entries, but a query lists it only if it asks for it by name.
+// The audit log is stored and sealed like other entries, but a query lists it only if it asks for it by name.
 
 export const auditIdentifier = 'waxlog-audit';
 /** No certificate can have this name, so no sender can keep its own entries out of listings. */
@@ -24,7 +24,7 @@ export function isAuditFieldName(name: string): boolean {
 }
 
 /**
- * What an audit entry must pass besides `filter`: one of the alternatives that name the trail. So `A + B` lists the
+ * What an audit entry must pass besides `filter`: one of the alternatives that name the audit log. So `A + B` lists the
  * audit entries that A names, and none that only B matches. Undefined if no part of the filter names it.
  */
 export function auditFilterOf(filter: Filter | undefined): Filter | undefined {

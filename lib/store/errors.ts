@@ -39,7 +39,7 @@ export function admitsOnlyErrors(filter: Filter): boolean {
   }
 }
 
-/** A BlockErrors record, if one is worth its room. */
+/** A BlockErrors record, if one is worth its disk space. */
 export async function encodeErrors(frames: readonly StoredFrame[]): Promise<Buffer | undefined> {
   const blockBytes = frames.reduce((sum, { frame }) => sum + frame.buffer.length, 0);
   const errors = blockBytes < minBlockBytes ? [] : findErrors(frames);

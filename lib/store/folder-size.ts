@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** A file in the store's folder that only holds room on the disk. */
+/** A file in the store's folder that only reserves disk space. */
 export const reserveName = 'RESERVE';
 
 export function fileBytes(path: string): number {

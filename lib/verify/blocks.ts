@@ -20,7 +20,7 @@ import { kindRange, Lookahead, readRange, type RecordSource } from './records.ts
 /** Blocks that the thread pool decompresses while this thread checks an earlier one. */
 const blocksAhead = 3;
 
-/** What is kept of a frame until a seal judges it. Its places are only what its block claims. */
+/** What is kept of a frame until it is compared with a seal. Its index and sequence are unverified until then. */
 export interface Leaf extends OwnEntries {
   readonly hash: Uint8Array;
   readonly index: number;

@@ -34,7 +34,7 @@ export class ChainCheck {
     this.#findings = findings;
   }
 
-  /** Returns the seal, unless it is too doubtful to judge entries by. */
+  /** Returns the seal, unless it is unreadable or wrongly linked, so that entries cannot be checked against it. */
   take(record: StoreRecord): OpenedSeal | undefined {
     const previous = this.last;
     const seal = this.#open(record);

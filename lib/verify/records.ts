@@ -50,7 +50,7 @@ export async function readOne(source: RecordSource, key: string, findings: Findi
   return undefined;
 }
 
-/** For work begun ahead of need: its failure counts when it is awaited, not before. */
+/** For prefetching: a rejection is thrown where the promise is awaited, and is not reported as unhandled. */
 export function unwatched<T>(promise: Promise<T>): Promise<T> {
   promise.catch(() => undefined);
   return promise;

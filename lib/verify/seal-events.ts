@@ -7,7 +7,7 @@ import { between, type Findings, type JournalEvent, type Mark } from './findings
 /** The verifier's clock may be this far behind the collector's without making an honest vacuum look early. */
 const clockSkewUs = minuteUs;
 
-/** Reports the events in seals, and keeps account of rotations and vacuums. */
+/** Reports the events in seals, and tracks rotations and vacuums. */
 export class SealEvents {
   /** Closed and not vacuumed, oldest first. */
   readonly segments: Segment[] = [];

@@ -60,13 +60,13 @@ export async function verifyStore(
 
 export interface ChainHooks extends LeafOptions {
   onEntries(entryCount: number): void;
-  /** Hears of every seal that can be read. */
+  /** Called with every seal that can be read. */
   onSeal?(seal: OpenedSeal): void;
   /** The entries that another chain's seals have vacuumed. */
   readonly vacuumedElsewhere?: number;
 }
 
-/** Holds one chain's blocks against its seals. */
+/** Compares one chain's blocks with its seals. */
 export async function checkChain(
   source: RecordSource,
   { key, witnessed, nowUs }: Trust,
@@ -113,7 +113,7 @@ async function refuseNewerFormat(source: RecordSource, findings: Findings): Prom
   if (version > storeVersion) requireKnownFormat(version);
 }
 
-/** Resolves to a doubt, if there is one. */
+/** Reports damaged LevelDB files. Resolves to why the store cannot be called intact, if a fault is uncertain. */
 async function judgeFiles({ fileFaults }: RecordSource, findings: Findings): Promise<string | undefined> {
   const faults = (await fileFaults) ?? [];
   for (const fault of faults.filter(({ kind }) => kind !== 'doubt')) findings.fail('record', describeFault(fault));

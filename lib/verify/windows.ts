@@ -29,7 +29,7 @@ export interface Tail {
   readonly tree?: Tree;
 }
 
-/** Holds the leaves against the seals. Each window starts afresh from a seal, so damage stays within its own. */
+/** Compares the leaves with the seals. Each window starts again from a seal, so damage affects only that window. */
 export class WindowCheck {
   readonly #leaves: Lookahead<Leaf>;
   readonly #findings: Findings;
@@ -68,7 +68,7 @@ export class WindowCheck {
     if (rotation) this.#resume({ ...stated, frontier: rotation.frontier }, seal);
   }
 
-  /** Reads what no seal covers, and settles the absent entries against the vacuums. */
+  /** Reads the unsealed tail, and checks that vacuums account for the entries missing at the start. */
   async finish(vacuumed: Mark): Promise<Tail> {
     const tail = await this.#read(Infinity);
     const end = { entryCount: tail.entryCount, timeUs: tail.lastReceivedUs };

@@ -6,7 +6,7 @@ import type { OpenedSeal } from '../seal/seal.ts';
 import { formatTime } from '../base/units.ts';
 import { formatJson, parseJson } from '../base/json.ts';
 
-/** What a witness file holds of a seal, as JSON. The hash alone decides; the rest explains a failure. */
+/** A checkpoint: what a witness file holds of a seal, as JSON. The hash alone decides; the rest explains a failure. */
 export interface Checkpoint {
   readonly seal: number;
   readonly hash: string;

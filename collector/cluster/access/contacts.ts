@@ -16,7 +16,7 @@ import { sql } from '../clickhouse/sql.ts';
 
 const topic = 'contact';
 const roundGapMs = 2000;
-/** Every reading of the board unpacks the rows beside those that it wants, so rows stay small. */
+/** A read of the `board` table decompresses neighbouring rows too, so rows stay small. */
 const contactsPerPage = 32;
 const keyEndBytes = 8;
 
@@ -27,7 +27,7 @@ export interface CollectorRole {
   isFirst(): boolean;
 }
 
-/** Posts the contacts that this collector had with members, and passes those of the others on to its fleet. */
+/** Shares the agents table: posts when this collector last heard from each member, and merges the others' posts. */
 export class SharedContacts implements FleetPeers {
   isConnected = false;
   readonly #board: BoardTable;
@@ -35,7 +35,7 @@ export class SharedContacts implements FleetPeers {
   readonly #register: Pick<Register, 'holderOf'>;
   readonly #role: CollectorRole;
   readonly #seen = new Map<number, { readonly version: number; readonly tableVersion: number }>();
-  /** Who is on page 0. */
+  /** The members that have changed since the whole table was posted. They go on page 0. */
   readonly #changed = new Set<string>();
   #table = { version: 0, period: -1 };
 

@@ -3,7 +3,10 @@ import type { Register } from '../../access/register.ts';
 import type { Application, Enrolment } from '../../access/sharing.ts';
 import type { Peer } from './replication.ts';
 
-/** A collector whose claims stand this long has died or lost ClickHouse. It may have granted them, so they count. */
+/**
+ * A claim is a name or token use that a collector is about to give out. One this old counts as granted, since its
+ * author has died or lost ClickHouse and may have granted it.
+ */
 const settledAfterMs = 5000;
 const maxClaimants = 256;
 
@@ -14,15 +17,15 @@ export interface Applicant {
 }
 
 export interface ClaimBoard {
-  /** Brings the register up to date, and resolves to the other collectors' heads. */
+  /** Brings the register up to date, and resolves to each other collector's latest AccessHead. */
   read(): Promise<readonly Peer[]>;
   post(claims: Enrolment['facts']): Promise<void>;
   readonly isHeadShown: boolean;
 }
 
 /**
- * Claims, reads, and grants what no other collector's claim stands against. Of two that claim one thing, at least one
- * sees the other and holds back. Applicants that get no answer should be brought again, after a random pause.
+ * Posts this collector's claims, reads the others', and grants those without a conflict. Of two collectors that claim
+ * one thing, at least one sees the other and backs off. Retry applicants that get no answer, after a random pause.
  */
 export async function enrolTogether(
   applicants: readonly Applicant[],
@@ -33,7 +36,7 @@ export async function enrolTogether(
   if (claimed.size === 0) return;
   await board.post([...claimed.values()].flatMap(({ facts }) => facts));
   const peers = await board.read();
-  // A replica that lacks this collector's claim may lack a rival's too.
+  // A replica that lacks this collector's claim may lack a conflicting one too.
   const unopposed = board.isHeadShown ? [...plan([...claimed.keys()], peers)] : [];
   const won = unopposed.filter(([applicant, { name }]) => name === claimed.get(applicant)!.name);
   await register

@@ -12,7 +12,7 @@ import { NoticeLog } from '../notice-log.ts';
 
 const headTopic = 'access-head';
 const series = { topic: 'access', kind: 'access/notice', schema: AccessNoticeSchema } as const;
-/** Every reading of the board unpacks the rows beside those that it wants, so rows stay small. */
+/** A read of the `board` table decompresses neighbouring rows too, so rows stay small. */
 const factsPerNotice = 32;
 const recountGapMs = 10_000;
 
@@ -21,21 +21,21 @@ export interface Peer {
   readonly head: AccessHead;
   readonly version: number;
   readonly postedAtMs: number;
-  /** All the notices that its head counts have been read. */
+  /** All the notices that its AccessHead counts have been read. */
   isRead: boolean;
 }
 
-/** Carries facts between this collector's register and the board. Make one call at a time. */
+/** Replicates tokens, members and revocations through the `board` table. Make one call at a time. */
 export class AccessReplication {
   /** The other collectors. It never goes back, whichever replica answers. */
   readonly peers = new Map<number, Peer>();
-  /** The last reading showed this collector's latest head. */
+  /** The last read returned this collector's latest AccessHead, so the replica is up to date. */
   isHeadShown = false;
   readonly #register: Register;
   readonly #notices: NoticeLog<typeof AccessNoticeSchema>;
   readonly #heads: BoardTable;
   readonly #chain: number;
-  /** The facts that the board has, until the first reading ends. */
+  /** The facts found in the `board` table. Unset once the first read has ended. */
   #onBoard? = new Set<string>();
   #unposted: AccessFact[] = [];
   #posted?: { readonly head: AccessHead; readonly body: Uint8Array };
@@ -89,7 +89,7 @@ export class AccessReplication {
     const onBoard = this.#onBoard;
     if (!onBoard) return;
     await this.#notices.readThrough(this.#chain, this.#notices.storedCount, call);
-    // This finds a history from before the cluster, and whatever a crash or an outage kept from being told.
+    // This finds a history from before the cluster, and whatever a crash or an outage kept from being posted.
     this.#unposted = [...this.#register.facts()].filter((fact) => !onBoard.has(keyOf(fact)));
     this.#onBoard = undefined;
   }

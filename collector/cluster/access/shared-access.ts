@@ -46,7 +46,7 @@ export class SharedAccess implements Sharing {
     this.#replication = replication;
     this.#view = view;
     this.#syncLoop = syncLoop;
-    // A replica that is a second behind is passed over, if there is a better one.
+    // Skip a replica that is a second behind, if there is a better one.
     this.#call = { signal, timeoutMs: callTimeoutMs, settings: { max_replica_delay_for_distributed_queries: '1' } };
   }
 
@@ -116,20 +116,20 @@ export class SharedAccess implements Sharing {
       await this.#turns
         .run(() => enrolTogether([...this.#applicants], this.#register, board))
         .catch((error) => this.#applicants.forEach(({ refuse }) => refuse(needsClickHouse('enrolment', error))));
-      // Rivals that held back for each other must not meet again, however slow a round is.
+      // Random backoff, so that two collectors whose claims conflicted do not collide again, however slow a round is.
       await pause(minRoundGapMs + Math.random() * 2 * (performance.now() - startMs), this.#call.signal);
     }
     this.#isEnrolling = false;
   }
 
-  /** A store that is not known to be its chain's own must post nothing in its name. */
+  /** Waits for the sync loop to have joined, since a copied or rolled-back store must post nothing for its chain. */
   async #read(): Promise<void> {
     const { layout, trouble } = this.#syncLoop;
     if (!layout) throw new WaxlogError('unavailable', trouble.current ?? 'it has not answered yet');
     await this.#replication.read(this.#call);
   }
 
-  /** Throws if the board lacks something that one of them has told. */
+  /** The other collectors. Throws if some of their notices are missing from the `board` table. */
   #readPeers(): Peer[] {
     const chainOf = ({ chain }: Peer): Chain | undefined =>
       this.#view.snapshot.chains.find(({ number }) => number === chain);

@@ -9,10 +9,10 @@ import type { ClickHouseAddress } from './address.ts';
 import { encodeNative, type NativeBlock } from './native.ts';
 import { identifier, list, type Sql, sql } from './sql.ts';
 
-/** How long a scan of entries may take, and how long anything else. A frozen server is left after that. */
+/** How long a scan of entries may take, and how long anything else. Then the client tries the next server. */
 export const scanTimeoutMs = 300_000;
 const defaultTimeoutMs = 20_000;
-/** Room for a largest entry or block, and for a full page of ordinary ones. */
+/** Enough for the largest entry or block, and for a full page of ordinary ones. */
 const defaultMaxBytes = 32 * mebibyte;
 const maxConnections = 64;
 const maxMessageLength = 300;
@@ -28,7 +28,7 @@ const settings: ClickHouseSettings = {
   prefer_localhost_replica: 0,
   max_replica_delay_for_distributed_queries: '10',
   connect_timeout_with_failover_ms: 1000,
-  // Room for a filter at its limit of terms.
+  // Enough for a filter with the most terms allowed.
   max_query_size: String(64 * mebibyte),
   max_ast_elements: '2000000',
   max_expanded_ast_elements: '4000000',
@@ -111,7 +111,7 @@ export class ClickHouse {
     return this.#send(sql`${statement} FORMAT RowBinary`, bounded);
   }
 
-  /** A repeat of the same block is harmless. */
+  /** Inserting the same block twice is harmless. */
   async insert(table: string, block: NativeBlock, call: Call = {}): Promise<void> {
     const names = list(Object.keys(block.columns).map(identifier));
     await this.#send(sql`INSERT INTO ${this.table(table)} (${names}) FORMAT Native`, call, encodeNative(block));

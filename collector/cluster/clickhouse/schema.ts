@@ -15,7 +15,8 @@ interface Table {
   readonly version?: Sql;
 }
 
-// docs/reference/cluster-format.md says what each table holds. A block's rows go to one shard, where they appear all at once.
+// docs/reference/cluster-format.md says what each table holds. A block's rows go to one shard, where they appear all at
+// once.
 const tables = {
   entries: {
     columns: sql`chain UInt64, segment UInt64, sequence UInt64, arrival_us UInt64, realtime_us UInt64,
@@ -67,7 +68,7 @@ export interface Layout {
   readonly clusterName: string;
 }
 
-/** Each may be run again. */
+/** The statements that create the database and tables. Each is idempotent. */
 export function schemaStatements(layout: Layout): Sql[] {
   const creations = Object.entries(tables).flatMap(([name, table]) => createTable(layout, name, table));
   return [sql`CREATE DATABASE IF NOT EXISTS ${identifier(layout.database)} ${onCluster(layout)}`, ...creations];

@@ -17,7 +17,7 @@ import { entryRows } from './rows.ts';
 /** Time for a largest insert on a busy server. */
 const insertTimeoutMs = 120_000;
 
-/** What ClickHouse has of some moves. Blocks are named by their last sequence, and frames by their first. */
+/** Which rows of some moves ClickHouse has. Blocks are named by their last sequence, and frames by their first. */
 export interface Presence {
   readonly entries: ReadonlySet<number>;
   readonly blocks: ReadonlySet<number>;
@@ -49,8 +49,8 @@ export class Delivery {
   }
 
   /**
-   * Inserts what is not present. Resolves to the move's claims. ClickHouse remembers an insert whose rows it has lost
-   * and ignores a second like it, so a repair marks its rows with `remadeUs`.
+   * Inserts what is not present. Resolves to the move's claims. ClickHouse deduplicates an identical insert even if it
+   * has lost the rows, so a repair marks its rows with `remadeUs`.
    */
   async deliver(
     move: Move,

@@ -29,7 +29,7 @@ export interface MoveTiming {
 
 export const defaultTiming: MoveTiming = { checkAfterMs: 5000, repairAfterMs: 30_000, keepMs: 600_000 };
 
-/** A move that is made, and whose entries are still in the store. */
+/** A move (a batch of entries and seals sent to ClickHouse) that is done, but whose entries are still in the store. */
 interface KeptMove {
   readonly move: Move;
   madeAtMs: number;
@@ -46,7 +46,7 @@ export class Mover {
   readonly #timing: MoveTiming;
   readonly #kept: KeptMove[];
   readonly #turns = new Serial();
-  /** It may be in ClickHouse in part. */
+  /** A move that was interrupted, so that ClickHouse may have part of it. */
   #unfinished?: Move;
 
   static async open(
@@ -138,7 +138,7 @@ export class Mover {
         found.push(kept);
       }
     }
-    // A second look, for a claim that had not reached this replica at the first.
+    // Look for duplicate frames again: another collector's claim may not have reached this replica during the move.
     await this.#delivery.noteRepeats(claims.flat(), call);
     for (const kept of found) Object.assign(kept, { isChecked: true, missingSinceMs: undefined, claims: undefined });
   }

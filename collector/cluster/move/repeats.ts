@@ -8,6 +8,7 @@ import type { RepeatedFrame } from '../cluster-view.ts';
 import type { OutgoingBlock } from './blocks.ts';
 import type { Owner } from './rows.ts';
 
+// Finds "repeats": frames that an agent sent to two collectors. A "claim" is a frame's row in the table `frames`.
 // A collector writes its claims, then looks for those of others, then commits. Of two collectors with the same frame,
 // the one that claims later sees the other, so the repeat is known before both copies can be read.
 

@@ -5,7 +5,7 @@ import type { Change } from '../../../lib/store/key-values.ts';
 import { movedHeadKey } from '../../../lib/store/segments.ts';
 import type { Store } from '../../store/store.ts';
 
-/** Removes the store's blocks through an entry. Their heads are folded, since retention needs each segment's sums. */
+/** Removes the store's blocks through an entry. Their heads are merged, since retention needs each segment's sums. */
 export function trimStore(store: Store, through: number, changes: readonly Change[]): Promise<void> {
   return store.exclusive(async ({ heads, movedHeads, segments }) => {
     const leaving = heads.slice(0, firstBlockAfter(heads, through));

@@ -16,7 +16,7 @@ import { replicaLagWarnings } from './replica-lag.ts';
 import { readStart, type Start } from './cursor.ts';
 import { vacuumedAfter } from './vacuumed.ts';
 
-/** How often a follower looks for news. Followers that look together share one reading of the board. */
+/** How often a follower polls for new entries. Followers that poll together share one read of the statuses. */
 const followPauseMs = 250;
 /** Entries usually wait a second or two for their move. */
 const maxQuietLagUs = 30 * secondUs;

@@ -28,7 +28,7 @@ export interface ChainRange {
   readonly last: number;
 }
 
-/** The blocks that hold any entry of the stretches, in order of arrival. */
+/** The blocks that hold any entry of the ranges, in order of arrival. */
 export function readPlaces(
   clickhouse: ClickHouse,
   ranges: readonly ChainRange[],

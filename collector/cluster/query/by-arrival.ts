@@ -19,7 +19,7 @@ const order = [sql`arrival_us`, sql`chain`, sql`sequence`];
 export interface Span {
   readonly after: Positions;
   readonly through: Positions;
-  /** What the reader has been given before. */
+  /** How far the reader has already read each chain. */
   readonly seen: Positions;
 }
 
@@ -88,7 +88,7 @@ export class ArrivalWalk {
     return { pieces, gap: pieces.length === 0 ? [...left.values()][0] : undefined };
   }
 
-  /** Resolves to the first piece whose rows are missing. */
+  /** Yields the rows of these blocks, and returns the range of the first block whose rows are missing. */
   async *#read(all: readonly BlockPlace[]): AsyncGenerator<Finding, ChainRange | undefined> {
     for (let at = 0; at < all.length && this.#rowsLeft > 0;) {
       const pieces = this.#nextGroup(all, at);

@@ -6,7 +6,7 @@ import type { Anchor, Node, Repeat } from '../../../lib/query/pattern/tree.ts';
 import type { Pattern } from '../../../lib/query/query.ts';
 import { allOf, literal, type Sql, sql } from '../clickhouse/sql.ts';
 
-/** RE2 spells repeats out, and refuses more turns than this or a program much larger. */
+/** RE2 expands counted repeats, and refuses a higher count than this or a much larger program. */
 const maxTurns = 1000;
 const maxSpelledSets = 4000;
 const maxLiterals = 4;

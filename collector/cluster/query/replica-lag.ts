@@ -5,12 +5,12 @@ import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
 import { type BlockPlace, isEmpty, lagPausesMs, readPlaces, walkBlocks } from './blocks.ts';
 import type { Search } from './search.ts';
 
-/** Each costs a lookup in the table of entries. A replica that is behind lacks the newest first. */
+/** Each block costs a lookup in `entries`. Only the newest are checked, since a lagging replica lacks those first. */
 const maxCheckedBlocks = 512;
 
 /**
- * Says whose recent moves the replicas that answer lack. Listings by time and counts cannot tell by themselves.
- * Call it before them, since a replica only gains rows.
+ * A warning for each collector whose recent entries the answering replicas lack. Listings by time and counts would
+ * not notice. Call it before them, since a replica only gains rows.
  */
 export async function replicaLagWarnings(search: Search, snapshot: Snapshot): Promise<string[]> {
   let lagging = await laggingChains(search, snapshot.chains);
@@ -36,7 +36,7 @@ async function laggingChains(search: Search, chains: readonly Chain[]): Promise<
   for (const { block, gap } of walkBlocks(places, left, true)) if (gap || !hasRows(block)) lacking.add(block.chain);
   const isCut = places.length >= maxCheckedBlocks;
   return recent.filter((chain) => {
-    // For blocks that are too old to have been looked at, their collector's own word counts.
+    // For blocks beyond `maxCheckedBlocks`, rely on what their collector reports in its status.
     const lacksOlder = !isEmpty(left.get(chain.number)!) && (!isCut || chain.status.hasHole);
     return lacking.has(chain.number) || lacksOlder;
   });

@@ -43,7 +43,7 @@ export function incomplete(cause: string): Warning {
   return { kind: 'warning', message: `this answer is incomplete: ${cause}` };
 }
 
-/** One query's way to the rows. It holds nothing of ClickHouse between pages, so a reader may stall for ever. */
+/** Reads one query's rows in pages. It keeps nothing open in ClickHouse between pages, so a reader may stall. */
 export class Search {
   readonly clickhouse: ClickHouse;
   readonly view: ClusterView;
@@ -69,7 +69,7 @@ export class Search {
     return this.#thread === undefined;
   }
 
-  /** How many rows to ask for if `room` more are wanted. */
+  /** How many rows to ask for if `rowsLeft` more are wanted. */
   rowsFor(rowsLeft: number): number {
     return this.isExact ? Math.min(rowsLeft, this.pageRows) : this.pageRows;
   }
@@ -126,7 +126,7 @@ export class Search {
   }
 }
 
-/** The rows to show, at most `room` of them, and a warning for any that cannot be shown. */
+/** The rows to show, at most `rowsLeft` of them, and a warning for any that cannot be shown. */
 export function* findingsOf(rows: readonly Row[], positions: Positions, rowsLeft: number): Generator<Finding, number> {
   const matches = rows.filter(({ isMatch }) => isMatch);
   const unsound = matches.find(({ isSound }) => !isSound);

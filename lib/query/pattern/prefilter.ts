@@ -1,5 +1,5 @@
-// Rules most messages out on their bytes, at a bounded cost for each byte and without making a string.
-// V8's regular expressions are several times slower wherever a pattern does not start with a literal.
+// A prefilter for patterns. It rules most messages out on their bytes, at a bounded cost for each byte and without
+// making a string. V8's regular expressions are several times slower wherever a pattern does not start with a literal.
 import { rangesOf } from './sets.ts';
 import type { ByteSet, Node, Repeat } from './tree.ts';
 
@@ -17,10 +17,10 @@ const maxShapeLength = 256;
 /** Weaker evidence than this, about one literal byte, lets too many messages through to pay for itself. */
 const minEvidenceBits = 5;
 const printableCount = 95;
-/** A word of this many letters is found sooner by leaps than by reading every byte. */
+/** A word of this many letters is found sooner by skipping ahead than by reading every byte. */
 const minSkipPlaces = 6;
 
-/** Looks for a telling run of bytes of each way to match. Undefined if some way has none. */
+/** Searches for the rarest run of bytes in each alternative of the pattern. Undefined if one has no rare run. */
 export function compilePrefilter(root: Node): Prefilter | undefined {
   const shapes = shapesOf(root);
   const runs = shapes.map((shape) => rarestRun(shape, Math.floor(maxPlaces / shapes.length)));
@@ -67,7 +67,7 @@ function placesReached(placesOf: Int32Array, firstPlaces: number, text: DataView
 
 /**
  * The backward search SBNDM2. A bit of `state` is set where the bytes read so far lie within the run, and most pairs
- * of bytes lie nowhere in it, so that the window leaps by nearly its length.
+ * of bytes lie nowhere in it, so that the window skips ahead by nearly its length.
  */
 function holdsRun(placesOf: Int32Array, length: number, text: DataView, start: number, end: number): boolean {
   for (let last = (start + length - 1) | 0; last < end;) {
@@ -82,7 +82,7 @@ function holdsRun(placesOf: Int32Array, length: number, text: DataView, start: n
   return false;
 }
 
-/** For any match, one of these has it that every run between gaps is found in the match. */
+/** Every match contains all the gap-free runs of at least one of these shapes. */
 function shapesOf(node: Node): Shape[] {
   switch (node.kind) {
     case 'set':

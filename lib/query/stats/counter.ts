@@ -7,7 +7,7 @@ const maxBreakdownBytes = 32 * mebibyte;
 const valueOverheadBytes = 320;
 const bucketBytes = 40;
 
-/** A count in the making. */
+/** A running count of entries, with their first and last times and their histogram. */
 export class Counter {
   entries = 0;
   firstUs = Infinity;

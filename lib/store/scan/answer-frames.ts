@@ -12,7 +12,7 @@ import { vacuumWarning } from './vacuumed.ts';
 
 /** What `search` finds, in frames. A block that is wanted just as it is stored is never decompressed. */
 export async function* answerQuery(source: BlockSource, query: Query): AsyncGenerator<Answer> {
-  // Each stretch is a search of its own, but a run of vacuumed ones is one warning.
+  // Each group of blocks is a search of its own, but a run of vacuumed ones is one warning.
   let vacuumedCount = 0;
   for await (const answer of answerGroups(source, query)) {
     if (answer.kind === 'warning' && answer.vacuumedCount) {

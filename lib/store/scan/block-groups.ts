@@ -3,14 +3,14 @@ import { comparison, edgesOf, minEntriesToPassOn, type Place } from './hits.ts';
 import { isFrom, type Span } from './merge.ts';
 import type { BlockRange } from './source.ts';
 
-/** Blocks whose entries all come after those of the stretch before. */
+/** Blocks whose entries all come after those of the group before. */
 export interface BlockGroup {
   readonly blocks: BlockRange[];
   /** It is one block, which the listing wants from its first entry to its last, with no other entry between. */
   readonly isWhole: boolean;
 }
 
-/** Cuts a listing around the blocks that, as their heads show, need neither sifting nor sorting. */
+/** Cuts a listing around the blocks that, as their heads show, need neither filtering nor sorting. */
 export function groupBlocks(blocks: readonly BlockRange[], query: Query, from: Span['from']): BlockGroup[] {
   const { filter, pattern, reverse, limit, sinceUs = 0, untilUs = Infinity } = query;
   if (filter || pattern || reverse || limit) return [{ blocks: [...blocks], isWhole: false }];

@@ -122,7 +122,7 @@ async function load(run: Run, scanner: Scanner, { from, to }: Span, compare: Com
   if (run.hits[0]) run.next = placeOf(run.hits[0]);
 }
 
-/** Moves hits to `batch` until one would come after `rival`. The first never does. */
+/** Moves hits to `batch` until one would come after `bound`. The first never does. */
 function take(run: Run, bound: Place | undefined, maxCount: number, batch: Hit[], compare: Compare): number {
   const start = run.at;
   const end = Math.min(run.hits.length, start + maxCount);

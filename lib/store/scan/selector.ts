@@ -5,7 +5,7 @@ import { compilePattern } from '../../query/pattern/compile.ts';
 import type { Filter, Pattern, Query } from '../../query/query.ts';
 import type { Summary } from '../summary-reader.ts';
 
-/** A template settles most questions for all of its entries at once. The rest are asked of each entry. */
+/** Whether a template's entries match: the same answer for all of them, or a test to run on each. */
 export type Verdict = boolean | ((frame: Frame, index: number) => boolean);
 
 export interface Selector {

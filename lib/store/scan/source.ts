@@ -8,7 +8,7 @@ export type BlockRange = Pick<BlockHead, 'firstSequence' | 'entryCount' | 'minRe
 /** What the query engine reads. A block may have been packed into a larger one since it was listed, or vacuumed. */
 export interface BlockSource {
   readonly journalId: string;
-  /** An entry has its sequence for good. In files it has it only for one reading. */
+  /** Sequence numbers are permanent in a store. In journal files they hold only for one query. */
   readonly isStore?: boolean;
   /** In order of arrival. */
   readonly blocks: readonly BlockRange[];
@@ -20,6 +20,6 @@ export interface BlockSource {
   compressed?(block: BlockRange): Promise<CompressedFrame | undefined>;
   /** Exactly the block's frames; none if they are gone. A rejection becomes a warning, and the query goes on. */
   frames(block: BlockRange): Promise<readonly StoredFrame[]>;
-  /** Takes back what `frames` gave, once nothing will read it again, so that its memory can serve the next block. */
+  /** Frees what `frames` returned, once nothing will read it again, so that its memory can serve the next block. */
   release?(frames: readonly StoredFrame[]): void;
 }

@@ -4,7 +4,8 @@ import { lastSequenceOf } from '../stored-frame.ts';
 import type { Warning } from './answer.ts';
 import type { BlockRange } from './source.ts';
 
-// What a reader is told when a vacuum overtakes it, and the cursor that spares it being told of what it has seen.
+// What a reader is told when a vacuum overtakes it, and the end cursor, which avoids warnings about entries it has
+// read.
 
 /** The entries are gone, so the count cannot say which of them would have matched. */
 export function vacuumWarning(vacuumedCount: number): Warning {

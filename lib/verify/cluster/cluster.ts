@@ -17,7 +17,7 @@ export interface ClusterTrust extends Pick<Trust, 'nowUs'> {
 
 export interface ChainCoverage extends Coverage {
   readonly journalId: string;
-  /** The collector's host name, by its own word. */
+  /** The collector's host name, as it reports it. No seal covers this. */
   readonly name: string;
   /** Why the chain has no new seal, where a seal says why. */
   readonly end?: 'stopped' | 'retired';
@@ -32,7 +32,7 @@ interface Target {
   readonly info: ChainInfo;
   readonly trust: Trust;
   readonly peerEvents?: PeerEvents;
-  /** Of the seals from which its claims about others were taken. */
+  /** A digest of the seals in which `gatherPeerEvents` found this chain's events about other chains. */
   readonly sealDigest?: string;
 }
 

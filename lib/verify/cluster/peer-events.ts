@@ -7,9 +7,9 @@ import { kindRange, readRange, type RecordSource } from '../records.ts';
 
 /** What the seals of other chains say of one. */
 export interface PeerEvents {
-  /** From the first sighting. */
+  /** Its verification key, from the first checkpoint of it. */
   readonly key: Uint8Array;
-  /** The sighting of its highest seal. */
+  /** The checkpoint with its highest seal number. */
   furthest: Peer;
   readonly retirements: Retirement[];
 }

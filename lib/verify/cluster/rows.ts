@@ -17,7 +17,7 @@ interface Block extends BlockContent {
   readonly head: BlockHead;
 }
 
-/** Holds the rows that queries read against the blocks, which the seals cover. */
+/** Compares the rows that queries read with the blocks, which the seals cover. */
 export class RowCheck {
   readonly #source: ClusterSource;
   readonly #chain: ChainInfo;
