@@ -21,13 +21,8 @@ interface MaintenanceParts {
 }
 
 /** Seals and enforces retention once, then keeps all background work going. Resolves to the function that ends it. */
-export async function startMaintenance({
-  store,
-  schedule,
-  packer,
-  retention,
-  fleet,
-}: MaintenanceParts): Promise<() => Promise<void>> {
+export async function startMaintenance(parts: MaintenanceParts): Promise<() => Promise<void>> {
+  const { store, schedule, packer, retention, fleet } = parts;
   const stopping = new AbortController();
   const { signal } = stopping;
   const seal = task('sealing', () => schedule.tick());

@@ -22,16 +22,8 @@ interface Parts {
 }
 
 /** Dashboards depend on these names. docs/guides/monitoring.md lists them. */
-export function collectorMetrics({
-  store,
-  sealer,
-  authority,
-  ingest,
-  fleet,
-  auditLog,
-  alarms,
-  cluster,
-}: Parts): Metric[] {
+export function collectorMetrics(parts: Parts): Metric[] {
+  const { store, sealer, authority, ingest, fleet, auditLog, alarms, cluster } = parts;
   const { entryCount, windowEndUs } = sealer.published.body;
   const unsealedEntries = Math.max(0, store.state.entryCount - Number(entryCount));
   const hasTrouble = store.trouble.current !== undefined;

@@ -76,11 +76,8 @@ export class BoardTable {
   async countOwn(topic: string, call?: Call): Promise<number> {
     const own = sql`topic = ${literal(bytesFromText(topic))} AND chain = ${this.chain}`;
     const columns = { count: asNumber(sql`uniqExact(number)`), last: asNumber(sql`max(number)`) };
-    const [row] = await this.#clickhouse.select(
-      columns,
-      sql`FROM ${this.#clickhouse.table('board')} WHERE ${own}`,
-      call,
-    );
+    const from = sql`FROM ${this.#clickhouse.table('board')} WHERE ${own}`;
+    const [row] = await this.#clickhouse.select(columns, from, call);
     return row && row.count === row.last ? row.count : 0;
   }
 

@@ -105,13 +105,11 @@ export class Cluster {
     replication: AccessReplication,
   ) {
     const { store, sealer, authority, register, fleet, buffer, bounds, alarms } = host;
-    ({
-      clickhouse: this.clickhouse,
-      board: this.board,
-      notices: this.notices,
-      view: this.view,
-      mover: this.mover,
-    } = parts);
+    this.clickhouse = parts.clickhouse;
+    this.board = parts.board;
+    this.notices = parts.notices;
+    this.view = parts.view;
+    this.mover = parts.mover;
     this.#host = host;
     this.#timing = timing;
     this.journal = new ClusterJournal(toHex(authority.hash.subarray(0, 16)), buffer, this.clickhouse, this.view);

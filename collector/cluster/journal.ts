@@ -10,7 +10,7 @@ import type { ClusterView, Snapshot } from './cluster-view.ts';
 import { answerQuery, incompleteCauses } from './query/answers.ts';
 import { listBoots, listFieldNames, listFieldValues, type Source } from './query/list-fields.ts';
 import { incomplete, Search } from './query/search.ts';
-import { replicaLagWarnings } from './query/replica-lag.ts';
+import { findReplicaLag } from './query/replica-lag.ts';
 import { countEntries } from './query/stats.ts';
 
 const onlyBuffer = "only this collector's newest entries are in it";
@@ -60,13 +60,9 @@ export class ClusterJournal implements Journal {
     const search = new Search(this.#clickhouse, this.#view, { ...query, order: 'time' }, signal);
     try {
       const snapshot = await this.#view.refresh(signal);
-      const causes = [...incompleteCauses(snapshot), ...(await replicaLagWarnings(search, snapshot))];
-      return await countEntries(
-        search,
-        snapshot,
-        query,
-        causes.map((cause) => incomplete(cause).message),
-      );
+      const causes = [...incompleteCauses(snapshot), ...(await findReplicaLag(search, snapshot))];
+      const warnings = causes.map((cause) => incomplete(cause).message);
+      return await countEntries(search, snapshot, query, warnings);
     } catch (error) {
       if (!isOutage(error)) throw error;
       const stats = await this.#buffer.stats(query, signal);

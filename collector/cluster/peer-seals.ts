@@ -55,11 +55,8 @@ export class PeerSeals {
 
   async vacuumRetired(bounds: RetentionBounds, timeUs = nowUs()): Promise<VacuumResult> {
     const due = this.expiredAt(timeUs, bounds);
-    if (due.length > 0)
-      await this.#seal(
-        due,
-        due.map((chain) => retirement(chain, chain.moved)),
-      );
+    const events = due.map((chain) => retirement(chain, chain.moved));
+    if (due.length > 0) await this.#seal(due, events);
     const segments = due.flatMap(({ status }) => status.segments.filter(({ entryCount }) => entryCount > 0));
     return {
       removedSegments: segments.length,

@@ -95,12 +95,8 @@ export class ClusterRecords {
       throw new WaxlogError('invalid', `a request for rows takes 1 to ${maxRowEntries} entries of the chain`);
     }
 
-    const places = await readPlaces(
-      this.#clickhouse,
-      [{ chain: chain.number, first, last }],
-      { reverse: false, limit: 2 * maxRowBlocks },
-      this.#call,
-    );
+    const ranges = [{ chain: chain.number, first, last }];
+    const places = await readPlaces(this.#clickhouse, ranges, { reverse: false, limit: 2 * maxRowBlocks }, this.#call);
     const times = places.flatMap((place) => (place.recordBytes > 0 ? [place.minRealtimeUs, place.maxRealtimeUs] : []));
     const inTime = isBetween(sql`realtime_us`, Math.min(...times), Math.max(...times));
     const where = allOf([inTime, inChain(chain.number, isBetween(sql`sequence`, first, last))]);

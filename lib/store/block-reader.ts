@@ -24,10 +24,7 @@ export interface BlockRecords {
 }
 
 /** Queries hold no snapshot, which a stalled reader would keep for ever: packing only moves entries to a later key. */
-export function blockRecords(
-  store: { readonly database: Records },
-  isVacuumed: BlockRecords['isVacuumed'] = () => Promise.resolve(false),
-): BlockRecords {
+export function blockRecords(store: { readonly database: Records }): BlockRecords {
   const uncached = { fillCache: false };
   return {
     async block(sequence) {
@@ -39,7 +36,7 @@ export function blockRecords(
       const keys = sequences.map((sequence) => numberedKey(kind, sequence));
       return store.database.getMany(keys, uncached);
     },
-    isVacuumed,
+    isVacuumed: () => Promise.resolve(false),
   };
 }
 

@@ -1,6 +1,5 @@
-import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { findEvent, openSeal } from '../seal/seal.ts';
-import { decodeIfSound, keyRange, numberedKey } from './records.ts';
+import { findEvent } from '../seal/seal.ts';
+import { keyRange, numberedKey, openSealIfSound } from './records.ts';
 import { type BlockHead, lastSequenceOf } from './stored-frame.ts';
 import { formatTime } from '../base/units.ts';
 import type { Records } from './key-values.ts';
@@ -39,8 +38,7 @@ async function removedCount(records: Records, { movedHeads, segments }: StoreSta
   if (movedHeads.length > 0) return lastSequenceOf(movedHeads.at(-1)!);
   const before = segments[0] && { lt: numberedKey('seal', segments[0].sealNumber) };
   for await (const record of records.values({ ...keyRange('seal'), ...before, reverse: true })) {
-    const seal = decodeIfSound(SealSchema, record);
-    const body = seal && openSeal(seal).body;
+    const body = openSealIfSound(record)?.body;
     if (body && findEvent(body, 'rotation')) return Number(body.entryCount);
   }
   return 0;

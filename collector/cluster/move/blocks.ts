@@ -29,11 +29,8 @@ export async function readOutgoing(
   arrivalBeforeUs: number,
 ): Promise<OutgoingBlock[]> {
   let arrivalUs = arrivalBeforeUs;
-  const groups = groupIntoBlocks(
-    await readFrames(store, after, through),
-    ({ received }) => received?.frame.buffer.length ?? ownBlockBytes,
-    ({ entryCount }) => entryCount,
-  );
+  const bytesOf = ({ received }: Placed): number => received?.frame.buffer.length ?? ownBlockBytes;
+  const groups = groupIntoBlocks(await readFrames(store, after, through), bytesOf, ({ entryCount }) => entryCount);
   return groups.map((members) => {
     const frames = members.flatMap(({ received }) => received ?? []);
     const { firstSequence, leaf: firstLeaf, entryCount } = members[0]!;

@@ -124,10 +124,8 @@ export class Mover {
 
   async #checkPresent(group: readonly KeptMove[], vacuumed: number, call: Call): Promise<void> {
     if (group.length === 0) return;
-    const present = await this.#delivery.presence(
-      group.map(({ move }) => move),
-      call,
-    );
+    const moves = group.map(({ move }) => move);
+    const present = await this.#delivery.presence(moves, call);
     const claims: (readonly Claim[])[] = [];
     const found: KeptMove[] = [];
     for (const kept of group) {

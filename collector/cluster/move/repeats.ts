@@ -59,17 +59,9 @@ export async function findRepeats(
   };
   const repeats: RepeatedFrame[] = [];
   for (const part of splitBySize(claims, claimsPerLookup, () => 1)) {
-    const where = allOf([
-      sql`chain != ${chain}`,
-      isIn(
-        sql`realtime_us`,
-        part.map(({ realtimeUs }) => realtimeUs),
-      ),
-      isIn(
-        sql`hash`,
-        part.map(({ hash }) => literal(hash)),
-      ),
-    ]);
+    const times = part.map(({ realtimeUs }) => realtimeUs);
+    const hashes = part.map(({ hash }) => literal(hash));
+    const where = allOf([sql`chain != ${chain}`, isIn(sql`realtime_us`, times), isIn(sql`hash`, hashes)]);
     const others = await clickhouse.select(columns, sql`FROM ${clickhouse.table('frames')} WHERE ${where}`, call);
     if (others.length === 0) continue;
     const byHash = new Map(part.map((claim) => [bytesFromBuffer(claim.hash), claim]));

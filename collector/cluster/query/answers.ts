@@ -12,7 +12,7 @@ import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
 import { listEntries } from './list-entries.ts';
 import { positionsBefore } from './blocks.ts';
 import { incomplete, type Run, type Search } from './search.ts';
-import { replicaLagWarnings } from './replica-lag.ts';
+import { findReplicaLag } from './replica-lag.ts';
 import { readStart, type Start } from './cursor.ts';
 import { vacuumedAfter } from './vacuumed.ts';
 
@@ -25,7 +25,7 @@ const maxQuietLagUs = 30 * secondUs;
 export async function* answerQuery(search: Search, first: Snapshot, clusterId: string): AsyncGenerator<Answer> {
   const { query, signal } = search;
   let start = query.start && readStart(query.start.cursor, query.start.inclusive, clusterId, first);
-  if (query.order === 'time') yield* (yield* search.retrying(() => replicaLagWarnings(search, first))).map(incomplete);
+  if (query.order === 'time') yield* (yield* search.retrying(() => findReplicaLag(search, first))).map(incomplete);
   let snapshot = first;
   let told = new Set<string>();
   for (;;) {

@@ -143,15 +143,10 @@ export class ArrivalWalk {
       const ends = own.flatMap(({ firstSequence, lastSequence }) => [firstSequence, lastSequence]);
       return inChain(chain, isBetween(sql`sequence`, Math.min(...ends), Math.max(...ends)));
     });
-    const isProbeRow = chains.map(({ chain, own }) =>
-      inChain(
-        chain,
-        isIn(
-          sql`sequence`,
-          own.map(({ lastSequence }) => lastSequence),
-        ),
-      ),
-    );
+    const isProbeRow = chains.map(({ chain, own }) => {
+      const lastSequences = own.map(({ lastSequence }) => lastSequence);
+      return inChain(chain, isIn(sql`sequence`, lastSequences));
+    });
     const times = pieces.flatMap(({ minRealtimeUs, maxRealtimeUs }) => [minRealtimeUs, maxRealtimeUs]);
     const isMatch = allOf([
       isNoRepeat(this.#snapshot, furthest(this.after, this.through), this.#seen),

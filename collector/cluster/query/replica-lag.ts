@@ -9,10 +9,10 @@ import type { Search } from './search.ts';
 const maxCheckedBlocks = 512;
 
 /**
- * A warning for each collector whose recent entries the answering replicas lack. Listings by time and counts would
+ * Names each collector whose recent entries the answering replicas lack. Listings by time and counts would
  * not notice. Call it before them, since a replica only gains rows.
  */
-export async function replicaLagWarnings(search: Search, snapshot: Snapshot): Promise<string[]> {
+export async function findReplicaLag(search: Search, snapshot: Snapshot): Promise<string[]> {
   let lagging = await laggingChains(search, snapshot.chains);
   for (const pauseMs of lagPausesMs) {
     if (lagging.length === 0) break;

@@ -90,14 +90,8 @@ export class Search {
   }
 
   /** `isFull` says that more rows may follow the last. */
-  async page({
-    where,
-    isMatch,
-    order,
-    reverse,
-    rowCount,
-    settings,
-  }: PageRequest): Promise<{ rows: Row[]; isFull: boolean }> {
+  async page(request: PageRequest): Promise<{ rows: Row[]; isFull: boolean }> {
+    const { where, isMatch, order, reverse, rowCount, settings } = request;
     const keys = list(order.map((column) => (reverse ? sql`${column} DESC` : column)));
     const from = sql`FROM ${this.clickhouse.table('entries')} WHERE ${where} ORDER BY ${keys} LIMIT ${rowCount}`;
     const call = { signal: this.signal, timeoutMs: scanTimeoutMs, settings };
@@ -108,11 +102,7 @@ export class Search {
     if (all.length > 0) {
       this.pageRows = Math.max(1, Math.min(maxPageRows, Math.floor((targetPageBytes * all.length) / body.length)));
     }
-    if (this.#thread)
-      await this.#testPattern(
-        this.#thread,
-        rows.filter((row) => row.isMatch),
-      );
+    if (this.#thread) await this.#testPattern(this.#thread, rows);
     return { rows, isFull: isCut || all.length >= rowCount };
   }
 
@@ -120,7 +110,8 @@ export class Search {
     await this.#thread?.stop();
   }
 
-  async #testPattern(thread: PatternThread, rows: readonly Row[]): Promise<void> {
+  async #testPattern(thread: PatternThread, all: readonly Row[]): Promise<void> {
+    const rows = all.filter((row) => row.isMatch);
     const messages = rows.map(({ fields }) => fieldValue(fields, messageName) ?? emptyBytes);
     (await thread.test(messages, this.signal)).forEach((isMatch, at) => (rows[at]!.isMatch = isMatch));
   }

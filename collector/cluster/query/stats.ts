@@ -36,15 +36,15 @@ export async function countEntries(
   search: Search,
   snapshot: Snapshot,
   query: StatsQuery,
-  causes: string[],
+  warnings: string[],
 ): Promise<Stats> {
-  if (!search.isExact) return countRows(search, snapshot, query, causes);
+  if (!search.isExact) return countRows(search, snapshot, query, warnings);
   const { clickhouse, signal } = search;
   const wanted = allOf([isCommitted(snapshot), isNoRepeat(snapshot, endOf(snapshot)), search.condition]);
   const rows = sql`FROM ${clickhouse.table('entries')} ${mayBeDoubled(snapshot, query) ? sql`FINAL` : sql``} WHERE ${wanted}`;
   const [whole] = await clickhouse.select(counted, rows, scanning(signal));
   const counts = new Tally({ ...query, by: [] });
-  if (!whole?.entries) return new Tally(query).result(causes);
+  if (!whole?.entries) return new Tally(query).result(warnings);
   for (const timeUs of [whole.firstUs, whole.lastUs]) counts.add(timeUs, []);
   const { everyUs } = counts.result([]);
   const firstBucket = query.histogram && Math.floor((whole.firstUs - query.histogram.originUs) / everyUs);
@@ -94,7 +94,7 @@ export async function countEntries(
     });
     if (at === 0) total = parts;
   }
-  return { total: sum(total), breakdowns, everyUs, warnings: causes };
+  return { total: sum(total), breakdowns, everyUs, warnings };
 }
 
 /** FINAL merges two rows of one entry as it reads, and is several times slower. */
@@ -118,9 +118,9 @@ function sum(parts: readonly Part[]): Count {
   return { entries, firstUs, lastUs, buckets };
 }
 
-async function countRows(search: Search, snapshot: Snapshot, query: StatsQuery, causes: string[]): Promise<Stats> {
+async function countRows(search: Search, snapshot: Snapshot, query: StatsQuery, known: string[]): Promise<Stats> {
   const counts = new Tally(query);
-  const warnings = [...causes];
+  const warnings = [...known];
   for await (const finding of listEntries(search, snapshot)) {
     if (finding.kind === 'warning') warnings.push(finding.message);
     for (const { realtimeUs, fields } of finding.kind === 'rows' ? finding.rows : []) {

@@ -30,15 +30,11 @@ export async function gatherPeerEvents(
     if (!seal || key !== numberedKey('seal', seal.body.number)) continue;
     digest.update(seal.hash);
     for (const { kind } of seal.body.events) {
-      if (kind.case === 'retirement') peerEvents.get(toHex(kind.value.journalId))?.retirements.push(kind.value);
-      if (kind.case !== 'peer') continue;
-      const known = peerEvents.get(toHex(kind.value.journalId));
-      if (!known)
-        peerEvents.set(toHex(kind.value.journalId), {
-          key: kind.value.firstSealHash,
-          furthest: kind.value,
-          retirements: [],
-        });
+      if (kind.case !== 'retirement' && kind.case !== 'peer') continue;
+      const id = toHex(kind.value.journalId);
+      const known = peerEvents.get(id);
+      if (kind.case === 'retirement') known?.retirements.push(kind.value);
+      else if (!known) peerEvents.set(id, { key: kind.value.firstSealHash, furthest: kind.value, retirements: [] });
       else if (kind.value.sealNumber > known.furthest.sealNumber) known.furthest = kind.value;
     }
   }
