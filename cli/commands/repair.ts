@@ -42,7 +42,7 @@ that are lost, and keeps the old files. The status is 0 if a collector can now s
 };
 
 function* summary(result: RepairResult): Generator<string> {
-  const { faults, garbledKeys, falseKeys, keptFolder, state, holes } = result;
+  const { faults, garbledKeys, falseKeys, keptFolder, state } = result;
   yield* listed('Found', faults);
   yield* listed(
     'Found',
@@ -55,22 +55,40 @@ function* summary(result: RepairResult): Generator<string> {
   const entryCount = state.heads.reduce((sum, head) => sum + head.entryCount, 0);
   yield keptFolder
     ? `Repaired the store, which has ${entryCount} entries. The old files are kept in ${keptFolder}.`
-    : `Found nothing to repair, and changed nothing. The store has ${entryCount} entries.`;
-  for (const hole of holes) yield `LOST: ${describeHole(hole)}`;
-  if (!result.hasSealingKey) {
-    const { number, windowEndUs } = state.lastSeal.body;
-    yield `LOST: the sealing key, or all that came after entry ${state.entryCount} and seal ${number} of ${formatTime(Number(windowEndUs))}`;
-    yield "The collector will seal nothing until you run 'waxlog journalctl --setup-keys --force'.";
-  } else if (holes.length === 0) yield 'No entry is lost.';
+    : `Found nothing that a repair could mend, and left the store as it is, with ${entryCount} entries.`;
+  yield* losses(result);
   if (keptFolder)
     yield "Tokens and members are not sealed: check 'waxlog token list' and 'waxlog agents' after the start.";
 }
 
+function* losses({ state, holes, lostSeals, hasSealingKey }: RepairResult): Generator<string> {
+  for (const hole of holes) yield `LOST: ${describeHole(hole)}`;
+  for (const { first, last } of lostSeals)
+    yield `LOST: ${first === last ? `seal ${first}` : `seals ${first} to ${last}`}`;
+  if (lostSeals.length > 0) {
+    if (holes[0] && holes[0].last < (state.heads[0]?.firstSequence ?? Infinity)) {
+      yield 'A lost seal may have vacuumed the oldest of those entries.';
+    }
+    yield 'No check passes without those seals, with any key. Only a backup has them.';
+  }
+  if (hasSealingKey === false) {
+    const { number, windowEndUs } = state.lastSeal.body;
+    const end = `entry ${state.entryCount} and seal ${number} of ${formatTime(Number(windowEndUs))}`;
+    yield state.entryCount === 0
+      ? 'LOST: any entries that the store had'
+      : `LOST: the sealing key, or all that came after ${end}`;
+    yield "The collector will seal nothing until you run 'waxlog journalctl --setup-keys --force', or restore a backup.";
+  } else if (hasSealingKey === undefined) {
+    yield 'This home has no keys/seal.key, so the loss of the newest entries and seals would not show.';
+  } else if (holes.length === 0) yield 'No entry is lost.';
+}
+
 function* verdict({ failures, doubt }: Check, { hasSealingKey }: RepairResult, hasKey: boolean): Generator<string> {
   yield* listed('FAIL', failures.map(failureLine));
-  if (failures.length > 0) yield '--verify goes on failing for these, and for nothing else that is left.';
+  if (failures.length > 0) yield "--verify goes on failing for these, and so 'waxlog backup' needs --force.";
   else if (doubt) yield `--verify could not check: ${doubt}`;
-  else if (!hasSealingKey) yield 'What is left matches its seals, but a check of the running collector will fail.';
+  else if (hasSealingKey === false)
+    yield 'What is left matches its seals, but a check of the running collector will fail.';
   else yield hasKey ? '--verify passes, with the key pinned here.' : 'The store is consistent; verify it with its key.';
 }
 

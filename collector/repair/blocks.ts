@@ -15,6 +15,13 @@ import { blockRemoval } from '../store/block-changes.ts';
 import type { Draft } from './draft.ts';
 import type { Spares } from './spares.ts';
 
+/** The oldest entries, which are gone on purpose. */
+export interface Removal {
+  readonly removedCount: number;
+  /** False if a lost seal may have vacuumed more. Deleted blocks before the first stored one then stay deleted. */
+  readonly isCertain: boolean;
+}
+
 export interface MendedBlocks {
   readonly heads: readonly BlockHead[];
   /** Heads, summaries and copies of errors that were whole and yet did not match their blocks. Damage does not do that. */
@@ -28,7 +35,7 @@ export interface MendedBlocks {
 export async function mendBlocks(
   draft: Draft,
   spares: Spares,
-  removedCount: number,
+  { removedCount, isCertain }: Removal,
   onEntry: (sequence: number) => void,
 ): Promise<MendedBlocks> {
   const heads: BlockHead[] = [];
@@ -44,9 +51,11 @@ export async function mendBlocks(
     }
   }
   const storedEnd = heads.length > 0 ? lastSequenceOf(heads.at(-1)!) : removedCount;
-  for await (const { record, isFromEarlierRun } of spares('block')) {
+  const mayBeVacuumed = isCertain ? removedCount : (heads[0]?.firstSequence ?? Infinity) - 1;
+  for await (const { record, isOutdated, isFromEarlierRun } of spares('block')) {
     const place = await placeOf(record).catch(() => undefined);
-    if (!place || place.firstSequence <= removedCount || !mayFillHole(heads, place)) continue;
+    if (!place || place.firstSequence <= (isOutdated ? mayBeVacuumed : removedCount) || !mayFillHole(heads, place))
+      continue;
     const block = await blockIn(record);
     if (!block || !fillsHole(heads, block.head) || (isFromEarlierRun && lastSequenceOf(block.head) > storedEnd))
       continue;

@@ -1,24 +1,29 @@
 import { WaxlogError } from '../../lib/base/error.ts';
-import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { decodeHead } from '../../lib/store/block.ts';
 import { decodeIfSound, encodeRecord, formatKey, storeVersion } from '../../lib/store/records.ts';
-import { lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { requireKnownFormat } from '../../lib/store/state.ts';
+import { lastSequenceOf } from '../../lib/store/stored-frame.ts';
+import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { mendBlocks } from './blocks.ts';
 import type { Draft } from './draft.ts';
-import { mendSealRecords, mendSeals, sealedJournalId } from './seals.ts';
+import { mendSealRecords, mendSeals, sealedJournalId, type SealRange } from './seals.ts';
 import type { Spares } from './spares.ts';
 import { mendTree } from './tree.ts';
 
-/** Makes a journal of the salvaged records. Resolves to the keys of derived records that were whole, yet false. */
+export interface Mended {
+  /** Derived records that were whole, yet false. */
+  readonly falseKeys: readonly string[];
+  readonly lostSeals: readonly SealRange[];
+}
+
+/** Makes a journal of the salvaged records. */
 export async function mend(
   draft: Draft,
   spares: Spares,
   knownId: Uint8Array | undefined,
   onProgress: (share: number) => void,
-): Promise<readonly string[]> {
+): Promise<Mended> {
   const seals = await mendSeals(draft, spares, await mendFormat(draft, knownId));
-  await mendSealRecords(draft, seals);
   // In a cluster, the oldest blocks have moved to ClickHouse.
   let removedCount = seals.vacuumedCount;
   for await (const { value } of draft.records('cluster/head')) {
@@ -26,10 +31,16 @@ export async function mend(
   }
   const keptCount = Number(seals.last.body.entryCount) - removedCount;
   const onEntry = (sequence: number): void => onProgress((sequence - removedCount) / (keptCount || 1));
-  const { heads, falseKeys } = await mendBlocks(draft, spares, removedCount, onEntry);
+  const { heads, falseKeys } = await mendBlocks(
+    draft,
+    spares,
+    { removedCount, isCertain: seals.lost.length === 0 },
+    onEntry,
+  );
+  await mendSealRecords(draft, seals, heads[0]?.firstSequence ?? Infinity);
   await mendTree(draft, seals, heads);
   await draft.flush();
-  return falseKeys;
+  return { falseKeys, lostSeals: seals.lost };
 }
 
 /** Resolves to the journal's id. */

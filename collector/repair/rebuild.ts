@@ -1,16 +1,16 @@
 import { join } from 'node:path';
-import { realDisk, replaceFile } from '../../lib/os/disk.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
-import { passesChecksum } from '../../lib/store/records.ts';
-import { copyStoreFile } from '../store/copy.ts';
-import { openDatabase } from '../store/database.ts';
+import { realDisk, replaceFile } from '../../lib/os/disk.ts';
 import { checkedVersions } from '../../lib/store/leveldb/check-table.ts';
 import { faultIn, internalKeyOf, malformed, type Version } from '../../lib/store/leveldb/coding.ts';
 import { ReadOnlyFile } from '../../lib/store/leveldb/file.ts';
 import { encodeManifest, levelCount } from '../../lib/store/leveldb/manifest.ts';
 import { currentName, type FileName, manifestName, tableName } from '../../lib/store/leveldb/names.ts';
 import { FileReader } from '../../lib/store/leveldb/reader.ts';
-import type { Table } from '../../lib/store/leveldb/store-files.ts';
+import type { FileFault, Table } from '../../lib/store/leveldb/store-files.ts';
+import { passesChecksum } from '../../lib/store/records.ts';
+import { copyStoreFile } from '../store/copy.ts';
+import { openDatabase } from '../store/database.ts';
 import { Draft } from './draft.ts';
 import { salvageFile } from './salvage.ts';
 
@@ -35,12 +35,15 @@ interface SoundTable extends Table {
  * Makes a store with the newest version of every key, and uses no manifest to do so. Sound tables that do not overlap
  * are taken over as they are, which in a large store is most of them. The other files' records are written anew.
  */
-export async function rebuild(job: Rebuilding): Promise<{ draft: Draft; garbledKeys: string[] }> {
+export async function rebuild(job: Rebuilding): Promise<{ draft: Draft; garbledKeys: string[]; faults: FileFault[] }> {
   const { folder, sources, onProgress } = job;
   const sound: SoundTable[] = [];
+  const faults: FileFault[] = [];
   for (const [at, source] of sources.entries()) {
     onProgress(at / sources.length / 2);
-    const table = await soundTable(folder, source).catch((error: unknown) => void faultIn(error));
+    const table = await soundTable(folder, source).catch(
+      (error: unknown) => void faults.push({ kind: 'damage', file: source.name, reason: faultIn(error) }),
+    );
     if (table) sound.push(table);
   }
   const base = disjoint(sound);
@@ -67,7 +70,7 @@ export async function rebuild(job: Rebuilding): Promise<{ draft: Draft; garbledK
     await draft.database.close();
     throw error;
   }
-  return { draft, garbledKeys };
+  return { draft, garbledKeys, faults };
 }
 
 async function soundTable(folder: string, { name, number }: FileName): Promise<SoundTable | undefined> {

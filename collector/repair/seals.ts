@@ -11,6 +11,11 @@ import { firstPolicy } from '../store/open.ts';
 import type { Draft } from './draft.ts';
 import type { Spares } from './spares.ts';
 
+export interface SealRange {
+  readonly first: bigint;
+  readonly last: bigint;
+}
+
 /** What the seals say of the rest of the store. Nothing here judges them: that is the verifier's work. */
 export interface SealFacts {
   readonly last: OpenedSeal;
@@ -18,13 +23,13 @@ export interface SealFacts {
   readonly chain: ChainState;
   readonly segments: readonly Segment[];
   readonly vacuumedCount: number;
-  /** No seal is missing before the last. */
-  readonly isComplete: boolean;
+  /** The numbers of the seals that are missing before the last. */
+  readonly lost: readonly SealRange[];
 }
 
 /** Puts back the seals that lie loose in the files. No seal is ever changed or signed. */
 export async function mendSeals(draft: Draft, spares: Spares, journalId: Uint8Array): Promise<SealFacts> {
-  const missing: { first: bigint; last: bigint }[] = [];
+  const missing: SealRange[] = [];
   let next = 0n;
   for await (const { key, value } of draft.records('seal')) {
     const number = sealIn(value)?.body.number;
@@ -48,10 +53,17 @@ export async function mendSeals(draft: Draft, spares: Spares, journalId: Uint8Ar
 }
 
 /** Rebuilds the records that only repeat the seals. Where seals are missing, the old records know more. */
-export async function mendSealRecords(draft: Draft, { chain, segments, isComplete }: SealFacts): Promise<void> {
+export async function mendSealRecords(
+  draft: Draft,
+  { chain, segments, lost }: SealFacts,
+  firstEntry: number,
+): Promise<void> {
+  const isComplete = lost.length === 0;
+  // A lost seal may have vacuumed the segments whose entries are all gone.
+  const kept = segments.filter(({ lastSequence }) => isComplete || lastSequence >= firstEntry);
   const wanted = new Map([
     [chainKey, encodeRecord(ChainStateSchema, chain)],
-    ...segments.map(
+    ...kept.map(
       (segment) => [numberedKey('segment', segment.sealNumber), encodeRecord(SegmentSchema, segment)] as const,
     ),
   ]);
@@ -72,8 +84,9 @@ export async function sealedJournalId(draft: Draft): Promise<Uint8Array | undefi
 }
 
 async function readFacts(draft: Draft): Promise<SealFacts> {
-  let facts: Omit<SealFacts, 'segments'> | undefined;
+  let facts: Omit<SealFacts, 'segments' | 'lost'> | undefined;
   const segments: Segment[] = [];
+  const lost: SealRange[] = [];
   for await (const { value } of draft.records('seal')) {
     const seal = sealIn(value)!;
     const { body } = seal;
@@ -82,15 +95,16 @@ async function readFacts(draft: Draft): Promise<SealFacts> {
     const vacuumed = segments.splice(0, segments.findLastIndex(({ sealNumber }) => sealNumber <= (through ?? -1n)) + 1);
     const isRotation = findEvent(body, 'rotation') !== undefined;
     if (isRotation) segments.push(closedSegment(seal, chain));
+    const expected = (facts?.last.body.number ?? -1n) + 1n;
+    if (body.number > expected) lost.push({ first: expected, last: body.number - 1n });
     facts = {
       last: seal,
       lastRotation: isRotation ? seal : facts?.lastRotation,
       chain,
       vacuumedCount: Number(vacuumed.at(-1)?.lastSequence ?? facts?.vacuumedCount ?? 0),
-      isComplete: (facts?.isComplete ?? true) && body.number === (facts?.last.body.number ?? -1n) + 1n,
     };
   }
-  return { ...facts!, segments };
+  return { ...facts!, segments, lost };
 }
 
 function sealIn(record: Buffer): OpenedSeal | undefined {

@@ -8,6 +8,8 @@ import { salvageFile } from './salvage.ts';
 /** A whole record that may fill a hole: one from a garbled part of a file, or a version that was replaced. */
 export interface Spare {
   readonly record: Buffer;
+  /** It is a version that was replaced or deleted on purpose. */
+  readonly isOutdated: boolean;
   /** It is from a log that an earlier start read. The collector has since used the numbers after its end again. */
   readonly isFromEarlierRun: boolean;
 }
@@ -23,9 +25,9 @@ export function sparesIn(folder: string, sources: readonly FileName[]): Spares {
     for (const { place, file } of [...sources.map((file) => ({ place: folder, file })), ...keptLogs]) {
       const { versions, loose } = await salvageFile(place, file);
       const keyed = versions.flatMap(({ key, value }) => (key.startsWith(`${kind}/`) && value ? [value] : []));
-      for (const record of [...loose, ...keyed.filter(passesChecksum)]) {
-        yield { record, isFromEarlierRun: place !== folder };
-      }
+      const isFromEarlierRun = place !== folder;
+      for (const record of loose) yield { record, isOutdated: false, isFromEarlierRun };
+      for (const record of keyed.filter(passesChecksum)) yield { record, isOutdated: true, isFromEarlierRun };
     }
   };
 }

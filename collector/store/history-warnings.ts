@@ -70,8 +70,9 @@ export class HistoryWarnings {
     if (!seal || (follows && !declaresBreak(seal))) return;
     const restored = findEvent(seal.body, 'restore') !== undefined;
     const cause = !follows ? 'seals are missing' : restored ? 'a backup was restored' : 'the sealing key was lost';
+    const keys = follows ? 'earlier keys' : 'any key';
     const place = `seal ${number} of ${formatTime(Number(seal.body.windowEndUs))}`;
-    this.#breaks.push(`the chain has a break before ${place}, where ${cause}, so --verify fails with earlier keys`);
+    this.#breaks.push(`the chain has a break before ${place}, where ${cause}, so --verify fails with ${keys}`);
     this.#breaks.splice(0, this.#breaks.length - maxListed);
   }
 }

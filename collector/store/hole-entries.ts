@@ -11,7 +11,7 @@ export async function noteHoles(holes: readonly Hole[], append: Append): Promise
   for (const { first, last } of holes) {
     const reason = `entries ${first} to ${last} are missing from the store's files`;
     const streamId = createHash('sha256').update(`${first}-${last}`).digest().subarray(0, 16);
-    report(`${reason}; run 'waxlog journalctl --verify', and check the disk`);
+    report(`${reason}; 'waxlog journalctl --verify' says what else that puts in doubt`);
     const received = ownFrame(gapFields(reason, last - first + 1));
     await append({ sender: collectorName, streamId, number: 1, received }).catch((error) =>
       report(`their gap entry must wait for the next start: ${messageOf(error)}`),

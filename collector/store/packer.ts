@@ -77,7 +77,7 @@ function isInside(boundary: number, head: BlockHead): boolean {
   return boundary >= head.firstSequence && boundary < lastSequenceOf(head);
 }
 
-/** The longest run after `sequence` that fits one block and one segment. */
+/** The longest run after `sequence` that fits one block and one segment, and has no hole. */
 function nextRun({ heads, segments }: StoreState, sequence: number): { run: BlockHead[]; canGrow: boolean } {
   const first = firstBlockAfter(heads, sequence);
   const segment = segments.find(({ lastSequence }) => lastSequence >= (heads[first]?.firstSequence ?? Infinity));
@@ -86,6 +86,7 @@ function nextRun({ heads, segments }: StoreState, sequence: number): { run: Bloc
   for (let head = heads[end]; head; head = heads[++end]) {
     const isApart =
       bytes >= fullBlockBytes || head.rawBytes >= fullBlockBytes || bytes + head.rawBytes > maxPackedBytes;
+    if (end > first && head.firstSequence !== lastSequenceOf(heads[end - 1]!) + 1) break;
     if (end > first && (isApart || (segment && head.firstSequence > segment.lastSequence))) break;
     bytes += head.rawBytes;
   }

@@ -45,7 +45,10 @@ async function removedCount(records: Records, { movedHeads, segments }: StoreSta
 }
 
 export function describeHole({ first, last, sinceUs, untilUs }: Hole): string {
-  const times = [sinceUs && `after ${formatTime(sinceUs)}`, untilUs && `by ${formatTime(untilUs)}`].filter(Boolean);
+  const since = sinceUs && formatTime(sinceUs);
+  const until = untilUs && formatTime(untilUs);
+  const times =
+    since && since === until ? [`at ${since}`] : [since && `after ${since}`, until && `by ${until}`].filter(Boolean);
   const entries = first === last ? `entry ${first}` : `entries ${first} to ${last}`;
   return times.length > 0 ? `${entries} (stored ${times.join(' and ')})` : entries;
 }

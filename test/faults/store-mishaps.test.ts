@@ -146,7 +146,7 @@ test('a copy that lacks blocks answers with a warning that names the holes, and 
   ]) {
     const { status, stdout, stderr } = await read(...flags);
     t.deepEqual([status, stdout], [1, 'd\ng\nh\n']);
-    t.regex(stderr, /it lacks entry 3 \(.*\), it lacks entries 5 to 6 \(stored after /);
+    t.regex(stderr, /it lacks entry 3 \(.*\), it lacks entries 5 to 6 \(stored (after|at) /);
   }
 });
 

@@ -61,7 +61,7 @@ test('a sound store is left as it is', async (t) => {
   const before = hashesUnder(home);
   const { status, stdout } = await waxlog(['repair'], { home });
   t.is(status, 0);
-  t.regex(stdout, /^Found nothing to repair.*12 entries.\nNo entry is lost.\n/);
+  t.regex(stdout, /^Found nothing that a repair could mend.*12 entries.\nNo entry is lost.\n/);
   t.deepEqual(hashesUnder(home), before);
 });
 
@@ -88,7 +88,7 @@ test('no laundering: a forged entry fails afterwards as it did before', async (t
 test('no laundering: removed entries stay missing, and a vacuum of their segment ends the failure', async (t) => {
   const home = await edited((database) => dropBlock(database, 1).then(() => dropBlock(database, 6)));
   const { stdout } = await waxlog(['repair'], { home });
-  t.regex(stdout, /^LOST: entry 1 \(stored by .*\nLOST: entry 6 \(stored after .* and by /m);
+  t.regex(stdout, /^LOST: entry 1 \(stored by .*\nLOST: entry 6 \(stored (at|after .* and by) /m);
   t.deepEqual(await faultsAfterMore(home), ['unproven 2-2', 'missing 6-6', 'unproven 5-5', 'missing 1-1']);
   const reopened = await openSealed(home);
   await reopened.retention.vacuum({ maxSegments: 2 });
@@ -151,6 +151,41 @@ test('vacuumed entries do not come back, and a garbled packed block is made up f
   const { holes, state } = await repaired(home);
   t.like({ holes, first: state.heads[0].firstSequence }, { holes: [], first: 5 });
   t.deepEqual(await faultsOf(home), []);
+});
+
+test('vacuumed entries do not come back when the seal of their vacuum is lost, nor are they called lost', async (t) => {
+  const reopened = await openSealed(copyOf(journal.home));
+  await reopened.retention.vacuum({ maxSegments: 2 });
+  await reopened.stop();
+  const home = await edited((database) => database.del(numberedKey('seal', 8)), reopened.home);
+  // A deleted block stays in the files until a compaction.
+  const vacuumed = numberedKey('block', 4);
+  await editStore(home, (database) => database.put(vacuumed, valueOf(vacuumed)).then(() => database.del(vacuumed)));
+  const { stdout } = await waxlog(['repair'], { home });
+  t.regex(stdout, /with 8 entries.\nLOST: seal 8\nNo check passes without those seals.*\nNo entry is lost/);
+});
+
+test('a collector packs the blocks on either side of a hole apart, and finds no new damage there', async (t) => {
+  const home = await edited((database) => dropBlock(database, 6));
+  await repaired(home);
+  const reopened = await openSealed(home);
+  await reopened.pack();
+  await reopened.stop();
+  t.is(reopened.store.damage.alarm, undefined);
+  t.deepEqual(
+    reopened.store.state.heads.map(({ firstSequence }) => firstSequence),
+    [1, 5, 7, 9],
+  );
+});
+
+test('a copy without keys is not said to have lost any, and a damaged table is named beside a lost CURRENT', async (t) => {
+  const home = await edited(async () => undefined);
+  const [table] = storePaths(home, /ldb$/);
+  overwrite(table, readFileSync(table).length - 16, Buffer.alloc(16));
+  for (const path of ['keys', 'collector/CURRENT']) rmSync(join(home, path), { recursive: true });
+  const { stdout } = await waxlog(['repair'], { home });
+  t.regex(stdout, /CURRENT: it is missing\n.*ldb: its footer is damaged\n[^]*This home has no keys\/seal.key/);
+  t.notRegex(stdout, /LOST/);
 });
 
 test('a start keeps the log that LevelDB reads only in part, and a later repair takes the whole blocks from it', async (t) => {
