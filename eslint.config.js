@@ -9,13 +9,14 @@ const noInputOutput = {
 };
 
 const declaredTest = "CallExpression > ArrowFunctionExpression[params.0.name='t']";
+const uncheckedReturn = 'ReturnStatement:not([argument.callee.property.name=/^(is|true|false|like|deepEqual|regex)$/])';
 
 /** Each of these leaves a test out, or a part of one, with no trace in ava's report for CI to check. */
 const silentSkips = [
   "CallExpression > MemberExpression.callee[property.name='only']",
   "MemberExpression[property.name='skip'][object.object.name='t']",
-  `${declaredTest} > BlockStatement > IfStatement > ReturnStatement`,
-  `${declaredTest} > BlockStatement > IfStatement > BlockStatement > ReturnStatement`,
+  `${declaredTest} > BlockStatement > IfStatement > ${uncheckedReturn}`,
+  `${declaredTest} > BlockStatement > IfStatement > BlockStatement > ${uncheckedReturn}`,
   `:matches(IfStatement, LogicalExpression) ${declaredTest}`,
 ].map((selector) => ({ selector, message: 'Leave a test out with `needing` or `skipping`, so that CI sees it.' }));
 
