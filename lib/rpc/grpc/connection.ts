@@ -78,7 +78,7 @@ export class Connection {
           else resolve(response as MessageShape<Out>);
         },
       );
-      const cancel = (): void => call.cancel();
+      const cancel = (): void => outsideParser(() => call.cancel());
       if (signal?.aborted) cancel();
       else signal?.addEventListener('abort', cancel);
     });
@@ -107,7 +107,7 @@ export class Connection {
 
   close(): void {
     this.#closed.abort();
-    this.#client.close();
+    outsideParser(() => this.#client.close());
     setTimeout(() => this.#sockets.forEach((socket) => socket.destroy()), closeGraceMs).unref();
   }
 
@@ -118,7 +118,7 @@ export class Connection {
   ): AsyncGenerator<Out> {
     let end: { error?: WaxlogError } | undefined;
     let wake = (): void => undefined;
-    const cancel = (): void => call.cancel();
+    const cancel = (): void => outsideParser(() => call.cancel());
     const finish = (error?: WaxlogError): void => {
       end = { error: end?.error ?? error };
       wake();
@@ -153,6 +153,14 @@ export class Connection {
   #explain({ code, details, metadata }: ServiceError): WaxlogError {
     return errorOfStatus(this.address, { code, details, isOwn: metadata?.get(ownErrorKey).length > 0 });
   }
+}
+
+/**
+ * A call's failure reaches us while Node is still parsing the frame that ended it. Resetting another stream then can
+ * send Node 20 into a loop that never ends and takes all memory.
+ */
+function outsideParser(act: () => void): void {
+  setImmediate(act);
 }
 
 function codecOf(method: DescMethod): [string, (message: unknown) => Buffer, (bytes: Buffer) => unknown] {
