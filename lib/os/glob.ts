@@ -4,6 +4,9 @@ import type { GlobOptions } from 'glob';
 
 type FileType = Pick<Dirent, 'name' | Extract<keyof Dirent, `is${string}`>>;
 
+/** Kept, because every `import()` looks for the package on disk again. */
+let library: Promise<typeof import('glob')> | undefined;
+
 /** All that a glob asks of the file system. */
 export interface GlobFiles {
   stat(path: string): Promise<FileType>;
@@ -17,7 +20,7 @@ export interface GlobFiles {
  */
 export async function expandGlob(pattern: string, files?: GlobFiles): Promise<string[]> {
   if (files ? await exists(pattern, files) : existsSync(pattern)) return [resolve(pattern)];
-  const { glob } = await import('glob');
+  const { glob } = await (library ??= import('glob'));
   return pattern === '' ? [] : (await glob(pattern, { absolute: true, noext: true, fs: files && asFs(files) })).sort();
 }
 

@@ -34,6 +34,13 @@ test.serial('two thousand files flow beside a long one, on a bounded number of d
 });
 
 test.serial('an unreadable file is reported once, holds up no other, and is read once it can be', async (t) => {
+  // The tailer loads some code on first use, and the other user may not be let into the folder that holds it.
+  const warmUp = fileBench(t, '*.log');
+  warmUp.write('a.log', 'loaded\n');
+  await warmUp.start();
+  await warmUp.sees('loaded');
+  await warmUp.stop();
+
   const bench = fileBench(t, '*.log');
   bench.write('a.log', 'secret\n');
   bench.write('b.log', 'open\n');
