@@ -46,6 +46,7 @@ export class Spool {
   readonly #stream: SpoolStream;
   readonly #folder: string;
   readonly #removals = new Serial();
+  readonly #streamsWithLeftovers = new WeakSet<SpoolStream>();
   readonly #tallies: TallyKeeper;
   #open?: OpenFile;
   #tallyTimer?: NodeJS.Timeout;
@@ -108,8 +109,7 @@ export class Spool {
       if (stream.answeredNumber < stream.lastNumber || this.files.some((file) => file.stream === stream)) continue;
       this.streams.splice(this.streams.indexOf(stream), 1);
       void this.#tidy(() => this.#tallies.saveAcknowledged(stream));
-      // A file that came back after a power cut, without its tally, would have its torn end taken for a loss.
-      void this.#tidy(() => this.disk.syncFolder(this.#folder).then(() => this.disk.remove(stream.tallyPath)));
+      void this.#tidy(() => this.#removeTally(stream));
     }
     this.#tallyTimer ??= setTimeout(() => void this.#writeAcknowledged(), acknowledgedLagMs).unref();
     if (this.trouble.current && this.backlogBytes < this.maxBytes / 8) this.trouble.clear('the spool has room again');
@@ -195,8 +195,18 @@ export class Spool {
     if (!this.files.includes(file)) return;
     this.files.splice(this.files.indexOf(file), 1);
     // Once the file is gone, only the tally can tell the next collector that its frames were not lost.
-    await this.#tidy(() => this.#tallies.saveAcknowledged(file.stream).then(() => this.disk.remove(file.path)));
+    await this.#tidy(async () => {
+      await this.#tallies.saveAcknowledged(file.stream);
+      await this.disk.remove(file.path).catch(() => this.#streamsWithLeftovers.add(file.stream));
+    });
     this.changed.notify();
+  }
+
+  /** A file that outlasted its tally, by a failed removal or a power cut, would have its torn end taken for a loss. */
+  async #removeTally(stream: SpoolStream): Promise<void> {
+    if (this.#streamsWithLeftovers.has(stream)) return;
+    await this.disk.syncFolder(this.#folder);
+    await this.disk.remove(stream.tallyPath);
   }
 
   /** What cannot be removed comes back at the next start, and the collector then drops its repeats. */
