@@ -65,5 +65,5 @@ export async function readDirectoryEntries(path: string): Promise<DirectoryEntry
     return new DirectoryEntry(koffi.decode.string(pointer + nameOffset), type << typeShift);
   });
   for (const pointer of [...pointers, list[0]]) free(pointer);
-  return entries.filter(({ name }) => name !== '.' && name !== '../..');
+  return entries.filter(({ name }) => name !== '.' && name !== '..');
 }
