@@ -15,6 +15,7 @@ const request = ({ maxBytes, maxItems }) => `${size(maxBytes)}, ${count(maxItems
 const period = `${trailLimits.periodMs / 60_000} min`;
 
 test('the manual states the limits that the code has', (t) => {
+  const { connections, adminConnections } = serverLimits;
   const wanted = {
     "an entry's names and values": size(limits.maxEntryBytes),
     'fields in an entry': count(limits.maxEntryFields),
@@ -23,10 +24,10 @@ test('the manual states the limits that the code has', (t) => {
     'a frame, decompressed': size(limits.maxFrameBytes),
     'entries in a frame': count(limits.maxFrameEntries),
     'values in a frame that its entries do not share': count(limits.maxFrameValues),
-    connections: share(serverLimits.connections),
+    connections: `${count(connections.total)}, of which ${adminConnections} are for admins; ${count(connections.each)} for one member; fewer under a low limit of open files`,
     'open calls': share(serverLimits.calls),
     'open calls on one connection': count(serverLimits.callsPerConnection),
-    'connections without a good certificate, handshakes included': count(serverLimits.unauthenticatedConnections),
+    'connections without a good certificate, handshakes included': `${count(serverLimits.unauthenticatedConnections)}, or what the limit of open files leaves`,
     'the life of such a connection': `${serverLimits.unauthenticatedTimeoutMs / 1000} s`,
     'a request to write': request(ingestLimits.requests),
     'a request with a filter': request(queryLimits.requests),
@@ -46,5 +47,6 @@ test('the manual states the limits that the code has', (t) => {
     "an agent's silence": `${(reportIntervalMs * silencePeriods) / 60_000} min`,
   };
   const manual = readFileSync(new URL('../../../docs/reference/limits.md', import.meta.url), 'utf8');
-  t.like(Object.fromEntries([...manual.matchAll(/^\| (.+?) \| (.+?) \|/gm)].map((row) => row.slice(1))), wanted);
+  const withoutLinks = manual.replace(/\[(.+?)\]\(.+?\)/g, '$1');
+  t.like(Object.fromEntries([...withoutLinks.matchAll(/^\| (.+?) \| (.+?) \|/gm)].map((row) => row.slice(1))), wanted);
 });
