@@ -1,11 +1,10 @@
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { type Disk, withFile } from '../../lib/os/disk.ts';
+import { type Disk, openOrCreate, withFile } from '../../lib/os/disk.ts';
 import { report } from '../../lib/os/report.ts';
 import { Serial } from '../../lib/base/waiting.ts';
 import { codeOf, messageOf } from '../../lib/base/error.ts';
 import { addLoss, type LossCounts } from '../losses.ts';
-import { openTally } from './tally.ts';
 
 /** The position that says which write, of those that the file has numbered, last reached the spool. */
 export const lossPositionKey = 'losses/write';
@@ -81,7 +80,7 @@ export class LossFile {
   async #write(bytes: Buffer): Promise<void> {
     const mayBeNew = !this.#saved;
     this.#saved = undefined;
-    await withFile(openTally(this.#disk, this.#path), (file) => file.write(0, bytes).then(() => file.sync()));
+    await withFile(openOrCreate(this.#disk, this.#path), (file) => file.write(0, bytes).then(() => file.sync()));
     if (mayBeNew) await this.#disk.syncFolder(dirname(this.#path));
     this.#saved = bytes;
   }

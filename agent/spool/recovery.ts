@@ -2,7 +2,8 @@ import { type Disk, ensureFolder, withFile } from '../../lib/os/disk.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { applyPositions, listSpool, readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import { entriesIn } from './record.ts';
-import { readTally, saveTally, type StreamTally } from './tally.ts';
+import { readTally, type StreamTally } from './tally.ts';
+import { TallyKeeper } from './tally-keeper.ts';
 
 export interface Recovered {
   readonly streams: SpoolStream[];
@@ -38,7 +39,7 @@ async function recoverTally(disk: Disk, stream: SpoolStream, files: readonly Spo
   if (saved && saved.lastNumber >= whole.lastNumber) return;
   // With no tally to say otherwise, a damaged end may have been accepted.
   Object.assign(stream, !saved && isCut ? { lastNumber: whole.lastNumber + 1, entryCount: undefined } : whole);
-  await saveTally(disk, stream.tallyPath, stream).catch(() => undefined);
+  await new TallyKeeper(disk).save(stream);
 }
 
 async function findLastRecord(

@@ -1,7 +1,7 @@
-import { type Disk, type DiskFile, withFile } from '../../lib/os/disk.ts';
+import { type Disk, type DiskFile, openOrCreate, withFile } from '../../lib/os/disk.ts';
 import { Serial } from '../../lib/base/waiting.ts';
 import type { SpoolStream } from './files.ts';
-import { openTally, writeTally } from './tally.ts';
+import { writeTally } from './tally.ts';
 
 /** Writes the tallies of a running spool. None of its methods but `begin` rejects: a tally may lag. */
 export class TallyKeeper {
@@ -52,7 +52,7 @@ export class TallyKeeper {
   }
 
   #open(stream: SpoolStream): Promise<DiskFile> {
-    return openTally(this.#disk, stream.tallyPath);
+    return openOrCreate(this.#disk, stream.tallyPath);
   }
 
   #write(file: DiskFile, stream: SpoolStream): Promise<number> {

@@ -43,17 +43,6 @@ export function writeTally(file: DiskFile, tally: StreamTally): Promise<void> {
   return file.write(0, bytes);
 }
 
-export function openTally(disk: Disk, path: string): Promise<DiskFile> {
-  return disk.open(path, 'update').catch((error: unknown) => {
-    if (codeOf(error) !== 'ENOENT') throw error;
-    return disk.open(path, 'create');
-  });
-}
-
-export async function saveTally(disk: Disk, path: string, tally: StreamTally): Promise<void> {
-  await withFile(openTally(disk, path), (file) => writeTally(file, tally).then(() => file.sync()));
-}
-
 /** Resolves to undefined if the file is missing or damaged. */
 export async function readTally(disk: Disk, path: string): Promise<StreamTally | undefined> {
   const bytes = await withFile(disk.open(path, 'read'), (file) => file.read(0, tallyBytes)).catch((error: unknown) => {

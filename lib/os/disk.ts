@@ -59,6 +59,14 @@ export const realDisk: Disk = {
   },
 };
 
+/** Opens a file to overwrite in place, and makes it if it is missing. */
+export function openOrCreate(disk: Disk, path: string): Promise<DiskFile> {
+  return disk.open(path, 'update').catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    return disk.open(path, 'create');
+  });
+}
+
 export async function withFile<T>(opening: Promise<DiskFile>, use: (file: DiskFile) => Promise<T>): Promise<T> {
   const file = await opening;
   return use(file).finally(() => file.close());

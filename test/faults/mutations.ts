@@ -24,10 +24,10 @@ const mutations = {
     '',
     'spool-crashes',
   ],
-  'a tally is not synced': ['agent/spool/tally.ts', '.then(() => file.sync())', '', 'spool-crashes'],
+  'a tally is not synced': ['agent/spool/tally-keeper.ts', 'await file.sync();', '', 'spool-crashes'],
   "a new tally's folder is not synced": [
-    'agent/spool/spool.ts',
-    '\n      await this.disk.syncFolder(this.#folder);',
+    'agent/spool/tally-keeper.ts',
+    'await this.#disk.syncFolder(folder);',
     '',
     'spool-crashes',
   ],
