@@ -6,18 +6,21 @@ import type { StreamTally } from './tally.ts';
 
 const spoolVersion = 1;
 
-/** The frames of one run of the agent, and how far they have got. */
+/** The frames of one run of the agent, numbered from 1, and how far their delivery has got. */
 export interface SpoolStream extends StreamTally {
   readonly id: Buffer;
-  /** That of its first file. */
+  /** The serial number of its first file. */
   readonly serial: number;
   readonly tallyPath: string;
   readNumber: number;
-  /** In this run. Whatever is still in a file is sent again in the next, for a collector that was restored. */
+  /**
+   * The last frame answered in this run. The next run resends all that is still in a file, in case the collector was
+   * restored.
+   */
   answeredNumber: number;
 }
 
-/** One append-only file of the spool, and how far its frames have got. */
+/** One append-only file of the spool, and how far its delivery has got. */
 export interface SpoolFile {
   readonly path: string;
   readonly serial: number;
@@ -25,7 +28,7 @@ export interface SpoolFile {
   /** Only this much is synced, and only this much is read. */
   bytes: number;
   readBytes: number;
-  /** How far everything has been answered for. */
+  /** The collector has answered for every frame before this offset. */
   settledBytes: number;
   /** Frames that are read and not answered yet. */
   unsettled: number;
@@ -46,7 +49,7 @@ export function spoolFile(folder: string, serial: number, stream: SpoolStream): 
   return { path, serial, stream, bytes: 0, readBytes: 0, settledBytes: 0, unsettled: 0 };
 }
 
-/** Oldest first, and as far as names tell. */
+/** Lists the streams and files, oldest first, from their names alone. */
 export async function listSpool(disk: Disk, folder: string): Promise<{ streams: SpoolStream[]; files: SpoolFile[] }> {
   const streams = new Map<string, SpoolStream>();
   const files: SpoolFile[] = [];
@@ -63,7 +66,7 @@ export async function listSpool(disk: Disk, folder: string): Promise<{ streams: 
   return { streams: [...streams.values()], files };
 }
 
-/** The readings' offsets count from `start`. */
+/** The offsets in the result are relative to `start`. */
 export async function readSpoolFile(disk: Disk, file: SpoolFile, start = 0, end = file.bytes): Promise<Reading[]> {
   const data = await withFile(disk.open(file.path, 'read'), (opened) => opened.read(start, end - start));
   const readings = [...readSpoolRecords(file.stream.id, data)];

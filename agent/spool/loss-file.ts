@@ -6,7 +6,7 @@ import { Serial } from '../../lib/base/waiting.ts';
 import { codeOf, messageOf } from '../../lib/base/error.ts';
 import { addLoss, type LossCounts } from '../losses.ts';
 
-/** The position that says which write, of those that the file has numbered, last reached the spool. */
+/** The position that holds the number of the last numbered write to reach the spool. */
 export const lossPositionKey = 'losses/write';
 
 /** One block of a file system, and room for some fifty reasons. */
@@ -17,7 +17,7 @@ const otherReasons = 'they could not be written to the spool, for various reason
 /** What would be lost for good, and uncounted, if the agent ended now. */
 export interface Unwritten {
   readonly writeNumber: number;
-  /** In the write of that number, which may yet succeed. */
+  /** Entries in write `writeNumber`, which may yet succeed. */
   readonly inWrite: LossCounts;
   readonly afterWrite: LossCounts;
 }
@@ -27,15 +27,18 @@ type Stored = [writeNumber: number, inWrite: [string, number | null][], afterWri
 const nothing: Unwritten = { writeNumber: 0, inWrite: new Map(), afterWrite: new Map() };
 
 /**
- * Keeps counts of losses from one run to the next while the spool cannot take their gap entries. Its room is taken in
- * advance and it is overwritten in place, which a full disk allows.
+ * Carries loss counts to the next run while the spool cannot take their gap entries. The file is allocated in advance
+ * and overwritten in place, which works on a full disk.
  */
 export class LossFile {
   /** What earlier runs lost and have not reported. */
   readonly recovered: LossCounts = new Map();
   /** The last number that earlier runs gave a write. */
   lastWriteNumber = 0;
-  /** While it does, every write must be numbered and saved here first, or the next run could count a loss twice. */
+  /**
+   * While the file holds counts, each write must be numbered and saved here first, or the next run could count a loss
+   * twice.
+   */
   holdsCounts = false;
   readonly #disk: Disk;
   readonly #path: string;

@@ -17,7 +17,7 @@ export interface SpooledFrame extends OutgoingFrame {
 /** What the reader has seen of a stream since its last frame. */
 interface Progress {
   readonly stream: SpoolStream;
-  /** Unknown before the first frame, since an earlier run may have delivered any number. */
+  /** Unknown before the first frame, since an earlier run may have delivered any number of entries. */
   entriesRead?: number;
   damagedPath?: string;
 }
@@ -38,9 +38,9 @@ export class SpoolReader {
     const spool = this.#spool;
     const unreadFile = (stream: SpoolStream): SpoolFile | undefined =>
       spool.files.find((file) => file.stream === stream && file.readBytes < file.bytes);
-    const hasNews = (stream: SpoolStream): boolean => stream.readNumber < stream.lastNumber || !!unreadFile(stream);
-    while (!signal.aborted && (await spool.changed.until(() => spool.streams.some(hasNews), signal))) {
-      const stream = spool.streams.find(hasNews);
+    const hasUnread = (stream: SpoolStream): boolean => stream.readNumber < stream.lastNumber || !!unreadFile(stream);
+    while (!signal.aborted && (await spool.changed.until(() => spool.streams.some(hasUnread), signal))) {
+      const stream = spool.streams.find(hasUnread);
       if (!stream) continue;
       if (this.#progress?.stream !== stream) this.#progress = { stream };
       const file = unreadFile(stream);
@@ -52,8 +52,8 @@ export class SpoolReader {
 
   /** Resolves to true once the collector has answered for all that is in the spool now. */
   delivered(signal: AbortSignal): Promise<boolean> {
-    const marks = this.#spool.streams.map((stream) => ({ stream, number: stream.lastNumber }));
-    const isDelivered = (): boolean => marks.every(({ stream, number }) => stream.answeredNumber >= number);
+    const ends = this.#spool.streams.map((stream) => ({ stream, number: stream.lastNumber }));
+    const isDelivered = (): boolean => ends.every(({ stream, number }) => stream.answeredNumber >= number);
     return this.#spool.changed.until(isDelivered, signal);
   }
 
@@ -128,7 +128,7 @@ export class SpoolReader {
     if (!damagedPath && stream.hasDropped) return LossCause.SPOOL_FULL;
     if (!damagedPath && stream.readNumber === 0) return LossCause.UNSPECIFIED;
     this.#spool.totals.losses++;
-    // Dropped files are in the metrics already, and may lie in the same stretch.
+    // Dropped files are in the metrics already, and may lie in the same range.
     if (entriesRead !== undefined && entriesAfter !== undefined && !stream.hasDropped) {
       this.#spool.totals.lostEntries += entriesAfter - entriesRead;
     }

@@ -7,22 +7,22 @@ import { ByteReader, ByteWriter } from '../../lib/base/varint.ts';
 
 export interface TalliedFrame {
   readonly payload: Compressed;
-  /** What losing the frame would cost: its entries, with each gap entry counted as the entries it stands for. */
+  /** How many entries are lost with the frame. A gap entry counts as the number of entries that it reports lost. */
   readonly entryCount: number;
 }
 
 /** What one write commits. */
 export interface SpoolRecord {
-  /** Of its first frame; the others follow one by one. */
+  /** The number of its first frame. The others are numbered consecutively. */
   readonly firstNumber: number;
-  /** The sum of `entryCount` over the stream's earlier frames, which tells what a missing stretch held. */
+  /** The sum of `entryCount` over the stream's earlier frames, which tells how many entries any missing frames held. */
   readonly entriesBefore: number;
   readonly frames: readonly TalliedFrame[];
   /** In a file's first record every position; in the others, those that changed. Undefined forgets one. */
   readonly positions: ReadonlyMap<string, string | undefined>;
 }
 
-/** A stretch of a file. It is damaged if it has no record. */
+/** A range of bytes in a spool file. It is damaged if it has no record. */
 export interface Reading {
   readonly start: number;
   readonly end: number;
@@ -59,13 +59,13 @@ export function encodeSpoolRecord(streamId: Buffer, record: SpoolRecord): Buffer
   return bytes;
 }
 
-/** Accounts for every byte of `data`, as records and the damaged stretches between them. */
+/** Accounts for every byte of `data`, as records and the damaged regions between them. */
 export function* readSpoolRecords(streamId: Buffer, data: Buffer): Generator<Reading> {
   const marker = streamId.subarray(0, markerBytes);
   let goodEnd = 0;
   for (let start = data.indexOf(marker); start >= 0; start = data.indexOf(marker, Math.max(goodEnd, start + 1))) {
     const bytes = checkedRecord(data.subarray(start));
-    const record = bytes && decodeIfSound(bytes);
+    const record = bytes && decodeIfValid(bytes);
     if (!record) continue;
     if (start > goodEnd) yield { start: goodEnd, end: start };
     goodEnd = start + bytes.length;
@@ -77,11 +77,11 @@ export function* readSpoolRecords(streamId: Buffer, data: Buffer): Generator<Rea
 function checkedRecord(data: Buffer): Buffer | undefined {
   const length = data.length >= headerBytes ? data.readUInt32LE(lengthAt) : 0;
   if (length < headerBytes || length > data.length) return undefined;
-  const isSound = crc32(data.subarray(lengthAt, length)) === data.readUInt32LE(checksumAt);
-  return isSound ? data.subarray(0, length) : undefined;
+  const isValid = crc32(data.subarray(lengthAt, length)) === data.readUInt32LE(checksumAt);
+  return isValid ? data.subarray(0, length) : undefined;
 }
 
-function decodeIfSound(bytes: Buffer): SpoolRecord | undefined {
+function decodeIfValid(bytes: Buffer): SpoolRecord | undefined {
   try {
     return decodeSpoolRecord(bytes);
   } catch (error) {

@@ -3,10 +3,13 @@ import { Serial } from '../../lib/base/waiting.ts';
 import type { SpoolStream } from './files.ts';
 import { writeTally } from './tally.ts';
 
-/** Writes the tallies of a running spool. None of its methods but `begin` rejects: a tally may lag. */
+/**
+ * Writes tally files. The `save` methods sync and the `write` methods do not. Only `begin` rejects, since a tally may
+ * lag.
+ */
 export class TallyKeeper {
   readonly #disk: Disk;
-  /** An older state must not land on a newer one. */
+  /** Writes run in order, so that an older tally never overwrites a newer one. */
   readonly #writes = new Serial();
   /** The acknowledged number that each stream's file is known to hold. */
   readonly #written = new WeakMap<SpoolStream, number>();
@@ -28,7 +31,7 @@ export class TallyKeeper {
     this.#own = { stream, file: await this.#disk.open(stream.tallyPath, 'update') };
   }
 
-  /** Without a sync. What a tally lacks of the accepted frames is caught up at the next start. */
+  /** If a crash undoes it, recovery finds the missing frames in the spool files. */
   async write(stream: SpoolStream): Promise<void> {
     const write = (file: DiskFile): Promise<unknown> => this.#write(file, stream);
     const writing = stream === this.#own?.stream ? write(this.#own.file) : withFile(this.#open(stream), write);

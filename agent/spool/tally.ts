@@ -4,16 +4,20 @@ import type { Acknowledged } from '../../lib/rpc/forwarder.ts';
 import { codeOf } from '../../lib/base/error.ts';
 
 /**
- * How much of a stream has been accepted. It is written after the record that it counts is synced, so it can lag
- * but never lead. That tells a last record which was lost from one which a crash cut before anyone relied on it.
+ * A stream's counters, kept in its .tally1 file. It is written after the record that it counts is synced, so it can lag
+ * but never lead. Recovery can thus tell an accepted record that was damaged from one that a crash cut short before it
+ * was accepted.
  */
 export interface StreamTally {
   lastNumber: number;
-  /** Through that frame. Undefined if the frame and the tally that counted it are both damaged. */
+  /** The entries up to and including frame `lastNumber`. Undefined if both that frame and the tally are damaged. */
   entryCount: number | undefined;
-  /** Whether a full spool has given up any of its files. */
+  /** Whether a full spool has dropped any of the stream's files. */
   hasDropped: boolean;
-  /** It tells a collector that has not seen the stream's earlier frames that another has. */
+  /**
+   * The last frame that any collector acknowledged. After a failover, it tells the new one that no earlier frame is
+   * lost.
+   */
   acknowledged: Acknowledged;
 }
 
@@ -27,7 +31,7 @@ const droppedFlag = 1;
 const uncountedFlag = 2;
 const uncountedAcknowledgedFlag = 4;
 
-/** It lies within one sector and is overwritten in place, which a full disk allows. */
+/** A tally fits one sector and is overwritten in place, which works on a full disk. */
 export function writeTally(file: DiskFile, tally: StreamTally): Promise<void> {
   const { lastNumber, entryCount, hasDropped, acknowledged } = tally;
   const bytes = Buffer.alloc(tallyBytes);

@@ -3,13 +3,13 @@ import type { Spool } from './spool.ts';
 /** The position that carries the large users' usage over a restart, as `UID:BYTES` words. */
 export const usagePositionKey = 'usage/users';
 
-/** Usage is kept for stretches of this fraction of the spool's size, which bounds its memory. */
-const stretchesPerSpool = 256;
+/** Usage is tracked in this many buckets for a full spool, which bounds its memory. */
+const bucketsPerSpool = 256;
 /** A user with less than this fraction of the spool starts the next run with none, which bounds the position. */
 const minSavedFraction = 1 / 32;
 
 /** Consecutive writes. Their offsets count as `Spool.writtenBytes` does. */
-interface Stretch {
+interface Bucket {
   readonly start: number;
   end: number;
   readonly userBytes: Map<number, number>;
@@ -20,25 +20,25 @@ type Backlog = Pick<Spool, 'maxBytes' | 'backlogBytes' | 'writtenBytes' | 'posit
 /** How much of the spool's backlog each local user wrote. It is delivered in order, so this is a queue too. */
 export class Usage {
   readonly #spool: Backlog;
-  readonly #stretches: Stretch[] = [];
+  readonly #buckets: Bucket[] = [];
   readonly #userBytes = new Map<number, number>();
   #allUsersBytes = 0;
 
   constructor(spool: Backlog) {
     this.#spool = spool;
     const saved = [...(spool.positions.get(usagePositionKey) ?? '').matchAll(/(\d+):(\d+)/g)];
-    const recovered: Stretch = { start: -Infinity, end: spool.writtenBytes, userBytes: new Map() };
-    this.#stretches.push(recovered);
+    const recovered: Bucket = { start: -Infinity, end: spool.writtenBytes, userBytes: new Map() };
+    this.#buckets.push(recovered);
     for (const [, uid, bytes] of saved) this.#add(recovered, Number(uid), Number(bytes));
   }
 
   /** The backlog, with the write that is under way. */
   get totalBytes(): number {
     const { backlogBytes, writtenBytes } = this.#spool;
-    return backlogBytes + Math.max(0, (this.#stretches.at(-1)?.end ?? 0) - writtenBytes);
+    return backlogBytes + Math.max(0, (this.#buckets.at(-1)?.end ?? 0) - writtenBytes);
   }
 
-  /** The part of that which users wrote. It may include some of a stretch that is being delivered. */
+  /** The part of `totalBytes` that users wrote. It may include some of a bucket that is being delivered. */
   get allUsersBytes(): number {
     return Math.min(this.#allUsersBytes, this.totalBytes);
   }
@@ -56,9 +56,9 @@ export class Usage {
 
   of(uid: number): number {
     const deliveredBytes = this.#forgetDelivered();
-    const [oldest] = this.#stretches;
+    const [oldest] = this.#buckets;
     if (!oldest) return 0;
-    // Where in a stretch a user's bytes lie is not known, so they count as its last.
+    // Where in a bucket a user's bytes lie is unknown, so they count as its last.
     const goneBytes = Math.max(0, (oldest.userBytes.get(uid) ?? 0) - (oldest.end - deliveredBytes));
     return (this.#userBytes.get(uid) ?? 0) - goneBytes;
   }
@@ -67,25 +67,25 @@ export class Usage {
   addWrite(bytes: number, userBytes: ReadonlyMap<number, number>): void {
     this.#forgetDelivered();
     const start = this.#spool.writtenBytes;
-    let stretch = this.#stretches.at(-1);
-    if (!stretch || start - stretch.start >= this.#spool.maxBytes / stretchesPerSpool) {
-      stretch = { start, end: start, userBytes: new Map() };
-      this.#stretches.push(stretch);
+    let bucket = this.#buckets.at(-1);
+    if (!bucket || start - bucket.start >= this.#spool.maxBytes / bucketsPerSpool) {
+      bucket = { start, end: start, userBytes: new Map() };
+      this.#buckets.push(bucket);
     }
-    stretch.end = start + bytes;
-    for (const [uid, part] of userBytes) this.#add(stretch, uid, part);
+    bucket.end = start + bytes;
+    for (const [uid, part] of userBytes) this.#add(bucket, uid, part);
   }
 
-  #add(stretch: Stretch, uid: number, bytes: number): void {
-    for (const sums of [stretch.userBytes, this.#userBytes]) sums.set(uid, (sums.get(uid) ?? 0) + bytes);
+  #add(bucket: Bucket, uid: number, bytes: number): void {
+    for (const sums of [bucket.userBytes, this.#userBytes]) sums.set(uid, (sums.get(uid) ?? 0) + bytes);
     this.#allUsersBytes += bytes;
   }
 
   /** Returns the offset through which the spool is delivered. */
   #forgetDelivered(): number {
     const deliveredBytes = this.#spool.writtenBytes - this.#spool.backlogBytes;
-    while (this.#stretches[0] && this.#stretches[0].end <= deliveredBytes) {
-      for (const [uid, bytes] of this.#stretches.shift()!.userBytes) {
+    while (this.#buckets[0] && this.#buckets[0].end <= deliveredBytes) {
+      for (const [uid, bytes] of this.#buckets.shift()!.userBytes) {
         this.#allUsersBytes -= bytes;
         const left = (this.#userBytes.get(uid) ?? 0) - bytes;
         if (left > 0) this.#userBytes.set(uid, left);
