@@ -3,7 +3,7 @@ import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { applyPositions, listSpool, readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import { entriesIn } from './record.ts';
 import { readTally, type StreamTally } from './tally.ts';
-import { TallyKeeper } from './tally-keeper.ts';
+import { TallyKeeper } from './tally-writer.ts';
 
 export interface Recovered {
   readonly streams: SpoolStream[];

@@ -8,7 +8,7 @@ import { mebibyte } from '../../lib/base/limits.ts';
 import { applyPositions, readSpoolFile, type SpoolFile, spoolFile, type SpoolStream, spoolStream } from './files.ts';
 import { encodeSpoolRecord, entriesIn, type SpoolRecord } from './record.ts';
 import { type Recovered, recoverSpool } from './recovery.ts';
-import { TallyKeeper } from './tally-keeper.ts';
+import { TallyKeeper } from './tally-writer.ts';
 
 /** A file is read whole, and a restart sends its answered frames again, so files stay small. */
 const maxFileBytes = 4 * mebibyte;

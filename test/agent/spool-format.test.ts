@@ -4,7 +4,7 @@ import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { encodeSpoolRecord, readSpoolRecords } from '../../agent/spool/record.ts';
 import { readTally } from '../../agent/spool/tally.ts';
-import { TallyKeeper } from '../../agent/spool/tally-keeper.ts';
+import { TallyKeeper } from '../../agent/spool/tally-writer.ts';
 import { realDisk } from '../../lib/os/disk.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
 import { scratchFolder } from '../support/processes.ts';

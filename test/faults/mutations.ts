@@ -24,9 +24,9 @@ const mutations = {
     '',
     'spool-crashes',
   ],
-  'a tally is not synced': ['agent/spool/tally-keeper.ts', 'await file.sync();', '', 'spool-crashes'],
+  'a tally is not synced': ['agent/spool/tally-writer.ts', 'await file.sync();', '', 'spool-crashes'],
   "a new tally's folder is not synced": [
-    'agent/spool/tally-keeper.ts',
+    'agent/spool/tally-writer.ts',
     'await this.#disk.syncFolder(folder);',
     '',
     'spool-crashes',
