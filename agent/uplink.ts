@@ -135,8 +135,8 @@ export class Uplink {
   #onAnswer(frame: SpooledFrame, { refusal, seal }: WriteResponse): void {
     this.#witness.onSeal(seal);
     this.#recover();
-    if (refusal === '') frame.settle();
-    else void this.#saveRefused(frame, refusal).finally(frame.settle);
+    if (refusal === '') frame.onAnswered();
+    else void this.#saveRefused(frame, refusal).finally(frame.onAnswered);
   }
 
   #onFailure(error: Error, connection?: Connection): void {

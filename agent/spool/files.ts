@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { type Disk, withFile } from '../../lib/os/disk.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { type Reading, readSpoolRecords } from './record.ts';
+import { type Region, readSpoolRecords } from './record.ts';
 import type { StreamTally } from './tally.ts';
 
 const spoolVersion = 1;
@@ -29,48 +29,51 @@ export interface SpoolFile {
   bytes: number;
   readBytes: number;
   /** The collector has answered for every frame before this offset. */
-  settledBytes: number;
+  answeredBytes: number;
   /** Frames that are read and not answered yet. */
-  unsettled: number;
+  unansweredFrames: number;
 }
 
-function pathOf(folder: string, serial: number, streamId: Buffer, kind: 'spool' | 'tally'): string {
-  return join(folder, `${serial.toString(16).padStart(12, '0')}-${streamId.toString('hex')}.${kind}${spoolVersion}`);
+function pathOf(directory: string, serial: number, streamId: Buffer, kind: 'spool' | 'tally'): string {
+  return join(directory, `${serial.toString(16).padStart(12, '0')}-${streamId.toString('hex')}.${kind}${spoolVersion}`);
 }
 
-export function spoolStream(folder: string, serial: number, id: Buffer): SpoolStream {
-  const tallyPath = pathOf(folder, serial, id, 'tally');
+export function spoolStream(directory: string, serial: number, id: Buffer): SpoolStream {
+  const tallyPath = pathOf(directory, serial, id, 'tally');
   const tally = { lastNumber: 0, entryCount: 0, hasDropped: false, acknowledged: { number: 0, entriesThrough: 0 } };
   return { id, serial, tallyPath, ...tally, readNumber: 0, answeredNumber: 0 };
 }
 
-export function spoolFile(folder: string, serial: number, stream: SpoolStream): SpoolFile {
-  const path = pathOf(folder, serial, stream.id, 'spool');
-  return { path, serial, stream, bytes: 0, readBytes: 0, settledBytes: 0, unsettled: 0 };
+export function spoolFile(directory: string, serial: number, stream: SpoolStream): SpoolFile {
+  const path = pathOf(directory, serial, stream.id, 'spool');
+  return { path, serial, stream, bytes: 0, readBytes: 0, answeredBytes: 0, unansweredFrames: 0 };
 }
 
 /** Lists the streams and files, oldest first, from their names alone. */
-export async function listSpool(disk: Disk, folder: string): Promise<{ streams: SpoolStream[]; files: SpoolFile[] }> {
+export async function listSpool(
+  disk: Disk,
+  directory: string,
+): Promise<{ streams: SpoolStream[]; files: SpoolFile[] }> {
   const streams = new Map<string, SpoolStream>();
   const files: SpoolFile[] = [];
-  for (const name of (await disk.list(folder)).sort()) {
+  for (const name of (await disk.list(directory)).sort()) {
     const [, serialText, id, kind, version] = /^([0-9a-f]{12})-([0-9a-f]{32})\.(spool|tally)(\d+)$/.exec(name) ?? [];
     if (!serialText || !id) continue;
     if (Number(version) !== spoolVersion) {
-      throw new WaxlogError('failed', `${join(folder, name)} was written by a newer waxlog; upgrade this one`);
+      throw new WaxlogError('failed', `${join(directory, name)} was written by a newer waxlog; upgrade this one`);
     }
     const serial = parseInt(serialText, 16);
-    if (!streams.has(id)) streams.set(id, spoolStream(folder, serial, Buffer.from(id, 'hex')));
-    if (kind === 'spool') files.push(spoolFile(folder, serial, streams.get(id)!));
+    if (!streams.has(id)) streams.set(id, spoolStream(directory, serial, Buffer.from(id, 'hex')));
+    if (kind === 'spool') files.push(spoolFile(directory, serial, streams.get(id)!));
   }
   return { streams: [...streams.values()], files };
 }
 
 /** The offsets in the result are relative to `start`. */
-export async function readSpoolFile(disk: Disk, file: SpoolFile, start = 0, end = file.bytes): Promise<Reading[]> {
+export async function readSpoolFile(disk: Disk, file: SpoolFile, start = 0, end = file.bytes): Promise<Region[]> {
   const data = await withFile(disk.open(file.path, 'read'), (opened) => opened.read(start, end - start));
-  const readings = [...readSpoolRecords(file.stream.id, data)];
-  return data.length < end - start ? [...readings, { start: data.length, end: end - start }] : readings;
+  const regions = [...readSpoolRecords(file.stream.id, data)];
+  return data.length < end - start ? [...regions, { start: data.length, end: end - start }] : regions;
 }
 
 export function applyPositions(positions: Map<string, string>, changes: ReadonlyMap<string, string | undefined>): void {

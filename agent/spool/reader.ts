@@ -4,14 +4,14 @@ import { pause } from '../../lib/base/waiting.ts';
 import { codeOf, messageOf } from '../../lib/base/error.ts';
 import { LossCause } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
-import type { Reading, SpoolRecord } from './record.ts';
+import type { Region, SpoolRecord } from './record.ts';
 import type { Spool } from './spool.ts';
 
 const readRetryMs = 1000;
 
 export interface SpooledFrame extends OutgoingFrame {
   /** Call once the collector has answered for it. */
-  readonly settle: () => void;
+  readonly onAnswered: () => void;
 }
 
 /** What the reader has seen of a stream since its last frame. */
@@ -60,25 +60,25 @@ export class SpoolReader {
   async #readOn(progress: Progress, file: SpoolFile, signal: AbortSignal): Promise<SpooledFrame[]> {
     const start = file.readBytes;
     const end = file.bytes;
-    const readings = await this.#read(file, start, end);
-    if (!readings) return pause(readRetryMs, signal).then(() => []);
+    const regions = await this.#read(file, start, end);
+    if (!regions) return pause(readRetryMs, signal).then(() => []);
     const wasDropped = !this.#spool.files.includes(file);
     if (wasDropped) return [];
-    const frames = readings.flatMap((reading) => {
-      if (reading.record) return this.#framesOf(progress, file, reading.record, start + reading.end);
+    const frames = regions.flatMap((region) => {
+      if (region.record) return this.#framesOf(progress, file, region.record, start + region.end);
       progress.damagedPath = file.path;
       return [];
     });
     file.readBytes = end;
-    this.#spool.sweep();
+    this.#spool.removeAnswered();
     return frames;
   }
 
-  async #read(file: SpoolFile, start: number, end: number): Promise<Reading[] | undefined> {
+  async #read(file: SpoolFile, start: number, end: number): Promise<Region[] | undefined> {
     try {
-      const readings = await readSpoolFile(this.#spool.disk, file, start, end);
+      const regions = await readSpoolFile(this.#spool.disk, file, start, end);
       this.trouble.clear('the spool can be read again');
-      return readings;
+      return regions;
     } catch (error) {
       if (codeOf(error) === 'ENOENT') {
         this.trouble.current = undefined;
@@ -100,15 +100,15 @@ export class SpoolReader {
       const lossCause = number > stream.readNumber + 1 ? this.#explainSkip(progress, tally.entriesBefore) : undefined;
       Object.assign(progress, { entriesRead: entriesThrough, damagedPath: undefined });
       stream.readNumber = number;
-      file.unsettled++;
-      const settle = (): void => {
+      file.unansweredFrames++;
+      const onAnswered = (): void => {
         this.totals.bytes += payload.data.length;
         this.totals.entries += entryCount;
-        file.unsettled--;
-        if (index === record.frames.length - 1) file.settledBytes = Math.max(file.settledBytes, end);
+        file.unansweredFrames--;
+        if (index === record.frames.length - 1) file.answeredBytes = Math.max(file.answeredBytes, end);
         this.#answered(stream, number, tally.entriesThrough);
       };
-      return { streamId: stream.id, number, payload, tally, lossCause, acknowledged: stream.acknowledged, settle };
+      return { streamId: stream.id, number, payload, tally, lossCause, acknowledged: stream.acknowledged, onAnswered };
     });
   }
 
@@ -120,8 +120,8 @@ export class SpoolReader {
     Object.assign(progress, { entriesRead: entryCount, damagedPath: undefined });
     stream.readNumber = number;
     const tally = entryCount === undefined ? undefined : { entriesBefore: entryCount, entriesThrough: entryCount };
-    const settle = (): void => this.#answered(stream, number, entryCount);
-    return { streamId: stream.id, number, tally, lossCause, acknowledged: stream.acknowledged, settle };
+    const onAnswered = (): void => this.#answered(stream, number, entryCount);
+    return { streamId: stream.id, number, tally, lossCause, acknowledged: stream.acknowledged, onAnswered };
   }
 
   #explainSkip({ stream, entriesRead, damagedPath }: Progress, entriesAfter: number | undefined): LossCause {
@@ -140,6 +140,6 @@ export class SpoolReader {
   #answered(stream: SpoolStream, number: number, entriesThrough: number | undefined): void {
     if (number > stream.acknowledged.number) stream.acknowledged = { number, entriesThrough };
     stream.answeredNumber = Math.max(stream.answeredNumber, number);
-    this.#spool.sweep();
+    this.#spool.removeAnswered();
   }
 }

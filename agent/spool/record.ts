@@ -23,7 +23,7 @@ export interface SpoolRecord {
 }
 
 /** A range of bytes in a spool file. It is damaged if it has no record. */
-export interface Reading {
+export interface Region {
   readonly start: number;
   readonly end: number;
   readonly record?: SpoolRecord;
@@ -60,7 +60,7 @@ export function encodeSpoolRecord(streamId: Buffer, record: SpoolRecord): Buffer
 }
 
 /** Accounts for every byte of `data`, as records and the damaged regions between them. */
-export function* readSpoolRecords(streamId: Buffer, data: Buffer): Generator<Reading> {
+export function* readSpoolRecords(streamId: Buffer, data: Buffer): Generator<Region> {
   const marker = streamId.subarray(0, markerBytes);
   let goodEnd = 0;
   for (let start = data.indexOf(marker); start >= 0; start = data.indexOf(marker, Math.max(goodEnd, start + 1))) {

@@ -3,32 +3,32 @@ import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { applyPositions, listSpool, readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import { entriesIn } from './record.ts';
 import { readTally, type StreamTally } from './tally.ts';
-import { TallyKeeper } from './tally-writer.ts';
+import { TallyWriter } from './tally-writer.ts';
 
 export interface Recovered {
   readonly streams: SpoolStream[];
   readonly files: SpoolFile[];
   readonly positions: Map<string, string>;
   /** The oldest file that the positions come from. */
-  readonly checkpointSerial: number;
+  readonly positionsSerial: number;
 }
 
 /** Finds what earlier runs left. Damage never stops it, and it needs no room on the disk. */
-export async function recoverSpool(disk: Disk, folder: string): Promise<Recovered> {
+export async function recoverSpool(disk: Disk, directory: string): Promise<Recovered> {
   try {
-    await ensureFolder(disk, folder);
-    const { streams, files } = await listSpool(disk, folder);
+    await ensureFolder(disk, directory);
+    const { streams, files } = await listSpool(disk, directory);
     // The last run may have died between a write and its sync. What is read now must not vanish later.
     for (const file of files) {
       file.bytes = await withFile(disk.open(file.path, 'update'), (opened) => opened.sync().then(() => opened.size()));
     }
-    await disk.syncFolder(folder);
+    await disk.syncFolder(directory);
     for (const stream of streams) await recoverTally(disk, stream, files);
     return { streams, files, ...(await recoverPositions(disk, files)) };
   } catch (error) {
     if (error instanceof WaxlogError) throw error;
     const remedy = 'mend its disk, or remove the file that cannot be read';
-    throw new WaxlogError('failed', `cannot open the spool ${folder}: ${messageOf(error)}; ${remedy}`);
+    throw new WaxlogError('failed', `cannot open the spool ${directory}: ${messageOf(error)}; ${remedy}`);
   }
 }
 
@@ -39,7 +39,7 @@ async function recoverTally(disk: Disk, stream: SpoolStream, files: readonly Spo
   if (saved && saved.lastNumber >= whole.lastNumber) return;
   // With no tally to say otherwise, a damaged end may have been accepted.
   Object.assign(stream, !saved && isCut ? { lastNumber: whole.lastNumber + 1, entryCount: undefined } : whole);
-  await new TallyKeeper(disk).save(stream);
+  await new TallyWriter(disk).save(stream);
 }
 
 async function findLastRecord(
@@ -64,16 +64,16 @@ async function findLastRecord(
 async function recoverPositions(
   disk: Disk,
   files: readonly SpoolFile[],
-): Promise<Pick<Recovered, 'positions' | 'checkpointSerial'>> {
+): Promise<Pick<Recovered, 'positions' | 'positionsSerial'>> {
   const changes: ReadonlyMap<string, string | undefined>[][] = [];
-  let checkpointSerial = 0;
+  let positionsSerial = 0;
   for (const file of files.toReversed()) {
-    const readings = await readSpoolFile(disk, file);
-    changes.unshift(readings.flatMap(({ record }) => (record ? [record.positions] : [])));
-    checkpointSerial = file.serial;
-    if (readings[0]?.record) break;
+    const regions = await readSpoolFile(disk, file);
+    changes.unshift(regions.flatMap(({ record }) => (record ? [record.positions] : [])));
+    positionsSerial = file.serial;
+    if (regions[0]?.record) break;
   }
   const positions = new Map<string, string>();
   for (const change of changes.flat()) applyPositions(positions, change);
-  return { positions, checkpointSerial };
+  return { positions, positionsSerial };
 }

@@ -8,7 +8,7 @@ import { mebibyte } from '../../lib/base/limits.ts';
 import { applyPositions, readSpoolFile, type SpoolFile, spoolFile, type SpoolStream, spoolStream } from './files.ts';
 import { encodeSpoolRecord, entriesIn, type SpoolRecord } from './record.ts';
 import { type Recovered, recoverSpool } from './recovery.ts';
-import { TallyKeeper } from './tally-writer.ts';
+import { TallyWriter } from './tally-writer.ts';
 
 /** A file is read whole, and a restart sends its answered frames again, so files stay small. */
 const maxFileBytes = 4 * mebibyte;
@@ -34,49 +34,49 @@ export class Spool {
   readonly files: SpoolFile[];
   /** As of the last synced write. */
   readonly positions: Map<string, string>;
-  /** Notified when a file grows, settles or goes. */
+  /** Notified when a file grows, is answered for or is removed. */
   readonly changed = new Condition();
   /** Raised from the first file that is dropped until the backlog is delivered. */
   readonly trouble = new Trouble();
   /** What was dropped or found damaged since the start, for the metrics. */
   readonly totals = { losses: 0, lostEntries: 0 };
-  /** What it found at the start and has written since. The backlog is the end of that. */
+  /** The bytes found at the start plus those written since. The backlog is the end of that range. */
   writtenBytes: number;
   readonly dropsOldest: boolean;
   readonly #stream: SpoolStream;
-  readonly #folder: string;
+  readonly #directory: string;
   readonly #removals = new Serial();
   readonly #streamsWithLeftovers = new WeakSet<SpoolStream>();
-  readonly #tallies: TallyKeeper;
+  readonly #tallies: TallyWriter;
   #open?: OpenFile;
   #tallyTimer?: NodeJS.Timeout;
   #nextSerial: number;
-  /** This file and later ones hold the positions, so they stay even when they are settled. */
-  #checkpointSerial: number;
+  /** This file and later ones hold the positions, so they stay even after delivery. */
+  #positionsSerial: number;
 
-  static async open(disk: Disk, folder: string, maxBytes: number, dropsOldest = false): Promise<Spool> {
-    return new Spool(disk, folder, maxBytes, dropsOldest, await recoverSpool(disk, folder));
+  static async open(disk: Disk, directory: string, maxBytes: number, dropsOldest = false): Promise<Spool> {
+    return new Spool(disk, directory, maxBytes, dropsOldest, await recoverSpool(disk, directory));
   }
 
-  private constructor(disk: Disk, folder: string, maxBytes: number, dropsOldest: boolean, found: Recovered) {
+  private constructor(disk: Disk, directory: string, maxBytes: number, dropsOldest: boolean, found: Recovered) {
     this.disk = disk;
-    this.#folder = folder;
-    this.#tallies = new TallyKeeper(disk);
+    this.#directory = directory;
+    this.#tallies = new TallyWriter(disk);
     this.maxBytes = maxBytes;
     this.dropsOldest = dropsOldest;
     this.files = found.files;
     this.writtenBytes = this.backlogBytes;
     this.positions = found.positions;
-    this.#checkpointSerial = found.checkpointSerial;
+    this.#positionsSerial = found.positionsSerial;
     this.#nextSerial = Math.max(found.files.at(-1)?.serial ?? 0, found.streams.at(-1)?.serial ?? 0) + 1;
     // The id is new at each start, so that cloned machines never share a stream.
-    this.#stream = spoolStream(folder, this.#nextSerial, randomBytes(16));
+    this.#stream = spoolStream(directory, this.#nextSerial, randomBytes(16));
     this.streams = [...found.streams, this.#stream];
   }
 
   /** What the collector has not answered for. */
   get backlogBytes(): number {
-    return this.files.reduce((sum, file) => sum + file.bytes - file.settledBytes, 0);
+    return this.files.reduce((sum, file) => sum + file.bytes - file.answeredBytes, 0);
   }
 
   /** A spool that drops its oldest files is never full. */
@@ -100,16 +100,16 @@ export class Spool {
   }
 
   /** Removes the files, and then the tallies, that the collector has wholly answered for. */
-  sweep(): void {
-    for (const file of this.files.filter(({ unsettled }) => unsettled === 0)) {
-      file.settledBytes = file.readBytes;
-      if (file.settledBytes === file.bytes && file.serial < this.#checkpointSerial) void this.#remove(file);
+  removeAnswered(): void {
+    for (const file of this.files.filter(({ unansweredFrames }) => unansweredFrames === 0)) {
+      file.answeredBytes = file.readBytes;
+      if (file.answeredBytes === file.bytes && file.serial < this.#positionsSerial) void this.#remove(file);
     }
     for (const stream of this.streams.slice(0, -1)) {
       if (stream.answeredNumber < stream.lastNumber || this.files.some((file) => file.stream === stream)) continue;
       this.streams.splice(this.streams.indexOf(stream), 1);
-      void this.#tidy(() => this.#tallies.saveAcknowledged(stream));
-      void this.#tidy(() => this.#removeTally(stream));
+      void this.#cleanUp(() => this.#tallies.saveAcknowledged(stream));
+      void this.#cleanUp(() => this.#removeTally(stream));
     }
     this.#tallyTimer ??= setTimeout(() => void this.#writeAcknowledged(), acknowledgedLagMs).unref();
     if (this.trouble.current && this.backlogBytes < this.maxBytes / 8) this.trouble.clear('the spool has room again');
@@ -126,7 +126,7 @@ export class Spool {
   #writeAcknowledged(): Promise<void> {
     clearTimeout(this.#tallyTimer);
     this.#tallyTimer = undefined;
-    return this.#tidy(async () => {
+    return this.#cleanUp(async () => {
       for (const stream of [...this.streams]) await this.#tallies.writeAcknowledged(stream);
     });
   }
@@ -141,7 +141,7 @@ export class Spool {
     try {
       await handle.write(file.bytes, record);
       await handle.sync();
-      if (file.bytes === 0) await this.disk.syncFolder(this.#folder);
+      if (file.bytes === 0) await this.disk.syncFolder(this.#directory);
     } catch (error) {
       // After a failed sync the kernel may call unwritten pages clean, so this file is never written again.
       await handle.truncate(file.bytes).catch(() => undefined);
@@ -153,14 +153,14 @@ export class Spool {
     this.writtenBytes += record.length;
     stream.lastNumber += commit.frames.length;
     stream.entryCount = place.entriesBefore + entriesIn(commit.frames);
-    this.#checkpointSerial = file.serial;
+    this.#positionsSerial = file.serial;
     applyPositions(this.positions, commit.positions);
     this.changed.notify();
   }
 
   async #create(): Promise<OpenFile> {
-    if (!this.#tallies.hasBegun) await this.#tallies.begin(this.#stream, this.#folder);
-    const file = spoolFile(this.#folder, this.#nextSerial++, this.#stream);
+    if (!this.#tallies.hasBegun) await this.#tallies.begin(this.#stream, this.#directory);
+    const file = spoolFile(this.#directory, this.#nextSerial++, this.#stream);
     const handle = await this.disk.open(file.path, 'create');
     this.files.push(file);
     return { file, handle };
@@ -172,16 +172,16 @@ export class Spool {
     await open?.handle.close().catch(() => undefined);
   }
 
-  /** Resolves to false if it may not. Frames of the file that are already in memory are still sent. */
+  /** Resolves to false if no file may be dropped. Frames of the file that are already in memory are still sent. */
   async #dropOldest(): Promise<boolean> {
     const [file] = this.files;
-    if (!this.dropsOldest || !file || file.serial >= this.#checkpointSerial) return false;
-    const readings = await readSpoolFile(this.disk, file).catch(() => []);
+    if (!this.dropsOldest || !file || file.serial >= this.#positionsSerial) return false;
+    const regions = await readSpoolFile(this.disk, file).catch(() => []);
     if (!file.stream.hasDropped) {
       file.stream.hasDropped = true;
       await this.#tallies.save(file.stream);
     }
-    const unread = readings.flatMap(({ start, record }) => (record && start >= file.readBytes ? record.frames : []));
+    const unread = regions.flatMap(({ start, record }) => (record && start >= file.readBytes ? record.frames : []));
     if (unread.length > 0) {
       this.totals.losses++;
       this.totals.lostEntries += entriesIn(unread);
@@ -195,7 +195,7 @@ export class Spool {
     if (!this.files.includes(file)) return;
     this.files.splice(this.files.indexOf(file), 1);
     // Once the file is gone, only the tally can tell the next collector that its frames were not lost.
-    await this.#tidy(async () => {
+    await this.#cleanUp(async () => {
       await this.#tallies.saveAcknowledged(file.stream);
       await this.disk.remove(file.path).catch(() => this.#streamsWithLeftovers.add(file.stream));
     });
@@ -205,12 +205,12 @@ export class Spool {
   /** A file that outlasted its tally, by a failed removal or a power cut, would have its torn end taken for a loss. */
   async #removeTally(stream: SpoolStream): Promise<void> {
     if (this.#streamsWithLeftovers.has(stream)) return;
-    await this.disk.syncFolder(this.#folder);
+    await this.disk.syncFolder(this.#directory);
     await this.disk.remove(stream.tallyPath);
   }
 
   /** What cannot be removed comes back at the next start, and the collector then drops its repeats. */
-  #tidy(task: () => Promise<void>): Promise<void> {
+  #cleanUp(task: () => Promise<void>): Promise<void> {
     return this.#removals.run(task).catch(() => undefined);
   }
 }

@@ -7,7 +7,7 @@ import { writeTally } from './tally.ts';
  * Writes tally files. The `save` methods sync and the `write` methods do not. Only `begin` rejects, since a tally may
  * lag.
  */
-export class TallyKeeper {
+export class TallyWriter {
   readonly #disk: Disk;
   /** Writes run in order, so that an older tally never overwrites a newer one. */
   readonly #writes = new Serial();
@@ -25,9 +25,9 @@ export class TallyKeeper {
   }
 
   /** Makes the tally of this run's stream, and keeps it open. */
-  async begin(stream: SpoolStream, folder: string): Promise<void> {
+  async begin(stream: SpoolStream, directory: string): Promise<void> {
     await this.#save(stream);
-    await this.#disk.syncFolder(folder);
+    await this.#disk.syncFolder(directory);
     this.#own = { stream, file: await this.#disk.open(stream.tallyPath, 'update') };
   }
 

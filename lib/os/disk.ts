@@ -17,13 +17,13 @@ export interface DiskFile {
 export interface Disk {
   /** `create` empties an existing file. New files are private to the user. */
   open(path: string, mode: 'read' | 'update' | 'create'): Promise<DiskFile>;
-  list(folder: string): Promise<string[]>;
-  /** Makes its parents too. Resolves to the topmost folder it made, if any. */
-  makeFolder(folder: string): Promise<string | undefined>;
+  list(directory: string): Promise<string[]>;
+  /** Makes its parents too. Resolves to the topmost directory it made, if any. */
+  makeDirectory(directory: string): Promise<string | undefined>;
   rename(from: string, to: string): Promise<void>;
   remove(path: string): Promise<void>;
-  /** Makes the creations, renames and removals in a folder durable. */
-  syncFolder(folder: string): Promise<void>;
+  /** Makes the creations, renames and removals in a directory durable. */
+  syncFolder(directory: string): Promise<void>;
 }
 
 export const realDisk: Disk = {
@@ -49,12 +49,12 @@ export const realDisk: Disk = {
       close: () => handle.close(),
     };
   },
-  list: (folder) => files.readdir(folder),
-  makeFolder: (folder) => files.mkdir(folder, { recursive: true, mode: 0o700 }),
+  list: (directory) => files.readdir(directory),
+  makeDirectory: (directory) => files.mkdir(directory, { recursive: true, mode: 0o700 }),
   rename: (from, to) => files.rename(from, to),
   remove: (path) => files.rm(path, { force: true }),
-  async syncFolder(folder) {
-    const handle = await files.open(folder, 'r');
+  async syncFolder(directory) {
+    const handle = await files.open(directory, 'r');
     await handle.sync().finally(() => handle.close());
   },
 };
@@ -72,12 +72,12 @@ export async function withFile<T>(opening: Promise<DiskFile>, use: (file: DiskFi
   return use(file).finally(() => file.close());
 }
 
-/** Syncs every folder above it, even if it exists: an earlier run may have died just after making it. */
-export async function ensureFolder(disk: Disk, folder: string): Promise<void> {
-  const topmost = await disk.makeFolder(folder);
-  for (let child = folder; child !== dirname(child); child = dirname(child)) {
+/** Syncs every directory above it, even if it exists: an earlier run may have died just after making it. */
+export async function ensureFolder(disk: Disk, directory: string): Promise<void> {
+  const topmost = await disk.makeDirectory(directory);
+  for (let child = directory; child !== dirname(child); child = dirname(child)) {
     const isNew = topmost !== undefined && child.length >= topmost.length;
-    // Folders that others made may be unreadable, or on a file system that cannot sync.
+    // Directories that others made may be unreadable, or on a file system that cannot sync.
     await disk.syncFolder(dirname(child)).catch((error: unknown) => {
       if (isNew) throw error;
     });

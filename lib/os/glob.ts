@@ -16,7 +16,7 @@ export interface GlobFiles {
 
 /**
  * The absolute paths that match a shell pattern (`*`, `?`, `[a-z]`, `{a,b}` and `**`), sorted. As in a shell,
- * wildcards pass over a leading dot and over folders that cannot be read. A path that exists is taken as it is.
+ * wildcards pass over a leading dot and over directories that cannot be read. A path that exists is taken as it is.
  */
 export async function expandGlob(pattern: string, files?: GlobFiles): Promise<string[]> {
   if (files ? await exists(pattern, files) : existsSync(pattern)) return [resolve(pattern)];

@@ -26,7 +26,7 @@ export async function runIntake(folder: string, { maxBytes = 1 << 20, dropsOldes
         const { value: frame } = await frames.next();
         const decoded = decodeFrame(await decompress(frame.payload));
         for (const { fields } of frameEntries(decoded)) entries.push(asObject(fields));
-        frame.settle();
+        frame.onAnswered();
       }
       return entries;
     },

@@ -4,7 +4,7 @@ import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { encodeSpoolRecord, readSpoolRecords } from '../../agent/spool/record.ts';
 import { readTally } from '../../agent/spool/tally.ts';
-import { TallyKeeper } from '../../agent/spool/tally-writer.ts';
+import { TallyWriter } from '../../agent/spool/tally-writer.ts';
 import { realDisk } from '../../lib/os/disk.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
 import { scratchFolder } from '../support/processes.ts';
@@ -50,7 +50,7 @@ test('the bytes of a tally are as docs/reference/formats.md describes them', asy
   for (const [hex, tally] of Object.entries(tallies)) {
     const checksum = Buffer.alloc(4);
     checksum.writeUInt32LE(crc32(Buffer.from(hex, 'hex')));
-    await new TallyKeeper(realDisk).save({ ...tally, tallyPath: path });
+    await new TallyWriter(realDisk).save({ ...tally, tallyPath: path });
     t.is(readFileSync(path, 'hex'), hex + checksum.toString('hex'));
     t.deepEqual(await readTally(realDisk, path), tally);
   }

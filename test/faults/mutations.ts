@@ -20,21 +20,21 @@ const mutations = {
   'a spool record is not synced': ['agent/spool/spool.ts', 'await handle.sync();', '', 'spool-crashes'],
   "a new spool file's folder is not synced": [
     'agent/spool/spool.ts',
-    'if (file.bytes === 0) await this.disk.syncFolder(this.#folder);',
+    'if (file.bytes === 0) await this.disk.syncFolder(this.#directory);',
     '',
     'spool-crashes',
   ],
   'a tally is not synced': ['agent/spool/tally-writer.ts', 'await file.sync();', '', 'spool-crashes'],
   "a new tally's folder is not synced": [
     'agent/spool/tally-writer.ts',
-    'await this.#disk.syncFolder(folder);',
+    'await this.#disk.syncFolder(directory);',
     '',
     'spool-crashes',
   ],
   'a tally goes before its files are surely gone': [
     'agent/spool/spool.ts',
-    'this.disk.syncFolder(this.#folder).then',
-    'Promise.resolve().then',
+    /await this.disk.syncFolder\(this.#directory\);(\s+await this.disk.remove)/,
+    '$1',
     'spool-crashes',
   ],
   'recovered spool files are not synced': [
@@ -45,7 +45,7 @@ const mutations = {
   ],
   'the recovered spool folder is not synced': [
     'agent/spool/recovery.ts',
-    'await disk.syncFolder(folder);',
+    'await disk.syncFolder(directory);',
     '',
     'spool-crashes',
   ],

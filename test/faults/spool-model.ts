@@ -38,7 +38,7 @@ export async function runSpool(home: string, { collector, maxBytes = 500, dropsO
   const forward = async () => {
     for await (const frame of reader.frames(stopping.signal)) {
       collector.take(frame);
-      frame.settle();
+      frame.onAnswered();
     }
   };
   const forwarding = collector && forward();
