@@ -3,7 +3,7 @@
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
-import { buildLibraries, librariesApart, noticesName } from './libraries.js';
+import { buildLibraries, inlinedLibrary, noticesName, splitLibraries, writeNotices } from './libraries.js';
 import { root, sourceFiles } from './sources.js';
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -29,7 +29,7 @@ const common = {
   bundle: true,
   platform: 'node',
   target: 'node20.19',
-  packages: 'external',
+  external: Object.keys(manifest.dependencies).filter((name) => name !== inlinedLibrary),
   define: { WAXLOG_VERSION: JSON.stringify(manifest.version), 'import.meta.dirname': '__dirname' },
   // `require` instead: the first import() starts Node's module loader.
   supported: { 'dynamic-import': false },
@@ -43,8 +43,8 @@ const parts = sourceFiles()
   .concat([...rareParts].map(([path, out]) => ({ in: path, out })));
 
 /** Leaves the dispatcher's commands out of its file, and lists them as parts to build. */
-const commandsApart = {
-  name: 'commands-apart',
+const splitCommands = {
+  name: 'split-commands',
   setup(bundler) {
     bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
       if (importer !== mainPath || kind !== 'dynamic-import') return undefined;
@@ -55,8 +55,8 @@ const commandsApart = {
   },
 };
 
-const rarePartsApart = {
-  name: 'rare-parts-apart',
+const splitRareParts = {
+  name: 'split-rare-parts',
   setup(bundler) {
     bundler.onResolve({ filter: /^\./ }, ({ importer, kind, path }) => {
       const out = kind === 'dynamic-import' && rareParts.get(relative(root, join(dirname(importer), path)));
@@ -82,10 +82,11 @@ const page = {
 
 const builds = [
   await build(page),
-  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [commandsApart, librariesApart] }),
-  await build({ ...common, entryPoints: parts, plugins: [rarePartsApart, librariesApart] }),
-  ...(await buildLibraries()),
+  await build({ ...common, entryPoints: [{ in: mainPath, out: 'waxlog' }], plugins: [splitCommands, splitLibraries] }),
+  await build({ ...common, entryPoints: parts, plugins: [splitRareParts, splitLibraries] }),
+  await buildLibraries(),
 ];
+writeNotices(builds);
 
 const bundles = builds.flatMap(({ metafile }) => Object.keys(metafile.outputs).map((path) => basename(path)));
 const current = [...bundles, noticesName, 'package.json'];

@@ -1,47 +1,39 @@
-// These libraries come as hundreds of modules, and loading them took 40% of a command's time. Each becomes one file.
+// Some libraries come as hundreds of modules, and loading those one by one took 40% of a command's time.
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './sources.js';
 
-const libraries = {
-  protobuf: ['', '/codegenv2', '/reflect', '/wire'].map((part) => `@bufbuild/protobuf${part}`),
-  // Only the collector uses the well-known types, whose descriptors are all built on loading.
-  'protobuf-wkt': ['@bufbuild/protobuf/wkt'],
-  grpc: ['@grpc/grpc-js'],
-  x509: ['@peculiar/x509'],
-};
+/** Each of these becomes one file in dist/, which all commands share. */
+const sharedLibraries = new Map([
+  ['@grpc/grpc-js', { in: './scripts/grpc-entry.cjs', out: 'lib-grpc' }],
+  ['@peculiar/x509', { in: '@peculiar/x509', out: 'lib-x509' }],
+]);
+
+/** Bundled into each file that uses it, so that the parts which that file does not use are left out. */
+export const inlinedLibrary = '@bufbuild/protobuf';
 
 export const noticesName = 'lib-licences.txt';
 
-/** Sends imports of the libraries to their files. */
-export const librariesApart = {
-  name: 'libraries-apart',
+/** Points imports of the shared libraries at their files. */
+export const splitLibraries = {
+  name: 'split-libraries',
   setup(bundler) {
     bundler.onResolve({ filter: /^@/ }, ({ path }) => {
-      const name = Object.keys(libraries).find((known) => libraries[known].includes(path));
-      return name && { path: `./lib-${name}.js`, external: true };
+      const library = sharedLibraries.get(path);
+      return library && { path: `./${library.out}.js`, external: true };
     });
   },
 };
 
-export async function buildLibraries() {
-  const builds = await Promise.all(Object.entries(libraries).map(([name, modules]) => buildLibrary(name, modules)));
-  const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
-  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
-  writeFileSync(join(root, 'dist', noticesName), [...folders].sort().map(noticeOf).join('\n\n'));
-  return builds;
-}
-
-function buildLibrary(name, modules) {
-  // `export *` picks a library's ES modules where it has them, which esbuild can trim and join in one scope.
-  const contents = modules.map((path) => `export * from '${path}';`).join('\n');
+export function buildLibraries() {
   return build({
     absWorkingDir: root,
-    stdin: { contents, resolveDir: root },
-    outfile: `dist/lib-${name}.js`,
+    entryPoints: [...sharedLibraries.values()],
+    outdir: 'dist',
     bundle: true,
-    minify: true,
+    minifyWhitespace: true,
+    minifySyntax: true,
     platform: 'node',
     target: 'node20.19',
     // grpc-js loads it only to serve its own diagnostics.
@@ -49,6 +41,13 @@ function buildLibrary(name, modules) {
     metafile: true,
     logLevel: 'warning',
   });
+}
+
+/** Writes the licence of every package that these builds have bundled. */
+export function writeNotices(builds) {
+  const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
+  writeFileSync(join(root, 'dist', noticesName), [...folders].sort().map(noticeOf).join('\n\n'));
 }
 
 function noticeOf(folder) {

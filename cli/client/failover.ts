@@ -8,6 +8,9 @@ import { diallerFor } from '../../lib/rpc/grpc/dialler.ts';
 import { connectionLost, unreachable } from '../../lib/rpc/grpc/status.ts';
 import type { Identity } from '../../lib/rpc/identity.ts';
 
+/** Warming up saves a few milliseconds, which do not matter on a link that is slower than this. */
+const maxWarmUpMs = 500;
+
 /** Retries a call on the next collector if it fails before its first response. After that, the caller must resume. */
 export class FailoverConnection {
   readonly #collectors: Collectors;
@@ -38,6 +41,12 @@ export class FailoverConnection {
   close(): void {
     this.#closed.abort();
     for (const connection of this.#opened) connection.close();
+  }
+
+  /** Connects ahead of the first call, which reports any failure. */
+  async warmUp(): Promise<void> {
+    const connection = await this.#connect().catch(() => undefined);
+    await connection?.warmUp(maxWarmUpMs);
   }
 
   /** Resolves once a collector answers. Unlike a call's, its TCP connect does not keep the process alive after `close`. */

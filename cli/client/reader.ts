@@ -11,6 +11,8 @@ const maxResumeDelayMs = 2000;
 
 export async function openCollectorReader(): Promise<JournalReader> {
   let client = await openClient();
+  // The first query then leaves at once, and the caller can set up its output while the collector works.
+  await client.warmUp();
   const closed = new AbortController();
   const { signal } = closed;
   const reconnect = async (): Promise<QueryClient> => {

@@ -101,6 +101,18 @@ export class Connection {
     return { send: (request) => void call.write(request), responses: this.#responses(call, signal) };
   }
 
+  /** Resolves once the handshake has succeeded or failed, or after `maxWaitMs`. The first call reports a failure. */
+  async warmUp(maxWaitMs: number): Promise<void> {
+    const channel = this.#client.getChannel();
+    const deadline = Date.now() + maxWaitMs;
+    let state = channel.getConnectivityState(true);
+    while (state === connectivityState.IDLE || state === connectivityState.CONNECTING) {
+      const timeout = await new Promise((resolve) => channel.watchConnectivityState(state, deadline, resolve));
+      if (timeout) return;
+      state = channel.getConnectivityState(false);
+    }
+  }
+
   get closed(): AbortSignal {
     return this.#closed.signal;
   }

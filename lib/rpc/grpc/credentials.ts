@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { createSecureContext, type TLSSocket } from 'node:tls';
-import { type ChannelCredentials, credentials } from '@grpc/grpc-js';
+import { ChannelCredentials } from '@grpc/grpc-js';
 import { collectorTlsName, type Identity } from '../identity.ts';
 
 /**
@@ -14,7 +14,7 @@ export function pinnedCredentials(
 ): ChannelCredentials {
   // `checkCollector` verifies the server. Given any authority, Node would first parse all its built-in roots.
   const context = createSecureContext({ ca: [], key: keyPem, cert: certificatePem, minVersion: 'TLSv1.3' });
-  const tls = credentials.createFromSecureContext(context, { rejectUnauthorized: false });
+  const tls = ChannelCredentials.createFromSecureContext(context, { rejectUnauthorized: false });
   const createConnector = tls._createSecureConnector.bind(tls);
   tls._createSecureConnector = (...parameters) => {
     const connector = createConnector(...parameters);
