@@ -85,6 +85,6 @@ function fail(error: unknown): never {
 }
 
 process.on('uncaughtException', fail);
-// Left to itself, Node takes its heap apart first, which is a tenth of a short command's time.
+// Exiting explicitly skips Node's teardown of the heap, which takes a tenth of a short command's time.
 process.on('beforeExit', () => process.exit());
 run(name, words).then((status) => (process.exitCode = status), fail);

@@ -10,7 +10,7 @@ const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const mainPath = join(root, 'cli', 'main.ts');
 
 /**
- * Node parses all of a file before it runs any, so what a plain query does not need lies outside journalctl's.
+ * Node parses all of a file before it runs any, so what a plain query does not need is kept out of journalctl.js.
  * Each part has its own copy of what it imports: no state or class is shared between two.
  */
 const rareParts = new Map([
@@ -31,7 +31,7 @@ const common = {
   target: 'node20.19',
   external: Object.keys(manifest.dependencies).filter((name) => name !== inlinedLibrary),
   define: { WAXLOG_VERSION: JSON.stringify(manifest.version), 'import.meta.dirname': '__dirname' },
-  // `require` instead: the first import() starts Node's module loader.
+  // Turns import() into require(), because the first import() would start Node's ES module loader.
   supported: { 'dynamic-import': false },
   metafile: true,
   logLevel: 'warning',

@@ -3,7 +3,7 @@ import type { Identity } from '../../lib/rpc/identity.ts';
 
 let chosen: Collectors | undefined;
 
-/** All the calls of one command share it, so that they go to one collector while that works. */
+/** All calls of a command share one `Collectors`, so that they stay with one collector until it fails. */
 export function collectorsOf({ collectorAddresses }: Identity): Collectors {
   if (chosen?.addresses.join() !== collectorAddresses.join()) chosen = new Collectors(collectorAddresses);
   return chosen;

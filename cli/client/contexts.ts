@@ -7,12 +7,12 @@ import { messageOf, quote, WaxlogError } from '../../lib/base/error.ts';
 /** The login in client/, which a collector keeps for its own home. */
 export const defaultContext = 'default';
 
-/** A name is a folder's too. */
+/** A context's name is also the name of its directory. */
 const contextName = /^\w[\w.-]{0,63}$/;
 
 let current: string | undefined;
 
-/** Holds the name that `waxlog context use` chose. */
+/** The file that holds the name which `waxlog context use` chose. */
 export const choicePath = (): string => join(findHome().root, 'context');
 
 /** It is read once, so that a switch in another terminal cannot move a running command to another collector. */
@@ -34,7 +34,7 @@ export function loginFolder(name = currentContext()): string {
   throw new WaxlogError('usage', `${quote(name)} cannot name a context; use up to 64 letters, digits and any of _ . -`);
 }
 
-/** Those that have a login, or what is left of one. */
+/** The contexts that have a login directory, even an incomplete one. */
 export function listContexts(): string[] {
   const folder = join(findHome().root, 'contexts');
   const named = existsSync(folder) ? readdirSync(folder).filter((name) => contextName.test(name)) : [];

@@ -9,8 +9,8 @@ import { codeOf, WaxlogError } from '../../lib/base/error.ts';
 import { FrameBuilder } from '../../lib/formats/frame/builder.ts';
 import { collectorsOf } from './collectors.ts';
 
-/** Once the collector has answered, a restart of it is waited out for this long. */
-const outagePatienceMs = 60_000;
+/** How long to retry through an outage, once the collector has stored something. */
+const outageTimeoutMs = 60_000;
 /** Frames being compressed or waiting for room in the forwarder. */
 const maxQueuedFrames = 3;
 
@@ -36,7 +36,7 @@ export class EntrySender {
   constructor(login: Identity) {
     const collectors = collectorsOf(login);
     let giveUpAtMs: number | undefined = 0;
-    let leftCount = 0;
+    let failedCount = 0;
     this.#forwarder = new Forwarder({
       connect: (signal) => collectors.connect(diallerFor(login, { toWrite: true, signal })),
       onAnswer: ({ entryCount }, { refusal }) => {
@@ -46,8 +46,8 @@ export class EntrySender {
       },
       onFailure: (error, connection) => {
         if (connection) collectors.leave(connection);
-        const hasUntried = connection !== undefined && ++leftCount < collectors.count;
-        giveUpAtMs ??= performance.now() + outagePatienceMs;
+        const hasUntried = connection !== undefined && ++failedCount < collectors.count;
+        giveUpAtMs ??= performance.now() + outageTimeoutMs;
         if (codeOf(error) !== 'unavailable' || (performance.now() > giveUpAtMs && !hasUntried)) throw error;
       },
     });
@@ -62,7 +62,7 @@ export class EntrySender {
     if (this.#builder.isFull) this.#flush();
   }
 
-  /** Sends a partial frame unless one has filled since the last call, which would make it a needless small one. */
+  /** Sends the partial frame, unless input is fast enough to have filled a frame since the last call. */
   flushIfSlow(): void {
     if (this.#lastNumber === this.#numberAtCheck) this.#flush();
     this.#numberAtCheck = this.#lastNumber;

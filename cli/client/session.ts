@@ -4,7 +4,7 @@ import type { Identity } from '../../lib/rpc/identity.ts';
 import { collectorsOf } from './collectors.ts';
 import { loadLogin } from './login.ts';
 
-/** For calls whose time grows with the store. */
+/** Options for calls whose duration grows with the store. */
 export const patiently = { timeoutMs: 3_600_000 };
 
 /** Connects as the operator who is logged in. `use` runs again on the next collector if its own is unavailable. */

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
 import { codeOf, type ErrorCode, messageOf, WaxlogError } from '../base/error.ts';
 import { formatAddress } from '../os/address.ts';
-import { type Dialler, type Link, race, type Target, targetAt } from './dialling.ts';
+import { type Dialler, type Link, connectToFirst, type Target, targetAt } from './dialling.ts';
 import { unreachable } from './grpc/status.ts';
 import { raceAbort, within } from '../base/waiting.ts';
 
-/** Time for the resolver to pass over two dead name servers. */
+/** Long enough for the resolver to time out on two dead name servers. */
 const lookupTimeoutMs = 15_000;
 const maxCausesShown = 3;
 
@@ -18,43 +18,43 @@ export type Failures = Map<string, unknown>;
 /** Chooses among the collectors of a login: one at random, and then that one for as long as it works. */
 export class Collectors {
   readonly addresses: readonly string[];
-  /** How many the addresses stood for at the last connect. */
+  /** How many collectors the addresses resolved to at the last connect. */
   count = 1;
   readonly #lookup: Lookup;
   #current?: string;
-  /** Those that have failed, the latest last. */
-  #left: string[] = [];
+  /** The collectors that have failed, the most recent last. */
+  #failed: string[] = [];
 
   constructor(addresses: readonly string[], lookup: Lookup = systemLookup) {
     this.addresses = addresses;
     this.#lookup = lookup;
   }
 
-  /** Where there is no choice there is no probe either, and the first call finds out whether the collector answers. */
+  /** A single collector is not probed: the first call shows whether it answers. */
   async connect<Opened extends Link>(dialler: Dialler<Opened>, failures: Failures = new Map()): Promise<Opened> {
     const resolving = this.#resolve(failures);
     const targets = await (dialler.signal ? raceAbort(resolving, dialler.signal) : resolving);
     const untried = this.#inOrder(targets).filter((target) => !failures.has(keyOf(target)));
     const onFailure = (link: Link, error: unknown): void => this.leave(link, error, failures);
     const link =
-      targets.length === 1 && untried[0] ? dialler.open(untried[0]) : await race(untried, dialler, onFailure);
-    if (!link) throw summary(failures);
+      targets.length === 1 && untried[0] ? dialler.open(untried[0]) : await connectToFirst(untried, dialler, onFailure);
+    if (!link) throw combinedError(failures);
     this.#current = keyOf(link.target);
     return link;
   }
 
-  /** Runs `task` on one collector after another, until it ends in anything but one of `moveOnAt`. */
+  /** Runs `task` on one collector after another, for as long as it fails with one of the codes in `retryOn`. */
   async use<Opened extends Link, T>(
     dialler: Dialler<Opened>,
     task: (link: Opened) => Promise<T>,
-    moveOnAt: readonly ErrorCode[] = ['unavailable'],
+    retryOn: readonly ErrorCode[] = ['unavailable'],
   ): Promise<T> {
     for (const failures: Failures = new Map(); ;) {
       const link = await this.connect(dialler, failures);
       try {
         return await task(link);
       } catch (error) {
-        if (this.count === 1 || !moveOnAt.some((code) => code === codeOf(error))) throw error;
+        if (this.count === 1 || !retryOn.some((code) => code === codeOf(error))) throw error;
         this.leave(link, error, failures);
       } finally {
         link.close();
@@ -62,12 +62,12 @@ export class Collectors {
     }
   }
 
-  /** Every other collector now comes before this one. */
+  /** Records that a collector has failed, so that every other is tried before it. */
   leave({ target }: Link, error?: unknown, failures?: Failures): void {
     const key = keyOf(target);
     failures?.set(key, error);
     if (this.#current === key) this.#current = undefined;
-    this.#left = [...this.#left.filter((other) => other !== key), key];
+    this.#failed = [...this.#failed.filter((other) => other !== key), key];
   }
 
   async #resolve(failures: Failures): Promise<Target[]> {
@@ -76,12 +76,13 @@ export class Collectors {
     );
     const targets = new Map((await Promise.all(resolving)).flat().map((target) => [keyOf(target), target]));
     this.count = targets.size;
-    this.#left = this.#left.filter((key) => targets.has(key));
+    this.#failed = this.#failed.filter((key) => targets.has(key));
     return [...targets.values()];
   }
 
   #inOrder(targets: readonly Target[]): Target[] {
-    const rankOf = (key: string): number => (key === this.#current ? -1 : this.#left.indexOf(key) + 1 + Math.random());
+    const rankOf = (key: string): number =>
+      key === this.#current ? -1 : this.#failed.indexOf(key) + 1 + Math.random();
     return targets
       .map((target) => ({ target, rank: rankOf(keyOf(target)) }))
       .sort((left, right) => left.rank - right.rank)
@@ -103,7 +104,7 @@ async function resolve(named: Target, lookup: Lookup): Promise<Target[]> {
     (error: unknown) => Promise.reject(unreachable(named.address, messageOf(error))),
   );
   const hosts = [...new Set(found)];
-  // One address of each family is one machine, which goes by its name.
+  // A name with at most one IPv4 and one IPv6 address is one machine, so messages show the name.
   const isOneMachine = new Set(hosts.map(isIP)).size === hosts.length;
   return hosts.map((ip) => {
     const dial = { host: ip, port };
@@ -111,8 +112,8 @@ async function resolve(named: Target, lookup: Lookup): Promise<Target[]> {
   });
 }
 
-/** A collector's refusal says more than another's silence. The text does not depend on the order of the tries. */
-function summary(failures: Failures): unknown {
+/** A refusal is reported in preference to an unreachable collector. The text does not depend on the order of attempts. */
+function combinedError(failures: Failures): unknown {
   const errors = [...failures.keys()].sort().map((key) => failures.get(key));
   const refusal = errors.find((error) => codeOf(error) !== 'unavailable');
   const messages = [...new Set(errors.map(messageOf))];

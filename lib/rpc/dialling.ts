@@ -1,16 +1,17 @@
 import { type Address, formatAddress, parseAddress } from '../os/address.ts';
 
-/** A collector that is silent this long gets a rival. The wait doubles, so that a busy cluster is not made busier. */
+/** If a collector does not answer in this time, the next is tried too. The time doubles, to spare a busy cluster. */
 const firstHeadStartMs = 1000;
 const maxHeadStartMs = 8000;
 
-/** One place where a collector may listen. */
+/** One address at which a collector may listen. */
 export interface Target {
-  /** What messages call it. */
+  /** As error messages show it. */
   readonly address: string;
   readonly dial: Address;
 }
 
+/** An open connection of any kind. */
 export interface Link {
   readonly target: Target;
   close(): void;
@@ -19,7 +20,7 @@ export interface Link {
 export interface Dialler<Opened extends Link> {
   readonly signal?: AbortSignal;
   open(target: Target): Opened;
-  /** Resolves once the collector answers, to false if any other should be preferred. Closing the link ends it. */
+  /** Resolves once the collector answers, to false if it should be the last choice. Closing the link ends it. */
   probe(link: Opened): Promise<boolean>;
 }
 
@@ -28,31 +29,31 @@ export function targetAt(address: string): Target {
   return { address: formatAddress(dial), dial };
 }
 
-/** Tries the targets in order, without waiting long for any. The first good answer wins. */
-export function race<Opened extends Link>(
+/** Connects to the targets in order, with staggered starts. The first whose probe resolves to true wins. */
+export function connectToFirst<Opened extends Link>(
   targets: readonly Target[],
   dialler: Dialler<Opened>,
   onFailure: (link: Opened, error: unknown) => void,
 ): Promise<Opened | undefined> {
-  const waiting = [...targets];
+  const untried = [...targets];
   const pending = new Set<Opened>();
-  const reluctant: Opened[] = [];
+  const fallbacks: Opened[] = [];
   let headStartMs = firstHeadStartMs;
   let timer: NodeJS.Timeout | undefined;
   return new Promise((resolve, reject) => {
     const finish = (winner: Opened | undefined): void => {
       clearTimeout(timer);
-      for (const link of [...pending, ...reluctant]) if (link !== winner) link.close();
+      for (const link of [...pending, ...fallbacks]) if (link !== winner) link.close();
       pending.clear();
       resolve(winner);
     };
-    const follow = async (target: Target): Promise<void> => {
+    const attempt = async (target: Target): Promise<void> => {
       const link = dialler.open(target);
       pending.add(link);
       const outcome = await dialler.probe(link).catch((error: unknown) => ({ error }));
       if (!pending.delete(link)) return;
       if (outcome === true) return finish(link);
-      if (outcome === false) reluctant.push(link);
+      if (outcome === false) fallbacks.push(link);
       else {
         link.close();
         onFailure(link, outcome.error);
@@ -61,14 +62,14 @@ export function race<Opened extends Link>(
     };
     const startNext = (): void => {
       clearTimeout(timer);
-      const target = waiting.shift();
-      if (!target) return pending.size === 0 ? finish(reluctant[0]) : undefined;
+      const target = untried.shift();
+      if (!target) return pending.size === 0 ? finish(fallbacks[0]) : undefined;
       timer = setTimeout(() => {
         headStartMs = Math.min(maxHeadStartMs, headStartMs * 2);
         startNext();
       }, headStartMs);
       // Opening throws only for a damaged login, which no other collector would take either.
-      follow(target).catch((error: Error) => {
+      attempt(target).catch((error: Error) => {
         reject(error);
         finish(undefined);
       });

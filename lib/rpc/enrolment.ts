@@ -43,10 +43,13 @@ export async function enrol(enrolment: Enrolment): Promise<Identity> {
   const collectorAddresses = collectors.addresses;
   const dialler = {
     signal,
-    open: (target: Target) => greet(target, token.authorityHash, signal),
-    probe: ({ authority }: Greeting) => authority.then(() => true),
+    open: (target: Target) => fetchAuthority(target, token.authorityHash, signal),
+    probe: ({ authority }: AuthorityFetch) => authority.then(() => true),
   };
-  const apply = async ({ target, authority }: Greeting): Promise<Omit<Identity, 'collectorAddresses'>> => {
+  const requestIdentity = async ({
+    target,
+    authority,
+  }: AuthorityFetch): Promise<Omit<Identity, 'collectorAddresses'>> => {
     const authorityPem = await authority;
     const keyPem = await ensureKey(folder);
     const connection = new Connection({ collectorAddresses, authorityPem }, target);
@@ -58,7 +61,7 @@ export async function enrol(enrolment: Enrolment): Promise<Identity> {
   };
   // A new token may not have reached every collector yet.
   const identity = {
-    ...(await collectors.use(dialler, apply, ['unavailable', 'unauthenticated'])),
+    ...(await collectors.use(dialler, requestIdentity, ['unavailable', 'unauthenticated'])),
     collectorAddresses,
   };
   await saveIdentity(folder, identity);
@@ -79,12 +82,12 @@ export async function renew(
   return { ...identity, certificatePem };
 }
 
-interface Greeting extends Link {
+interface AuthorityFetch extends Link {
   readonly authority: Promise<string>;
 }
 
-/** Takes the authority's certificate from a handshake that is not trusted and carries nothing else. */
-function greet(target: Target, authorityHash: Buffer, signal?: AbortSignal): Greeting {
+/** Gets the authority's certificate from an unverified handshake, sends nothing, and checks it against the token's hash. */
+function fetchAuthority(target: Target, authorityHash: Buffer, signal?: AbortSignal): AuthorityFetch {
   const options = { ...target.dial, servername: collectorTlsName, ALPNProtocols: ['h2'] };
   const socket = connect({ ...options, rejectUnauthorized: false, timeout: handshakeTimeoutMs });
   const giveUp = (): void => void socket.destroy(new Error('no answer in time'));

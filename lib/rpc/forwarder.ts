@@ -15,10 +15,10 @@ import { optionalBigInt } from '../base/numbers.ts';
 import type { Connection } from './grpc/connection.ts';
 import { Condition, pause, retryDelayMs } from '../base/waiting.ts';
 
-/** What may be unanswered at once: enough to fill a long link and to let the collector commit in groups. */
+/** How much may be unacknowledged at once: enough to fill a long link and to let the collector commit in groups. */
 const maxWindowBytes = 4 * mebibyte;
 const maxWindowFrames = 256;
-/** The wait for an answer doubles after each miss, so that even a very slow link gets a frame through. */
+/** The wait for an answer doubles after each timeout, so that even a very slow link gets a frame through. */
 const firstAnswerTimeoutMs = 20_000;
 const maxAnswerTimeoutMs = 320_000;
 const maxReconnectDelayMs = 10_000;
@@ -59,7 +59,7 @@ export class Forwarder<Frame extends OutgoingFrame> {
   #windowBytes = 0;
   #transmit?: (frame: Frame) => void;
   #lastAnswer?: Acknowledged & Pick<OutgoingFrame, 'streamId'>;
-  #hangUp?: (reason: Error) => void;
+  #endStream?: (reason: Error) => void;
   #failures = 0;
   #answerTimeoutMs = firstAnswerTimeoutMs;
 
@@ -89,7 +89,7 @@ export class Forwarder<Frame extends OutgoingFrame> {
   /** Ends `connection` as if it had failed, if it is still the one in use. */
   async abandon(connection: Connection, reason: Error): Promise<void> {
     if (connection !== this.connection) return;
-    this.#hangUp?.(reason);
+    this.#endStream?.(reason);
     await once(connection.closed, 'abort');
   }
 
@@ -100,27 +100,30 @@ export class Forwarder<Frame extends OutgoingFrame> {
       try {
         connection = await this.#hooks.connect(signal);
         await connection.call(Health.method.check, {}, { signal, timeoutMs: firstAnswerTimeoutMs });
-        await this.#converse(connection, signal);
+        await this.#runStream(connection, signal);
       } catch (error) {
         if (!signal.aborted)
           this.#hooks.onFailure(error instanceof Error ? error : new Error(messageOf(error)), connection);
       } finally {
-        this.connection = this.#transmit = this.#hangUp = undefined;
+        this.connection = this.#transmit = this.#endStream = undefined;
         connection?.close();
       }
       await pause(retryDelayMs(this.#failures++, maxReconnectDelayMs), signal);
     }
   }
 
-  async #converse(connection: Connection, stopSignal: AbortSignal): Promise<void> {
+  async #runStream(connection: Connection, stopSignal: AbortSignal): Promise<void> {
     const ended = new AbortController();
     const end = (): void => ended.abort();
     const call = connection.duplex(IngestService.method.write, ended.signal);
     const startMs = performance.now();
     let deadline: NodeJS.Timeout | undefined;
     const expectAnswer = (): void => void (deadline ??= setTimeout(end, this.#answerTimeoutMs));
-    let abandonment: Error | undefined;
-    this.#hangUp = (reason) => ((abandonment = reason), end());
+    let endReason: Error | undefined;
+    this.#endStream = (reason) => {
+      endReason = reason;
+      end();
+    };
     this.#transmit = (frame) => {
       call.send(requestOf(frame, this.#acknowledgedFor(frame)));
       expectAnswer();
@@ -134,16 +137,16 @@ export class Forwarder<Frame extends OutgoingFrame> {
       for await (const response of call.responses) {
         clearTimeout(deadline);
         deadline = undefined;
-        this.#take(response);
+        this.#handleResponse(response);
         if (!this.isIdle) expectAnswer();
       }
     } finally {
       clearTimeout(deadline);
       stopSignal.removeEventListener('abort', end);
-      // Connecting is no success by itself: a collector that turns the stream away must not be asked ten times a second.
+      // Only a stream that lasted resets the backoff, or a collector that refuses it would be retried ten times a second.
       if (performance.now() - startMs > maxReconnectDelayMs) this.#failures = 0;
     }
-    if (abandonment) throw abandonment;
+    if (endReason) throw endReason;
     const cause = ended.signal.aborted ? `answered nothing for ${this.#answerTimeoutMs / 1000} s` : 'ended the stream';
     if (ended.signal.aborted) this.#answerTimeoutMs = Math.min(maxAnswerTimeoutMs, this.#answerTimeoutMs * 2);
     throw new WaxlogError('unavailable', `the collector at ${connection.address} ${cause}`);
@@ -155,7 +158,7 @@ export class Forwarder<Frame extends OutgoingFrame> {
     return isLater ? last : acknowledged;
   }
 
-  #take(response: WriteResponse): void {
+  #handleResponse(response: WriteResponse): void {
     const frame = this.#window[0];
     if (frame?.number !== Number(response.number) || Buffer.compare(frame.streamId, response.streamId) !== 0) {
       throw new WaxlogError('unavailable', 'the collector answered for a frame that was not next');

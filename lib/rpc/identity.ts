@@ -18,9 +18,9 @@ const renewalAgeUs = 30 * dayUs;
 export interface Identity {
   readonly keyPem: string;
   readonly authorityPem: string;
-  /** As the collector gave it at enrolment. */
+  /** The key that verifies the journal's seals, as the collector gave it at enrolment. */
   readonly verificationKey: string;
-  /** One or more, each on a line of its file. Names are kept as names. */
+  /** One or more, each on a line of its file. Host names are stored unresolved. */
   readonly collectorAddresses: readonly string[];
   readonly certificatePem: string;
 }
@@ -43,7 +43,7 @@ export function loadIdentity(folder: string): Identity | undefined {
   return { ...(identity as Record<keyof Identity, string>), collectorAddresses: lines };
 }
 
-/** Of a login that has its certificate, the first other file that is missing or empty. */
+/** The path of the first file that is missing or empty, if the folder has a certificate. */
 export function lostFileOf(folder: string): string | undefined {
   if (readPart(folder, 'certificatePem') === undefined) return undefined;
   const part = parts.find((part) => readPart(folder, part) === undefined);
@@ -57,7 +57,7 @@ function readPart(folder: string, part: keyof Identity): string | undefined {
     return part === 'authorityPem' || part === 'certificatePem' ? readCertificate(path) : readText(path);
   } catch (error) {
     if (isMissingFile(error)) return undefined;
-    // A file that cannot be opened may well be whole.
+    // A file that cannot be opened may be intact, so do not suggest replacing it.
     const remedy =
       (error as Error).cause || codeOf(error) === 'EACCES'
         ? ''
@@ -74,7 +74,7 @@ function readKey(path: string): string | undefined {
   return pem;
 }
 
-/** The first in the file. */
+/** Returns the first certificate in the file. */
 function readCertificate(path: string): string {
   const pem = readPem(path);
   try {
@@ -141,7 +141,7 @@ export function issuedAtUs({ expiresAtUs }: Pick<Member, 'expiresAtUs'>): number
   return expiresAtUs - memberLifeUs;
 }
 
-/** One that was issued by a clock far ahead is due at once. */
+/** A certificate that was issued by a clock far in the future is due at once. */
 export function renewalDueAtUs(member: Pick<Member, 'expiresAtUs'>): number {
   return issuedAtUs(member) > Date.now() * 1000 + renewalAgeUs ? 0 : issuedAtUs(member) + renewalAgeUs;
 }

@@ -15,7 +15,7 @@ export interface JoinToken {
   /** Only a hint, which lets a command refuse the wrong kind of token without using it up. */
   readonly role: Role;
   readonly secret: Buffer;
-  /** SHA-256 of the authority's certificate. The secret is shown to no server that this does not vouch for. */
+  /** SHA-256 of the authority's certificate. The secret is sent only to a server that this authority has signed. */
   readonly authorityHash: Buffer;
 }
 
@@ -46,7 +46,7 @@ function whyNotToken(text: string): string {
   return `: it has ${rest.length} characters after its role, not 64; ${again}`;
 }
 
-/** For text that is kept, in case a token was pasted where a name or an id belongs. */
+/** Redacts tokens in text that will be stored, in case a token was pasted where a name or an id belongs. */
 export function withoutTokens(text: string): string {
   return text.replace(/waxlog-(agent|reader|admin)-[\w-]{60,}/g, 'waxlog-$1-...');
 }

@@ -97,7 +97,7 @@ export async function prepareCorpus(folder: string, given: string[], entryCount:
   if (lineCount < minEntries) throw new Error(`the corpus has ${lineCount} lines; give at least ${minEntries}`);
   let exportPath = givenExport;
   return {
-    /** For what outlasts a run. */
+    /** For files that are kept between runs. */
     folder,
     linesPath,
     lineCount,

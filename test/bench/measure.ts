@@ -22,7 +22,7 @@ export async function seconds(work: () => Promise<unknown>) {
   return (performance.now() - start) / 1000;
 }
 
-/** Each work's median. They take turns, so that a drift in the machine's speed meets them alike. */
+/** The median time of each task. They take turns, so that a drift in the machine's speed affects all alike. */
 export async function mediansMs(works: (undefined | (() => Promise<unknown>))[]) {
   const times = works.map(() => []);
   for (let left = repeats; left > 0; left--) {

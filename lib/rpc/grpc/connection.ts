@@ -27,7 +27,7 @@ export type OneRequestMethod<In extends DescMessage, Out extends DescMessage> =
   DescMethodServerStreaming<In, Out> | DescMethodUnary<In, Out>;
 
 export interface Duplex<In extends DescMessage, Out extends DescMessage> {
-  /** It never blocks: the caller bounds what is unanswered. */
+  /** There is no backpressure: the caller must bound its unanswered requests. */
   send(request: MessageInitShape<In>): void;
   readonly responses: AsyncIterable<MessageShape<Out>>;
 }
@@ -40,7 +40,7 @@ export class Connection {
   readonly #client: Client;
   readonly #sockets = new Set<Socket>();
 
-  /** Without a key and certificate it can only enrol. */
+  /** Without a key and certificate, the only call allowed is enrolment. */
   constructor(
     identity: Pick<Identity, 'collectorAddresses' | 'authorityPem'> & Partial<Identity>,
     target = targetAt(identity.collectorAddresses[0]!),
@@ -52,7 +52,7 @@ export class Connection {
       ...channelOptions,
       'grpc.ssl_target_name_override': collectorTlsName,
       'grpc.default_authority': collectorTlsName,
-      // A new Connection must not inherit a dead socket or a back-off from an old one.
+      // A new Connection must not inherit a dead socket or a backoff from an old one.
       'grpc.use_local_subchannel_pool': 1,
       'grpc.enable_http_proxy': 0,
       'grpc.enable_retries': 0,

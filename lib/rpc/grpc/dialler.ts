@@ -23,15 +23,15 @@ export function diallerFor(identity: Identity, options: DialOptions = {}): Diall
     signal,
     open: (target) => new Connection(identity, target),
     async probe(connection) {
-      await knock(connection, timeoutMs, signal);
+      await checkReachable(connection, timeoutMs, signal);
       const { status } = await connection.call(Health.method.check, {}, { timeoutMs, signal });
       return !toWrite || status === Status.SERVING;
     },
   };
 }
 
-/** grpc-js cannot abandon a TCP connect, so one to a host that is off would keep a command from ending for minutes. */
-async function knock({ target, closed }: Connection, timeoutMs: number, signal?: AbortSignal): Promise<void> {
+/** Makes a TCP connection of its own first. grpc-js cannot cancel one, and a host that is off would delay exit by minutes. */
+async function checkReachable({ target, closed }: Connection, timeoutMs: number, signal?: AbortSignal): Promise<void> {
   const socket = connect({ ...target.dial, timeout: timeoutMs });
   socket.on('timeout', () => socket.destroy(new Error('no answer in time')));
   try {

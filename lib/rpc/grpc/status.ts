@@ -16,7 +16,7 @@ export const statusOfCode: Record<ErrorCode, number> = {
   unauthenticated: 16,
 };
 
-/** Marks a status that the collector's own code chose, whose text is fit to show as it is. */
+/** A trailer that marks an error as raised by the collector and not by the transport. Its text is shown unchanged. */
 export const ownErrorKey = 'waxlog-error';
 
 export const connectionLost = 'the connection was lost';

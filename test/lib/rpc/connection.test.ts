@@ -61,7 +61,10 @@ test('it asks the collector, and nobody with a foreign or a member certificate',
 test('an answer without a final status, or with an oversized message, is a failure', async (t) => {
   const server = await ours.issueServer([]);
   t.regex((await ask(t, server, respondWith(oneName))).outcome, /the connection was lost/);
-  t.regex((await ask(t, server, respondWith('00ffffffff', { 'grpc-status': 0 }))).outcome, /larger than max \(4294967295 vs \d+\)/);
+  t.regex(
+    (await ask(t, server, respondWith('00ffffffff', { 'grpc-status': 0 }))).outcome,
+    /larger than max \(4294967295 vs \d+\)/,
+  );
   const refusal = { 'grpc-status': 7, 'grpc-message': 'not%20you', 'waxlog-error': 1 };
   t.is((await ask(t, server, respondWith('', refusal))).outcome, 'not you');
 });
