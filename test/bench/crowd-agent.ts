@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { Connection } from '../../lib/rpc/grpc/connection.ts';
-import { prefixBytes, prefixFor } from '../../lib/rpc/grpc/prefix.ts';
 import { methodDefinition } from '../../lib/rpc/grpc/wire.ts';
 import { collectorTlsName, loadIdentity, newKeyPem, publicKeyOf } from '../../lib/rpc/identity.ts';
 import { compress } from '../../lib/formats/codec.ts';
@@ -11,6 +10,15 @@ import { encodeFrame } from '../../lib/formats/frame/builder.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { createToken } from '../support/fleet.ts';
+
+/** Before each gRPC message: whether it is compressed, and its length. */
+const prefixBytes = 5;
+
+function prefixFor(message: Uint8Array): Buffer {
+  const prefix = Buffer.alloc(prefixBytes);
+  prefix.writeUInt32BE(message.length, 1);
+  return prefix;
+}
 
 // Real agents do not share the collector's cores. These do, so they encode all their requests beforehand and send them
 // straight on HTTP/2: a thousand clients of grpc-js took up to half of a machine with two cores.
@@ -58,7 +66,7 @@ export async function encodeRequests(name: string, batches) {
       acknowledged: requests.length > 0 ? { number: BigInt(requests.length), entriesThrough: entryCount } : undefined,
       tally: { entriesBefore: entryCount, entriesThrough: (entryCount += BigInt(entries.length)) },
     });
-    requests.push(Buffer.concat([prefixFor([message]), message]));
+    requests.push(Buffer.concat([prefixFor(message), message]));
   }
   return requests;
 }

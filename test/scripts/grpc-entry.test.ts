@@ -7,7 +7,10 @@ const require = createRequire(import.meta.url);
 
 test('the entry point gives every export of grpc-js as the library does', (t) => {
   const entry = require('../../scripts/grpc-entry.cjs');
-  for (const [name, value] of Object.entries(require('@grpc/grpc-js'))) t.is(entry[name], value, name);
+  // The library exports a wrapper for setLogVerbosity, so that one is another object.
+  const { setLogVerbosity, ...library } = require('@grpc/grpc-js');
+  for (const [name, value] of Object.entries(library)) t.is(entry[name], value, name);
+  t.is(typeof entry.setLogVerbosity, typeof setLogVerbosity);
 });
 
 test('the bundle still has the server', (t) => {

@@ -1,5 +1,6 @@
 import test from 'ava';
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startCollector } from '../../support/fleet.ts';
@@ -30,7 +31,7 @@ async function importsOf(args: string[], home: string) {
   return readFileSync(list, 'utf8').trim().split('\n');
 }
 
-const isExtra = (name: string) => !name.startsWith('node:') && name !== pathToFileURL(waxlogPath).href;
+const isExtra = (name: string) => !isBuiltin(name) && name !== pathToFileURL(waxlogPath).href;
 
 test('the front-ends load their own file and no package, so neither gRPC nor LevelDB', async (t) => {
   const agent = await startStandIn(t);
@@ -48,15 +49,18 @@ test('logger -u loads only koffi', async (t) => {
   ]);
 });
 
-test('a query loads no other part, no package and nothing for HTTP', async (t) => {
+test('a query loads its own file and gRPC, and no other part or package', async (t) => {
   const collector = await startCollector();
   t.teardown(() => collector.stop());
   const names = await importsOf(['journalctl', '-g', 'a'], collector.home);
   t.true(names.includes('node:tls'));
-  t.deepEqual(
-    names.filter((name) => isExtra(name) || name.includes('http')),
-    [],
-  );
+  t.deepEqual([...new Set(names.filter(isExtra))], ['./journalctl.js', './lib-grpc.js']);
+});
+
+test('journalctl -D loads no gRPC', async (t) => {
+  const names = await importsOf(['journalctl', '-D', scratchFolder()], scratchFolder());
+  t.true(names.includes('./journalctl-offline.js'));
+  t.false(names.includes('./lib-grpc.js'));
 });
 
 test('a link named tee or logger acts as that tool', async (t) => {
