@@ -3,7 +3,7 @@ import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
 import type { FieldLookup, FormatContext } from '../output/format.ts';
 import { originNames } from '../output/origin.ts';
-import { beforeNul, blobNote, escapeBidi, escapeInline, isPrintable } from '../output/printable.ts';
+import { beforeNul, blobPlaceholder, escapeBidi, escapeInline, isPrintable } from '../output/printable.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
 
 /** As in journalctl, a longer `NAME=value` is not put into the text. */
@@ -35,7 +35,7 @@ function filledText(valueOf: FieldLookup, all: boolean): string | undefined {
     const value = valueOf(name);
     if (value === undefined || name.length + 1 + value.length > maxVariableBytes) return name;
     if (all) return beforeNul(value);
-    if (!isPrintable(value)) return blobNote(value);
+    if (!isPrintable(value)) return blobPlaceholder(value);
     return originNames.some((origin) => origin === name) ? escapeInline(value) : escapeBidi(value);
   });
 }

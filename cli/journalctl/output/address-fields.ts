@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import type { Write } from './format.ts';
 
-// The fields that say where an entry stands.
+// systemd's address fields: __CURSOR, __REALTIME_TIMESTAMP and __MONOTONIC_TIMESTAMP.
 
 let journal = { id: '', opening: Buffer.alloc(0) };
 

@@ -1,7 +1,6 @@
 import { type Bytes, detachBytes, emptyBytes } from '../../../lib/base/bytes.ts';
-import type { StoredEntry } from '../../../lib/formats/entry.ts';
 import type { Palette } from './colours.ts';
-import { type Layout, valueAt } from './format.ts';
+import type { FieldLookup, Layout, Write } from './format.ts';
 import type { OutputBuffer } from './output-buffer.ts';
 import { escapeBytes } from './printable.ts';
 
@@ -10,7 +9,7 @@ const maxKnown = 100_000;
 
 const bootNames = ['_HOSTNAME', '_MACHINE_ID', '_BOOT_ID'];
 
-/** The other boots of a boot's host, where the journal's list of boots is at hand. */
+/** The other boots of a boot's host. Undefined if the journal's list of boots has not been fetched. */
 export type OtherBoots = (bootId: Bytes, machineId: Bytes) => readonly Bytes[] | undefined;
 
 interface Boot {
@@ -25,12 +24,12 @@ interface Host {
 }
 
 /** A host, as an entry names it, in one of its boots. */
-export interface HostBoot {
+interface HostBoot {
   readonly host: Host;
   readonly boot: Boot | undefined;
 }
 
-/** A `-- Boot ID --` line where a host's boot id changes, and not wherever two hosts take turns. */
+/** Writes a `-- Boot ID --` line where a host's boot id changes, but not where the output switches between hosts. */
 export class BootSeparators {
   readonly #palette: Palette;
   readonly #otherBoots: OtherBoots | undefined;
@@ -42,21 +41,17 @@ export class BootSeparators {
     this.#otherBoots = otherBoots;
   }
 
-  /** Undefined if the template's entries may differ in it. */
-  sharedBoot(layout: Layout): HostBoot | undefined {
-    return layout.shares(bootNames) ? this.#bootOf((name) => layout.sharedValue(name)) : undefined;
+  /** Gives a writer that puts a separator, where one is due, before what `write` writes. */
+  prependTo(write: Write, layout: Layout): Write {
+    const bootOf = layout.derive(bootNames, (entry) => this.#bootOf(layout.lookup(entry)));
+    return (entry, output) => {
+      const { host, boot } = bootOf(entry);
+      if (boot !== undefined && (boot !== host.boot || !boot.isCurrent)) this.#change(host, boot, output);
+      write(entry, output);
+    };
   }
 
-  bootOf(layout: Layout, entry: StoredEntry): HostBoot {
-    return this.#bootOf((name) => valueAt(entry, layout.last(name)));
-  }
-
-  /** Call it before each entry, or before neighbours that have the same boot. */
-  write({ host, boot }: HostBoot, output: OutputBuffer): void {
-    if (boot !== undefined && (boot !== host.boot || !boot.isCurrent)) this.#change(host, boot, output);
-  }
-
-  #bootOf(valueOf: (name: string) => Bytes | undefined): HostBoot {
+  #bootOf(valueOf: FieldLookup): HostBoot {
     const machineId = valueOf('_MACHINE_ID') ?? emptyBytes;
     const key = `${valueOf('_HOSTNAME') ?? ''},${machineId}` as Bytes;
     const bootId = valueOf('_BOOT_ID');
@@ -78,10 +73,11 @@ export class BootSeparators {
     host.boot = boot;
     const others = this.#otherBoots?.(boot.id, host.machineId)?.map((id) => this.#boots.get(id));
     const ended = (others ?? [previous]).filter((other) => other !== boot && other?.isCurrent);
-    // A boot that is current has been announced under another of its names: a container's, or the initrd's.
-    const isNews = ended.length > 0 || (!others && !boot.isCurrent && previous !== undefined && previous !== boot);
+    // A current boot already had its separator, under another host name: a container's, or the initrd's.
+    const needsSeparator =
+      ended.length > 0 || (!others && !boot.isCurrent && previous !== undefined && previous !== boot);
     for (const other of ended) other!.isCurrent = false;
     boot.isCurrent = true;
-    if (isNews) output.text(`${this.#palette.bold}-- Boot ${escapeBytes(boot.id)} --${this.#palette.normal}\n`);
+    if (needsSeparator) output.text(`${this.#palette.bold}-- Boot ${escapeBytes(boot.id)} --${this.#palette.normal}\n`);
   }
 }

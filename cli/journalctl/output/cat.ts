@@ -1,10 +1,8 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
-import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { priorityPaint } from './colours.ts';
-import { spellings } from './copy-text.ts';
-import { concatenate, type Format, type FormatContext, type Layout, type Part, valueAt, written } from './format.ts';
+import { concatenate, type Format, type FormatContext, type Part, valueAt, written } from './format.ts';
 
-/** Values as they are, with no guard: this is the mode for getting the bytes back. */
+/** Prints values unescaped: this is the mode for getting the exact bytes back. */
 export function catFormat({ options, appearance, palette, find }: FormatContext): Format {
   const painted = (name: string, value: Bytes, priority?: Bytes): string => {
     const { on, found, off } = priorityPaint(palette, priority);
@@ -18,17 +16,8 @@ export function catFormat({ options, appearance, palette, find }: FormatContext)
         const at = layout.first(name);
         const priorityAt = layout.first('PRIORITY');
         if (at < 0) return '';
-        if (!appearance.colours) return asItIs(layout, at);
+        if (!appearance.colours) return layout.part(at, (value) => `${value}\n`);
         return written((entry) => painted(name, valueAt(entry, at)!, valueAt(entry, priorityAt)));
       }),
     );
-}
-
-function asItIs(layout: Layout, at: number): Part {
-  const slot = layout.slotNumber(at);
-  if (slot < 0) return layout.part(at, (value) => `${value}\n`);
-  return (entry, output) => {
-    if (!output.slotText(entry as FrameEntry, slot, spellings.unchanged)) output.text(valueAt(entry, at)!);
-    output.byte(0x0a);
-  };
 }

@@ -1,6 +1,6 @@
 import type { Appearance } from './appearance.ts';
 
-/** Escape sequences for one message: its colour, the colour of what `-g` found, and the way back. */
+/** Escape sequences for one message: its colour, the colour of what `-g` found, and the reset. */
 export interface Paint {
   readonly on: string;
   readonly found: string;

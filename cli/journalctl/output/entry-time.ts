@@ -1,43 +1,37 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import type { StoredEntry } from '../../../lib/formats/entry.ts';
-import { type Format, type Layout, valueAt, written } from './format.ts';
+import { type Format, type Layout, valueAt, type Write, written } from './format.ts';
 import type { OutputOptions } from './options.ts';
 import { displayZone, formatSeconds, fullStyle, isoStyle, syslogStyle } from './time-format.ts';
 import { WallClock } from './wall-clock.ts';
-import { wordBytes } from './int32-text.ts';
 
 /** The time at the start of an entry, in the short modes and in verbose. */
 export function entryTime(options: OutputOptions): Format {
-  if (options.mode === 'short-delta') return deltaTime();
-  if (options.mode === 'short-monotonic') {
-    return (layout) => {
-      const at = layout.last('_SOURCE_MONOTONIC_TIMESTAMP');
-      return written((entry) => `[${formatSeconds(readTime(valueAt(entry, at)) ?? entry.monotonicUs, 5)}]`);
-    };
-  }
-  const clock = wallClockFor(options);
-  return (layout) => {
-    const realtimeOf = sourceRealtime(layout);
-    if (!clock) return written((entry) => formatSeconds(realtimeOf(entry), 10));
-    return (entry, output) => {
-      const end = output.length + clock.set(realtimeOf(entry));
-      clock.put(output.viewUpTo(end + wordBytes), output.length);
-      output.length = end;
-    };
-  };
-}
-
-/** Undefined for the modes that count seconds. */
-export function wallClockFor(options: OutputOptions): WallClock | undefined {
   const { mode } = options;
-  if (mode === 'short-unix' || mode === 'short-monotonic' || mode === 'short-delta') return undefined;
+  if (mode === 'short-delta') return deltaTime();
+  if (mode === 'short-monotonic') return monotonicTime;
+  if (mode === 'short-unix') return unixTime;
   const isFull = mode === 'short-full' || mode === 'with-unit' || mode === 'verbose';
   const style = isFull ? fullStyle : mode.startsWith('short-iso') ? isoStyle : syslogStyle;
   const microseconds = mode.endsWith('-precise') || mode === 'verbose';
-  return new WallClock({ ...style, microseconds }, displayZone(options));
+  const clock = new WallClock({ ...style, microseconds }, displayZone(options));
+  return (layout) => {
+    const realtimeOf = sourceRealtime(layout);
+    return (entry, output) => output.bytes(clock.format(realtimeOf(entry)));
+  };
 }
 
-/** The writer's own time, where it gave one. */
+function monotonicTime(layout: Layout): Write {
+  const at = layout.last('_SOURCE_MONOTONIC_TIMESTAMP');
+  return written((entry) => `[${formatSeconds(readTime(valueAt(entry, at)) ?? entry.monotonicUs, 5)}]`);
+}
+
+function unixTime(layout: Layout): Write {
+  const realtimeOf = sourceRealtime(layout);
+  return written((entry) => formatSeconds(realtimeOf(entry), 10));
+}
+
+/** The time that the logging program gave, or else the time at which the entry was received. */
 function sourceRealtime(layout: Layout): (entry: StoredEntry) => number {
   const at = layout.last('_SOURCE_REALTIME_TIMESTAMP');
   return (entry) => (at >= 0 && readTime(valueAt(entry, at))) || entry.realtimeUs;

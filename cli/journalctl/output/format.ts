@@ -22,38 +22,41 @@ export interface FormatContext {
 }
 
 /** Gives bytes, as latin1. */
-export type Render = (entry: StoredEntry) => string;
+type Render = (entry: StoredEntry) => string;
 
 export type Write = (entry: StoredEntry, output: OutputBuffer) => void;
 
-/** An output mode. It does once for each template all the work that does not depend on a slot or a time. */
+/** An output mode. It is called once for each template, to do ahead all the work that is the same for its entries. */
 export type Format = (layout: Layout) => Write;
 
-/** Fixed bytes as latin1, or what writes those that differ from entry to entry. */
+/** Fixed bytes as latin1, or a writer for bytes that vary by entry. */
 export type Part = string | Write;
 
 export function written(render: Render): Write {
   return (entry, output) => output.text(render(entry));
 }
 
-/** A template, and where each name stands in it. */
+/**
+ * A template, with lookup by name. A template lists the fields of similar entries, with the values that they share. A
+ * field whose value varies is a slot.
+ */
 export class Layout {
   // Only declared, or V8 would first set them to undefined and later discard the code that relied on their types.
   declare readonly template: Template;
   declare private readonly names: readonly string[];
-  declare private readonly slotPlaces: readonly number[];
+  declare private readonly slotIndexes: readonly number[];
 
   constructor(template: Template) {
     this.template = template;
     // `map` gives another kind of array once V8 has compiled it, and all code that reads this one would be discarded.
     const names: string[] = [];
-    const slotPlaces: number[] = [];
+    const slotIndexes: number[] = [];
     for (let at = 0; at < template.length; at++) {
       names.push(template[at]!.name);
-      if (template[at]!.value === undefined) slotPlaces.push(at);
+      if (template[at]!.value === undefined) slotIndexes.push(at);
     }
     this.names = names;
-    this.slotPlaces = slotPlaces;
+    this.slotIndexes = slotIndexes;
   }
 
   /** -1 if the name is missing. A search is cheaper than a table, since a template may serve only a few entries. */
@@ -67,28 +70,21 @@ export class Layout {
 
   /** How many slots come before the one at `at`; -1 if there is no slot. */
   slotNumber(at: number): number {
-    return this.slotPlaces.indexOf(at);
+    return this.slotIndexes.indexOf(at);
   }
 
-  /** Undefined if the field is missing or a slot. */
-  sharedValue(name: string): Bytes | undefined {
-    const at = this.last(name);
-    return at < 0 ? undefined : this.template[at]!.value;
+  lookup(entry: StoredEntry): FieldLookup {
+    return (name) => valueAt(entry, this.last(name));
   }
 
-  /** Whether all entries of the template agree in these fields. */
-  shares(names: readonly string[]): boolean {
-    return !this.slotPlaces.some((at) => names.includes(this.names[at]!));
-  }
-
-  /** `compute` may read only the fields `names`. It runs once where the template shares them all. */
+  /** `compute` may read only the fields `names`. If none of them is a slot, it runs only once. */
   derive<T>(names: readonly string[], compute: (entry: StoredEntry) => T): (entry: StoredEntry) => T {
-    if (!this.shares(names)) return compute;
+    if (this.slotIndexes.some((at) => names.includes(this.names[at]!))) return compute;
     let result: T | undefined;
     return (entry) => (result ??= compute(entry));
   }
 
-  /** The text for the field at one place. */
+  /** The output for the field at index `at`. */
   part(at: number, render: (value: Bytes) => string): Part {
     const { value } = this.template[at]!;
     return value === undefined ? (entry, output) => output.text(render(valueAt(entry, at)!)) : render(value);

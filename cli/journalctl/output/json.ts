@@ -3,7 +3,7 @@ import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { escapeJsonControls } from '../../../lib/base/json.ts';
 import { writeCursor, writeMonotonic, writeRealtime } from './address-fields.ts';
 import type { Palette } from './colours.ts';
-import { maxCopiedBytes, spellings } from './copy-text.ts';
+import { maxCopiedBytes, escapings } from './copy-text.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Layout, type Part } from './format.ts';
 import type { OutputMode } from './options.ts';
 import { escapeBidi, isPrintable } from './printable.ts';
@@ -11,7 +11,7 @@ import { escapeBidi, isPrintable } from './printable.ts';
 /** From this length of `NAME=value` on, a value is null without `-a`. */
 const nullFieldBytes = 4096;
 
-const needsCare = /[^\x20\x21\x23-\x5b\x5d-\x7e]/;
+const needsEscaping = /[^\x20\x21\x23-\x5b\x5d-\x7e]/;
 
 const envelopes: Partial<Record<OutputMode, [string, string]>> = {
   'json-sse': ['data: ', '\n\n'],
@@ -57,47 +57,47 @@ export function jsonFormat({ options, palette }: FormatContext): Format {
   ]);
   return (layout) => {
     const parts = [...address];
-    for (const [name, places] of placesByName(layout)) {
+    for (const [name, indexes] of indexesByName(layout)) {
       if (name !== '_BOOT_ID' && !isSelected(options, name)) continue;
-      parts.push(`,${key(name)}`, ...valueParts(layout, places, syntax));
+      parts.push(`,${key(name)}`, ...valueParts(layout, indexes, syntax));
     }
     parts.push(`${line(0)}}${after}`);
     return concatenate(parts);
   };
 }
 
-function placesByName({ template }: Layout): Map<string, number[]> {
-  const places = new Map<string, number[]>();
-  template.forEach(({ name }, at) => places.get(name)?.push(at) ?? places.set(name, [at]));
-  return places;
+function indexesByName({ template }: Layout): Map<string, number[]> {
+  const indexes = new Map<string, number[]>();
+  template.forEach(({ name }, at) => indexes.get(name)?.push(at) ?? indexes.set(name, [at]));
+  return indexes;
 }
 
 /** A repeated field is an array of its values. */
-function valueParts(layout: Layout, places: readonly number[], syntax: Syntax): Part[] {
+function valueParts(layout: Layout, indexes: readonly number[], syntax: Syntax): Part[] {
   const part = (at: number, depth: number): Part => valuePart(layout, at, depth, syntax);
-  if (places.length === 1) return [part(places[0]!, 1)];
-  return [...places.flatMap((at, index) => [index ? ',' : '[', syntax.line(2), part(at, 2)]), `${syntax.line(1)}]`];
+  if (indexes.length === 1) return [part(indexes[0]!, 1)];
+  return [...indexes.flatMap((at, index) => [index ? ',' : '[', syntax.line(2), part(at, 2)]), `${syntax.line(1)}]`];
 }
 
 function valuePart(layout: Layout, at: number, depth: number, syntax: Syntax): Part {
   const { name } = layout.template[at]!;
-  const general = layout.part(at, (value) => encode(name, value, depth, syntax));
-  if (typeof general === 'string') return general;
+  const fallback = layout.part(at, (value) => encode(name, value, depth, syntax));
+  if (typeof fallback === 'string') return fallback;
   const { open, close, all } = syntax;
   const slot = layout.slotNumber(at);
   const maxBytes = all ? maxCopiedBytes : nullFieldBytes - name.length - 2;
   return (entry, output) => {
     const before = output.length;
     output.text(open);
-    if (output.slotText(entry as FrameEntry, slot, spellings.json, maxBytes)) return output.text(close);
+    if (output.slotText(entry as FrameEntry, slot, escapings.json, maxBytes)) return output.text(close);
     output.length = before;
-    general(entry, output);
+    fallback(entry, output);
   };
 }
 
 function encode(name: string, value: Bytes, depth: number, { open, close, line, palette, all }: Syntax): string {
   if (!all && name.length + 1 + value.length >= nullFieldBytes) return `${palette.bold}null${palette.normal}`;
-  if (!needsCare.test(value)) return open + value + close;
+  if (!needsEscaping.test(value)) return open + value + close;
   // JSON.stringify leaves the bytes of UTF-8 alone.
   if (isPrintable(value)) {
     const text = JSON.stringify(value).slice(1, -1);

@@ -5,8 +5,8 @@ import { ellipsize } from './ellipsis.ts';
 import type { Span } from './format.ts';
 import { beforeNul, longValueBytes } from './printable.ts';
 
-/** How a value is set beside its prefix. */
-export interface Setting {
+/** How a value is laid out beside its prefix. */
+export interface LineStyle {
   /** The width of the prefix, by which later lines are indented. */
   readonly indent: number;
   readonly paint?: Paint;
@@ -20,8 +20,8 @@ const maxShortenedLines = 3;
 const maxIndentBytes = 64 * 1024 * 1024;
 
 /** Ends with a newline. */
-export function formatLines(value: string, setting: Setting): string {
-  const { indent, screen } = setting;
+export function formatLines(value: string, style: LineStyle): string {
+  const { indent, screen } = style;
   const lines: string[] = [];
   for (let start = 0; start < value.length;) {
     const newline = value.indexOf('\n', start);
@@ -30,10 +30,9 @@ export function formatLines(value: string, setting: Setting): string {
     const margin = start > 0 && lines.length * indent < maxIndentBytes ? ' '.repeat(indent) : '';
     const isLast = screen && (lines.length + 1 === maxShortenedLines || end + 1 >= longValueBytes);
     if (!screen || (indent + line.length + 1 < screen.columns && !isLast)) {
-      lines.push(margin + paintLine(line, start, setting));
+      lines.push(margin + paintLine(line, start, style));
     } else if (screen.columns - indent < 3) lines.push('...');
-    else
-      lines.push(margin + paintLine(shorten(line, screen.columns - indent, isLast!, screen.utf8), Infinity, setting));
+    else lines.push(margin + paintLine(shorten(line, screen.columns - indent, isLast!, screen.utf8), Infinity, style));
     if (isLast) break;
     start = end + 1;
   }
@@ -45,7 +44,7 @@ function shorten(line: Bytes, room: number, isLast: boolean, utf8: boolean): str
 }
 
 /** As in journalctl, `found` counts from the start of any line that begins before it. */
-function paintLine(line: string, start: number, { paint = noPaint, found }: Setting): string {
+function paintLine(line: string, start: number, { paint = noPaint, found }: LineStyle): string {
   const { on, off } = paint;
   if (!found || start > found[0] || found[0] >= line.length) return on + beforeNul(line) + off;
   const rest = found[1] < line.length ? on + beforeNul(line.slice(found[1])) : '';

@@ -1,13 +1,13 @@
 import { Buffer } from 'node:buffer';
 import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { kibibyte } from '../../../lib/base/limits.ts';
-import { copyText, maxCopiedBytes, maxGrowth, type Spelling } from './copy-text.ts';
+import { copyText, maxCopiedBytes, maxGrowth, type Escaping } from './copy-text.ts';
 import { digitCount, hexDigitCount, putDigits, putHexDigits } from './digits.ts';
 
-/** Up to this length, a loop copies a string sooner than a call into Node does. */
+/** Up to this length, a loop copies a string faster than a call into Node does. */
 const maxLoopedLength = 16;
 
-/** Gathers output in one buffer that is used again, so that the usual entry costs no string and no garbage. */
+/** Collects output in one reused buffer, so that the usual entry costs no string and no garbage. */
 export class OutputBuffer {
   #buffer = Buffer.allocUnsafeSlow(16 * kibibyte);
   #view = new DataView(this.#buffer.buffer);
@@ -19,12 +19,6 @@ export class OutputBuffer {
     const bytes = this.#buffer.subarray(0, this.length);
     this.length = 0;
     return bytes;
-  }
-
-  /** For a caller that writes up to `end` itself, and then raises `length`. The view is valid until the next call. */
-  viewUpTo(end: number): DataView {
-    if (end > this.#buffer.length) this.#grow(this.length, end);
-    return this.#view;
   }
 
   /** `text` is bytes, as latin1. */
@@ -65,13 +59,13 @@ export class OutputBuffer {
   }
 
   /** Copies a slot's value from its frame if it is printable and has at most `maxBytes`. Else it writes nothing. */
-  slotText({ frame, index }: FrameEntry, slotNumber: number, spelling: Spelling, maxBytes = maxCopiedBytes): boolean {
+  slotText({ frame, index }: FrameEntry, slotNumber: number, escaping: Escaping, maxBytes = maxCopiedBytes): boolean {
     const number = frame.firstValue[index]! + slotNumber;
-    const from = frame.valueStart[number]!;
-    const length = frame.valueEnd[number]! - from;
+    const length = frame.valueEnd[number]! - frame.valueStart[number]!;
     if (length > maxBytes) return false;
-    const target = this.viewUpTo(this.length + length * maxGrowth);
-    const end = copyText(frame.view, from, from + length, target, this.length, spelling);
+    const neededBytes = this.length + length * maxGrowth;
+    if (neededBytes > this.#buffer.length) this.#grow(this.length, neededBytes);
+    const end = copyText(frame, number, this.#view, this.length, escaping);
     if (end >= 0) this.length = end;
     return end >= 0;
   }

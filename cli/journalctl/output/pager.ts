@@ -25,7 +25,7 @@ export async function startPager(jumpToEnd: boolean): Promise<Pager | undefined>
       stdio: ['pipe', 'inherit', 'inherit'],
       env: pagerEnvironment(jumpToEnd, restricted),
     });
-    if (await once(child, 'spawn').catch(() => undefined)) return { input: child.stdin, exited: attend(child) };
+    if (await once(child, 'spawn').catch(() => undefined)) return { input: child.stdin, exited: waitForPager(child) };
   }
   return undefined;
 }
@@ -41,7 +41,7 @@ function pagerEnvironment(jumpToEnd: boolean, restricted: boolean): NodeJS.Proce
 }
 
 /** The pager owns the terminal: Ctrl-C is for it to act on, and it must not outlive us. */
-async function attend(child: ChildProcess): Promise<void> {
+async function waitForPager(child: ChildProcess): Promise<void> {
   const leaveToPager = (): void => undefined;
   const stopPager = (): void => void child.kill();
   process.on('SIGINT', leaveToPager).on('SIGTERM', stopPager).on('exit', stopPager);

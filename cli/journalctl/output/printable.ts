@@ -4,7 +4,7 @@ import { type Bytes, bytesToBuffer } from '../../../lib/base/bytes.ts';
 import { hexEscapes } from '../../../lib/base/error.ts';
 import { formatSize } from '../../../lib/base/units.ts';
 
-/** From this length on, journalctl takes a value for too long to show unless it is asked to. */
+/** From this length on, journalctl shows a value only with -a or --full. */
 export const longValueBytes = 300;
 
 export const tabSpaces = ' '.repeat(8);
@@ -15,7 +15,7 @@ const nonAscii = /[\x80-\xff]/;
 const unprintable =
   /[\0-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]|\xef\xb7[\x90-\xaf]|(?:\xef|[\xf0-\xf4][\x8f\x9f\xaf\xbf])\xbf[\xbe\xbf]/;
 /** Tabs, carriage returns that end a line, colour and title sequences, and (kept) what only begins like them. */
-const decoration = /\t|\r+(?=\n|$)|\x1b\[[\d;]*m|\x1b\][\x20-\x7e]*\x07|(\r+|\x1b[^[\]])/g;
+const formatting = /\t|\r+(?=\n|$)|\x1b\[[\d;]*m|\x1b\][\x20-\x7e]*\x07|(\r+|\x1b[^[\]])/g;
 
 const bidi = new RegExp(bidiControlBytes, 'g');
 const newlineOrBidi = new RegExp(`\\n|${bidiControlBytes}`, 'g');
@@ -49,11 +49,11 @@ export function escapeBytes(value: Bytes): Bytes {
   return value.replace(isUtf8(bytesToBuffer(value)) ? anyControl : /[^\x20-\x7e]/g, hexEscapes) as Bytes;
 }
 
-export function stripDecoration(message: Bytes): Bytes {
-  return message.replace(decoration, (found, kept?: string) => kept ?? (found === '\t' ? tabSpaces : '')) as Bytes;
+export function stripFormatting(message: Bytes): Bytes {
+  return message.replace(formatting, (found, kept?: string) => kept ?? (found === '\t' ? tabSpaces : '')) as Bytes;
 }
 
-export function blobNote(value: Bytes): string {
+export function blobPlaceholder(value: Bytes): string {
   return `[${formatSize(value.length)} blob data]`;
 }
 

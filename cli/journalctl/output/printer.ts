@@ -1,20 +1,18 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
-import type { EntryList, StoredEntry } from '../../../lib/formats/entry.ts';
+import type { EntryList } from '../../../lib/formats/entry.ts';
 import { isFrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
-import { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
+import type { Template } from '../../../lib/formats/frame/frame.ts';
 import type { Appearance } from './appearance.ts';
 import { BootSeparators, type OtherBoots } from './boot-separators.ts';
 import { catFormat } from './cat.ts';
 import { paletteFor } from './colours.ts';
 import { exportFormat } from './export.ts';
-import { type Format, type FormatContext, Layout, type Span } from './format.ts';
+import { type Format, type FormatContext, Layout, type Span, type Write } from './format.ts';
 import { jsonFormat } from './json.ts';
 import type { OutputOptions } from './options.ts';
 import { OutputBuffer } from './output-buffer.ts';
-import { plainLines } from './plain-lines.ts';
 import { shortFormat } from './short.ts';
 import { TemplateCache } from './template-cache.ts';
-import { TemplateWriter } from './template-writer.ts';
 import { verboseFormat } from './verbose.ts';
 
 export interface PrinterExtras {
@@ -39,51 +37,47 @@ export function createPrinter(options: OutputOptions, appearance: Appearance, ex
   const context = { options, appearance, palette: paletteFor(appearance), find };
   const mode = modeFormat(context);
   const separators = options.quiet || extras.merge ? undefined : new BootSeparators(context.palette, extras.otherBoots);
-  const plainLineOf = isShort(options) ? plainLines(context) : undefined;
-  const writers = new TemplateCache((template) => {
+  const writerFor = (template: Template): Write => {
     const layout = new Layout(template);
-    return new TemplateWriter(layout, mode, separators, plainLineOf?.(layout));
-  });
-  const output = new OutputBuffer();
-  const writeEntry = (entry: StoredEntry): void => {
-    const writer = isFrameEntry(entry)
-      ? writers.get(entry.frame, entry.frame.templateOf[entry.index]!)
-      : new TemplateWriter(new Layout(entry.fields), mode, separators);
-    writer.writeEntry(entry, output);
+    return separators ? separators.prependTo(mode(layout), layout) : mode(layout);
   };
+  const writers = new TemplateCache(writerFor);
+  const output = new OutputBuffer();
   return {
     format(entries) {
-      if (entries instanceof FrameRun) writeByTemplate(entries, writers, output);
-      else for (const entry of entries) writeEntry(entry);
+      // Indexing is cheaper than the list's iterator.
+      for (let at = 0; at < entries.length; at++) {
+        const entry = entries.at(at)!;
+        const write = isFrameEntry(entry) ? writers.get(entry) : writerFor(entry.fields);
+        write(entry, output);
+      }
       return output.take();
     },
   };
 }
 
-function writeByTemplate(entries: FrameRun, writers: TemplateCache<TemplateWriter>, output: OutputBuffer): void {
-  const { frame } = entries;
-  for (let start = entries.start; start < entries.end;) {
-    const end = endOfAlike(frame.templateOf, start, entries.end);
-    writers.get(frame, frame.templateOf[start]!).writeAlike(entries, start, end, output);
-    start = end;
-  }
-}
-
-/** A loop of its own, or V8 would compile all that its caller calls before it has seen that run. */
-function endOfAlike(templateOf: Uint32Array, start: number, limit: number): number {
-  let end = start + 1;
-  while (end < limit && templateOf[end] === templateOf[start]) end++;
-  return end;
-}
-
-function isShort({ mode }: OutputOptions): boolean {
-  return mode.startsWith('short') || mode === 'with-unit';
-}
-
 function modeFormat(context: FormatContext): Format {
-  const { mode } = context.options;
-  if (mode === 'cat') return catFormat(context);
-  if (mode === 'export') return exportFormat(context);
-  if (mode === 'verbose') return verboseFormat(context);
-  return isShort(context.options) ? shortFormat(context) : jsonFormat(context);
+  switch (context.options.mode) {
+    case 'short':
+    case 'short-full':
+    case 'short-iso':
+    case 'short-iso-precise':
+    case 'short-precise':
+    case 'short-monotonic':
+    case 'short-delta':
+    case 'short-unix':
+    case 'with-unit':
+      return shortFormat(context);
+    case 'json':
+    case 'json-pretty':
+    case 'json-sse':
+    case 'json-seq':
+      return jsonFormat(context);
+    case 'verbose':
+      return verboseFormat(context);
+    case 'export':
+      return exportFormat(context);
+    case 'cat':
+      return catFormat(context);
+  }
 }

@@ -1,15 +1,14 @@
 import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
-import type { StoredEntry } from '../../../lib/formats/entry.ts';
 import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { documentationAddress, explanation } from '../catalog/explain.ts';
 import { type Paint, priorityPaint } from './colours.ts';
-import { type Spelling, spellings } from './copy-text.ts';
+import { type Escaping, escapings } from './copy-text.ts';
 import { entryTime } from './entry-time.ts';
-import { type FieldLookup, type Format, type FormatContext, type Layout, type Span, valueAt } from './format.ts';
+import { type FieldLookup, type Format, type FormatContext, type Span } from './format.ts';
 import { formatLines } from './multiline.ts';
 import { fileLink, link, linkEnd } from './hyperlinks.ts';
 import { describeOrigin, originNames } from './origin.ts';
-import { blobNote, isPrintable, stripDecoration, tabSpaces } from './printable.ts';
+import { blobPlaceholder, isPrintable, stripFormatting, tabSpaces } from './printable.ts';
 
 const newline = 0x0a;
 
@@ -22,10 +21,10 @@ interface Message {
 export function shortFormat(context: FormatContext): Format {
   const { options } = context;
   const timeFormat = entryTime(options);
-  const spelling = lineSpelling(context);
+  const escaping = lineEscaping(context);
   return (layout) => {
     const writeTime = timeFormat(layout);
-    const originOf = layout.derive(originNames, (entry) => describeOrigin(lookup(layout, entry), options));
+    const originOf = layout.derive(originNames, (entry) => describeOrigin(layout.lookup(entry), options));
     const messageAt = layout.last('MESSAGE');
     const messageSlot = layout.slotNumber(messageAt);
     return (entry, output) => {
@@ -35,33 +34,29 @@ export function shortFormat(context: FormatContext): Format {
       if (messageAt < 0) return void (output.length = start);
       const timeWidth = output.length - start;
       const origin = originOf(entry);
-      output.text(origin.text);
-      if (spelling && messageSlot >= 0 && output.slotText(entry as FrameEntry, messageSlot, spelling))
+      output.bytes(origin.bytes);
+      if (escaping && messageSlot >= 0 && output.slotText(entry as FrameEntry, messageSlot, escaping))
         return output.byte(newline);
-      output.text(formatMessage(lookup(layout, entry), timeWidth + origin.width, context));
+      output.text(formatMessage(layout.lookup(entry), timeWidth + origin.width, context));
       if (options.catalog) output.text(explanation(entry, context));
     };
   };
 }
 
-/** How a printable message of one line is written, unless it is to be shortened or adorned. */
-export function lineSpelling({ options, appearance }: FormatContext): Spelling | undefined {
+/** Undefined if messages cannot simply be copied: they are shortened, coloured, linked or explained. */
+function lineEscaping({ options, appearance }: FormatContext): Escaping | undefined {
   if (!options.full || options.catalog || appearance.colours || appearance.links) return undefined;
-  return options.all ? spellings.line : spellings.spacedLine;
-}
-
-function lookup(layout: Layout, entry: StoredEntry): FieldLookup {
-  return (name) => valueAt(entry, layout.last(name));
+  return options.all ? escapings.line : escapings.spacedLine;
 }
 
 function formatMessage(valueOf: FieldLookup, indent: number, context: FormatContext): string {
   const { options, appearance } = context;
   const raw = valueOf('MESSAGE')!;
-  const text = options.all ? raw : stripDecoration(raw);
+  const text = options.all ? raw : stripFormatting(raw);
   const sign = appearance.utf8 ? '[🡕]' : '[LNK]';
   const help = appearance.links ? link(helpAddress(valueOf), bytesFromText(sign)) : undefined;
   const lead = help ? `${help} ` : '';
-  if (!options.all && !isPrintable(text)) return `${lead}${blobNote(text)}\n`;
+  if (!options.all && !isPrintable(text)) return `${lead}${blobPlaceholder(text)}\n`;
   const [start, end] = context.find(raw);
   const found: Span = options.all ? [start, end] : [offsetAfterTabs(raw, start), offsetAfterTabs(raw, end)];
   const isWhole = options.full || options.all;

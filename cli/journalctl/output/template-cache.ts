@@ -1,99 +1,112 @@
 import { detachBytes } from '../../../lib/base/bytes.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { type Frame, sharedBytes, type Template } from '../../../lib/formats/frame/frame.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { ByteReader } from '../../../lib/base/varint.ts';
+import type { Write } from './format.ts';
 
-type Member = Template[number];
+type TemplateField = Template[number];
 
-/** A field or slot, whatever frame it comes from. It keeps no frame alive. */
-interface Known {
-  readonly member: Member;
+/** One copy of a field or slot for all frames. It keeps no frame alive. */
+interface InternedField {
+  readonly field: TemplateField;
   /** Stands for it in a template's hash. */
   readonly code: number;
 }
 
-/** What has been looked up for one frame, by its numbers of fields and templates. */
-interface Found<Made> {
-  readonly known: (Known | undefined)[];
-  readonly made: (Made | undefined)[];
+/** The lookups done for one frame, indexed by that frame's field and template numbers. */
+interface FrameCache {
+  readonly frame: Frame;
+  readonly interned: (InternedField | undefined)[];
+  readonly writers: (Write | undefined)[];
   readonly reader: ByteReader;
 }
 
-/** What is made of the templates takes a few times this. */
-const maxKnownBytes = 8 * mebibyte;
+/** The writers take a few times this. */
+const maxCachedBytes = 8 * mebibyte;
 const overheadBytes = 160;
 
-/** Makes something once for each distinct template. Every frame has its own, but a fleet's templates recur. */
-export class TemplateCache<Made> {
-  readonly #make: (template: Template) => Made;
-  readonly #knownByName = new Map<string, Map<string | undefined, Known>>();
-  readonly #cachedByHash = new Map<number, { readonly template: Template; readonly made: Made }>();
-  /** Starts with the template that is being looked up. */
-  readonly #members: Member[] = [];
-  #foundByFrame = new WeakMap<Frame, Found<Made>>();
-  #knownCount = 0;
-  #knownBytes = 0;
+/**
+ * Makes a writer once for each distinct template. Every frame has its own templates, but they recur across frames.
+ * Sharing writers between frames saves up to a tenth of the CPU time of printing a whole journal.
+ */
+export class TemplateCache {
+  readonly #make: (template: Template) => Write;
+  readonly #internedByName = new Map<string, Map<string | undefined, InternedField>>();
+  readonly #cachedByHash = new Map<number, { readonly template: Template; readonly writer: Write }>();
+  /** A reused array that starts with the template being looked up. */
+  readonly #fields: TemplateField[] = [];
+  #cacheByFrame = new WeakMap<Frame, FrameCache>();
+  #internedCount = 0;
+  #cachedBytes = 0;
 
-  constructor(make: (template: Template) => Made) {
+  constructor(make: (template: Template) => Write) {
     this.#make = make;
   }
 
-  get(frame: Frame, templateNumber: number): Made {
-    if (this.#knownBytes > maxKnownBytes) this.#forget();
-    let found = this.#foundByFrame.get(frame);
-    if (!found) this.#foundByFrame.set(frame, (found = nothingFound(frame)));
-    return (found.made[templateNumber] ??= this.#lookUp(frame, templateNumber, found));
+  get({ frame, index }: FrameEntry): Write {
+    const templateNumber = frame.templateOf[index]!;
+    if (this.#cachedBytes > maxCachedBytes) this.#clear();
+    let cache = this.#cacheByFrame.get(frame);
+    if (!cache) this.#cacheByFrame.set(frame, (cache = emptyCache(frame)));
+    return (cache.writers[templateNumber] ??= this.#lookUp(cache, templateNumber));
   }
 
-  #lookUp(frame: Frame, templateNumber: number, { known, reader }: Found<Made>): Made {
+  #lookUp({ frame, interned, reader }: FrameCache, templateNumber: number): Write {
     const template = frame.templates[templateNumber]!;
-    const members = this.#members;
+    const fields = this.#fields;
     let hash = 0;
     reader.offset = frame.templateOffsets[templateNumber]!;
     for (let at = 0, storedCount = reader.unsigned(); at < template.length; at++) {
       const number = at < storedCount ? reader.unsigned() : frame.fields.length - 1;
-      const { member, code } = (known[number] ??= this.#know(template[at]!));
-      members[at] = member;
+      const { field, code } = (interned[number] ??= this.#intern(template[at]!));
+      fields[at] = field;
       hash = (Math.imul(hash ^ (hash >> 15), 0x2c1b3c6d) + code + 1) & 0x3fffffff;
     }
     const cached = this.#cachedByHash.get(hash);
-    const isSame = cached?.template.length === template.length && startsWith(members, cached.template);
-    return isSame ? cached.made : this.#makeAnew(members.slice(0, template.length), hash);
+    const isSame = cached?.template.length === template.length && startsWith(fields, cached.template);
+    return isSame ? cached.writer : this.#add(fields.slice(0, template.length), hash);
   }
 
-  /** Of two templates with one hash, the later takes the place. */
-  #makeAnew(template: Template, hash: number): Made {
-    const made = this.#make(template);
-    this.#cachedByHash.set(hash, { template, made });
-    this.#knownBytes += sharedBytes(template) + overheadBytes;
-    return made;
+  /** Of two templates with one hash, the later replaces the earlier. */
+  #add(template: Template, hash: number): Write {
+    const writer = this.#make(template);
+    this.#cachedByHash.set(hash, { template, writer });
+    this.#cachedBytes += sharedBytes(template) + overheadBytes;
+    return writer;
   }
 
-  #know({ name, value }: Member): Known {
-    let byValue = this.#knownByName.get(name);
-    if (!byValue) this.#knownByName.set(name, (byValue = new Map<string | undefined, Known>()));
-    let known = byValue.get(value);
-    if (known) return known;
-    known = { member: { name, value: value && detachBytes(value) }, code: this.#knownCount++ };
-    byValue.set(known.member.value, known);
-    this.#knownBytes += overheadBytes;
-    return known;
+  #intern({ name, value }: TemplateField): InternedField {
+    let byValue = this.#internedByName.get(name);
+    if (!byValue) this.#internedByName.set(name, (byValue = new Map<string | undefined, InternedField>()));
+    let interned = byValue.get(value);
+    if (interned) return interned;
+    interned = { field: { name, value: value && detachBytes(value) }, code: this.#internedCount++ };
+    byValue.set(interned.field.value, interned);
+    this.#cachedBytes += overheadBytes;
+    return interned;
   }
 
-  #forget(): void {
-    this.#knownByName.clear();
+  #clear(): void {
+    this.#internedByName.clear();
     this.#cachedByHash.clear();
-    this.#foundByFrame = new WeakMap();
-    this.#knownCount = this.#knownBytes = 0;
+    this.#cacheByFrame = new WeakMap();
+    this.#internedCount = this.#cachedBytes = 0;
   }
 }
 
-function nothingFound<Made>({ fields, templates, buffer }: Frame): Found<Made> {
+function emptyCache(frame: Frame): FrameCache {
+  const { fields, templates, buffer } = frame;
   const reader = new ByteReader(buffer, 'frame');
-  return { known: new Array<Known>(fields.length), made: new Array<Made>(templates.length), reader };
+  return {
+    frame,
+    interned: new Array<InternedField>(fields.length),
+    writers: new Array<Write>(templates.length),
+    reader,
+  };
 }
 
-function startsWith(members: Template, start: Template): boolean {
-  for (let at = 0; at < start.length; at++) if (members[at] !== start[at]) return false;
+function startsWith(fields: Template, start: Template): boolean {
+  for (let at = 0; at < start.length; at++) if (fields[at] !== start[at]) return false;
   return true;
 }

@@ -42,7 +42,7 @@ export async function openTerminal(
   };
 }
 
-/** For a file, `process.stdout` takes a short write on a full disk for a whole one. */
+/** On a full disk, `process.stdout` mistakes a short write to a file for a complete one. */
 function standardOutput(): Writable {
   return fstatSync(1).isFile() ? createWriteStream('', { fd: 1, autoClose: false }) : process.stdout;
 }

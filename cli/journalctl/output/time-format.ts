@@ -1,9 +1,7 @@
-import { Buffer } from 'node:buffer';
 import { sixDigits } from './digits.ts';
 import type { OutputOptions } from './options.ts';
 import { localZone, type TimeZone, utcZone } from '../../../lib/os/time-zone.ts';
 import { type TimePart, type TimeStyle, WallClock } from './wall-clock.ts';
-import { wordBytes } from './int32-text.ts';
 
 const weekdays = 'Sun Mon Tue Wed Thu Fri Sat'.split(' ');
 const months = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
@@ -39,9 +37,7 @@ export function formatTimestamp(realtimeUs: number, zone: TimeZone): string {
 }
 
 export function formatWallTime(realtimeUs: number, clock: WallClock): string {
-  const text = Buffer.alloc(clock.set(realtimeUs) + wordBytes);
-  clock.put(new DataView(text.buffer, text.byteOffset, text.length), 0);
-  return text.toString('latin1', 0, text.length - wordBytes);
+  return clock.format(realtimeUs).toString('latin1');
 }
 
 /** `   12.000345`, with the whole seconds padded to `width`. */

@@ -5,7 +5,7 @@ import { entryTime } from './entry-time.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt, written } from './format.ts';
 import { formatLines } from './multiline.ts';
 import { fileLink } from './hyperlinks.ts';
-import { blobNote, escapeBidi, isPrintable, longValueBytes } from './printable.ts';
+import { blobPlaceholder, escapeBidi, isPrintable, longValueBytes } from './printable.ts';
 
 export function verboseFormat(context: FormatContext): Format {
   const { options, appearance } = context;
@@ -28,7 +28,7 @@ export function verboseFormat(context: FormatContext): Format {
 function fieldLines(name: string, value: Bytes, { options, palette }: FormatContext, shownAs: string = value): string {
   const [on, off] = name === 'MESSAGE' ? [palette.bold, palette.normal] : ['', ''];
   const fits = options.full || name.length + 1 + value.length < longValueBytes;
-  if (!options.all && !(fits && isPrintable(value))) return `    ${on}${name}=${blobNote(value)}${off}\n`;
+  if (!options.all && !(fits && isPrintable(value))) return `    ${on}${name}=${blobPlaceholder(value)}${off}\n`;
   const text = options.all || name === 'MESSAGE' ? shownAs : escapeBidi(shownAs);
   return `    ${on}${name}=${formatLines(text, { indent: name.length + 5 })}${off}`;
 }
