@@ -14,7 +14,7 @@ import { ClockHistory } from './access/clock-history.ts';
 import { Members } from './access/members.ts';
 import { openOwnAuthority } from './access/own-authority.ts';
 import { OwnLogins } from './access/own-login.ts';
-import { Register } from './access/register.ts';
+import { Register } from './access/registry.ts';
 import { Revocations } from './access/revocations.ts';
 import { startMaintenance } from './maintenance.ts';
 import { openCluster } from './cluster/open.ts';

@@ -8,7 +8,7 @@ import type { IngestTotals } from './services/ingest.ts';
 import { folderBytes } from '../lib/store/folder-size.ts';
 import type { Store } from './store/store.ts';
 import type { AuditLog } from './audit-log.ts';
-import { diskOf } from './store/space.ts';
+import { diskOf } from './store/disk-size.ts';
 
 interface Parts {
   readonly store: Store;

@@ -9,7 +9,7 @@ import { formatTime } from '../../lib/base/units.ts';
 import type { Authority } from './authority.ts';
 import type { ClockHistory } from './clock-history.ts';
 import { Facts } from './facts.ts';
-import { factOf, type Register } from './register.ts';
+import { factOf, type Register } from './registry.ts';
 import { keyHashOf } from './revocations.ts';
 import { type Application, type Enrolment, spreadRevocation } from './sharing.ts';
 import { Tokens } from './tokens.ts';

@@ -8,7 +8,7 @@ import { findEvent } from '../../lib/seal/seal.ts';
 import type { Store } from '../store/store.ts';
 import { authorityPathIn, readAuthority } from './authority-file.ts';
 import { type Authority, openAuthority } from './authority.ts';
-import type { Register } from './register.ts';
+import type { Register } from './registry.ts';
 
 /** A new authority locks every member out, so a journal that has members gets one only if the operator asks. */
 export async function openOwnAuthority(disk: Disk, home: Home, store: Store, register: Register): Promise<Authority> {

@@ -17,7 +17,7 @@ import { messageOf } from '../../lib/base/error.ts';
 import type { Role } from '../../lib/rpc/token.ts';
 import type { Authority } from './authority.ts';
 import type { Members } from './members.ts';
-import type { Register } from './register.ts';
+import type { Register } from './registry.ts';
 
 /** Short, so that a login is renewed soon after the clock is corrected. */
 const checkIntervalMs = 10_000;

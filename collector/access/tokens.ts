@@ -8,7 +8,7 @@ import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../lib/
 import { formatTime } from '../../lib/base/units.ts';
 import type { ClockHistory } from './clock-history.ts';
 import type { Facts } from './facts.ts';
-import { factOf, type Register } from './register.ts';
+import { factOf, type Register } from './registry.ts';
 import { needsClickHouse, spreadRevocation } from './sharing.ts';
 
 export interface TokenTerms {

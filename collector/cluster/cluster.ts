@@ -8,7 +8,7 @@ import { type Seal, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { gibibyte } from '../../lib/base/limits.ts';
 import { decodeRecord } from '../../lib/store/records.ts';
 import type { Authority } from '../access/authority.ts';
-import type { Register } from '../access/register.ts';
+import type { Register } from '../access/registry.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { Journal } from '../journal.ts';
 import type { Sealer } from '../seal/sealer.ts';
@@ -32,7 +32,7 @@ import { defaultTiming, Mover, type MoveTiming } from './move/mover.ts';
 import { journalNotices, NoticeLog } from './notice-log.ts';
 import { PeerSeals } from './peer-seals.ts';
 import { SharedSealPolicy } from './seal-policy.ts';
-import { readSealRecords } from './records.ts';
+import { readSealRecords } from './verifier-view.ts';
 
 /** A segment is a partition of a few times its size. ClickHouse wants few of those, and drops none over 50 GB. */
 const maxSegmentBytes = 8 * gibibyte;

@@ -7,7 +7,7 @@ import {
   placeOf,
   storedFrames,
 } from '../../lib/store/block.ts';
-import { encodeErrors, holdsErrorsOf } from '../../lib/store/errors.ts';
+import { encodeErrors, holdsErrorsOf } from '../../lib/store/error-copies.ts';
 import { numberedKey } from '../../lib/store/records.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { encodeSummary } from '../../lib/store/summary.ts';

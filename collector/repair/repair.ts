@@ -25,7 +25,7 @@ import { KeyFile } from '../seal/key-file.ts';
 import { removeFolder } from '../store/copy.ts';
 import { damageNoteName } from '../store/damage.ts';
 import { requireOpenable } from '../store/open.ts';
-import { releaseReserve } from '../store/reserve.ts';
+import { releaseReserve } from '../store/reserve-file.ts';
 import { mend, type Mended } from './mend.ts';
 import { leaveRepairNote } from './note.ts';
 import { maxNumber, rebuild } from './rebuild.ts';

@@ -2,7 +2,7 @@ import type { Member } from '../../lib/rpc/identity.ts';
 import type { Trouble } from '../../lib/os/report.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import type { ServerLimits } from './limits.ts';
-import { Quota } from './shares.ts';
+import { Quota } from './quotas.ts';
 
 /** A refused agent retries within 10 s, so this long without a refusal means that all have connected. */
 const alarmClearsAfterMs = 30_000;

@@ -19,7 +19,7 @@ import type { Journal } from '../journal.ts';
 import { answerBatches } from '../../lib/store/scan/answer.ts';
 import { queryLimits } from './limits.ts';
 import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
-import { Quota } from './shares.ts';
+import { Quota } from './quotas.ts';
 
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
 const targetResponseBytes = mebibyte;

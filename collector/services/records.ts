@@ -9,7 +9,7 @@ import {
   type SequenceRange,
 } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import type { Cluster } from '../cluster/cluster.ts';
-import { ClusterRecords } from '../cluster/records.ts';
+import { ClusterRecords } from '../cluster/verifier-view.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { openAudit } from '../store/verifier-view.ts';
 import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';

@@ -6,7 +6,7 @@ import { toBigInts } from '../../lib/base/numbers.ts';
 import { formatVerificationKey } from '../../lib/seal/seal.ts';
 import { dayUs, formatSpan, hourUs } from '../../lib/base/units.ts';
 import type { Cluster } from '../cluster/cluster.ts';
-import { describeCluster, rotateAll, vacuumAll } from '../cluster/upkeep.ts';
+import { describeCluster, rotateAll, vacuumAll } from '../cluster/admin-commands.ts';
 import { minIntervalUs } from '../seal/schedule.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { HistoryWarnings } from '../store/history-warnings.ts';

@@ -1,6 +1,6 @@
 import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { type BlockContent, blockHead, encodeBlock, encodeHead, storedFrames } from '../../lib/store/block.ts';
-import { encodeErrors } from '../../lib/store/errors.ts';
+import { encodeErrors } from '../../lib/store/error-copies.ts';
 import { numberedKey } from '../../lib/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { encodeSummary } from '../../lib/store/summary.ts';

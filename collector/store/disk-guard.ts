@@ -5,8 +5,8 @@ import { formatSize } from '../../lib/base/units.ts';
 import type { Database } from './database.ts';
 import { level0Tables, type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
 import type { Change } from '../../lib/store/key-values.ts';
-import { Reserve } from './reserve.ts';
-import { changeBytes, diskOf, tableBytesFor } from './space.ts';
+import { Reserve } from './reserve-file.ts';
+import { changeBytes, diskOf, tableBytesFor } from './disk-size.ts';
 
 /** With this much free space no compaction can fail, so nothing is measured. With twice as much, no reserve is kept. */
 const ampleBytes = gibibyte;

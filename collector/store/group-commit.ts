@@ -10,7 +10,7 @@ import type { Append, Batch } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 import { groupIntoBlocks, type NewBlock, newBlock, ownBlockBytes } from './block-changes.ts';
 import type { Change } from '../../lib/store/key-values.ts';
-import { changeBytes } from './space.ts';
+import { changeBytes } from './disk-size.ts';
 import { type StoreState, treeChange } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 import { advanceMark, decodeMark, encodeMark, type Mark, sharedMark } from './stream-marks.ts';

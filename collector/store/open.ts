@@ -13,7 +13,7 @@ import { nextSeal } from '../seal/next-seal.ts';
 import { type Database, isEmpty, openDatabase, writeBatch } from './database.ts';
 import { currentName, holdsStore } from '../../lib/store/leveldb/names.ts';
 import { loadState } from '../../lib/store/load-state.ts';
-import { releaseReserve } from './reserve.ts';
+import { releaseReserve } from './reserve-file.ts';
 import { checkAtStart } from './start-check.ts';
 import { requireKnownFormat, treeChange } from '../../lib/store/state.ts';
 import { Store } from './store.ts';

@@ -6,7 +6,7 @@ import { type BlockContent, decodeBlock, joinFrames } from '../../lib/store/bloc
 import { numberedKey } from '../../lib/store/records.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { blockRemoval, newBlock } from './block-changes.ts';
-import { changeBytes } from './space.ts';
+import { changeBytes } from './disk-size.ts';
 import type { StoreState } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 

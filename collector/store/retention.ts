@@ -11,7 +11,7 @@ import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
 import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
 import { headsBySegment, movedHeadKey, storedBytesOf } from '../../lib/store/segments.ts';
-import { diskOf } from './space.ts';
+import { diskOf } from './disk-size.ts';
 import type { StoreState } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 

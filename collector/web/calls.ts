@@ -1,7 +1,7 @@
 import { nowUs } from '../../lib/os/clock.ts';
 import type { Member } from '../../lib/rpc/identity.ts';
 import { dayUs, secondUs } from '../../lib/base/units.ts';
-import { Quota } from '../services/shares.ts';
+import { Quota } from '../services/quotas.ts';
 import type { Agents, Status } from './api.ts';
 import type { Backend } from './backend.ts';
 import { overview } from './overview.ts';

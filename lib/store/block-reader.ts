@@ -1,7 +1,7 @@
 import { messageOf, WaxlogError } from '../base/error.ts';
 import { releaseFrames } from '../formats/frame/release.ts';
 import { decodeBlockWithSenders, onlyFrameOf, storedFrames } from './block.ts';
-import { decodeErrors } from './errors.ts';
+import { decodeErrors } from './error-copies.ts';
 import { keyRange, numberedKey } from './records.ts';
 import { type CompressedFrame, firstBlockAfter, lastSequenceOf, type StoredFrame } from './stored-frame.ts';
 import { Summary } from './summary-reader.ts';

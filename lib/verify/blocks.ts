@@ -9,7 +9,7 @@ import {
   frameLeafHash,
   storedFrames,
 } from '../store/block.ts';
-import { holdsErrorsOf } from '../store/errors.ts';
+import { holdsErrorsOf } from '../store/error-copies.ts';
 import { numberedKey } from '../store/records.ts';
 import { lastSequenceOf } from '../store/stored-frame.ts';
 import { encodeSummary } from '../store/summary.ts';

@@ -4,7 +4,7 @@ import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/st
 import { findEvent, type OpenedSeal } from '../seal/seal.ts';
 import { decodeIfSound, formatKey, storeVersion, treeKey } from '../store/records.ts';
 import { type LeafOptions, readLeaves } from './blocks.ts';
-import { checkBookkeeping, expectedRecords } from './bookkeeping.ts';
+import { checkBookkeeping, expectedRecords } from './derived-records.ts';
 import { ChainCheck } from './chain.ts';
 import { between, type Extent, type Findings } from './findings.ts';
 import { SealEvents } from './seal-events.ts';

@@ -8,7 +8,7 @@ import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import { ContactPageSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { MemberInfo } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';
-import type { Register } from '../../access/register.ts';
+import type { Register } from '../../access/registry.ts';
 import type { Fleet, FleetPeers } from '../../fleet/fleet.ts';
 import type { BoardTable, Post } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';

@@ -1,5 +1,5 @@
 import { Facts } from '../../access/facts.ts';
-import type { Register } from '../../access/register.ts';
+import type { Register } from '../../access/registry.ts';
 import type { Application, Enrolment } from '../../access/sharing.ts';
 import type { Peer } from './replication.ts';
 

@@ -4,7 +4,7 @@ import { splitBySize } from '../../../lib/base/batches.ts';
 import { bytesFromBuffer, sameBytes } from '../../../lib/base/bytes.ts';
 import { type AccessHead, AccessHeadSchema, AccessNoticeSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { type AccessFact, AccessFactSchema } from '../../../proto/gen/waxlog/v1/store_pb.ts';
-import type { Register } from '../../access/register.ts';
+import type { Register } from '../../access/registry.ts';
 import type { Store } from '../../store/store.ts';
 import type { BoardTable } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';

@@ -2,7 +2,7 @@ import { Trouble } from '../../../lib/os/report.ts';
 import { pause, repeat, Serial, within } from '../../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
-import type { Register } from '../../access/register.ts';
+import type { Register } from '../../access/registry.ts';
 import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';
 import type { Call } from '../clickhouse/client.ts';
 import type { SyncLoop } from '../sync-loop.ts';

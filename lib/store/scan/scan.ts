@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/error.ts';
 import type { Frame } from '../../formats/frame/frame.ts';
 import type { Query } from '../../query/query.ts';
-import { admitsOnlyErrors } from '../errors.ts';
+import { admitsOnlyErrors } from '../error-copies.ts';
 import { lastSequenceOf, type StoredFrame } from '../stored-frame.ts';
 import type { Hit } from './hits.ts';
 import { compileJudge, compileSelector, type Selector, type Verdict } from './selector.ts';

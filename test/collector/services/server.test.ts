@@ -7,7 +7,7 @@ import { ingestLimits, queryLimits, serverLimits } from '../../../collector/serv
 import { queryRoutes } from '../../../collector/services/query.ts';
 import { members, unary } from '../../../collector/services/routes.ts';
 import { serve } from '../../../collector/services/server.ts';
-import { RateLimiter } from '../../../collector/services/shares.ts';
+import { RateLimiter } from '../../../collector/services/quotas.ts';
 import { formatAddress } from '../../../lib/os/address.ts';
 import { Condition } from '../../../lib/base/waiting.ts';
 import { AccessService } from '../../../proto/gen/waxlog/v1/access_pb.ts';

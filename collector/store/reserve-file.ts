@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { codeOf } from '../../lib/base/error.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
 import { fileBytes, reserveName } from '../../lib/store/folder-size.ts';
-import { diskOf } from './space.ts';
+import { diskOf } from './disk-size.ts';
 
 /** The file RESERVE: disk space that no other program can take. It is truncated when the store needs the space. */
 export class Reserve {

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { encodeFrame } from '../../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
-import { encodeErrors, holdsErrorsOf } from '../../../lib/store/errors.ts';
+import { encodeErrors, holdsErrorsOf } from '../../../lib/store/error-copies.ts';
 import { fieldsOf } from '../../support/entries.ts';
 
 /** Four errors of one template, the last as given, in a block that is large enough for a copy. */
