@@ -4,7 +4,7 @@ import { systemAgentSocket } from '../lib/os/home.ts';
 import type { Settings, SettingSpec } from '../lib/os/settings.ts';
 import { quote } from '../lib/base/error.ts';
 import { gibibyte, kibibyte } from '../lib/base/limits.ts';
-import { faultOfName, type JoinToken, parseToken } from '../lib/rpc/token.ts';
+import { memberNameError, type JoinToken, parseToken } from '../lib/rpc/token.ts';
 import type { StartInput } from './inputs/kind.ts';
 import { inputKinds } from './inputs/registry.ts';
 
@@ -55,7 +55,7 @@ export function readAgentOptions(settings: Settings): AgentOptions {
   }
   if (spoolBytes < minSpoolBytes) throw settings.error('spool-size', 'must be at least 64K');
   const name = settings.text('name');
-  const nameFault = name === undefined ? undefined : faultOfName(name);
+  const nameFault = name === undefined ? undefined : memberNameError(name);
   if (nameFault) throw settings.error('name', `is ${quote(name!)}, which cannot be a name: ${nameFault}`);
   return {
     collectorAddresses: parseCollectorAddresses(addresses.map(formatAddress)),

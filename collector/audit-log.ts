@@ -6,7 +6,7 @@ import { auditIdentifier } from '../lib/query/audit.ts';
 import { withoutTokens } from '../lib/rpc/token.ts';
 
 /** What is recorded in one period. Refusals have limits of their own, so a flood of them can hide no action. */
-export const trailLimits = {
+export const auditLimits = {
   periodMs: 600_000,
   /** Enough for a whole fleet to enrol. */
   actions: { total: 100_000, each: 20_000 },
@@ -37,12 +37,12 @@ export class AuditLog {
   /** Since the start, for the metrics. */
   refusalCount = 0;
   readonly #note: (fields: readonly Field[]) => Promise<void>;
-  readonly #limits: typeof trailLimits;
+  readonly #limits: typeof auditLimits;
   readonly #timer: NodeJS.Timeout;
   readonly #counts: Record<Kind, PeriodCounts> = { actions: newCounts(), refusals: newCounts() };
   readonly #refusalsSeen = new Set<string>();
 
-  constructor(note: (fields: readonly Field[]) => Promise<void>, limits = trailLimits) {
+  constructor(note: (fields: readonly Field[]) => Promise<void>, limits = auditLimits) {
     this.#note = note;
     this.#limits = limits;
     this.#timer = setInterval(() => void this.endPeriod(), limits.periodMs).unref();

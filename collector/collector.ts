@@ -14,7 +14,7 @@ import { ClockHistory } from './access/clock-history.ts';
 import { Members } from './access/members.ts';
 import { openOwnAuthority } from './access/own-authority.ts';
 import { OwnLogins } from './access/own-login.ts';
-import { Register } from './access/registry.ts';
+import { Registry } from './access/registry.ts';
 import { Revocations } from './access/revocations.ts';
 import { startMaintenance } from './maintenance.ts';
 import { openCluster } from './cluster/open.ts';
@@ -67,15 +67,15 @@ export async function startCollector(
   if (options.authorityFile !== undefined) await installAuthority(disk, home.keys, options.authorityFile);
   if (options.cluster) requireSharedAuthority(home.keys);
   const { store, keyFile, isNew } = await openStore(disk, home);
-  const register = await Register.open(store, await Revocations.open(store, disk, home.keys));
-  const authority = await openOwnAuthority(disk, home, store, register).catch(async (error: unknown) => {
+  const registry = await Registry.open(store, await Revocations.open(store, disk, home.keys));
+  const authority = await openOwnAuthority(disk, home, store, registry).catch(async (error: unknown) => {
     await store.close();
     throw error;
   });
   const clock = await ClockHistory.open(store, isNew);
-  const members = new Members(register, authority, clock);
+  const members = new Members(registry, authority, clock);
   const fleet = await Fleet.open(store, members, (fields) => journal.note(fields));
-  register.onShutOut.push((names) => names.forEach((name) => fleet.forget(name)));
+  registry.onRevoked.push((names) => names.forEach((name) => fleet.forget(name)));
   const buffer = new LevelJournal(store, { sharesStreams: options.cluster !== undefined });
   const sealer = new Sealer(store, keyFile);
   const ownAlarms = (): string[] =>
@@ -85,7 +85,7 @@ export async function startCollector(
     store,
     sealer,
     authority,
-    register,
+    registry,
     fleet,
     buffer,
     bounds: options.retention,
@@ -107,10 +107,10 @@ export async function startCollector(
   const web = new Web(options.web, {
     journal,
     readSearch,
-    isGood: (member) => !members.objection(member),
+    isGood: (member) => !members.refusalOf(member),
     agents: () => fleet.agents(),
     health: async () => ({
-      ...healthOf(store, sealer, alarms(), cluster?.ledger.snapshot),
+      ...healthOf(store, sealer, alarms(), cluster?.view.snapshot),
       warnings: await history.list(),
     }),
     issueCertificate: (host) => authority.issueServer([...names, host]).then((own) => own.keyPem + own.chainPem),
@@ -147,7 +147,7 @@ export async function startCollector(
     routes,
     options.listen,
     { ...serverIdentity, authorityPem: authority.certificatePem },
-    { objection: (member) => members.objection(member), onCall: fleet.called.bind(fleet), auditLog },
+    { refusalOf: (member) => members.refusalOf(member), onCall: fleet.called.bind(fleet), auditLog },
     fitServerLimits({ hasCluster: cluster !== undefined, hasAgent: options.hasAgent ?? false }),
     overload,
   ).catch(async (error: unknown) => {
@@ -155,7 +155,7 @@ export async function startCollector(
     throw error;
   });
 
-  register.onShutOut.push(() => server.disconnectRevoked());
+  registry.onRevoked.push(() => server.disconnectRevoked());
 
   await web.start().catch(async (error: unknown) => {
     await server.stop().then(stopStore);
@@ -164,7 +164,7 @@ export async function startCollector(
 
   const logins = new OwnLogins({
     authority,
-    register,
+    registry,
     members,
     address: formatAddress(localAddress(server.address)),
     isNewJournal: isNew,

@@ -5,7 +5,7 @@ import { collectorsOf } from './collectors.ts';
 import { loadLogin } from './login.ts';
 
 /** Options for calls whose duration grows with the store. */
-export const patiently = { timeoutMs: 3_600_000 };
+export const longCallOptions = { timeoutMs: 3_600_000 };
 
 /** Connects as the operator who is logged in. `use` runs again on the next collector if its own is unavailable. */
 export async function withCollector<T>(

@@ -9,7 +9,7 @@ import { escapeControls, quote, WaxlogError } from '../../lib/base/error.ts';
 import { type CollectorInfo, CollectorState, QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { formatTime } from '../../lib/base/units.ts';
-import { patiently, withCollector } from '../client/session.ts';
+import { longCallOptions, withCollector } from '../client/session.ts';
 import { type Command, runAction } from '../command.ts';
 import { readSettings } from '../daemon.ts';
 import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
@@ -104,7 +104,7 @@ async function retire({ operands }: Arguments): Promise<void> {
     const { collectors } = await connection.call(QueryService.method.describe, {});
     const found = collectors.find(({ journalId }) => toHex(journalId).startsWith(given));
     if (!found) throw new WaxlogError('unknown', `no collector has the journal ${given}; see 'waxlog cluster list'`);
-    await connection.call(UpkeepService.method.retireCollector, { journalId: found.journalId }, patiently);
+    await connection.call(UpkeepService.method.retireCollector, { journalId: found.journalId }, longCallOptions);
     console.log(`The collector of journal ${toHex(found.journalId)} is retired.`);
   });
 }

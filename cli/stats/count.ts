@@ -2,9 +2,9 @@ import { fieldValue } from '../../lib/formats/entry.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import type { QueryEvent } from '../../lib/query/query.ts';
 import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
-import { Tally } from '../../lib/query/stats/counts.ts';
+import { StatsCounter } from '../../lib/query/stats/counts.ts';
 import { statsFromWire, statsQueryToWire } from '../../lib/rpc/stats-wire.ts';
-import { patiently, withCollector } from '../client/session.ts';
+import { longCallOptions, withCollector } from '../client/session.ts';
 import { resolveSelection, type Selection } from '../../lib/selection/selection.ts';
 import { withReader } from '../journalctl/session.ts';
 import { filteredQuery } from '../journalctl/show/filtered-query.ts';
@@ -27,12 +27,12 @@ export function countEntries(parsed: Arguments, selection: Selection, counting: 
 async function countInCollector(query: StatsQuery): Promise<Stats> {
   const request = statsQueryToWire(query);
   return statsFromWire(
-    await withCollector((connection) => connection.call(QueryService.method.stats, request, patiently)),
+    await withCollector((connection) => connection.call(QueryService.method.stats, request, longCallOptions)),
   );
 }
 
 async function countInClient(events: AsyncIterable<QueryEvent>, query: StatsQuery): Promise<Stats> {
-  const tally = new Tally(query);
+  const tally = new StatsCounter(query);
   const warnings: string[] = [];
   for await (const event of events) {
     if (event.kind === 'warning') warnings.push(event.message);

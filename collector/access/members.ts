@@ -4,12 +4,12 @@ import type { Member } from '../../lib/rpc/identity.ts';
 import { sameBytes } from '../../lib/base/bytes.ts';
 import { codeOf, quote, WaxlogError } from '../../lib/base/error.ts';
 import type { MemberRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { faultOfName, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
+import { memberNameError, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
 import { formatTime } from '../../lib/base/units.ts';
 import type { Authority } from './authority.ts';
 import type { ClockHistory } from './clock-history.ts';
 import { Facts } from './facts.ts';
-import { factOf, type Register } from './registry.ts';
+import { factOf, type Registry } from './registry.ts';
 import { keyHashOf } from './revocations.ts';
 import { type Application, type Enrolment, spreadRevocation } from './sharing.ts';
 import { Tokens } from './tokens.ts';
@@ -36,26 +36,26 @@ interface Applicant {
 /** Enrols, checks and revokes members: the agents and operators that hold a certificate. */
 export class Members {
   readonly tokens: Tokens;
-  readonly #register: Register;
+  readonly #registry: Registry;
   readonly #authority: Authority;
   readonly #clock: ClockHistory;
 
-  constructor(register: Register, authority: Authority, clock: ClockHistory) {
-    this.tokens = new Tokens(register, authority.hash, clock);
-    this.#register = register;
+  constructor(registry: Registry, authority: Authority, clock: ClockHistory) {
+    this.tokens = new Tokens(registry, authority.hash, clock);
+    this.#registry = registry;
     this.#authority = authority;
     this.#clock = clock;
   }
 
   list(): { name: string; role: Role }[] {
-    const { known, revocations } = this.#register;
+    const { known, revocations } = this.#registry;
     return [...known.members].flatMap(([name, { role, publicKey }]) =>
       revocations.has(publicKey) ? [] : { name, role: roleOfNumber(role)! },
     );
   }
 
   async enrol(secret: Buffer, wantedName: string, publicKey: Uint8Array): Promise<Admission> {
-    const { sharing } = this.#register;
+    const { sharing } = this.#registry;
     const tokenHash = this.tokens.hash(secret);
     // Refuse an unknown token before it queues behind writes. In a cluster it may be another collector's new one.
     if (!sharing) this.tokens.check(tokenHash);
@@ -69,7 +69,7 @@ export class Members {
   /** For the collector's own WAXLOG_HOME, which needs no token, and must not need ClickHouse. */
   async admit(wantedName: string, role: Role, publicKey: Uint8Array): Promise<Admission> {
     checkApplicant(wantedName, publicKey);
-    const { sharing } = this.#register;
+    const { sharing } = this.#registry;
     const names = namesFor(wantedName, publicKey);
     const tokenHash = new Uint8Array();
     const applyFor =
@@ -92,7 +92,7 @@ export class Members {
   /** Whether a member of another name than `wantedName` would be revoked along with this key. */
   isSharedKey(publicKey: Uint8Array, wantedName: string, certifiedName?: string): boolean {
     const ownNames = namesFor(wantedName, publicKey);
-    const holders = [...this.#register.known.members.keys()].filter((name) => this.#holds(publicKey, name));
+    const holders = [...this.#registry.known.members.keys()].filter((name) => this.#holds(publicKey, name));
     return [...holders, certifiedName ?? wantedName].some((name) => !ownNames.includes(name));
   }
 
@@ -101,16 +101,16 @@ export class Members {
   }
 
   /** Why a certificate that this authority signed must be refused now, if it must. */
-  objection(member: Member): WaxlogError | undefined {
+  refusalOf(member: Member): WaxlogError | undefined {
     const { name, role, publicKey } = member;
-    const { revocations, sharing } = this.#register;
+    const { revocations, sharing } = this.#registry;
     if (this.#clock.hasExpired(member)) {
       const cause = `${name} has no current certificate: it expired at ${formatTime(member.expiresAtUs)}`;
       const remedy = "check the collector's clock, or enrol with a new token from 'waxlog token create'";
       return new WaxlogError('unauthenticated', `${cause}; ${remedy}`);
     }
     if (revocations.has(publicKey)) return new WaxlogError('denied', `${name} was revoked; ${newKeyRemedy}`);
-    const holder = this.#register.holderOf(name);
+    const holder = this.#registry.holderOf(name);
     if (!holder && sharing?.isInformed === false) {
       return new WaxlogError('unavailable', 'this collector is new, and needs ClickHouse to learn who is revoked');
     }
@@ -124,29 +124,29 @@ export class Members {
   }
 
   async revoke(name: string): Promise<MemberRecord> {
-    const { known, revocations, sharing } = this.#register;
+    const { known, revocations, sharing } = this.#registry;
     await sharing?.trySync();
     const record = known.members.get(name);
     if (!record || revocations.isSaved(record.publicKey)) {
       const cause = record ? `${name} is revoked already` : `no member is called ${quote(name)}`;
       throw new WaxlogError('unknown', `${cause}; 'waxlog agents --all' lists the members`);
     }
-    await this.#register.revoke(record.publicKey, name);
+    await this.#registry.revoke(record.publicKey, name);
     await spreadRevocation(sharing, name);
     return record;
   }
 
   /** Registers a member from its certificate alone, as after restoring a backup made before it enrolled. */
   #adopt({ name, role, publicKey }: Member): MemberRecord {
-    const { news } = this.#register.learn([
+    const { news } = this.#registry.learn([
       factOf(name, { case: 'member', value: { publicKey, role: roleNumber(role) } }),
     ]);
-    this.#register.sharing?.tell(news);
-    return this.#register.holderOf(name)!;
+    this.#registry.sharing?.tell(news);
+    return this.#registry.holderOf(name)!;
   }
 
   #write(application: Application): Promise<Enrolment> {
-    return this.#register.write(() => application(new Facts()));
+    return this.#registry.write(() => application(new Facts()));
   }
 
   async #certify({ name, role }: Enrolment, publicKey: Uint8Array, tokenHash: Uint8Array): Promise<Admission> {
@@ -154,10 +154,10 @@ export class Members {
   }
 
   #decide({ names, role, publicKey, tokenHash }: Applicant, claims: Facts): Enrolment {
-    if (this.#register.revocations.has(publicKey))
+    if (this.#registry.revocations.has(publicKey))
       throw new WaxlogError('unauthenticated', `this key was revoked; ${newKeyRemedy}`);
     const name = this.#freeName(names, publicKey, claims);
-    const known = this.#register.holderOf(name);
+    const known = this.#registry.holderOf(name);
     if (known && sameBytes(known.tokenHash, tokenHash) && roleOfNumber(known.role) === role) {
       return { name, role, facts: [] };
     }
@@ -176,8 +176,8 @@ export class Members {
   /** A name belongs to the first key that takes it, until that is revoked, so no member can write as another. */
   #freeName(names: readonly string[], publicKey: Uint8Array, claims: Facts): string {
     const isFree = (name: string): boolean =>
-      !this.#register.holderOf(name) &&
-      (!this.#register.holderOf(name, claims) || this.#holds(publicKey, name, claims));
+      !this.#registry.holderOf(name) &&
+      (!this.#registry.holderOf(name, claims) || this.#holds(publicKey, name, claims));
     const name =
       names.find((name) => this.#holds(publicKey, name)) ??
       names.find((name) => isFree(name) && this.#holds(publicKey, name, claims)) ??
@@ -187,7 +187,7 @@ export class Members {
   }
 
   #holds(publicKey: Uint8Array, name: string, facts?: Facts): boolean {
-    return sameBytes(this.#register.holderOf(name, facts)?.publicKey ?? new Uint8Array(), publicKey);
+    return sameBytes(this.#registry.holderOf(name, facts)?.publicKey ?? new Uint8Array(), publicKey);
   }
 }
 
@@ -197,7 +197,7 @@ function namesFor(wanted: string, publicKey: Uint8Array): string[] {
 }
 
 function checkApplicant(name: string, publicKey: Uint8Array): void {
-  const fault = faultOfName(name);
+  const fault = memberNameError(name);
   if (fault) throw new WaxlogError('invalid', `${quote(name)} cannot be a name: ${fault}`);
   try {
     const key = createPublicKey({ key: Buffer.from(publicKey), type: 'spki', format: 'der' });

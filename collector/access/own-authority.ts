@@ -8,15 +8,15 @@ import { findEvent } from '../../lib/seal/seal.ts';
 import type { Store } from '../store/store.ts';
 import { authorityPathIn, readAuthority } from './authority-file.ts';
 import { type Authority, openAuthority } from './authority.ts';
-import type { Register } from './registry.ts';
+import type { Registry } from './registry.ts';
 
 /** A new authority locks every member out, so a journal that has members gets one only if the operator asks. */
-export async function openOwnAuthority(disk: Disk, home: Home, store: Store, register: Register): Promise<Authority> {
+export async function openOwnAuthority(disk: Disk, home: Home, store: Store, registry: Registry): Promise<Authority> {
   const path = authorityPathIn(home.keys);
   // A file and not a setting, because it must count only once.
   const consentPath = join(home.keys, 'new-authority');
   const hasSealKey = existsSync(join(home.keys, 'seal.key'));
-  const isLost = register.known.members.size > 0 && !(await readAuthority(path));
+  const isLost = registry.known.members.size > 0 && !(await readAuthority(path));
   // A restore leaves a sealing key and no authority only if it was given --new-authority.
   const isJustRestored = hasSealKey && findEvent(store.state.lastSeal.body, 'restore') !== undefined;
   if (isLost && !isJustRestored && !existsSync(consentPath)) {

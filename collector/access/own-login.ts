@@ -17,14 +17,14 @@ import { messageOf } from '../../lib/base/error.ts';
 import type { Role } from '../../lib/rpc/token.ts';
 import type { Authority } from './authority.ts';
 import type { Members } from './members.ts';
-import type { Register } from './registry.ts';
+import type { Registry } from './registry.ts';
 
 /** Short, so that a login is renewed soon after the clock is corrected. */
 const checkIntervalMs = 10_000;
 
 export interface Issuer {
   readonly authority: Authority;
-  readonly register: Register;
+  readonly registry: Registry;
   readonly members: Members;
   /** Where this machine reaches the collector. */
   readonly address: string;
@@ -61,7 +61,7 @@ export class OwnLogins {
    * is meant for the copy of its key on the old machine, so this agent goes on with a new key.
    */
   #outlastRevocation(folder: string, name: string): void {
-    const { onShutOut } = this.#issuer.register;
+    const { onRevoked } = this.#issuer.registry;
     const listener = (names: readonly string[]): void => {
       if (!names.includes(name)) return;
       this.#admissions
@@ -69,8 +69,8 @@ export class OwnLogins {
         .then(() => report(`the key of ${name} is shut out, and this home's own agent goes on with a new one`))
         .catch((error) => report(`cannot give the agent in ${folder} a new key: ${messageOf(error)}`));
     };
-    onShutOut.push(listener);
-    this.#stops.push(() => onShutOut.splice(onShutOut.indexOf(listener), 1));
+    onRevoked.push(listener);
+    this.#stops.push(() => onRevoked.splice(onRevoked.indexOf(listener), 1));
   }
 
   async #logIn(folder: string, role: Role, name: string): Promise<Identity> {
@@ -97,7 +97,7 @@ export class OwnLogins {
 
   #isRegistered({ certificatePem }: Identity): boolean {
     const member = memberOf(certificatePem);
-    const record = member && this.#issuer.register.known.members.get(member.name);
+    const record = member && this.#issuer.registry.known.members.get(member.name);
     return record !== undefined && sameBytes(record.publicKey, member!.publicKey);
   }
 
@@ -106,12 +106,12 @@ export class OwnLogins {
    * Revoking goes by key, so a login that takes another name, as on another machine, takes another key too.
    */
   async #chooseKey(folder: string, name: string, known: Identity | undefined): Promise<string> {
-    const { register, members } = this.#issuer;
+    const { registry, members } = this.#issuer;
     const oldKeyPem = await ensureKey(folder);
     const publicKey = publicKeyOf(oldKeyPem);
     const certified = known && memberOf(known.certificatePem);
     const certifiedName = certified && sameBytes(certified.publicKey, publicKey) ? certified.name : undefined;
-    if (!register.revocations.has(publicKey) && !members.isSharedKey(publicKey, name, certifiedName)) return oldKeyPem;
+    if (!registry.revocations.has(publicKey) && !members.isSharedKey(publicKey, name, certifiedName)) return oldKeyPem;
     const keyPem = newKeyPem();
     await saveIdentity(folder, { keyPem });
     return keyPem;

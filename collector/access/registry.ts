@@ -25,23 +25,23 @@ export function factOf(key: string, record: MessageInitShape<typeof AccessFactSc
 }
 
 /** A collector's tokens, members and revocations. Each is a "fact"; other collectors' facts merge in any order. */
-export class Register {
+export class Registry {
   readonly known = new Facts();
   readonly revocations: Revocations;
   /** Called as soon as a key is revoked or replaced, with the member names that lose their key. */
-  readonly onShutOut: ((names: readonly string[]) => void)[] = [];
+  readonly onRevoked: ((names: readonly string[]) => void)[] = [];
   /** Set in a cluster. */
   sharing?: Sharing;
   readonly #store: Store;
 
-  static async open(store: Store, revocations: Revocations): Promise<Register> {
-    const register = new Register(store, revocations);
+  static async open(store: Store, revocations: Revocations): Promise<Registry> {
+    const registry = new Registry(store, revocations);
     for (const [kind, schema] of Object.entries(schemas)) {
       for (const [key, value] of await readRecords(store, `access/${kind}`, schema)) {
-        register.known.put(factOf(key, { case: kind, value } as AccessFact['record']));
+        registry.known.put(factOf(key, { case: kind, value } as AccessFact['record']));
       }
     }
-    return register;
+    return registry;
   }
 
   private constructor(store: Store, revocations: Revocations) {
@@ -116,7 +116,7 @@ export class Register {
       news.push(fact);
     }
     if (lostNames.length > 0 || news.some(({ record }) => record.case === 'revocation')) {
-      for (const listener of this.onShutOut) listener(lostNames);
+      for (const listener of this.onRevoked) listener(lostNames);
     }
     return news;
   }

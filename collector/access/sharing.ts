@@ -13,7 +13,7 @@ export interface Enrolment {
 /** What an applicant would get if `claims` were granted first. It throws the refusal, and changes nothing. */
 export type Application = (claims: Facts) => Enrolment;
 
-/** How a register reaches those of the other collectors in a cluster. */
+/** How a registry reaches those of the other collectors in a cluster. */
 export interface Sharing {
   /** False until this collector has once read what the others know. */
   readonly isInformed: boolean;

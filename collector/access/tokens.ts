@@ -8,7 +8,7 @@ import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../lib/
 import { formatTime } from '../../lib/base/units.ts';
 import type { ClockHistory } from './clock-history.ts';
 import type { Facts } from './facts.ts';
-import { factOf, type Register } from './registry.ts';
+import { factOf, type Registry } from './registry.ts';
 import { needsClickHouse, spreadRevocation } from './sharing.ts';
 
 export interface TokenTerms {
@@ -24,15 +24,15 @@ export type ListedToken = Pick<TokenRecord, 'role' | 'expiresAtUs' | 'createdBy'
   readonly usesLeft?: number;
 };
 
-/** Join tokens. The register keeps only the hash of each one's secret. */
+/** Join tokens. The registry keeps only the hash of each one's secret. */
 export class Tokens {
-  readonly #register: Register;
+  readonly #registry: Registry;
   readonly #authorityHash: Buffer;
   readonly #clock: ClockHistory;
 
-  constructor(register: Register, authorityHash: Buffer, clock: ClockHistory) {
+  constructor(registry: Registry, authorityHash: Buffer, clock: ClockHistory) {
     this.#clock = clock;
-    this.#register = register;
+    this.#registry = registry;
     this.#authorityHash = authorityHash;
   }
 
@@ -43,9 +43,9 @@ export class Tokens {
     const value = { role: roleNumber(role), expiresAtUs: BigInt(expiresAtUs), uses, createdBy, createdAtUs };
     const hash = hashToken(token);
     const sync = async (): Promise<void> =>
-      this.#register.sharing?.sync().catch((error) => Promise.reject(needsClickHouse('a new token', error)));
+      this.#registry.sharing?.sync().catch((error) => Promise.reject(needsClickHouse('a new token', error)));
     await sync();
-    await this.#register.write(() => ({ facts: [factOf(toHex(hash), { case: 'token', value })] }));
+    await this.#registry.write(() => ({ facts: [factOf(toHex(hash), { case: 'token', value })] }));
     await sync();
     return { token: formatToken(token), id: tokenId(hash) };
   }
@@ -56,7 +56,7 @@ export class Tokens {
 
   /** A token that is used up still passes, because the machine that used it may ask again. */
   check(hash: Uint8Array): TokenRecord {
-    const token = this.#register.known.tokens.get(toHex(hash));
+    const token = this.#registry.known.tokens.get(toHex(hash));
     if (!token) throw refusal('the collector does not know this token');
     if (token.revoked) throw refusal('the token was revoked');
     const expiresAtUs = this.#clock.tokenExpiry(token);
@@ -70,7 +70,7 @@ export class Tokens {
     if (uses === undefined) return [];
     const token = toHex(hash);
     const key = `${toHex(hash)}/${useId}`;
-    const spent = this.#register.known.uses.get(token) ?? new Set();
+    const spent = this.#registry.known.uses.get(token) ?? new Set();
     const claimed = [...(claims.uses.get(token) ?? [])].filter((other) => other !== key && !spent.has(other));
     if (!spent.has(key) && spent.size + claimed.length >= uses) throw refusal('the token is used up');
     return [factOf(key, { case: 'use', value: {} })];
@@ -78,8 +78,8 @@ export class Tokens {
 
   /** Those that can still enrol a new machine, the first to expire first. */
   async list(): Promise<ListedToken[]> {
-    await this.#register.sharing?.trySync();
-    const { tokens, uses: spent } = this.#register.known;
+    await this.#registry.sharing?.trySync();
+    const { tokens, uses: spent } = this.#registry.known;
     return [...tokens]
       .filter(([, token]) => !token.revoked && this.#clock.tokenExpiry(token) > nowUs())
       .map(([hash, token]) => ({
@@ -94,7 +94,7 @@ export class Tokens {
   }
 
   async revoke(id: string): Promise<void> {
-    const { known, sharing } = this.#register;
+    const { known, sharing } = this.#registry;
     await sharing?.trySync();
     const facts = [...known.tokens]
       .filter(([hash]) => isTokenId(id) && hash.startsWith(id))
@@ -102,7 +102,7 @@ export class Tokens {
     if (facts.length === 0) {
       throw new WaxlogError('unknown', "the collector has no such token; 'waxlog token list' shows their ids");
     }
-    await this.#register.write(() => ({ facts }));
+    await this.#registry.write(() => ({ facts }));
     await spreadRevocation(sharing, `the token ${id}`);
   }
 }

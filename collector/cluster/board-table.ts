@@ -1,7 +1,7 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { nowUs } from '../../lib/os/clock.ts';
 import { bytesFromText } from '../../lib/base/bytes.ts';
-import { encodeNumbers } from '../../lib/formats/uint64.ts';
+import { encodeUint64s } from '../../lib/formats/uint64.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse } from './clickhouse/client.ts';
 import { blockOf } from './clickhouse/native.ts';
 import { always, literal, type Sql, sql } from './clickhouse/sql.ts';
@@ -82,7 +82,7 @@ export class BoardTable {
   }
 
   #mac(topic: string, post: Pick<Post, 'chain' | 'number' | 'version'> & { body: Uint8Array }): Buffer {
-    const numbers = encodeNumbers([post.chain, post.number, post.version].map((value) => Math.min(value, 2 ** 53)));
+    const numbers = encodeUint64s([post.chain, post.number, post.version].map((value) => Math.min(value, 2 ** 53)));
     return createHmac('sha256', this.#key).update(`${topic}\0`).update(numbers).update(post.body).digest();
   }
 }

@@ -8,7 +8,7 @@ import { type Seal, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { gibibyte } from '../../lib/base/limits.ts';
 import { decodeRecord } from '../../lib/store/records.ts';
 import type { Authority } from '../access/authority.ts';
-import type { Register } from '../access/registry.ts';
+import type { Registry } from '../access/registry.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { Journal } from '../journal.ts';
 import type { Sealer } from '../seal/sealer.ts';
@@ -48,7 +48,7 @@ export interface Host {
   readonly store: Store;
   readonly sealer: Sealer;
   readonly authority: Authority;
-  readonly register: Register;
+  readonly registry: Registry;
   readonly fleet: Fleet;
   /** The journal in the store. */
   readonly buffer: Journal;
@@ -94,7 +94,7 @@ export class Cluster {
       { authorityHash: authority.hash, database: options.database },
       timing,
     );
-    const replication = await AccessReplication.open(store, host.register, board, openBoard(clickhouse, authority, 0));
+    const replication = await AccessReplication.open(store, host.registry, board, openBoard(clickhouse, authority, 0));
     return new Cluster(host, timing, { clickhouse, board, notices, view, mover }, replication);
   }
 
@@ -104,7 +104,7 @@ export class Cluster {
     parts: Pick<Cluster, 'clickhouse' | 'board' | 'notices' | 'view' | 'mover'>,
     replication: AccessReplication,
   ) {
-    const { store, sealer, authority, register, fleet, buffer, bounds, alarms } = host;
+    const { store, sealer, authority, registry, fleet, buffer, bounds, alarms } = host;
     this.clickhouse = parts.clickhouse;
     this.board = parts.board;
     this.notices = parts.notices;
@@ -123,18 +123,14 @@ export class Cluster {
       wake: () => this.syncLoop.wake(),
     });
     this.syncLoop = new SyncLoop({ ...parts, store, sealer, requests: this.requests, alarms });
-    this.#access = new SharedAccess(register, replication, this.view, this.syncLoop, this.#stopping.signal);
-    this.#contacts = new SharedContacts(this.board, fleet, register, {
+    this.#access = new SharedAccess(registry, replication, this.view, this.syncLoop, this.#stopping.signal);
+    this.#contacts = new SharedContacts(this.board, fleet, registry, {
       hasJoined: () => this.syncLoop.layout !== undefined,
       isFirst: () => this.view.isFirst,
     });
     this.#maintenance = new ClusterMaintenance(this, store, bounds);
-    register.sharing = this.#access;
+    registry.sharing = this.#access;
     fleet.peers = this.#contacts;
-  }
-
-  get ledger(): ClusterView {
-    return this.view;
   }
 
   get alarms(): string[] {

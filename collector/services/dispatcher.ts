@@ -20,7 +20,7 @@ const refusalCodes = ['unauthenticated', 'denied', 'limit'];
 
 export interface Guards {
   /** The error for a member whose certificate has expired, was revoked or was replaced. Otherwise undefined. */
-  readonly objection: (member: Member) => WaxlogError | undefined;
+  readonly refusalOf: (member: Member) => WaxlogError | undefined;
   /** Called for each call of a member that is admitted. */
   readonly onCall: (member: Member, address: string) => void;
   readonly auditLog: Pick<AuditLog, 'acted' | 'refused'>;
@@ -43,7 +43,7 @@ export class Dispatcher {
   /** The error with which this connection's calls are refused, unless it is a current member's. */
   refusalOf({ member, refusal }: ClientConnection): WaxlogError | undefined {
     if (!member) return noCertificate;
-    return refusal ?? this.#guards.objection(member);
+    return refusal ?? this.#guards.refusalOf(member);
   }
 
   async serve(call: Call, connection: ClientConnection): Promise<void> {

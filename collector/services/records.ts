@@ -11,7 +11,7 @@ import {
 import type { Cluster } from '../cluster/cluster.ts';
 import { ClusterRecords } from '../cluster/verifier-view.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { openAudit } from '../store/verifier-view.ts';
+import { openVerifierView } from '../store/verifier-view.ts';
 import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import type { Store } from '../store/store.ts';
 import { type CallContext, duplex, readers, type Route } from './routes.ts';
@@ -40,7 +40,7 @@ export function recordRoutes(store: Store, sealer: Sealer, cluster?: Cluster): R
   let auditCount = 0;
 
   async function viewStore(nonce: Uint8Array): Promise<View> {
-    const { sealFailure, keyIsMissing, ...audit } = await openAudit(store, sealer, nonce);
+    const { sealFailure, keyIsMissing, ...audit } = await openVerifierView(store, sealer, nonce);
     return { opening: { sealFailure, keyIsMissing }, ...audit };
   }
 

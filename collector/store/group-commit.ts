@@ -83,7 +83,7 @@ export class GroupCommit {
     };
     const writeParts = async (state: StoreState): Promise<void> => {
       // One write becomes one LevelDB table, and a small disk has no space to compact large ones.
-      for (const part of splitBySize(group, this.#store.room.tableBytes, writtenBytesOf)) {
+      for (const part of splitBySize(group, this.#store.diskGuard.tableBytes, writtenBytesOf)) {
         const batches = part.flatMap(({ batch, connection }) => (connection.failure ? [] : batch));
         await this.#write(state, batches);
         settle(part);
@@ -116,7 +116,7 @@ export class GroupCommit {
       tree = frames.map(frameLeafHash).reduce(appendLeaf, tree);
     }
     const changes = [...blocks.flatMap(({ changes }) => changes), ...markChanges, treeChange(tree, entryCount)];
-    await this.#store.room.admit(changeBytes(changes));
+    await this.#store.diskGuard.admit(changeBytes(changes));
     await this.#store.commit(changes);
     // Audit entries are left out, so that these totals can be compared with the agents' own.
     for (const { received } of arrivals.filter(({ received }) => received.sender !== auditSender)) {

@@ -65,7 +65,7 @@ export class Packer {
       const isUnchanged = run.every((head, index) => state.heads[at + index] === head);
       const closedSince = state.segments.some(({ lastSequence }) => isInside(Number(lastSequence), packed.head));
       if (!isUnchanged || closedSince) return;
-      await this.#store.room.admit(changeBytes(packed.changes));
+      await this.#store.diskGuard.admit(changeBytes(packed.changes));
       await this.#store.commit([...run.slice(0, -1).flatMap(blockRemoval), ...packed.changes]);
       state.heads.splice(at, run.length, packed.head);
     });

@@ -80,7 +80,7 @@ export class Retention {
   rotate(): Promise<void> {
     return this.#store.exclusive(async (state) => {
       if (openHeads(state).length === 0) return;
-      this.#store.room.lendForSeal([]);
+      this.#store.diskGuard.lendForSeal([]);
       await this.#sealer.sealInTurn([{ case: 'rotation', value: { frontier: [...state.tree.frontier] } }]);
     });
   }
@@ -119,7 +119,7 @@ export class Retention {
     const { maxBytes = Infinity, maxAgeUs = Infinity } = this.#standing;
     await this.rotateIfDue();
     // A crash can leave deleted blocks on the disk too, and a cluster's move always does.
-    if (this.#hasReclaimFailed || (await this.#store.room.shortage(0))) await this.#reclaim();
+    if (this.#hasReclaimFailed || (await this.#store.diskGuard.shortage(0))) await this.#reclaim();
     if (maxBytes === Infinity && maxAgeUs === Infinity) return;
     let looksOld = false;
     const { heldUntilUs, isHeldByJump } = await this.#remove((groups, timeUs) => {
@@ -139,7 +139,7 @@ export class Retention {
   /** Removes the oldest segments while the disk cannot hold what --max-size allows. */
   async #vacuumForFreeSpace(): Promise<void> {
     for (let turns = this.#store.state.segments.length; turns > 0; turns--) {
-      const shortage = await this.#store.room.shortage(spareSegments * this.#segmentBytes);
+      const shortage = await this.#store.diskGuard.shortage(spareSegments * this.#segmentBytes);
       if (!shortage || shortage.share <= minShareOfDisk) return;
       if ((await this.#remove(() => 1)).removedSegments === 0) return;
       if (!this.#hasVacuumedEarly)
@@ -193,7 +193,7 @@ export class Retention {
       ...stored.flatMap(blockRemoval),
     ];
     const event = { case: 'vacuum', value: { throughSeal: segments.at(-1)!.sealNumber } } as const;
-    this.#store.room.lendForSeal(changes);
+    this.#store.diskGuard.lendForSeal(changes);
     await this.#sealer.sealInTurn([event], changes, () => {
       state.segments.splice(0, count);
       state.movedHeads.splice(0, moved.length);

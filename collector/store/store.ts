@@ -14,7 +14,7 @@ export class Store {
   readonly folder: string;
   database: Database;
   state: StoreState;
-  readonly room: DiskGuard;
+  readonly diskGuard: DiskGuard;
   /** Notified when entries have been stored. */
   readonly grew = new Condition();
   readonly trouble = new Trouble();
@@ -34,7 +34,7 @@ export class Store {
     startCheck.tableFaults.then(([fault]) => this.damage.noteFault(fault)).catch(() => undefined);
     this.database = database;
     this.state = state;
-    this.room = new DiskGuard(this);
+    this.diskGuard = new DiskGuard(this);
   }
 
   /** Runs `task` while no other writes. Only such a task may call `commit`, and it then updates `state`. */
@@ -67,8 +67,8 @@ export class Store {
   /** Keeps `trouble` current while nobody writes, since a health check that fails may be what keeps writers away. */
   async checkHealth(): Promise<void> {
     try {
-      if (this.#mustReopen || !this.room.isAmple) await this.exclusive(() => this.#checkDisk());
-      else this.room.dropUnneededReserve();
+      if (this.#mustReopen || !this.diskGuard.isAmple) await this.exclusive(() => this.#checkDisk());
+      else this.diskGuard.dropUnneededReserve();
       this.trouble.clear('the store takes entries again');
     } catch (error) {
       this.trouble.raise(messageOf(error));
@@ -77,7 +77,7 @@ export class Store {
 
   /** Has LevelDB drop what was deleted or replaced in these ranges of keys, which it otherwise does in its own time. */
   async compact(ranges: readonly { readonly from: string; readonly to: string }[]): Promise<void> {
-    await this.room.lendFor(async () => {
+    await this.diskGuard.lendFor(async () => {
       for (const { from, to } of ranges) await this.read(() => this.database.compactRange(from, to));
       await this.exclusive(() => this.#probe());
     });
@@ -93,9 +93,9 @@ export class Store {
   }
 
   async #checkDisk(): Promise<void> {
-    if (this.room.isAmple) return;
-    await this.room.check().catch(async (error: unknown) => {
-      if (this.room.isBusy) await this.#probe();
+    if (this.diskGuard.isAmple) return;
+    await this.diskGuard.check().catch(async (error: unknown) => {
+      if (this.diskGuard.isBusy) await this.#probe();
       throw error;
     });
   }
@@ -108,7 +108,7 @@ export class Store {
   /** LevelDB is unsafe to write after one failed write, and only the disk knows whether that write took effect. */
   async #reopen(): Promise<void> {
     // Until the disk has space to open it, the old handle goes on serving queries.
-    await this.room.reopening(async () => {
+    await this.diskGuard.reopening(async () => {
       await this.database.close();
       this.database = await openDatabase(this.folder, { create: false });
     });

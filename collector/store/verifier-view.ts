@@ -8,7 +8,7 @@ import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import type { Store } from './store.ts';
 
 /** What a running collector shows a verifier. */
-export interface Audit {
+export interface VerifierView {
   /** A store that cannot be sealed is still shown: that is when an auditor most needs to see it. */
   readonly sealFailure?: string;
   readonly keyIsMissing?: boolean;
@@ -20,7 +20,7 @@ export interface Audit {
  * Seals the nonce, and shows the store's files as they are at that moment. It holds the files open rather than a
  * LevelDB snapshot, under which a compaction can leave two versions of a key in one level and later serve the older.
  */
-export async function openAudit(store: Store, sealer: Sealer, nonce: Uint8Array): Promise<Audit> {
+export async function openVerifierView(store: Store, sealer: Sealer, nonce: Uint8Array): Promise<VerifierView> {
   let opening: Promise<StoreFiles> | undefined;
   const failure = await store
     .exclusive(async () => {

@@ -55,7 +55,7 @@ export function withoutTokens(text: string): string {
 export const maxMemberNameLength = 253;
 
 /** Why this cannot be a member's name, with the remedy, if it cannot. */
-export function faultOfName(name: string): string | undefined {
+export function memberNameError(name: string): string | undefined {
   if (name.length > maxMemberNameLength) return `it has ${name.length} characters; use at most ${maxMemberNameLength}`;
   if (/[^\w.@-]/.test(name)) return 'it has a character that is not allowed; use letters, digits and any of _ . @ -';
   return /^\w/.test(name) ? undefined : 'it must begin with a letter, a digit or _';

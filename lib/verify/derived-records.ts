@@ -42,7 +42,7 @@ export function expectedRecords(
 }
 
 /** Checks every record that is not a seal or one of a block's. */
-export async function checkBookkeeping(
+export async function checkDerivedRecords(
   source: RecordSource,
   expected: ReadonlyMap<string, Buffer | undefined>,
   findings: Findings,

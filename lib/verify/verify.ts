@@ -4,7 +4,7 @@ import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/st
 import { findEvent, type OpenedSeal } from '../seal/seal.ts';
 import { decodeIfSound, formatKey, storeVersion, treeKey } from '../store/records.ts';
 import { type LeafOptions, readLeaves } from './blocks.ts';
-import { checkBookkeeping, expectedRecords } from './derived-records.ts';
+import { checkDerivedRecords, expectedRecords } from './derived-records.ts';
 import { ChainCheck } from './chain.ts';
 import { between, type Extent, type Findings } from './findings.ts';
 import { SealEvents } from './seal-events.ts';
@@ -53,7 +53,7 @@ export async function verifyStore(
   const lost = tail.tree && between(tail.end, { entryCount: claimedCount });
   if (lost) findings.fail('missing', missingFault, lost);
   const expected = expectedRecords(chain, events.segments, lost ? { ...tail, tree: undefined } : tail);
-  await checkBookkeeping(source, expected, findings);
+  await checkDerivedRecords(source, expected, findings);
   const staleness = coverage.isFresh ? undefined : judgeStaleness(source, findings);
   return { ...coverage, doubt: (await judgeFiles(source, findings)) ?? staleness };
 }

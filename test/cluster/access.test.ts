@@ -213,14 +213,14 @@ onCluster('a history joins, and revocations outlast an outage, restarts and a do
 onCluster('an agent that moves is not silent, and one that stops is reported once', async (t) => {
   const database = await newDatabase();
   const members = { list: () => ['mover', 'quitter'].map((name) => ({ name, role: 'agent' })) };
-  const register = { holderOf: (name) => ({ publicKey: Buffer.from(name) }) };
+  const registry = { holderOf: (name) => ({ publicKey: Buffer.from(name) }) };
   const notes = [];
   let reporter = 1;
   const open = async (chain: number) => {
     const note = async (fields) => void notes.push(fieldValue(fields, 'MESSAGE').replace(/ since .*/, ''));
     const fleet = await Fleet.open((await openTestStore(t)).store, members, note);
     const standing = { hasJoined: () => true, isFirst: () => chain === reporter };
-    fleet.peers = new SharedContacts(await boardOf(t, database, chain), fleet, register, standing);
+    fleet.peers = new SharedContacts(await boardOf(t, database, chain), fleet, registry, standing);
     return fleet;
   };
   const [a, b] = await Promise.all([1, 2].map(open));

@@ -9,7 +9,7 @@ import { ProgressBar } from '../../progress.ts';
 import {
   type ClusterCoverage,
   type ClusterTrust,
-  sightingsOf,
+  checkpointsOf,
   verifyCluster,
 } from '../../../lib/verify/cluster/cluster.ts';
 import { Findings } from '../../../lib/verify/findings.ts';
@@ -34,7 +34,7 @@ export async function runVerify(parsed: Arguments): Promise<number> {
   const coverage = await check(parsed, { keys, witnessed, nowUs: nowUs() }, findings, progress);
   let witness: Outcome['witness'] = witnessPath === undefined ? undefined : 'unchanged';
   let { doubt } = coverage;
-  const seen = coverage.chains ? sightingsOf(coverage.chains) : coverage.sealed;
+  const seen = coverage.chains ? checkpointsOf(coverage.chains) : coverage.sealed;
   if (witnessPath !== undefined && seen && findings.failures.length === 0 && !doubt) {
     doubt = await writeWitnessFile(witnessPath, seen).then(() => undefined, messageOf);
     if (!doubt) witness = witnessed ? 'updated' : 'created';

@@ -8,7 +8,7 @@ import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import { ContactPageSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { MemberInfo } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';
-import type { Register } from '../../access/registry.ts';
+import type { Registry } from '../../access/registry.ts';
 import type { Fleet, FleetPeers } from '../../fleet/fleet.ts';
 import type { BoardTable, Post } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';
@@ -32,17 +32,17 @@ export class SharedContacts implements FleetPeers {
   isConnected = false;
   readonly #board: BoardTable;
   readonly #fleet: Fleet;
-  readonly #register: Pick<Register, 'holderOf'>;
+  readonly #registry: Pick<Registry, 'holderOf'>;
   readonly #role: CollectorRole;
   readonly #seen = new Map<number, { readonly version: number; readonly tableVersion: number }>();
   /** The members that have changed since the whole table was posted. They go on page 0. */
   readonly #changed = new Set<string>();
   #table = { version: 0, period: -1 };
 
-  constructor(board: BoardTable, fleet: Fleet, register: Pick<Register, 'holderOf'>, role: CollectorRole) {
+  constructor(board: BoardTable, fleet: Fleet, registry: Pick<Registry, 'holderOf'>, role: CollectorRole) {
     this.#board = board;
     this.#fleet = fleet;
-    this.#register = register;
+    this.#registry = registry;
     this.#role = role;
   }
 
@@ -91,7 +91,7 @@ export class SharedContacts implements FleetPeers {
     }
   }
 
-  /** Returns false if it names a member that the register lacks. */
+  /** Returns false if it names a member that the registry lacks. */
   #learn({ body, ageSeconds }: Post): boolean {
     const isFresh = ageSeconds * 1000 < silencePeriods * reportIntervalMs;
     const { contacts } = fromBinary(ContactPageSchema, body);
@@ -129,6 +129,6 @@ export class SharedContacts implements FleetPeers {
   }
 
   #keyEndOf(name: string): Uint8Array {
-    return this.#register.holderOf(name)?.publicKey.subarray(-keyEndBytes) ?? new Uint8Array();
+    return this.#registry.holderOf(name)?.publicKey.subarray(-keyEndBytes) ?? new Uint8Array();
   }
 }

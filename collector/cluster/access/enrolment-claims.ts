@@ -1,5 +1,5 @@
 import { Facts } from '../../access/facts.ts';
-import type { Register } from '../../access/registry.ts';
+import type { Registry } from '../../access/registry.ts';
 import type { Application, Enrolment } from '../../access/sharing.ts';
 import type { Peer } from './replication.ts';
 
@@ -17,7 +17,7 @@ export interface Applicant {
 }
 
 export interface ClaimBoard {
-  /** Brings the register up to date, and resolves to each other collector's latest AccessHead. */
+  /** Brings the registry up to date, and resolves to each other collector's latest AccessHead. */
   read(): Promise<readonly Peer[]>;
   post(claims: Enrolment['facts']): Promise<void>;
   readonly isHeadShown: boolean;
@@ -29,7 +29,7 @@ export interface ClaimBoard {
  */
 export async function enrolTogether(
   applicants: readonly Applicant[],
-  register: Register,
+  registry: Registry,
   board: ClaimBoard,
 ): Promise<void> {
   const claimed = plan(applicants, await board.read());
@@ -39,7 +39,7 @@ export async function enrolTogether(
   // A replica that lacks this collector's claim may lack a conflicting one too.
   const unopposed = board.isHeadShown ? [...plan([...claimed.keys()], peers)] : [];
   const won = unopposed.filter(([applicant, { name }]) => name === claimed.get(applicant)!.name);
-  await register
+  await registry
     .write(() => ({ facts: won.flatMap(([, { facts }]) => facts) }))
     .catch((error: Error) => won.splice(0).forEach(([{ refuse }]) => refuse(error)));
   // If this fails, the claims stand in for what was granted.

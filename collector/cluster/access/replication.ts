@@ -4,7 +4,7 @@ import { splitBySize } from '../../../lib/base/batches.ts';
 import { bytesFromBuffer, sameBytes } from '../../../lib/base/bytes.ts';
 import { type AccessHead, AccessHeadSchema, AccessNoticeSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { type AccessFact, AccessFactSchema } from '../../../proto/gen/waxlog/v1/store_pb.ts';
-import type { Register } from '../../access/registry.ts';
+import type { Registry } from '../../access/registry.ts';
 import type { Store } from '../../store/store.ts';
 import type { BoardTable } from '../board-table.ts';
 import type { Call } from '../clickhouse/client.ts';
@@ -31,7 +31,7 @@ export class AccessReplication {
   readonly peers = new Map<number, Peer>();
   /** The last read returned this collector's latest AccessHead, so the replica is up to date. */
   isHeadShown = false;
-  readonly #register: Register;
+  readonly #registry: Registry;
   readonly #notices: NoticeLog<typeof AccessNoticeSchema>;
   readonly #heads: BoardTable;
   readonly #chain: number;
@@ -44,20 +44,20 @@ export class AccessReplication {
   /** `heads` posts as chain 0, so that all heads are on one shard. */
   static async open(
     store: Store,
-    register: Register,
+    registry: Registry,
     board: BoardTable,
     heads: BoardTable,
   ): Promise<AccessReplication> {
-    return new AccessReplication(register, await NoticeLog.open(store, board, series), heads, board.chain);
+    return new AccessReplication(registry, await NoticeLog.open(store, board, series), heads, board.chain);
   }
 
   private constructor(
-    register: Register,
+    registry: Registry,
     notices: NoticeLog<typeof AccessNoticeSchema>,
     heads: BoardTable,
     chain: number,
   ) {
-    this.#register = register;
+    this.#registry = registry;
     this.#notices = notices;
     this.#heads = heads;
     this.#chain = chain;
@@ -90,7 +90,7 @@ export class AccessReplication {
     if (!onBoard) return;
     await this.#notices.readThrough(this.#chain, this.#notices.storedCount, call);
     // This finds a history from before the cluster, and whatever a crash or an outage kept from being posted.
-    this.#unposted = [...this.#register.facts()].filter((fact) => !onBoard.has(keyOf(fact)));
+    this.#unposted = [...this.#registry.facts()].filter((fact) => !onBoard.has(keyOf(fact)));
     this.#onBoard = undefined;
   }
 
@@ -117,7 +117,7 @@ export class AccessReplication {
   /** Each collector repeats every revocation, so that one lasts while any collector that has seen it does. */
   async #hear(facts: readonly AccessFact[], author: number): Promise<void> {
     for (const fact of facts) if (author === this.#chain || !isRevocation(fact)) this.#onBoard?.add(keyOf(fact));
-    const { news, saved } = this.#register.learn(facts);
+    const { news, saved } = this.#registry.learn(facts);
     this.tell(news.filter(isRevocation));
     await saved;
   }

@@ -2,7 +2,7 @@ import { Trouble } from '../../../lib/os/report.ts';
 import { pause, repeat, Serial, within } from '../../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
-import type { Register } from '../../access/registry.ts';
+import type { Registry } from '../../access/registry.ts';
 import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';
 import type { Call } from '../clickhouse/client.ts';
 import type { SyncLoop } from '../sync-loop.ts';
@@ -25,7 +25,7 @@ const failuresBeforeAlarm = 15;
 /** Keeps this collector's tokens, members and revocations the same as the others'. */
 export class SharedAccess implements Sharing {
   readonly trouble = new Trouble();
-  readonly #register: Register;
+  readonly #registry: Registry;
   readonly #replication: AccessReplication;
   readonly #view: ClusterView;
   readonly #syncLoop: SyncLoop;
@@ -36,13 +36,13 @@ export class SharedAccess implements Sharing {
   #isEnrolling = false;
 
   constructor(
-    register: Register,
+    registry: Registry,
     replication: AccessReplication,
     view: ClusterView,
     syncLoop: SyncLoop,
     signal: AbortSignal,
   ) {
-    this.#register = register;
+    this.#registry = registry;
     this.#replication = replication;
     this.#view = view;
     this.#syncLoop = syncLoop;
@@ -114,7 +114,7 @@ export class SharedAccess implements Sharing {
     for (this.#isEnrolling = true; this.#applicants.size > 0;) {
       const startMs = performance.now();
       await this.#turns
-        .run(() => enrolTogether([...this.#applicants], this.#register, board))
+        .run(() => enrolTogether([...this.#applicants], this.#registry, board))
         .catch((error) => this.#applicants.forEach(({ refuse }) => refuse(needsClickHouse('enrolment', error))));
       // Random backoff, so that two collectors whose claims conflicted do not collide again, however slow a round is.
       await pause(minRoundGapMs + Math.random() * 2 * (performance.now() - startMs), this.#call.signal);

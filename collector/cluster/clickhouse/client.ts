@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, type ClickHouseSettings, createClient } from '@clickhouse/client';
-import { decodeNumber } from '../../../lib/formats/uint64.ts';
+import { decodeUint64 } from '../../../lib/formats/uint64.ts';
 import { codeOf, messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { formatSize } from '../../../lib/base/units.ts';
@@ -46,7 +46,7 @@ export type Selected<Value> = readonly [expression: Sql, read: (reader: ByteRead
 export type RowOf<Columns> = { [Name in keyof Columns]: Columns[Name] extends Selected<infer Value> ? Value : never };
 
 export function asNumber(expression: Sql): Selected<number> {
-  return [sql`toUInt64(${expression})`, (reader, body) => decodeNumber(body, reader.skip(8))];
+  return [sql`toUInt64(${expression})`, (reader, body) => decodeUint64(body, reader.skip(8))];
 }
 
 export function asBuffer(expression: Sql): Selected<Buffer> {

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
-import { encodeNumbers } from '../../../lib/formats/uint64.ts';
+import { encodeUint64s } from '../../../lib/formats/uint64.ts';
 import { ByteWriter } from '../../../lib/base/varint.ts';
 
 // Inserts go in ClickHouse's Native format. It is in columns, so an upload that is cut short inserts no row at all.
@@ -28,7 +28,7 @@ export function encodeNative({ rowCount, columns }: NativeBlock): Uint8Array[] {
 }
 
 export function numberColumn(values: readonly number[]): Column {
-  return { type: 'UInt64', data: [encodeNumbers(values)] };
+  return { type: 'UInt64', data: [encodeUint64s(values)] };
 }
 
 function stringColumn(values: readonly (Bytes | Uint8Array)[]): Column {

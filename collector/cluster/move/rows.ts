@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { messageName } from '../../../lib/store/cluster-row.ts';
-import { encodeNumbers } from '../../../lib/formats/uint64.ts';
+import { encodeUint64s } from '../../../lib/formats/uint64.ts';
 import { type Frame, slotValue, type Template } from '../../../lib/formats/frame/frame.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { ByteWriter } from '../../../lib/base/varint.ts';
@@ -106,7 +106,7 @@ class EntryRows {
         sender: { type: 'String', data: [this.#senders.view()] },
         has_message: { type: 'UInt8', data: [Uint8Array.from(this.#hasMessage)] },
         message: { type: 'String', data: [this.#messages.view()] },
-        fields: { type: 'Array(String)', data: [encodeNumbers(this.#fieldEnds), this.#fields.view()] },
+        fields: { type: 'Array(String)', data: [encodeUint64s(this.#fieldEnds), this.#fields.view()] },
       },
     };
   }

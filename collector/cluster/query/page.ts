@@ -1,6 +1,6 @@
 import { type Bytes, bytesFromBuffer, detachBytes, sliceBytes } from '../../../lib/base/bytes.ts';
 import { messageName } from '../../../lib/store/cluster-row.ts';
-import { decodeNumber } from '../../../lib/formats/uint64.ts';
+import { decodeUint64 } from '../../../lib/formats/uint64.ts';
 import { type Entry, type Field, internFieldName, isTimestamp, senderFieldName } from '../../../lib/formats/entry.ts';
 import { maxStoredEntryFields } from '../../../lib/base/limits.ts';
 import { ByteReader } from '../../../lib/base/varint.ts';
@@ -31,7 +31,7 @@ export function decodePage(body: Buffer, isCut: boolean): Row[] {
   const reader = new ByteReader(body, 'answer from ClickHouse');
   const text = bytesFromBuffer(body);
   const readText = (): Bytes => sliceBytes(text, reader.skip(reader.unsigned()), reader.offset);
-  const readNumber = (): number => decodeNumber(body, reader.skip(8));
+  const readNumber = (): number => decodeUint64(body, reader.skip(8));
   const rows: Row[] = [];
   const known = new Map<string, Field | undefined>();
   const fieldOf = (item: Bytes): Field | undefined => known.get(item) ?? known.set(item, parseItem(item)).get(item);

@@ -7,7 +7,7 @@ import {
   type Stats,
   type StatsQuery,
 } from '../../../lib/query/stats/stats.ts';
-import { Tally } from '../../../lib/query/stats/counts.ts';
+import { StatsCounter } from '../../../lib/query/stats/counts.ts';
 import { asBuffer, asBuffers, asNumber } from '../clickhouse/client.ts';
 import { allOf, isIn, literal, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../cluster-view.ts';
@@ -43,8 +43,8 @@ export async function countEntries(
   const wanted = allOf([isCommitted(snapshot), isNoRepeat(snapshot, endOf(snapshot)), search.condition]);
   const rows = sql`FROM ${clickhouse.table('entries')} ${mayBeDoubled(snapshot, query) ? sql`FINAL` : sql``} WHERE ${wanted}`;
   const [whole] = await clickhouse.select(counted, rows, scanning(signal));
-  const counts = new Tally({ ...query, by: [] });
-  if (!whole?.entries) return new Tally(query).result(warnings);
+  const counts = new StatsCounter({ ...query, by: [] });
+  if (!whole?.entries) return new StatsCounter(query).result(warnings);
   for (const timeUs of [whole.firstUs, whole.lastUs]) counts.add(timeUs, []);
   const { everyUs } = counts.result([]);
   const firstBucket = query.histogram && Math.floor((whole.firstUs - query.histogram.originUs) / everyUs);
@@ -119,7 +119,7 @@ function sum(parts: readonly Part[]): Count {
 }
 
 async function countRows(search: Search, snapshot: Snapshot, query: StatsQuery, known: string[]): Promise<Stats> {
-  const counts = new Tally(query);
+  const counts = new StatsCounter(query);
   const warnings = [...known];
   for await (const finding of listEntries(search, snapshot)) {
     if (finding.kind === 'warning') warnings.push(finding.message);

@@ -4,7 +4,7 @@ import { decompress as fzstd } from 'fzstd';
 import * as xzModule from 'xz-decompress';
 import { viewAsBuffer } from '../../base/bytes.ts';
 import { WaxlogError } from '../../base/error.ts';
-import { decodeNumber } from '../uint64.ts';
+import { decodeUint64 } from '../uint64.ts';
 
 // Node finds this CommonJS module's exports only under `default`, and other loaders only beside it.
 const { XzReadableStream } = xzModule.default ?? xzModule;
@@ -24,7 +24,7 @@ export function decompressZstd(data: Buffer, maxBytes: number): Buffer {
   if (data.readUInt32LE(0) !== 0xfd2fb528 || sizeBytes === 0 || (descriptor & 3) !== 0) throw damaged();
   const sizeAt = 6 - singleSegment;
   const size =
-    sizeBytes === 8 ? decodeNumber(data, sizeAt) : data.readUIntLE(sizeAt, sizeBytes) + (sizeBytes === 2 ? 256 : 0);
+    sizeBytes === 8 ? decodeUint64(data, sizeAt) : data.readUIntLE(sizeAt, sizeBytes) + (sizeBytes === 2 ? 256 : 0);
   let end = sizeAt + sizeBytes;
   for (let block = 0; (block & 1) === 0; end += 3 + ((block & 6) === 2 ? 1 : block >> 3))
     block = data.readUIntLE(end, 3);
@@ -34,7 +34,7 @@ export function decompressZstd(data: Buffer, maxBytes: number): Buffer {
 
 /** The size, then one LZ4 block. The pure JavaScript libraries do not notice damage, and the format is this small. */
 export function decompressLz4(data: Buffer, maxBytes: number): Buffer {
-  const output = Buffer.alloc(checkSize(decodeNumber(data, 0), maxBytes));
+  const output = Buffer.alloc(checkSize(decodeUint64(data, 0), maxBytes));
   let at = 8;
   let written = 0;
   const readLength = (nibble: number): number => {

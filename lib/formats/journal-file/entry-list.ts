@@ -1,5 +1,5 @@
 import type { Buffer } from 'node:buffer';
-import { decodeNumber } from '../uint64.ts';
+import { decodeUint64 } from '../uint64.ts';
 import { arrayType, entryNumber, entryObject, type JournalView, objectSize } from './objects.ts';
 
 const itemsAt = 24;
@@ -66,6 +66,6 @@ export class EntryList {
     if (offset + length > this.view.bytes.size) return undefined;
     const item = this.view.bytes.read(offset, length);
     if (item.length < length) return undefined;
-    return length === 4 ? item.readUInt32LE(0) : decodeNumber(item, 0);
+    return length === 4 ? item.readUInt32LE(0) : decodeUint64(item, 0);
   }
 }

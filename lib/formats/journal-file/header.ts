@@ -1,7 +1,7 @@
 // systemd's .journal files, as https://systemd.io/JOURNAL_FILE_FORMAT/ describes them. All numbers are little-endian.
 import type { Buffer } from 'node:buffer';
 import { WaxlogError } from '../../base/error.ts';
-import { decodeNumber } from '../uint64.ts';
+import { decodeUint64 } from '../uint64.ts';
 
 /** A file's bytes. `read` gives fewer than asked at the end of the file, and what it gives stays valid. */
 export interface FileBytes {
@@ -63,11 +63,11 @@ export function parseHeader(bytes: Buffer): JournalHeader {
     compact: (flags & compactFlag) !== 0,
     online: bytes[16] === onlineState,
     archived: bytes[16] === archivedState,
-    entryCount: decodeNumber(bytes, 152),
-    tailNumber: decodeNumber(bytes, 160),
-    headNumber: decodeNumber(bytes, 168),
-    firstArrayOffset: decodeNumber(bytes, 176),
-    headRealtimeUs: decodeNumber(bytes, 184),
-    tailRealtimeUs: decodeNumber(bytes, 192),
+    entryCount: decodeUint64(bytes, 152),
+    tailNumber: decodeUint64(bytes, 160),
+    headNumber: decodeUint64(bytes, 168),
+    firstArrayOffset: decodeUint64(bytes, 176),
+    headRealtimeUs: decodeUint64(bytes, 184),
+    tailRealtimeUs: decodeUint64(bytes, 192),
   };
 }

@@ -2,7 +2,7 @@ import type { Buffer } from 'node:buffer';
 import { isTimestamp } from '../entry.ts';
 import { kibibyte } from '../../base/limits.ts';
 import { type FileBytes, type JournalHeader, minHeaderBytes } from './header.ts';
-import { decodeNumber } from '../uint64.ts';
+import { decodeUint64 } from '../uint64.ts';
 
 /** A file as it was when its header was read. */
 export interface JournalView {
@@ -25,7 +25,7 @@ const searchBytes = 64 * kibibyte;
 export function objectSize({ bytes }: JournalView, offset: number, type: number): number {
   if (offset % alignment !== 0 || offset < minHeaderBytes || offset + objectHeadBytes > bytes.size) return 0;
   const head = bytes.read(offset, objectHeadBytes);
-  return head.length === objectHeadBytes && head[0] === type ? decodeNumber(head, 8) : 0;
+  return head.length === objectHeadBytes && head[0] === type ? decodeUint64(head, 8) : 0;
 }
 
 /** The whole entry object at `offset`, if there is a plausible one. */
@@ -34,16 +34,16 @@ export function entryObject(view: JournalView, offset: number): Buffer | undefin
   const itemBytes = view.header.compact ? 4 : 16;
   if (size <= entryItemsAt || size > maxEntryObjectBytes || size % itemBytes !== 0) return undefined;
   const object = view.bytes.read(offset, size);
-  const sound = object.length === size && decodeNumber(object, 0) === entryType && entryNumber(object) > 0;
+  const sound = object.length === size && decodeUint64(object, 0) === entryType && entryNumber(object) > 0;
   return sound && isTimestamp(entryRealtimeUs(object)) && isTimestamp(entryMonotonicUs(object)) ? object : undefined;
 }
 
 export function entryNumber(object: Buffer): number {
-  return decodeNumber(object, 16);
+  return decodeUint64(object, 16);
 }
 
-export const entryRealtimeUs = (object: Buffer): number => decodeNumber(object, 24);
-export const entryMonotonicUs = (object: Buffer): number => decodeNumber(object, 32);
+export const entryRealtimeUs = (object: Buffer): number => decodeUint64(object, 24);
+export const entryMonotonicUs = (object: Buffer): number => decodeUint64(object, 32);
 export const entryBootId = (object: Buffer): string => object.toString('hex', 40, 56);
 
 /** By their times, their boot and the hash of their fields. */

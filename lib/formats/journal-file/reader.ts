@@ -5,7 +5,7 @@ import { kibibyte, maxEntryBytes, maxEntryFields } from '../../base/limits.ts';
 import { entryLimitsReason, fieldBytes, trimEntry } from '../trim-entry.ts';
 import { EntryList } from './entry-list.ts';
 import { type FieldFault, FieldReader } from './fields.ts';
-import { decodeNumber } from '../uint64.ts';
+import { decodeUint64 } from '../uint64.ts';
 import { entryBootId, entryItemsAt, entryMonotonicUs, entryObject, entryRealtimeUs } from './objects.ts';
 import { type JournalView, searchForEntry } from './objects.ts';
 
@@ -138,7 +138,7 @@ async function readEntry(
   const fields: Field[] = [];
   let bytes = 0;
   for (let at = entryItemsAt; at < object.length; at += compact ? 4 : 16) {
-    let field = reader.read(view, compact ? object.readUInt32LE(at) : decodeNumber(object, at));
+    let field = reader.read(view, compact ? object.readUInt32LE(at) : decodeUint64(object, at));
     if (field instanceof Promise) field = await field;
     if (typeof field === 'string') totals.losses[field]++;
     else {

@@ -12,7 +12,7 @@ const roundWidthsUs = '1ms 5ms 10ms 50ms 100ms 500ms 1s 5s 10s 30s 1m 5m 10m 30m
 const entriesPerTrim = 65_536;
 
 /** Counts entries in one pass, in any order. */
-export class Tally {
+export class StatsCounter {
   /** In the order of the query's `by`. */
   readonly fields: readonly ValueCounters[];
   readonly #total = new Counter();

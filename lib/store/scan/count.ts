@@ -1,7 +1,7 @@
 import { slotValue, type Template } from '../../formats/frame/frame.ts';
 import type { Counter } from '../../query/stats/counter.ts';
 import type { Stats, StatsQuery } from '../../query/stats/stats.ts';
-import { Tally } from '../../query/stats/counts.ts';
+import { StatsCounter } from '../../query/stats/counts.ts';
 import { lastSequenceOf, type StoredFrame } from '../stored-frame.ts';
 import { maxBlocksAhead, Scanner } from './scan.ts';
 import type { BlockRange, BlockSource } from './source.ts';
@@ -16,7 +16,7 @@ interface Plan {
 /** Yields one batch, of one answer. */
 export async function* countEntries(source: BlockSource, query: StatsQuery): AsyncGenerator<Stats[]> {
   const scanner = new Scanner(source, { ...query, order: 'arrival' });
-  const counts = new Tally(query);
+  const counts = new StatsCounter(query);
   const blocks = source.blocks.filter((block) => scanner.isInTime(block));
   for (const [at, block] of blocks.entries()) {
     for (const next of blocks.slice(at, at + maxBlocksAhead)) scanner.readAhead(next);
@@ -35,7 +35,7 @@ function countFrame(
   block: BlockRange,
   { by, sinceUs = 0, untilUs = Infinity }: StatsQuery,
   scanner: Scanner,
-  counts: Tally,
+  counts: StatsCounter,
 ): void {
   const verdicts = scanner.verdicts(frame);
   const plans = new Array<Plan | undefined>(verdicts.length);
@@ -57,7 +57,7 @@ function countFrame(
   counts.endBatch();
 }
 
-function planOf(template: Template, by: readonly string[], counts: Tally): Plan {
+function planOf(template: Template, by: readonly string[], counts: StatsCounter): Plan {
   const slots: { field: number; slot: number }[] = [];
   const counters = by.map((name, field) => {
     const at = template.findIndex((candidate) => candidate.name === name);

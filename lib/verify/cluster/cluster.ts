@@ -91,7 +91,7 @@ export async function verifyCluster(
   return { chains, doubt: doubts[0] };
 }
 
-export function sightingsOf(chains: readonly ChainCoverage[]): Witnessed {
+export function checkpointsOf(chains: readonly ChainCoverage[]): Witnessed {
   return {
     chains: Object.fromEntries(chains.flatMap(({ journalId, sealed }) => (sealed ? [[journalId, sealed]] : []))),
   };

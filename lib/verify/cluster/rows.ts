@@ -1,7 +1,7 @@
 import { toHex, viewAsBuffer } from '../../base/bytes.ts';
 import { chainOf } from '../../formats/cluster-cursor.ts';
 import { maxBlockEntries, maxRowBlocks, rowHash, rowHashBytes } from '../../store/cluster-row.ts';
-import { decodeNumber } from '../../formats/uint64.ts';
+import { decodeUint64 } from '../../formats/uint64.ts';
 import { entryAt } from '../../formats/frame/frame.ts';
 import type { BlockPlace, ChainInfo } from '../../../proto/gen/waxlog/v1/records_pb.ts';
 import { mebibyte } from '../../base/limits.ts';
@@ -116,12 +116,12 @@ export class RowCheck {
       this.#repeats.see(chain, sequence, received, arrivalUs);
       for (let index = 0; index < frame.entryCount; index++, sequence++) {
         const first = at;
-        while (at + rowHashBytes <= hashes.length && decodeNumber(hashes, at) <= sequence) at += rowHashBytes;
+        while (at + rowHashBytes <= hashes.length && decodeUint64(hashes, at) <= sequence) at += rowHashBytes;
         const expected = rowHash(entryAt(frame, index), sender, arrivalUs);
         if (
           at - first === rowHashBytes &&
           expected.equals(hashes.subarray(first + 8, at)) &&
-          decodeNumber(hashes, first) === sequence
+          decodeUint64(hashes, first) === sequence
         )
           continue;
         const fault = at === first ? 'is missing, or has another time' : 'is not what was sealed';

@@ -39,7 +39,7 @@ async function collectorOn(t, journal, listCopy?, flush?) {
   const seals = async function* (journalId: string, fromNumber: bigint) {
     yield await listCopy(journalId, Number(fromNumber));
   };
-  const guards = { objection: () => undefined, onCall: () => undefined, trail: { refused: () => undefined } };
+  const guards = { refusalOf: () => undefined, onCall: () => undefined, trail: { refused: () => undefined } };
   const routes = sealRoutes(store, sealer, listCopy && { seals, flush });
   const server = await serve(routes, { host: '127.0.0.1', port: 0 }, serverIdentity, guards);
   t.teardown(() => server.stop().then(() => store.close()));

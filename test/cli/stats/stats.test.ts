@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { Tally } from '../../../lib/query/stats/counts.ts';
+import { StatsCounter } from '../../../lib/query/stats/counts.ts';
 import { exportOf, fieldsOf, randomEntries } from '../../support/entries.ts';
 import { queryJson } from '../../support/fleet.ts';
 import { importedInto } from '../../support/oracle.ts';
@@ -144,7 +144,7 @@ test.serial('bad input gets one line with its remedy', async (t) => {
 });
 
 test('beyond its memory, a breakdown keeps listed counts exact and owns up to the rest', (t) => {
-  const tally = new Tally({ by: ['A'], top: 10_000, histogram: { everyUs: 1, originUs: 0 } }, 200_000);
+  const tally = new StatsCounter({ by: ['A'], top: 10_000, histogram: { everyUs: 1, originUs: 0 } }, 200_000);
   const truth = new Map<string, number>();
   for (let left = 200_000; left > 0; left--) {
     const value = String(random.below(1 + random.below(5000)));

@@ -3,7 +3,7 @@ import test from 'ava';
 import { defaultMergeBytes } from '../../../lib/store/scan/merge.ts';
 import { ingestLimits, queryLimits, serverLimits } from '../../../collector/services/limits.ts';
 import { smallRequests } from '../../../collector/services/request-decoder.ts';
-import { trailLimits } from '../../../collector/audit-log.ts';
+import { auditLimits } from '../../../collector/audit-log.ts';
 import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import * as limits from '../../../lib/base/limits.ts';
 
@@ -12,7 +12,7 @@ const size = (bytes: number) => (bytes < 2 ** 20 ? `${bytes / 2 ** 10} KiB` : `$
 const share = ({ total, each }, format = count, who = 'member') =>
   `${format(total)}, or ${format(each)} for one ${who}`;
 const request = ({ maxBytes, maxItems }) => `${size(maxBytes)}, ${count(maxItems)} items`;
-const period = `${trailLimits.periodMs / 60_000} min`;
+const period = `${auditLimits.periodMs / 60_000} min`;
 
 test('the manual states the limits that the code has', (t) => {
   const { connections, adminConnections } = serverLimits;
@@ -42,8 +42,8 @@ test('the manual states the limits that the code has', (t) => {
     'terms in a filter': count(limits.maxFilterTerms),
     "a filter's depth": count(limits.maxFilterDepth),
     'blocks that a query holds for merging': size(defaultMergeBytes),
-    [`refusals recorded in ${period}`]: share(trailLimits.refusals, count, 'source'),
-    [`actions recorded in ${period}`]: share(trailLimits.actions, count, 'source'),
+    [`refusals recorded in ${period}`]: share(auditLimits.refusals, count, 'source'),
+    [`actions recorded in ${period}`]: share(auditLimits.actions, count, 'source'),
     "an agent's silence": `${(reportIntervalMs * silencePeriods) / 60_000} min`,
   };
   const manual = readFileSync(new URL('../../../docs/reference/limits.md', import.meta.url), 'utf8');

@@ -22,7 +22,7 @@ const identity = { ...(await authority.issueServer([])), authorityPem: authority
 
 /** Serves one route, and returns a function that calls it with any headers. */
 async function start(t, route) {
-  const guards = { objection: () => undefined, onCall: () => undefined, auditLog: { refused: () => undefined } };
+  const guards = { refusalOf: () => undefined, onCall: () => undefined, auditLog: { refused: () => undefined } };
   const server = await serve([route], { host: '127.0.0.1', port: 0 }, identity, guards);
   t.teardown(() => server.stop());
   const { session } = await connectBare(t, await issue({ home, address: formatAddress(server.address) }, 'admin', 'a'));

@@ -31,7 +31,7 @@ const trivialRoutes = [unary(renew, members, () => ({})), unary(enrol, 'anyone',
 async function start(t, routes = [], limits = {}) {
   const refusals = [];
   const auditLog = { acted: async () => undefined, refused: (_, __, reason) => refusals.push(reason) };
-  const guards = { objection: () => undefined, onCall: () => undefined, auditLog };
+  const guards = { refusalOf: () => undefined, onCall: () => undefined, auditLog };
   const listen = { host: '127.0.0.1', port: 0 };
   const server = await serve([...trivialRoutes, ...routes], listen, identity, guards, { ...serverLimits, ...limits });
   t.teardown(() => server.stop());

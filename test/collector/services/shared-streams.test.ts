@@ -25,7 +25,7 @@ async function startSharing(t) {
   const { store, source } = await openTestStore(t);
   const totals = { writers: 0, refusedFrames: 0, onBatch: () => undefined };
   const ingest = ingestRoutes(new GroupCommit(store, { sharesStreams: true }), { published: {} }, totals);
-  const guards = { objection: () => undefined, onCall: () => undefined, auditLog: { refused: () => undefined } };
+  const guards = { refusalOf: () => undefined, onCall: () => undefined, auditLog: { refused: () => undefined } };
   const routes = [...ingest, ...healthRoutes([], () => true)];
   const server = await serve(routes, { host: '127.0.0.1', port: 0 }, serverIdentity, guards);
   t.teardown(() => server.stop());

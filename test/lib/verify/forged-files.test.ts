@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { repair } from '../../../collector/repair/repair.ts';
 import { KeyFile } from '../../../collector/seal/key-file.ts';
 import { Sealer } from '../../../collector/seal/sealer.ts';
-import { openAudit } from '../../../collector/store/verifier-view.ts';
+import { openVerifierView } from '../../../collector/store/verifier-view.ts';
 import { newBlock } from '../../../collector/store/block-changes.ts';
 import { openDatabase } from '../../../collector/store/database.ts';
 import { loadState } from '../../../lib/store/load-state.ts';
@@ -179,7 +179,7 @@ async function passesInLargeStore(home: string, { compacts = false } = {}) {
   const store = new Store(folder, database, await loadState(database), startCheck);
   if (compacts) await database.compactRange('a', 'z');
   const nonce = randomBytes(32);
-  const audit = await openAudit(store, new Sealer(store, new KeyFile(realDisk, join(home, 'keys', 'seal.key'))), nonce);
+  const audit = await openVerifierView(store, new Sealer(store, new KeyFile(realDisk, join(home, 'keys', 'seal.key'))), nonce);
   const source = { readPage: audit.page, challenge: { nonce }, close: () => audit.close().then(() => store.close()) };
   return isPass(verifySource(source, { key: journal.key }));
 }
