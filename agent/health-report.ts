@@ -1,11 +1,11 @@
 import { hostname } from 'node:os';
-import { nowUs } from '../lib/os/clock.ts';
-import type { Connection } from '../lib/rpc/grpc/connection.ts';
-import { pause } from '../lib/base/waiting.ts';
-import { maxAlarmLength, reportIntervalMs } from '../lib/rpc/fleet.ts';
-import { FleetService } from '../proto/gen/waxlog/v1/fleet_pb.ts';
 import { toBigInts } from '../lib/base/numbers.ts';
 import { version } from '../lib/base/version.ts';
+import { pause } from '../lib/base/waiting.ts';
+import { nowUs } from '../lib/os/clock.ts';
+import { maxAlarmLength, reportIntervalMs } from '../lib/rpc/fleet.ts';
+import type { Connection } from '../lib/rpc/grpc/connection.ts';
+import { FleetService } from '../proto/gen/waxlog/v1/fleet_pb.ts';
 
 /** How soon the collector hears of a new connection, a loss or an alarm. */
 const checkIntervalMs = 1000;

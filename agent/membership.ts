@@ -1,4 +1,8 @@
+import { codeOf, messageOf, WaxlogError } from '../lib/base/error.ts';
+import { formatTime } from '../lib/base/units.ts';
+import { pause, retryDelayMs } from '../lib/base/waiting.ts';
 import { nowUs } from '../lib/os/clock.ts';
+import { report, Trouble } from '../lib/os/report.ts';
 import { Collectors } from '../lib/rpc/collectors.ts';
 import { defaultAgentName, enrol, renew } from '../lib/rpc/enrolment.ts';
 import type { Connection } from '../lib/rpc/grpc/connection.ts';
@@ -13,10 +17,6 @@ import {
   renewalDueAtUs,
   saveIdentity,
 } from '../lib/rpc/identity.ts';
-import { report, Trouble } from '../lib/os/report.ts';
-import { pause, retryDelayMs } from '../lib/base/waiting.ts';
-import { codeOf, messageOf, WaxlogError } from '../lib/base/error.ts';
-import { formatTime } from '../lib/base/units.ts';
 import type { AgentOptions } from './settings.ts';
 
 /** The expiry is polled, since a long timer would miss a suspend or a clock step. */

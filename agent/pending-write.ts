@@ -1,6 +1,6 @@
-import { freeDeadBuffers } from '../lib/os/memory.ts';
 import { compress, uncompressed } from '../lib/formats/codec.ts';
 import { FrameBuilder } from '../lib/formats/frame/builder.ts';
+import { freeDeadBuffers } from '../lib/os/memory.ts';
 import { addLoss, type LossCounts } from './losses.ts';
 import type { TalliedFrame } from './spool/record.ts';
 

@@ -1,7 +1,7 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { type Bytes, detachBytes } from '../lib/base/bytes.ts';
-import type { Field } from '../lib/formats/entry.ts';
 import { kibibyte } from '../lib/base/limits.ts';
+import type { Field } from '../lib/formats/entry.ts';
 
 /** The kernel allows megabytes, and every entry would carry them. */
 const maxCommandLineBytes = 64 * kibibyte;

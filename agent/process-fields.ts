@@ -1,8 +1,8 @@
+import { millisecondUs, secondUs } from '../lib/base/units.ts';
+import { type Field, fieldValue, textField } from '../lib/formats/entry.ts';
 import { nowUs } from '../lib/os/clock.ts';
 import { libc } from '../lib/os/libc.ts';
 import { cgroupPath, inspectPidfd } from '../lib/os/pidfd.ts';
-import { type Field, fieldValue, textField } from '../lib/formats/entry.ts';
-import { millisecondUs, secondUs } from '../lib/base/units.ts';
 import { cgroupFields, readProcFields, readProcFile } from './proc-files.ts';
 
 /** Who the kernel says is at the other end of a socket. */

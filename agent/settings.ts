@@ -1,9 +1,9 @@
 import { isAbsolute } from 'node:path';
+import { quote } from '../lib/base/error.ts';
+import { gibibyte, kibibyte } from '../lib/base/limits.ts';
 import { formatAddress, parseCollectorAddresses } from '../lib/os/address.ts';
 import { systemAgentSocket } from '../lib/os/home.ts';
 import type { Settings, SettingSpec } from '../lib/os/settings.ts';
-import { quote } from '../lib/base/error.ts';
-import { gibibyte, kibibyte } from '../lib/base/limits.ts';
 import { memberNameError, type JoinToken, parseToken } from '../lib/rpc/token.ts';
 import type { StartInput } from './inputs/kind.ts';
 import { inputKinds } from './inputs/registry.ts';

@@ -3,8 +3,8 @@ import { type Address, formatAddress } from '../lib/os/address.ts';
 import type { Home } from '../lib/os/home.ts';
 import type { Metric } from '../lib/os/metrics.ts';
 import type { Phase } from '../lib/os/monitor.ts';
-import { type DaemonName, Settings, type SettingSpec } from '../lib/os/settings.ts';
 import { type Arguments, type OptionSpec, optionValue, optionValues } from '../lib/os/options.ts';
+import { type DaemonName, Settings, type SettingSpec } from '../lib/os/settings.ts';
 
 const defaultHttpPort = 7515;
 

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { escapeControls, messageOf, quote } from '../lib/base/error.ts';
 import { version } from '../lib/base/version.ts';
+import { hasOption, parseArguments, usageError } from '../lib/os/options.ts';
 import { argumentBytes } from './argument-bytes.ts';
 import { allOptions, type CommandTable, helpText } from './command.ts';
-import { hasOption, parseArguments, usageError } from '../lib/os/options.ts';
 import { printError } from './print-error.ts';
 
 // Each command is loaded on demand, so that none pays for another's libraries.

@@ -1,7 +1,7 @@
-import { report } from '../lib/os/report.ts';
-import type { Field } from '../lib/formats/entry.ts';
 import { escapeControls, messageOf } from '../lib/base/error.ts';
+import type { Field } from '../lib/formats/entry.ts';
 import { type EventName, eventFields } from '../lib/formats/events.ts';
+import { report } from '../lib/os/report.ts';
 import { auditIdentifier } from '../lib/query/audit.ts';
 import { withoutTokens } from '../lib/rpc/token.ts';
 

@@ -1,11 +1,11 @@
 import type { Bytes } from '../lib/base/bytes.ts';
 import type { Field } from '../lib/formats/entry.ts';
-import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
-import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 import type { Boot, Query } from '../lib/query/query.ts';
 import type { Stats, StatsQuery } from '../lib/query/stats/stats.ts';
 import type { ReceivedFrame } from '../lib/store/block.ts';
 import type { Answer } from '../lib/store/scan/answer.ts';
+import type { Compressed } from '../proto/gen/waxlog/v1/entry_pb.ts';
+import type { LossCause } from '../proto/gen/waxlog/v1/ingest_pb.ts';
 
 /** Where a batch stands in its sender's stream. */
 export interface BatchPlace {

@@ -1,6 +1,6 @@
-import { Trouble } from '../lib/os/report.ts';
-import { repeat } from '../lib/base/waiting.ts';
 import { messageOf } from '../lib/base/error.ts';
+import { repeat } from '../lib/base/waiting.ts';
+import { Trouble } from '../lib/os/report.ts';
 import { reportIntervalMs } from '../lib/rpc/fleet.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import { type SealSchedule, sealTickMs } from './seal/schedule.ts';

@@ -1,14 +1,14 @@
 import { counter, gauge, type Metric, timestamp } from '../lib/os/metrics.ts';
+import { folderBytes } from '../lib/store/folder-size.ts';
 import type { Authority } from './access/authority.ts';
+import type { AuditLog } from './audit-log.ts';
 import type { Cluster } from './cluster/cluster.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import { fleetMetrics } from './fleet/metrics.ts';
 import type { Sealer } from './seal/sealer.ts';
 import type { IngestTotals } from './services/ingest.ts';
-import { folderBytes } from '../lib/store/folder-size.ts';
-import type { Store } from './store/store.ts';
-import type { AuditLog } from './audit-log.ts';
 import { diskOf } from './store/disk-size.ts';
+import type { Store } from './store/store.ts';
 
 interface Parts {
   readonly store: Store;

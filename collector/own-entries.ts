@@ -1,10 +1,10 @@
-import { monotonicUs, nowUs } from '../lib/os/clock.ts';
-import { readHostFields } from '../lib/os/host.ts';
-import { auditIdentifier, auditSender } from '../lib/query/audit.ts';
 import { type Field, fieldValue } from '../lib/formats/entry.ts';
 import { collectorName } from '../lib/formats/events.ts';
 import { encodeFrame } from '../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../lib/formats/frame/decode.ts';
+import { monotonicUs, nowUs } from '../lib/os/clock.ts';
+import { readHostFields } from '../lib/os/host.ts';
+import { auditIdentifier, auditSender } from '../lib/query/audit.ts';
 import type { ReceivedFrame } from '../lib/store/block.ts';
 
 /** A frame in which the collector says something about itself. */

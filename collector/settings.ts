@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
+import { quote } from '../lib/base/error.ts';
 import { type Address, defaultPort, parseAddress } from '../lib/os/address.ts';
 import type { Settings, SettingSpec } from '../lib/os/settings.ts';
-import { quote } from '../lib/base/error.ts';
 import { clickhouseSetting, readClickHouseAddress } from './cluster/clickhouse/address.ts';
 import type { ClusterOptions } from './cluster/cluster.ts';
 import type { RetentionBounds } from './store/retention.ts';

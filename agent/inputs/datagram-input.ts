@@ -1,9 +1,9 @@
+import { messageOf } from '../../lib/base/error.ts';
+import { pause } from '../../lib/base/waiting.ts';
+import { type Field, fieldsProblem, textField } from '../../lib/formats/entry.ts';
 import { DatagramListener } from '../../lib/os/datagram-listener.ts';
 import type { Datagram } from '../../lib/os/datagram-receiver.ts';
 import { report, Trouble } from '../../lib/os/report.ts';
-import { pause } from '../../lib/base/waiting.ts';
-import { type Field, fieldsProblem, textField } from '../../lib/formats/entry.ts';
-import { messageOf } from '../../lib/base/error.ts';
 import type { Input } from '../input.ts';
 import { processFields } from '../process-fields.ts';
 import { shareOf } from '../shares.ts';

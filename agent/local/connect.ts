@@ -1,7 +1,7 @@
 import { connect, type Socket } from 'node:net';
+import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { findHome, systemAgentSocket } from '../../lib/os/home.ts';
 import { withSocketPath } from '../../lib/os/unix-path.ts';
-import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { encodeMessage, readMessages, type Reply, type Request } from './protocol.ts';
 
 /** A live agent says something every few seconds, so this much silence means that it is frozen. */

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import { libc } from '../../lib/os/libc.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { libc } from '../../lib/os/libc.ts';
 import type { Credentials } from '../process-fields.ts';
 
 const socketLevel = 1;

@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
-import { withSocketPath } from '../../lib/os/unix-path.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { withSocketPath } from '../../lib/os/unix-path.ts';
 import type { Input, Intake } from '../input.ts';
 import { fullShareProblem, type HasShares, shareOf } from '../shares.ts';
-import { type ConnectionLimit, UserLimits } from './user-limits.ts';
 import { peerCredentials } from './peer.ts';
 import {
   type AgentStatus,
@@ -16,6 +15,7 @@ import {
   waitingIntervalMs,
 } from './protocol.ts';
 import { forgetStaleWriters, WriterSession } from './session.ts';
+import { type ConnectionLimit, UserLimits } from './user-limits.ts';
 
 const maxConnections = 4096;
 const forgetIntervalMs = 60_000;

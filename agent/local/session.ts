@@ -1,11 +1,11 @@
-import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
-import { type Field, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { maxEntryBytes, maxEntryFields, mebibyte } from '../../lib/base/limits.ts';
+import { dayUs } from '../../lib/base/units.ts';
+import { type Field, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { decodeFrame } from '../../lib/formats/frame/decode.ts';
 import { type Frame, oversizeProblem, sharedBytes, slotValues } from '../../lib/formats/frame/frame.ts';
-import { maxEntryBytes, maxEntryFields, mebibyte } from '../../lib/base/limits.ts';
 import { lineBreakField } from '../../lib/formats/lines.ts';
-import { dayUs } from '../../lib/base/units.ts';
+import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
 import type { Intake } from '../input.ts';
 import { type Credentials, processFields } from '../process-fields.ts';
 import { localProtocolVersion, type Request, transports } from './protocol.ts';

@@ -1,8 +1,8 @@
 import { chmodSync, lstatSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { tryLock } from '../../lib/os/lock.ts';
 import { report } from '../../lib/os/report.ts';
-import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
 import type { Input } from '../input.ts';
 import { connectTo } from './connect.ts';
 import { type LocalService, serveLocal } from './server.ts';

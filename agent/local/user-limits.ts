@@ -1,6 +1,6 @@
-import { Budget } from '../../lib/base/waiting.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
+import { Budget } from '../../lib/base/waiting.ts';
 
 /** A quarter of the socket's limit, so that one user cannot lock the others out. */
 const maxConnectionsPerUser = 1024;

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
-import { Condition, pause } from '../../lib/base/waiting.ts';
 import type { Bytes } from '../../lib/base/bytes.ts';
-import { type Field, fieldsProblem } from '../../lib/formats/entry.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { Condition, pause } from '../../lib/base/waiting.ts';
+import { type Field, fieldsProblem } from '../../lib/formats/entry.ts';
 import { FrameBuilder } from '../../lib/formats/frame/builder.ts';
 import type { Template } from '../../lib/formats/frame/frame.ts';
-import { mebibyte } from '../../lib/base/limits.ts';
 import { agentSilenceMs, connectTo, connectToAgent } from './connect.ts';
 import { encodeMessage, localProtocolVersion, readMessages, type Reply, type Transport } from './protocol.ts';
 

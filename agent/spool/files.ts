@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { type Disk, withFile } from '../../lib/os/disk.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { type Disk, withFile } from '../../lib/os/disk.ts';
 import { type Region, readSpoolRecords } from './record.ts';
 import type { StreamTally } from './tally.ts';
 

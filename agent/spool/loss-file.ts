@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
+import { codeOf, messageOf } from '../../lib/base/error.ts';
+import { Serial } from '../../lib/base/waiting.ts';
 import { type Disk, openOrCreate, withFile } from '../../lib/os/disk.ts';
 import { report } from '../../lib/os/report.ts';
-import { Serial } from '../../lib/base/waiting.ts';
-import { codeOf, messageOf } from '../../lib/base/error.ts';
 import { addLoss, type LossCounts } from '../losses.ts';
 
 /** The position that holds the number of the last numbered write to reach the spool. */

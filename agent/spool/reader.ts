@@ -1,7 +1,7 @@
-import type { OutgoingFrame } from '../../lib/rpc/forwarder.ts';
-import { report, Trouble } from '../../lib/os/report.ts';
-import { pause } from '../../lib/base/waiting.ts';
 import { codeOf, messageOf } from '../../lib/base/error.ts';
+import { pause } from '../../lib/base/waiting.ts';
+import { report, Trouble } from '../../lib/os/report.ts';
+import type { OutgoingFrame } from '../../lib/rpc/forwarder.ts';
 import { LossCause } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import type { Region, SpoolRecord } from './record.ts';

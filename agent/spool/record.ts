@@ -2,8 +2,8 @@ import { crc32 } from 'node:zlib';
 import { create } from '@bufbuild/protobuf';
 import { bytesFromText, bytesToText } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { type Compressed, CompressedSchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { ByteReader, ByteWriter } from '../../lib/base/varint.ts';
+import { type Compressed, CompressedSchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 
 export interface TalliedFrame {
   readonly payload: Compressed;

@@ -1,9 +1,9 @@
-import { type Disk, ensureFolder, withFile } from '../../lib/os/disk.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { type Disk, ensureFolder, withFile } from '../../lib/os/disk.ts';
 import { applyPositions, listSpool, readSpoolFile, type SpoolFile, type SpoolStream } from './files.ts';
 import { entriesIn } from './record.ts';
-import { readTally, type StreamTally } from './tally.ts';
 import { TallyWriter } from './tally-writer.ts';
+import { readTally, type StreamTally } from './tally.ts';
 
 export interface Recovered {
   readonly streams: SpoolStream[];

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { codeOf } from '../../lib/base/error.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { Condition, Serial } from '../../lib/base/waiting.ts';
 import type { Disk, DiskFile } from '../../lib/os/disk.ts';
 import { freeDeadBuffers } from '../../lib/os/memory.ts';
 import { Trouble } from '../../lib/os/report.ts';
-import { Condition, Serial } from '../../lib/base/waiting.ts';
-import { codeOf } from '../../lib/base/error.ts';
-import { mebibyte } from '../../lib/base/limits.ts';
 import { applyPositions, readSpoolFile, type SpoolFile, spoolFile, type SpoolStream, spoolStream } from './files.ts';
 import { encodeSpoolRecord, entriesIn, type SpoolRecord } from './record.ts';
 import { type Recovered, recoverSpool } from './recovery.ts';

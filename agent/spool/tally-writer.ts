@@ -1,5 +1,5 @@
-import { type Disk, type DiskFile, openOrCreate, withFile } from '../../lib/os/disk.ts';
 import { Serial } from '../../lib/base/waiting.ts';
+import { type Disk, type DiskFile, openOrCreate, withFile } from '../../lib/os/disk.ts';
 import type { SpoolStream } from './files.ts';
 import { writeTally } from './tally.ts';
 

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
+import { codeOf } from '../../lib/base/error.ts';
 import { type Disk, type DiskFile, withFile } from '../../lib/os/disk.ts';
 import type { Acknowledged } from '../../lib/rpc/forwarder.ts';
-import { codeOf } from '../../lib/base/error.ts';
 
 /**
  * A stream's counters, kept in its .tally1 file. It is written after the record that it counts is synced, so it can lag

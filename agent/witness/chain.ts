@@ -1,8 +1,8 @@
 import { codeOf, messageOf } from '../../lib/base/error.ts';
-import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { formatTime } from '../../lib/base/units.ts';
 import { declaresBreak, linkFault } from '../../lib/seal/link.ts';
 import { type OpenedSeal, openSeal } from '../../lib/seal/seal.ts';
-import { formatTime } from '../../lib/base/units.ts';
+import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 
 /** Seals are linked by hash, so while checks lag it is enough to keep the oldest claims and the newest. */
 const maxClaims = 8;

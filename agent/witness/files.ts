@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { messageOf } from '../../lib/base/error.ts';
 import { type Disk, readTextFile, replaceFile } from '../../lib/os/disk.ts';
 import { report } from '../../lib/os/report.ts';
-import { messageOf } from '../../lib/base/error.ts';
-import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { type OpenedSeal, openSeal } from '../../lib/seal/seal.ts';
 import { decodeRecord, encodeRecord } from '../../lib/store/records.ts';
+import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 
 /** The first alarms say what happened. The journal has the rest. */
 const maxAlarms = 8;

@@ -1,7 +1,7 @@
-import type { Connection } from '../../lib/rpc/grpc/connection.ts';
 import { codeOf } from '../../lib/base/error.ts';
-import { SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import type { Connection } from '../../lib/rpc/grpc/connection.ts';
 import { type OpenedSeal, openSeal } from '../../lib/seal/seal.ts';
+import { SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { firstOf, type ListSeals } from './chain.ts';
 
 /** A list that takes longer is asked for again, from where it got to. */

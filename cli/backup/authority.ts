@@ -1,6 +1,6 @@
 import { authorityPathIn, compareAuthorities } from '../../collector/access/authority-file.ts';
-import type { Home } from '../../lib/os/home.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import type { Home } from '../../lib/os/home.ts';
 
 export interface AuthorityChoice {
   /** A copy of the old collector's keys/authority.pem. */

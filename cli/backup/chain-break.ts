@@ -3,12 +3,12 @@ import { KeyFile } from '../../collector/seal/key-file.ts';
 import { type EventInit, nextSeal } from '../../collector/seal/next-seal.ts';
 import { openDatabase } from '../../collector/store/database.ts';
 import { GroupCommit } from '../../collector/store/group-commit.ts';
-import { loadState } from '../../lib/store/load-state.ts';
 import { Store } from '../../collector/store/store.ts';
-import { realDisk } from '../../lib/os/disk.ts';
-import { eventFields } from '../../lib/formats/events.ts';
-import { formatVerificationKey } from '../../lib/seal/seal.ts';
 import { formatTime } from '../../lib/base/units.ts';
+import { eventFields } from '../../lib/formats/events.ts';
+import { realDisk } from '../../lib/os/disk.ts';
+import { formatVerificationKey } from '../../lib/seal/seal.ts';
+import { loadState } from '../../lib/store/load-state.ts';
 
 /**
  * Ends a restored store with a gap entry and an unsigned seal that begins a new chain, and makes that chain's first

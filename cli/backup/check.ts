@@ -1,11 +1,11 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
-import type { ProgressBar } from '../progress.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { openCopySource } from '../../lib/verify/copy-source.ts';
 import { type Failure, Findings } from '../../lib/verify/findings.ts';
 import type { RecordSource } from '../../lib/verify/records.ts';
-import { failureLine } from '../journalctl/seal/report.ts';
 import { type Coverage, type Trust, verifyStore } from '../../lib/verify/verify.ts';
+import { failureLine } from '../journalctl/seal/report.ts';
+import type { ProgressBar } from '../progress.ts';
 
 export interface Check extends Coverage {
   /** The first failure that `--verify` would list. */

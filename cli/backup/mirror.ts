@@ -1,11 +1,11 @@
 import { type Database, readPage, writeBatch } from '../../collector/store/database.ts';
-import type { KeyRange } from '../../lib/store/record-pages.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import type { KeyRange } from '../../lib/store/record-pages.ts';
 import { decodeIfSound, formatKey, keyRange, treeKey } from '../../lib/store/records.ts';
 import { remainingRanges } from '../../lib/verify/derived-records.ts';
 import { Findings } from '../../lib/verify/findings.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource, unwatched } from '../../lib/verify/records.ts';
+import { TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 
 const blockKinds = ['block', 'head', 'summary', 'errors'];
 

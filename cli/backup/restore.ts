@@ -1,14 +1,14 @@
 import { join } from 'node:path';
 import { removeFolder, storeFileNames } from '../../collector/store/copy.ts';
-import { findStore, openStoreCopy } from '../../lib/store/offline.ts';
 import { restoreDraftOf } from '../../collector/store/open.ts';
-import type { StoreState } from '../../lib/store/state.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../lib/os/disk.ts';
 import type { Home } from '../../lib/os/home.ts';
-import { loadIdentity, saveIdentity } from '../../lib/rpc/identity.ts';
 import { tryLock } from '../../lib/os/lock.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
+import { loadIdentity, saveIdentity } from '../../lib/rpc/identity.ts';
 import { parseVerificationKey } from '../../lib/seal/seal.ts';
+import { findStore, openStoreCopy } from '../../lib/store/offline.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import type { ProgressBar } from '../progress.ts';
 import { type AuthorityChoice, chooseAuthority } from './authority.ts';
 import { declareRestore } from './chain-break.ts';

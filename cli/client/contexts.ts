@@ -1,8 +1,8 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { messageOf, quote, WaxlogError } from '../../lib/base/error.ts';
 import { findHome } from '../../lib/os/home.ts';
 import { readText } from '../../lib/os/text-file.ts';
-import { messageOf, quote, WaxlogError } from '../../lib/base/error.ts';
 
 /** The login in client/, which a collector keeps for its own home. */
 export const defaultContext = 'default';

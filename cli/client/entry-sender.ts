@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { Forwarder, type OutgoingFrame } from '../../lib/rpc/forwarder.ts';
-import { diallerFor } from '../../lib/rpc/grpc/dialler.ts';
-import type { Identity } from '../../lib/rpc/identity.ts';
+import { codeOf, WaxlogError } from '../../lib/base/error.ts';
 import { Condition } from '../../lib/base/waiting.ts';
 import { compress } from '../../lib/formats/codec.ts';
 import type { Entry } from '../../lib/formats/entry.ts';
-import { codeOf, WaxlogError } from '../../lib/base/error.ts';
 import { FrameBuilder } from '../../lib/formats/frame/builder.ts';
+import { Forwarder, type OutgoingFrame } from '../../lib/rpc/forwarder.ts';
+import { diallerFor } from '../../lib/rpc/grpc/dialler.ts';
+import type { Identity } from '../../lib/rpc/identity.ts';
 import { collectorsOf } from './collectors.ts';
 
 /** How long to retry through an outage, once the collector has stored something. */

@@ -1,6 +1,6 @@
+import { WaxlogError } from '../../lib/base/error.ts';
 import { findHome } from '../../lib/os/home.ts';
 import { type Identity, isDueForRenewal, loadIdentity, lostFileOf } from '../../lib/rpc/identity.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
 import { collectorsOf } from './collectors.ts';
 import { currentContext, defaultContext, loginFolder, unknownContext } from './contexts.ts';
 

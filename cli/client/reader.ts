@@ -1,7 +1,7 @@
-import { Trouble } from '../../lib/os/report.ts';
+import { codeOf, messageOf } from '../../lib/base/error.ts';
 import { pause, retryDelayMs } from '../../lib/base/waiting.ts';
 import { formatCursor } from '../../lib/formats/cursor.ts';
-import { codeOf, messageOf } from '../../lib/base/error.ts';
+import { Trouble } from '../../lib/os/report.ts';
 import type { JournalReader, Query, QueryEvent } from '../../lib/query/query.ts';
 import { collectorsOf } from './collectors.ts';
 import { loadLogin } from './login.ts';

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import { tryLock } from '../../lib/os/lock.ts';
 import type { Collectors } from '../../lib/rpc/collectors.ts';
 import { renew } from '../../lib/rpc/enrolment.ts';
 import type { Identity } from '../../lib/rpc/identity.ts';
-import { tryLock } from '../../lib/os/lock.ts';
 
 /** Renewal has months to succeed, so it must not hold a command up for long. */
 const timeoutMs = 3000;

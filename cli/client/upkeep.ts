@@ -1,7 +1,7 @@
 import type { RetentionBounds, VacuumResult } from '../../collector/store/retention.ts';
+import { optionalBigInt, optionalNumber, toNumbers } from '../../lib/base/numbers.ts';
 import { SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { optionalBigInt, optionalNumber, toNumbers } from '../../lib/base/numbers.ts';
 import { longCallOptions, withCollector } from './session.ts';
 
 export async function sealNow(): Promise<void> {

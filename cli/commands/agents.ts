@@ -1,14 +1,14 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import { collect, mapEach } from '../../lib/base/batches.ts';
 import { escapeControls, quote } from '../../lib/base/error.ts';
-import { type MemberRow, memberRow } from '../../lib/rpc/fleet.ts';
-import { FleetService } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
-import { roleOfNumber } from '../../lib/rpc/token.ts';
 import { formatSize, formatSpan, formatTime, secondUs } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { type Arguments, hasOption, refuseOperands, usageError } from '../../lib/os/options.ts';
+import { type MemberRow, memberRow } from '../../lib/rpc/fleet.ts';
+import { roleOfNumber } from '../../lib/rpc/token.ts';
+import { FleetService } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
 import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
 import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
-import { type Arguments, hasOption, refuseOperands, usageError } from '../../lib/os/options.ts';
 
 export const command: Command = {
   usage: '[OPTION]... | revoke NAME',

@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
-import { describeEntries } from '../../lib/store/generations.ts';
-import { memberOf } from '../../lib/rpc/identity.ts';
 import { escapeControls, WaxlogError } from '../../lib/base/error.ts';
 import { formatSize } from '../../lib/base/units.ts';
+import { hasOption, refuseOperands, usageError } from '../../lib/os/options.ts';
+import { memberOf } from '../../lib/rpc/identity.ts';
+import { describeEntries } from '../../lib/store/generations.ts';
 import { backUp, type BackupResult } from '../backup/backup.ts';
 import { explainSystemError } from '../backup/check.ts';
 import { loadLogin } from '../client/login.ts';
 import type { Command } from '../command.ts';
-import { hasOption, refuseOperands, usageError } from '../../lib/os/options.ts';
 import { ProgressBar } from '../progress.ts';
 
 export const command: Command = {

@@ -2,18 +2,18 @@ import { authorityPathIn, installAuthority } from '../../collector/access/author
 import { clickhouseSetting, readClickHouseAddress } from '../../collector/cluster/clickhouse/address.ts';
 import { isIdentifier } from '../../collector/cluster/clickhouse/sql.ts';
 import { authoritySetting, collectorSettings } from '../../collector/settings.ts';
-import { ensureFolder, realDisk } from '../../lib/os/disk.ts';
-import { findHome } from '../../lib/os/home.ts';
 import { toHex } from '../../lib/base/bytes.ts';
 import { escapeControls, quote, WaxlogError } from '../../lib/base/error.ts';
+import { formatTime } from '../../lib/base/units.ts';
+import { ensureFolder, realDisk } from '../../lib/os/disk.ts';
+import { findHome } from '../../lib/os/home.ts';
+import { type Arguments, hasOption, optionValue, refuseOperands, usageError } from '../../lib/os/options.ts';
 import { type CollectorInfo, CollectorState, QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { formatTime } from '../../lib/base/units.ts';
 import { longCallOptions, withCollector } from '../client/session.ts';
 import { type Command, runAction } from '../command.ts';
 import { readSettings } from '../daemon.ts';
 import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
-import { type Arguments, hasOption, optionValue, refuseOperands, usageError } from '../../lib/os/options.ts';
 
 const actions = new Map([
   ['init', { run: init, options: ['clickhouse', 'on-cluster', 'single-server', 'authority'] }],

@@ -1,8 +1,8 @@
 import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
 import { findHome } from '../../lib/os/home.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
-import { refuseOperands } from '../../lib/os/options.ts';
 import { readSearch } from '../web/lazy-search.ts';
 
 export const command: Command = {

@@ -1,7 +1,8 @@
 import { rm } from 'node:fs/promises';
-import { realDisk, replaceFile } from '../../lib/os/disk.ts';
-import { type Identity, loadIdentity, memberOf } from '../../lib/rpc/identity.ts';
 import { quote, WaxlogError } from '../../lib/base/error.ts';
+import { realDisk, replaceFile } from '../../lib/os/disk.ts';
+import { refuseOperands, usageError } from '../../lib/os/options.ts';
+import { type Identity, loadIdentity, memberOf } from '../../lib/rpc/identity.ts';
 import {
   choicePath,
   chosenContext,
@@ -13,7 +14,6 @@ import {
 } from '../client/contexts.ts';
 import type { Command } from '../command.ts';
 import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
-import { refuseOperands, usageError } from '../../lib/os/options.ts';
 
 interface Row {
   readonly name: string;

@@ -1,17 +1,17 @@
 import { createReadStream, fstatSync, statSync } from 'node:fs';
-import { nowUs } from '../../lib/os/clock.ts';
-import { memberOf } from '../../lib/rpc/identity.ts';
 import { bytesInPieces } from '../../lib/base/bytes.ts';
-import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../lib/formats/entry.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { type Entry, isReservedName, originFieldName, senderFieldName } from '../../lib/formats/entry.ts';
 import type { ExportOmissions } from '../../lib/formats/export-omissions.ts';
 import { ExportParser } from '../../lib/formats/export-parser.ts';
-import { mebibyte } from '../../lib/base/limits.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { refuseOperands, usageError } from '../../lib/os/options.ts';
+import { memberOf } from '../../lib/rpc/identity.ts';
 import { EntrySender } from '../client/entry-sender.ts';
 import { loadLogin } from '../client/login.ts';
 import { sealNow } from '../client/upkeep.ts';
 import type { Command } from '../command.ts';
-import { refuseOperands, usageError } from '../../lib/os/options.ts';
 import { ProgressBar } from '../progress.ts';
 
 /** Entries from a slow pipe, such as `journalctl -f -o export`, are sent within twice this time. */

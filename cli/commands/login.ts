@@ -1,12 +1,12 @@
+import { WaxlogError } from '../../lib/base/error.ts';
 import { parseCollectorAddresses } from '../../lib/os/address.ts';
+import { optionValue, optionValues, refuseOperands, usageError } from '../../lib/os/options.ts';
 import { Collectors } from '../../lib/rpc/collectors.ts';
 import { defaultOperatorName, enrol } from '../../lib/rpc/enrolment.ts';
 import { loadIdentity, memberOf } from '../../lib/rpc/identity.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
 import { parseToken } from '../../lib/rpc/token.ts';
 import { currentContext, loginFolder } from '../client/contexts.ts';
 import type { Command } from '../command.ts';
-import { optionValue, optionValues, refuseOperands, usageError } from '../../lib/os/options.ts';
 
 export const command: Command = {
   usage: '--collector ADDR --token TOKEN [--context CONTEXT]',

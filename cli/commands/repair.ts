@@ -1,15 +1,15 @@
 import { repair, type RepairResult } from '../../collector/repair/repair.ts';
-import { describeHole } from '../../lib/store/holes.ts';
-import { findHome } from '../../lib/os/home.ts';
-import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { escapeControls, quote } from '../../lib/base/error.ts';
-import { parseVerificationKey } from '../../lib/seal/seal.ts';
 import { formatTime } from '../../lib/base/units.ts';
+import { findHome } from '../../lib/os/home.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
+import { loadIdentity } from '../../lib/rpc/identity.ts';
+import { parseVerificationKey } from '../../lib/seal/seal.ts';
+import { describeHole } from '../../lib/store/holes.ts';
 import { type Check, checkStore, explainSystemError } from '../backup/check.ts';
 import type { Command } from '../command.ts';
-import { refuseOperands } from '../../lib/os/options.ts';
-import { ProgressBar } from '../progress.ts';
 import { failureLine } from '../journalctl/seal/report.ts';
+import { ProgressBar } from '../progress.ts';
 
 /** Of each kind. `--verify`, on the new store or on the kept files, lists more. */
 const maxListed = 20;

@@ -1,13 +1,13 @@
+import { escapeControls } from '../../lib/base/error.ts';
+import { formatTime } from '../../lib/base/units.ts';
+import { findHome } from '../../lib/os/home.ts';
+import { hasOption, optionValue, refuseOperands, usageError } from '../../lib/os/options.ts';
+import { formatVerificationKey, parseVerificationKey } from '../../lib/seal/seal.ts';
 import { describeEntries, describeGeneration } from '../../lib/store/generations.ts';
 import { olderGenerations } from '../../lib/store/offline.ts';
-import { findHome } from '../../lib/os/home.ts';
-import { escapeControls } from '../../lib/base/error.ts';
-import { formatVerificationKey, parseVerificationKey } from '../../lib/seal/seal.ts';
-import { formatTime } from '../../lib/base/units.ts';
 import { explainSystemError } from '../backup/check.ts';
 import { restore, type RestoreResult } from '../backup/restore.ts';
 import type { Command } from '../command.ts';
-import { hasOption, optionValue, refuseOperands, usageError } from '../../lib/os/options.ts';
 import { ProgressBar } from '../progress.ts';
 
 export const command: Command = {

@@ -1,17 +1,17 @@
 import { existsSync } from 'node:fs';
 import { askAgent, connectToAgent } from '../../agent/local/connect.ts';
-import { findHome } from '../../lib/os/home.ts';
-import { memberOf } from '../../lib/rpc/identity.ts';
 import { escapeControls, messageOf, WaxlogError } from '../../lib/base/error.ts';
-import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { formatJson } from '../../lib/base/json.ts';
 import { toNumbers } from '../../lib/base/numbers.ts';
 import { formatSize, formatTime } from '../../lib/base/units.ts';
+import { findHome } from '../../lib/os/home.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
+import { memberOf } from '../../lib/rpc/identity.ts';
+import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { currentContext, defaultContext, loginFolder } from '../client/contexts.ts';
 import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
-import { formatJson } from '../../lib/base/json.ts';
 import { outputOption, readOutputMode } from '../listing.ts';
-import { refuseOperands } from '../../lib/os/options.ts';
 
 const answerTimeoutMs = 5000;
 

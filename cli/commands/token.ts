@@ -1,13 +1,13 @@
 import { collect, mapEach } from '../../lib/base/batches.ts';
 import { quote } from '../../lib/base/error.ts';
-import { AccessService, type TokenInfo } from '../../proto/gen/waxlog/v1/access_pb.ts';
-import { parseToken, roleNumber, roleOfNumber, roles } from '../../lib/rpc/token.ts';
-import { hashToken, isTokenId, tokenId } from '../../lib/rpc/token-id.ts';
 import { formatTime, parseSpanUs, secondUs } from '../../lib/base/units.ts';
+import { type Arguments, optionValue, refuseOperands, usageError } from '../../lib/os/options.ts';
+import { hashToken, isTokenId, tokenId } from '../../lib/rpc/token-id.ts';
+import { parseToken, roleNumber, roleOfNumber, roles } from '../../lib/rpc/token.ts';
+import { AccessService, type TokenInfo } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { withCollector } from '../client/session.ts';
 import { type Command, runAction } from '../command.ts';
 import { type Listing, outputOption, printListing, readOutputMode } from '../listing.ts';
-import { type Arguments, optionValue, refuseOperands, usageError } from '../../lib/os/options.ts';
 
 const { method } = AccessService;
 

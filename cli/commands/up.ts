@@ -2,11 +2,11 @@ import { existsSync, realpathSync, statfsSync, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { agentSettings, readAgentOptions } from '../../agent/settings.ts';
 import { collectorSettings, readCollectorOptions } from '../../collector/settings.ts';
-import { findHome, type Home } from '../../lib/os/home.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { findHome, type Home } from '../../lib/os/home.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
 import type { Command } from '../command.ts';
 import { daemonOptions, readSettings, runDaemons, settingsNote } from '../daemon.ts';
-import { refuseOperands } from '../../lib/os/options.ts';
 import { readSearch } from '../web/lazy-search.ts';
 
 export const command: Command = {

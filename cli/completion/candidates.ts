@@ -1,8 +1,8 @@
 import { facilityNumbers, priorityNames } from '../../lib/formats/priority.ts';
+import type { OptionSpec } from '../../lib/os/options.ts';
 import { listContexts } from '../client/contexts.ts';
 import { allOptions, type Command, type CommandTable } from '../command.ts';
 import { outputModes } from '../journalctl/output/options.ts';
-import type { OptionSpec } from '../../lib/os/options.ts';
 import { lookUpValues } from './journal-values.ts';
 
 export interface Candidate {

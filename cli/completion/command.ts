@@ -1,5 +1,5 @@
-import type { Command, CommandTable } from '../command.ts';
 import { usageError } from '../../lib/os/options.ts';
+import type { Command, CommandTable } from '../command.ts';
 import { bash } from './bash.ts';
 import { complete } from './candidates.ts';
 import { zsh } from './zsh.ts';

@@ -1,6 +1,6 @@
-import { within } from '../../lib/base/waiting.ts';
 import { bytesFromText, bytesToText } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { within } from '../../lib/base/waiting.ts';
 
 /** Longer than this, a key press feels like a hang. */
 const maxWaitMs = 1500;

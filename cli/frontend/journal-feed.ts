@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import type { Transport } from '../../agent/local/protocol.ts';
 import { JournalWriter } from '../../agent/local/writer.ts';
-import { pause } from '../../lib/base/waiting.ts';
 import { messageOf } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
+import { pause } from '../../lib/base/waiting.ts';
 import { warn } from './messages.ts';
 
 /** Input is batched for this long, since a batch for each small read would cost the agent more than its lines. */

@@ -1,7 +1,7 @@
 import { closeSync, read, write } from 'node:fs';
-import { pause } from '../../lib/base/waiting.ts';
 import { codeOf } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
+import { pause } from '../../lib/base/waiting.ts';
 
 // process.stdin, stdout and stderr would make inherited pipes non-blocking, for every process that shares them.
 // These calls leave the mode alone and work in either. They block a pool thread, so signals and replies get through.

@@ -1,8 +1,11 @@
-import type { Command } from '../command.ts';
 import { type Arguments, optionValues, refuseOperands } from '../../lib/os/options.ts';
+import { facilityList } from '../../lib/selection/levels.ts';
+import { readSelection } from '../../lib/selection/selection.ts';
+import type { Command } from '../command.ts';
 import { runCatalog } from './catalog/command.ts';
 import { catalogAction, catalogOptionSpecs } from './catalog/options.ts';
 import { listings } from './list/listings.ts';
+import { unsupportedOptionSpecs, checkOptions } from './option-checks.ts';
 import {
   filterOptionSpecs,
   listingOptionSpecs,
@@ -11,10 +14,7 @@ import {
   upkeepOptionSpecs,
 } from './option-specs.ts';
 import { outputModeList, outputOptionSpecs, readOutputOptions } from './output/options.ts';
-import { unsupportedOptionSpecs, checkOptions } from './option-checks.ts';
 import { runSealAction, sealAction, sealErrorStatus, sealOptionSpecs } from './seal/command.ts';
-import { facilityList } from '../../lib/selection/levels.ts';
-import { readSelection } from '../../lib/selection/selection.ts';
 import { printText } from './session.ts';
 import { showEntries } from './show/show.ts';
 import { withTextOptions } from './text-options.ts';

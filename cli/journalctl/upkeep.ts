@@ -1,9 +1,9 @@
 import { quote } from '../../lib/base/error.ts';
 import { formatSize, formatTime, parseSizeBytes, parseSpanUs } from '../../lib/base/units.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../lib/os/options.ts';
+import { parseCount } from '../../lib/selection/option-values.ts';
 import { note } from './note.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from './option-specs.ts';
-import { parseCount } from '../../lib/selection/option-values.ts';
 
 interface Bounds {
   readonly maxBytes?: number;

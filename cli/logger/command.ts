@@ -1,10 +1,10 @@
+import { hasOption } from '../../lib/os/options.ts';
 import type { Command } from '../command.ts';
 import { warn } from '../frontend/messages.ts';
 import { keepStdioModesAtExit } from '../frontend/stdio.ts';
-import { hasOption } from '../../lib/os/options.ts';
 import { AgentSink } from './agent-sink.ts';
-import { logEntry } from './journald.ts';
 import { logInput, openInput } from './input.ts';
+import { logEntry } from './journald.ts';
 import { wordMessages } from './messages.ts';
 import { readSettings, type Settings } from './settings.ts';
 import type { Sink } from './sink.ts';

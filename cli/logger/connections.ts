@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import { closeSync, existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { type Bytes, bytesToBuffer, bytesToText } from '../../lib/base/bytes.ts';
+import { usageError } from '../../lib/os/options.ts';
 import { quoteArgument } from '../frontend/messages.ts';
 import { writeAll } from '../frontend/stdio.ts';
-import { usageError } from '../../lib/os/options.ts';
 import type { Settings } from './settings.ts';
 
 type SocketType = Settings['socketTypes'][number];

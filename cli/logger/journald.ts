@@ -1,7 +1,7 @@
 import { type Bytes, bytesToText, sliceBytes } from '../../lib/base/bytes.ts';
-import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { quote, WaxlogError } from '../../lib/base/error.ts';
 import { maxEntryBytes } from '../../lib/base/limits.ts';
+import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { warn } from '../frontend/messages.ts';
 import { openFeed } from './agent-sink.ts';
 import { echo } from './format.ts';

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
-import { nowUs } from '../../lib/os/clock.ts';
 import { bytesFromText } from '../../lib/base/bytes.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import type { Settings } from './settings.ts';
 import { formatElements } from './structured-data.ts';
 import { isoTime } from './time.ts';

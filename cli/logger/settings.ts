@@ -1,9 +1,9 @@
 import { userInfo } from 'node:os';
 import { type Bytes, bytesFromText } from '../../lib/base/bytes.ts';
 import { kibibyte, maxLineBytes } from '../../lib/base/limits.ts';
+import { type Arguments, hasOption, type Option, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { quoteArgument, warn } from '../frontend/messages.ts';
 import { parsePriority } from '../frontend/priority.ts';
-import { type Arguments, hasOption, type Option, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { type Element, readElements } from './structured-data.ts';
 
 /** RFC 3164's limit, and so util-linux's default. */

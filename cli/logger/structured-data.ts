@@ -1,5 +1,5 @@
-import { quoteArgument } from '../frontend/messages.ts';
 import { type Option, usageError } from '../../lib/os/options.ts';
+import { quoteArgument } from '../frontend/messages.ts';
 
 /** An element of RFC 5424 structured data. */
 export interface Element {

@@ -1,21 +1,21 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import { bytesFromText } from '../../lib/base/bytes.ts';
-import { isFieldName } from '../../lib/formats/entry.ts';
 import { escapeControls, quote } from '../../lib/base/error.ts';
 import { maxTimestampUs } from '../../lib/base/limits.ts';
-import { defaultTop, type Histogram, localOriginUs, maxTop } from '../../lib/query/stats/stats.ts';
 import { millisecondUs, parseSpanUs, secondUs } from '../../lib/base/units.ts';
+import { isFieldName } from '../../lib/formats/entry.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
+import { localZone, utcZone } from '../../lib/os/time-zone.ts';
+import { defaultTop, type Histogram, localOriginUs, maxTop } from '../../lib/query/stats/stats.ts';
+import { readSelection } from '../../lib/selection/selection.ts';
 import type { Command } from '../command.ts';
+import { checkOptions } from '../journalctl/option-checks.ts';
 import { filterOptionSpecs, sourceOptionSpecs } from '../journalctl/option-specs.ts';
 import { openTerminal } from '../journalctl/output/terminal.ts';
-import { localZone, utcZone } from '../../lib/os/time-zone.ts';
-import { checkOptions } from '../journalctl/option-checks.ts';
-import { readSelection } from '../../lib/selection/selection.ts';
 import { withTextOptions } from '../journalctl/text-options.ts';
-import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
-import { drawStats } from './draw.ts';
 import { readOutputMode } from '../listing.ts';
 import { countEntries } from './count.ts';
+import { drawStats } from './draw.ts';
 import { statsJson } from './json.ts';
 
 /** About a screenful. */

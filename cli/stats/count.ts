@@ -1,14 +1,14 @@
 import { fieldValue } from '../../lib/formats/entry.ts';
-import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { type Arguments, hasOption } from '../../lib/os/options.ts';
 import type { QueryEvent } from '../../lib/query/query.ts';
-import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
 import { StatsCounter } from '../../lib/query/stats/counts.ts';
+import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
 import { statsFromWire, statsQueryToWire } from '../../lib/rpc/stats-wire.ts';
-import { longCallOptions, withCollector } from '../client/session.ts';
 import { resolveSelection, type Selection } from '../../lib/selection/selection.ts';
+import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
+import { longCallOptions, withCollector } from '../client/session.ts';
 import { withReader } from '../journalctl/session.ts';
 import { filteredQuery } from '../journalctl/show/filtered-query.ts';
-import { type Arguments, hasOption } from '../../lib/os/options.ts';
 
 export type Counting = Pick<StatsQuery, 'by' | 'top' | 'histogram'>;
 

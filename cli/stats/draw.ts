@@ -1,10 +1,10 @@
 import { type Bytes, bytesToText } from '../../lib/base/bytes.ts';
-import { priorityNames } from '../../lib/formats/priority.ts';
-import type { Breakdown, Count, Stats } from '../../lib/query/stats/stats.ts';
 import { dayUs, formatSpan, minuteUs, secondUs } from '../../lib/base/units.ts';
+import { priorityNames } from '../../lib/formats/priority.ts';
+import type { TimeZone } from '../../lib/os/time-zone.ts';
+import type { Breakdown, Count, Stats } from '../../lib/query/stats/stats.ts';
 import type { Appearance } from '../journalctl/output/appearance.ts';
 import { escapeBytes } from '../journalctl/output/printable.ts';
-import type { TimeZone } from '../../lib/os/time-zone.ts';
 import type { Counting } from './count.ts';
 
 const minBarColumns = 8;

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Bytes, bytesToBuffer } from '../../lib/base/bytes.ts';
-import type { Count, Stats } from '../../lib/query/stats/stats.ts';
 import { escapeJsonControls } from '../../lib/base/json.ts';
+import type { Count, Stats } from '../../lib/query/stats/stats.ts';
 import type { Counting } from './count.ts';
 
 /** One object on one line. */

@@ -1,10 +1,10 @@
 import { bytesToText } from '../../lib/base/bytes.ts';
 import { codeOf } from '../../lib/base/error.ts';
 import { LineSplitter } from '../../lib/formats/lines.ts';
-import { strerror, warn } from '../frontend/messages.ts';
-import { readChunks } from '../frontend/stdio.ts';
 import { JournalFeed } from '../frontend/journal-feed.ts';
+import { strerror, warn } from '../frontend/messages.ts';
 import { raiseSignal, fatalSignals, finishOnSignals } from '../frontend/signals.ts';
+import { readChunks } from '../frontend/stdio.ts';
 import { Decoder } from './decoder.ts';
 import { lineLogger } from './line-logger.ts';
 import { closeOutput, openOutput, type Output, standardOutput, writeOutput } from './outputs.ts';

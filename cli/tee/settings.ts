@@ -1,9 +1,9 @@
 import { type Bytes, sliceBytes } from '../../lib/base/bytes.ts';
-import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
 import { maxFieldNameLength } from '../../lib/base/limits.ts';
+import { type Field, isFieldName, isTrustedName, textField } from '../../lib/formats/entry.ts';
+import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 import { quoteArgument } from '../frontend/messages.ts';
 import { parsePriority } from '../frontend/priority.ts';
-import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../lib/os/options.ts';
 
 const errorModes = ['warn', 'warn-nopipe', 'exit', 'exit-nopipe'] as const;
 

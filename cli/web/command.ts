@@ -1,10 +1,10 @@
-import { isLoopback, parseAddress } from '../../lib/os/address.ts';
 import { escapeControls } from '../../lib/base/error.ts';
-import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { formatTime } from '../../lib/base/units.ts';
+import { isLoopback, parseAddress } from '../../lib/os/address.ts';
+import { refuseOperands } from '../../lib/os/options.ts';
+import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { withCollector } from '../client/session.ts';
 import type { Command } from '../command.ts';
-import { refuseOperands } from '../../lib/os/options.ts';
 
 export const command: Command = {
   usage: '',

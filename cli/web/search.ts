@@ -1,16 +1,16 @@
 import type { Journal } from '../../collector/journal.ts';
 import type { Asked } from '../../collector/web/backend.ts';
-import { nowUs } from '../../lib/os/clock.ts';
 import { collect } from '../../lib/base/batches.ts';
 import { bytesFromText } from '../../lib/base/bytes.ts';
 import { quote, WaxlogError } from '../../lib/base/error.ts';
-import { allOptions } from '../command.ts';
-import { command as journalctl } from '../journalctl/command.ts';
-import { filterOptionSpecs } from '../journalctl/option-specs.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { type Arguments, hasOption, type Option, parseArguments } from '../../lib/os/options.ts';
 import { namedZone, utcZone } from '../../lib/os/time-zone.ts';
 import { isMatchName } from '../../lib/selection/matches.ts';
 import { type JournalLookup, readSelection, resolveSelection } from '../../lib/selection/selection.ts';
-import { type Arguments, hasOption, type Option, parseArguments } from '../../lib/os/options.ts';
+import { allOptions } from '../command.ts';
+import { command as journalctl } from '../journalctl/command.ts';
+import { filterOptionSpecs } from '../journalctl/option-specs.ts';
 import { splitWords } from './split-words.ts';
 
 /** Other options would read the collector's files, refer to its user or machine, or only format terminal output. */

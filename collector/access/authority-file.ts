@@ -1,9 +1,9 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { existsSync, promises as files } from 'node:fs';
 import { join } from 'node:path';
+import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { type Disk, ensureFolder, replaceFile } from '../../lib/os/disk.ts';
 import { readPem } from '../../lib/os/text-file.ts';
-import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
 
 export interface AuthorityFile {
   readonly text: string;

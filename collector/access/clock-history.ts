@@ -1,12 +1,12 @@
 import { uptime } from 'node:os';
-import { nowUs } from '../../lib/os/clock.ts';
-import { issuedAtUs, type Member } from '../../lib/rpc/identity.ts';
-import { report } from '../../lib/os/report.ts';
 import { messageOf } from '../../lib/base/error.ts';
-import { ClockRecordSchema, type TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { toBigInts, toNumbers } from '../../lib/base/numbers.ts';
-import { encodeRecord } from '../../lib/store/records.ts';
 import { dayUs, formatTime, hourUs, secondUs } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { report } from '../../lib/os/report.ts';
+import { issuedAtUs, type Member } from '../../lib/rpc/identity.ts';
+import { encodeRecord } from '../../lib/store/records.ts';
+import { ClockRecordSchema, type TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Store } from '../store/store.ts';
 import { readRecords } from './records.ts';
 

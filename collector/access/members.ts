@@ -1,11 +1,11 @@
 import { createPublicKey } from 'node:crypto';
-import { nowUs } from '../../lib/os/clock.ts';
-import type { Member } from '../../lib/rpc/identity.ts';
 import { sameBytes } from '../../lib/base/bytes.ts';
 import { codeOf, quote, WaxlogError } from '../../lib/base/error.ts';
-import type { MemberRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { memberNameError, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
 import { formatTime } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import { memberNameError, maxMemberNameLength, type Role, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
+import type { MemberRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Authority } from './authority.ts';
 import type { ClockHistory } from './clock-history.ts';
 import { Facts } from './facts.ts';

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { WaxlogError } from '../../lib/base/error.ts';
 import type { Disk } from '../../lib/os/disk.ts';
 import type { Home } from '../../lib/os/home.ts';
 import { report } from '../../lib/os/report.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
 import { findEvent } from '../../lib/seal/seal.ts';
 import type { Store } from '../store/store.ts';
 import { authorityPathIn, readAuthority } from './authority-file.ts';

@@ -1,4 +1,9 @@
 import { join } from 'node:path';
+import { sameBytes } from '../../lib/base/bytes.ts';
+import { messageOf } from '../../lib/base/error.ts';
+import { Serial } from '../../lib/base/waiting.ts';
+import { tryLock } from '../../lib/os/lock.ts';
+import { report, Trouble } from '../../lib/os/report.ts';
 import {
   ensureKey,
   type Identity,
@@ -9,11 +14,6 @@ import {
   publicKeyOf,
   saveIdentity,
 } from '../../lib/rpc/identity.ts';
-import { tryLock } from '../../lib/os/lock.ts';
-import { report, Trouble } from '../../lib/os/report.ts';
-import { Serial } from '../../lib/base/waiting.ts';
-import { sameBytes } from '../../lib/base/bytes.ts';
-import { messageOf } from '../../lib/base/error.ts';
 import type { Role } from '../../lib/rpc/token.ts';
 import type { Authority } from './authority.ts';
 import type { Members } from './members.ts';

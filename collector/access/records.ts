@@ -1,6 +1,6 @@
 import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
-import { report } from '../../lib/os/report.ts';
 import { messageOf } from '../../lib/base/error.ts';
+import { report } from '../../lib/os/report.ts';
 import { decodeRecord, keyRange } from '../../lib/store/records.ts';
 import type { Store } from '../store/store.ts';
 

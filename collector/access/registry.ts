@@ -1,7 +1,9 @@
 import { create, type MessageInitShape } from '@bufbuild/protobuf';
-import { report } from '../../lib/os/report.ts';
 import { sameBytes } from '../../lib/base/bytes.ts';
 import { messageOf } from '../../lib/base/error.ts';
+import { report } from '../../lib/os/report.ts';
+import type { Change } from '../../lib/store/key-values.ts';
+import { encodeRecord } from '../../lib/store/records.ts';
 import {
   type AccessFact,
   AccessFactSchema,
@@ -10,8 +12,6 @@ import {
   TokenRecordSchema,
   TokenUseRecordSchema,
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { encodeRecord } from '../../lib/store/records.ts';
-import type { Change } from '../../lib/store/key-values.ts';
 import type { Store } from '../store/store.ts';
 import { Facts, tokenOf } from './facts.ts';
 import { readRecords } from './records.ts';

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
+import { toHex } from '../../lib/base/bytes.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { Serial } from '../../lib/base/waiting.ts';
 import { type Disk, replaceFile } from '../../lib/os/disk.ts';
 import { report } from '../../lib/os/report.ts';
 import { isMissingFile, readText } from '../../lib/os/text-file.ts';
-import { Serial } from '../../lib/base/waiting.ts';
-import { toHex } from '../../lib/base/bytes.ts';
-import { messageOf, WaxlogError } from '../../lib/base/error.ts';
-import { RevocationRecordSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { sha256 } from '../../lib/seal/merkle.ts';
 import { encodeRecord } from '../../lib/store/records.ts';
+import { RevocationRecordSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Store } from '../store/store.ts';
 import { readRecords } from './records.ts';
 

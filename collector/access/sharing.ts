@@ -1,6 +1,6 @@
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
-import type { AccessFact } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Role } from '../../lib/rpc/token.ts';
+import type { AccessFact } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Facts } from './facts.ts';
 
 export interface Enrolment {

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { nowUs } from '../../lib/os/clock.ts';
 import { toHex } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import type { AccessFact, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { formatTime } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { hashToken, isTokenId, tokenId } from '../../lib/rpc/token-id.ts';
 import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../lib/rpc/token.ts';
-import { formatTime } from '../../lib/base/units.ts';
+import type { AccessFact, TokenRecord } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { ClockHistory } from './clock-history.ts';
 import type { Facts } from './facts.ts';
 import { factOf, type Registry } from './registry.ts';

@@ -1,15 +1,15 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { optionalNumber, toBigInts } from '../../lib/base/numbers.ts';
 import type { ErrandResult } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { CollectorState, type DescribeResponseSchema } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import type { VacuumRequest } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { optionalNumber, toBigInts } from '../../lib/base/numbers.ts';
-import type { VacuumResult } from '../store/retention.ts';
 import { boundsFromWire } from '../store/retention-wire.ts';
+import type { VacuumResult } from '../store/retention.ts';
+import { type ChainState, nameOf } from './cluster-view.ts';
 import type { Cluster } from './cluster.ts';
 import { tableBytes } from './partitions.ts';
 import type { RequestKind } from './peer-requests.ts';
-import { type ChainState, nameOf } from './cluster-view.ts';
 import { incompleteCauses } from './query/answers.ts';
 
 /** `status` waits five seconds for its answer, and is needed most while ClickHouse is down. */

@@ -1,7 +1,7 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { nowUs } from '../../lib/os/clock.ts';
 import { bytesFromText } from '../../lib/base/bytes.ts';
 import { encodeUint64s } from '../../lib/formats/uint64.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse } from './clickhouse/client.ts';
 import { blockOf } from './clickhouse/native.ts';
 import { always, literal, type Sql, sql } from './clickhouse/sql.ts';

@@ -1,6 +1,7 @@
 import { create, fromBinary } from '@bufbuild/protobuf';
-import { Condition, raceAbort, Serial } from '../../lib/base/waiting.ts';
 import { toHex } from '../../lib/base/bytes.ts';
+import { toNumbers } from '../../lib/base/numbers.ts';
+import { Condition, raceAbort, Serial } from '../../lib/base/waiting.ts';
 import { chainOf } from '../../lib/formats/cluster-cursor.ts';
 import {
   type CollectorStatus,
@@ -9,7 +10,6 @@ import {
   MoveStateSchema,
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Repeat } from '../../proto/gen/waxlog/v1/records_pb.ts';
-import { toNumbers } from '../../lib/base/numbers.ts';
 import type { BoardTable } from './board-table.ts';
 import type { NoticeLog } from './notice-log.ts';
 

@@ -1,7 +1,7 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
-import { realDisk } from '../../lib/os/disk.ts';
 import { bytesFromBuffer, bytesFromText, bytesToText } from '../../lib/base/bytes.ts';
 import { codeOf, quote, WaxlogError } from '../../lib/base/error.ts';
+import { realDisk } from '../../lib/os/disk.ts';
 import { ClusterFormatSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { requireSharedAuthority } from '../access/authority-file.ts';
 import { type Authority, openAuthority } from '../access/authority.ts';

@@ -1,16 +1,16 @@
 import type { Bytes } from '../../lib/base/bytes.ts';
-import type { Field } from '../../lib/formats/entry.ts';
 import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
+import type { Field } from '../../lib/formats/entry.ts';
 import type { Boot, Query } from '../../lib/query/query.ts';
 import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
-import type { Append, Journal } from '../journal.ts';
 import type { Answer } from '../../lib/store/scan/answer.ts';
+import type { Append, Journal } from '../journal.ts';
 import type { ClickHouse } from './clickhouse/client.ts';
 import type { ClusterView, Snapshot } from './cluster-view.ts';
 import { answerQuery, incompleteCauses } from './query/answers.ts';
 import { listBoots, listFieldNames, listFieldValues, type Source } from './query/list-fields.ts';
-import { incomplete, Search } from './query/search.ts';
 import { findReplicaLag } from './query/replica-lag.ts';
+import { incomplete, Search } from './query/search.ts';
 import { countEntries } from './query/stats.ts';
 
 const onlyBuffer = "only this collector's newest entries are in it";

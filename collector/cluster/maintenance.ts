@@ -1,21 +1,21 @@
-import { nowUs } from '../../lib/os/clock.ts';
-import { Trouble } from '../../lib/os/report.ts';
 import { messageOf } from '../../lib/base/error.ts';
 import { formatSpan, secondUs } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { Trouble } from '../../lib/os/report.ts';
+import { vacuumedCountOf } from '../../lib/store/state.ts';
 import { clockRemedy, type Retention, type RetentionBounds } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
 import type { BoardTable } from './board-table.ts';
 import { asNumber, type ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
 import { sql } from './clickhouse/sql.ts';
-import { dropVacuumed } from './partitions.ts';
-import type { SyncLoop } from './sync-loop.ts';
 import type { ClusterView } from './cluster-view.ts';
 import type { Mover } from './move/mover.ts';
 import type { NoticeLog } from './notice-log.ts';
+import { dropVacuumed } from './partitions.ts';
 import type { PeerSeals } from './peer-seals.ts';
 import type { SharedSealPolicy } from './seal-policy.ts';
-import { vacuumedCountOf } from '../../lib/store/state.ts';
+import type { SyncLoop } from './sync-loop.ts';
 
 interface ClusterParts {
   readonly board: BoardTable;

@@ -1,7 +1,7 @@
 import { type DescMessage, fromBinary, type MessageInitShape, type MessageShape } from '@bufbuild/protobuf';
-import { NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { checkedMessage, encodeRecord, keyRange, numberedKey, type NumberedKind } from '../../lib/store/records.ts';
 import type { Change } from '../../lib/store/key-values.ts';
+import { checkedMessage, encodeRecord, keyRange, numberedKey, type NumberedKind } from '../../lib/store/records.ts';
+import { NoticeSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Store } from '../store/store.ts';
 import type { BoardTable } from './board-table.ts';
 import type { Call } from './clickhouse/client.ts';

@@ -1,14 +1,14 @@
 import { randomInt } from 'node:crypto';
 import { create, type MessageInitShape } from '@bufbuild/protobuf';
-import { nowUs } from '../../lib/os/clock.ts';
 import { messageOf } from '../../lib/base/error.ts';
+import { minuteUs } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import {
   type Errand,
   type ErrandResult,
   ErrandResultSchema,
   ErrandSchema,
 } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { minuteUs } from '../../lib/base/units.ts';
 import type { Chain, ClusterView, Snapshot } from './cluster-view.ts';
 
 /** Time for the other collectors to read a request, carry it out, and move its seal to ClickHouse. */

@@ -1,6 +1,6 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import { toHex } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import type { EventInit } from '../seal/next-seal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { RetentionBounds, VacuumResult } from '../store/retention.ts';

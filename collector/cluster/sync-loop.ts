@@ -1,25 +1,25 @@
 import { hostname } from 'node:os';
 import { create, toBinary } from '@bufbuild/protobuf';
+import { sameBytes } from '../../lib/base/bytes.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { toBigInts } from '../../lib/base/numbers.ts';
+import { Condition, pause, retryDelayMs } from '../../lib/base/waiting.ts';
+import { maxChains } from '../../lib/formats/cluster-cursor.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import { report, Trouble } from '../../lib/os/report.ts';
-import { Condition, pause, retryDelayMs } from '../../lib/base/waiting.ts';
-import { sameBytes } from '../../lib/base/bytes.ts';
-import { maxChains } from '../../lib/formats/cluster-cursor.ts';
-import { messageOf, WaxlogError } from '../../lib/base/error.ts';
-import { CollectorStatusSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { toBigInts } from '../../lib/base/numbers.ts';
-import { firstBlockAfter } from '../../lib/store/stored-frame.ts';
-import type { Sealer } from '../seal/sealer.ts';
 import { describeSegments } from '../../lib/store/segments.ts';
+import { firstBlockAfter } from '../../lib/store/stored-frame.ts';
+import { CollectorStatusSchema } from '../../proto/gen/waxlog/v1/cluster_pb.ts';
+import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';
 import type { BoardTable } from './board-table.ts';
 import type { Call, ClickHouse } from './clickhouse/client.ts';
 import type { Layout } from './clickhouse/schema.ts';
-import type { PeerRequests } from './peer-requests.ts';
-import { readLayout } from './format.ts';
 import { type ClusterView, statusTopic } from './cluster-view.ts';
+import { readLayout } from './format.ts';
 import type { Mover } from './move/mover.ts';
 import type { NoticeLog } from './notice-log.ts';
+import type { PeerRequests } from './peer-requests.ts';
 
 /** How often the statuses are read while idle, and while a request to the other collectors is open. */
 const idlePauseMs = 500;

@@ -1,23 +1,23 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { toHex } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
+import { toBigInts } from '../../lib/base/numbers.ts';
 import { chainOf } from '../../lib/formats/cluster-cursor.ts';
 import { maxBlockEntries, maxRowBlocks, maxRowEntries } from '../../lib/store/cluster-row.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
+import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
+import { numberedKey } from '../../lib/store/records.ts';
 import type {
   ChainInfoSchema,
   ReadRecordsResponseSchema,
   SequenceRange,
 } from '../../proto/gen/waxlog/v1/records_pb.ts';
-import { mebibyte } from '../../lib/base/limits.ts';
-import { toBigInts } from '../../lib/base/numbers.ts';
-import { numberedKey } from '../../lib/store/records.ts';
-import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import { asBuffer, asNumber, type Call, type ClickHouse, scanTimeoutMs } from './clickhouse/client.ts';
 import { allOf, isBetween, type Sql, sql } from './clickhouse/sql.ts';
-import type { PeerRequests, Outcome } from './peer-requests.ts';
 import type { Chain, ClusterView, Snapshot } from './cluster-view.ts';
-import { inChain } from './query/conditions.ts';
+import type { PeerRequests, Outcome } from './peer-requests.ts';
 import { readPlaces } from './query/blocks.ts';
+import { inChain } from './query/conditions.ts';
 
 type Response = MessageInitShape<typeof ReadRecordsResponseSchema>;
 

@@ -1,9 +1,12 @@
 import { create } from '@bufbuild/protobuf';
-import { nowUs } from '../../lib/os/clock.ts';
-import type { Member } from '../../lib/rpc/identity.ts';
+import { formatTime } from '../../lib/base/units.ts';
 import type { Field } from '../../lib/formats/entry.ts';
 import { eventFields } from '../../lib/formats/events.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { type MemberRow, memberRow, silencePeriods } from '../../lib/rpc/fleet.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
+import { roleNumber } from '../../lib/rpc/token.ts';
+import { encodeRecord } from '../../lib/store/records.ts';
 import {
   type AgentReport,
   type Contact,
@@ -11,9 +14,6 @@ import {
   type MemberInfo,
   MemberInfoSchema,
 } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
-import { encodeRecord } from '../../lib/store/records.ts';
-import { roleNumber } from '../../lib/rpc/token.ts';
-import { formatTime } from '../../lib/base/units.ts';
 import type { Members } from '../access/members.ts';
 import { readRecords } from '../access/records.ts';
 import type { Store } from '../store/store.ts';

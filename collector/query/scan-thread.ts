@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { Condition } from '../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { Condition } from '../../lib/base/waiting.ts';
 import type { BlockRecords } from '../../lib/store/block-reader.ts';
 import type { BlockRange } from '../../lib/store/scan/source.ts';
 import { type FromThread, movable, packRanges, type Task, type ToThread } from './thread-messages.ts';

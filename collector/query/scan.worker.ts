@@ -1,14 +1,14 @@
 import { parentPort } from 'node:worker_threads';
-import { Condition } from '../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { Condition } from '../../lib/base/waiting.ts';
 import { type BlockRecords, storeSource } from '../../lib/store/block-reader.ts';
-import { SummaryCache } from '../../lib/store/summary-cache.ts';
 import { answerQuery } from '../../lib/store/scan/answer-frames.ts';
 import type { AnswerFrame } from '../../lib/store/scan/answer.ts';
 import { listBoots } from '../../lib/store/scan/boots.ts';
 import { countEntries } from '../../lib/store/scan/count.ts';
 import { listFieldNames, listFieldValues } from '../../lib/store/scan/list-fields.ts';
 import type { BlockSource } from '../../lib/store/scan/source.ts';
+import { SummaryCache } from '../../lib/store/summary-cache.ts';
 import { type FromThread, movable, type Question, type Task, type ToThread, unpackRanges } from './thread-messages.ts';
 
 /** Items that may wait for a slow reader. Two keep the thread busy while the reader takes one. */

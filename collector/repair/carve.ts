@@ -1,6 +1,6 @@
-import { passesChecksum } from '../../lib/store/records.ts';
 import { ByteReader } from '../../lib/base/varint.ts';
 import { faultIn } from '../../lib/store/leveldb/coding.ts';
+import { passesChecksum } from '../../lib/store/records.ts';
 
 /** A block's record begins with these bytes: version 1, and the tag of field 2. So does the body within a seal's. */
 const opening = Buffer.of(0x08, 0x01, 0x12);

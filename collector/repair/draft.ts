@@ -1,8 +1,8 @@
 import { mebibyte } from '../../lib/base/limits.ts';
+import type { Change } from '../../lib/store/key-values.ts';
+import type { StoreRecord } from '../../lib/store/record-pages.ts';
 import { keyRange } from '../../lib/store/records.ts';
 import { type Database, readPage, writeBatch } from '../store/database.ts';
-import type { StoreRecord } from '../../lib/store/record-pages.ts';
-import type { Change } from '../../lib/store/key-values.ts';
 
 /** Each write costs a sync. */
 const batchBytes = 4 * mebibyte;

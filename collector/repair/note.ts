@@ -1,9 +1,9 @@
 import { join } from 'node:path';
+import { messageOf } from '../../lib/base/error.ts';
+import { eventFields } from '../../lib/formats/events.ts';
 import { readTextFile, realDisk, replaceFile } from '../../lib/os/disk.ts';
 import { report } from '../../lib/os/report.ts';
 import { auditIdentifier } from '../../lib/query/audit.ts';
-import { messageOf } from '../../lib/base/error.ts';
-import { eventFields } from '../../lib/formats/events.ts';
 import type { Journal } from '../journal.ts';
 
 // A repair adds nothing to the journal. It leaves a line in this file, which the next collector stores and seals.

@@ -1,9 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { ensureFolder, realDisk } from '../../lib/os/disk.ts';
+import { currentName } from '../../lib/store/leveldb/names.ts';
 import { copyStoreFile, storeFileNames, syncFiles } from '../store/copy.ts';
 import { keptFolderName } from '../store/damage.ts';
-import { currentName } from '../../lib/store/leveldb/names.ts';
 
 /** Makes a folder with every file of the store as it is now. It takes no room where there are hard links. */
 export async function keepStore(folder: string): Promise<string> {

@@ -1,5 +1,4 @@
 import { kibibyte } from '../../lib/base/limits.ts';
-import { passesChecksum } from '../../lib/store/records.ts';
 import { batchVersions } from '../../lib/store/leveldb/batch.ts';
 import { extendCrc, faultIn, maskCrc, type Version, versionOf } from '../../lib/store/leveldb/coding.ts';
 import { maxWholeBytes, ReadOnlyFile } from '../../lib/store/leveldb/file.ts';
@@ -16,6 +15,7 @@ import {
   walkEntries,
 } from '../../lib/store/leveldb/table-block.ts';
 import { dataVersions, footerBytes, footerOf, indexEntries } from '../../lib/store/leveldb/table.ts';
+import { passesChecksum } from '../../lib/store/records.ts';
 import { carve } from './carve.ts';
 
 const sectorBytes = 4 * kibibyte;

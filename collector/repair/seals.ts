@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { create, toBinary } from '@bufbuild/protobuf';
-import { nowUs } from '../../lib/os/clock.ts';
 import { sameBytes } from '../../lib/base/bytes.ts';
-import { SealBodySchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { emptyTree, treeRoot } from '../../lib/seal/merkle.ts';
 import { advanceChain, closedSegment, findEvent, type OpenedSeal, openSeal, sealVersion } from '../../lib/seal/seal.ts';
 import { chainKey, decodeRecord, encodeRecord, numberedKey } from '../../lib/store/records.ts';
+import { SealBodySchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { firstPolicy } from '../store/open.ts';
 import type { Draft } from './draft.ts';
 import type { Spares } from './spares.ts';

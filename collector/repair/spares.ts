@@ -1,8 +1,8 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { type FileName, numberedFiles } from '../../lib/store/leveldb/names.ts';
 import { passesChecksum } from '../../lib/store/records.ts';
 import { keptFolderName, keptLogPrefix } from '../store/damage.ts';
-import { type FileName, numberedFiles } from '../../lib/store/leveldb/names.ts';
 import { salvageFile } from './salvage.ts';
 
 /** A whole record that may fill a hole: one from a garbled part of a file, or a version that was replaced. */

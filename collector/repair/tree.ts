@@ -1,11 +1,11 @@
 import { sameBytes } from '../../lib/base/bytes.ts';
-import { TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { appendLeaf, emptyTree, type Tree } from '../../lib/seal/merkle.ts';
 import { findEvent, type OpenedSeal } from '../../lib/seal/seal.ts';
 import { decodeBlock, frameLeafHash } from '../../lib/store/block.ts';
 import { decodeIfSound, numberedKey, treeKey } from '../../lib/store/records.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { treeChange } from '../../lib/store/state.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
+import { TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Draft } from './draft.ts';
 import type { SealFacts } from './seals.ts';
 

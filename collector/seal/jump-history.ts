@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { join } from 'node:path';
+import { messageOf } from '../../lib/base/error.ts';
+import { secondUs } from '../../lib/base/units.ts';
 import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
 import { realDisk, replaceFile } from '../../lib/os/disk.ts';
 import { Trouble } from '../../lib/os/report.ts';
-import { messageOf } from '../../lib/base/error.ts';
-import type { SealBody } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { findEvent } from '../../lib/seal/seal.ts';
 import { numberedKey, openSealIfSound } from '../../lib/store/records.ts';
-import { secondUs } from '../../lib/base/units.ts';
+import type { SealBody } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import type { Store } from '../store/store.ts';
 import { aheadUs, type Jump, jumpWithin, shiftUs, type Tolerance, withJump } from './clock-jumps.ts';
 import type { Sealer } from './sealer.ts';

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import sodium from 'sodium-native';
-import { type Disk, withFile } from '../../lib/os/disk.ts';
 import { sameBytes } from '../../lib/base/bytes.ts';
 import { codeOf } from '../../lib/base/error.ts';
+import { type Disk, withFile } from '../../lib/os/disk.ts';
 
 /** Each slot has a disk sector to itself, so that a torn write of one cannot harm the other. */
 const slotBytes = 4096;

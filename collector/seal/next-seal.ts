@@ -1,7 +1,5 @@
 import { create, type MessageInitShape, toBinary } from '@bufbuild/protobuf';
 import { nowUs } from '../../lib/os/clock.ts';
-import { SealBodySchema, type SealEventSchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { treeRoot } from '../../lib/seal/merkle.ts';
 import {
   advanceChain,
@@ -12,9 +10,11 @@ import {
   sealHash,
   sealVersion,
 } from '../../lib/seal/seal.ts';
-import { chainKey, encodeRecord, numberedKey } from '../../lib/store/records.ts';
 import type { Change } from '../../lib/store/key-values.ts';
+import { chainKey, encodeRecord, numberedKey } from '../../lib/store/records.ts';
 import type { StoreState } from '../../lib/store/state.ts';
+import { SealBodySchema, type SealEventSchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import type { SealKey } from './key-file.ts';
 
 export type EventInit = NonNullable<MessageInitShape<typeof SealEventSchema>['kind']>;

@@ -1,8 +1,8 @@
+import { messageOf } from '../../lib/base/error.ts';
+import { hourUs, secondUs } from '../../lib/base/units.ts';
+import { eventFields } from '../../lib/formats/events.ts';
 import { monotonicUs } from '../../lib/os/clock.ts';
 import { Trouble } from '../../lib/os/report.ts';
-import { messageOf } from '../../lib/base/error.ts';
-import { eventFields } from '../../lib/formats/events.ts';
-import { hourUs, secondUs } from '../../lib/base/units.ts';
 import type { Journal } from '../journal.ts';
 import type { Store } from '../store/store.ts';
 import type { Sealer } from './sealer.ts';

@@ -1,9 +1,9 @@
-import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { findEvent, type OpenedSeal } from '../../lib/seal/seal.ts';
 import { secondUs } from '../../lib/base/units.ts';
+import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
+import { findEvent, type OpenedSeal } from '../../lib/seal/seal.ts';
 import type { Change } from '../../lib/store/key-values.ts';
+import type { Seal } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import type { Store } from '../store/store.ts';
 import type { KeyFile, SealKey } from './key-file.ts';
 import { type EventInit, nextSeal } from './next-seal.ts';

@@ -1,15 +1,15 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import { splitBySize } from '../../lib/base/batches.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { AccessService, type CreateTokenRequest } from '../../proto/gen/waxlog/v1/access_pb.ts';
-import { formatVerificationKey } from '../../lib/seal/seal.ts';
-import { parseToken, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
-import { tokenId } from '../../lib/rpc/token-id.ts';
 import { dayUs, formatSpan, formatTime, secondUs } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { tokenId } from '../../lib/rpc/token-id.ts';
+import { parseToken, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
+import { formatVerificationKey } from '../../lib/seal/seal.ts';
+import { AccessService, type CreateTokenRequest } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import type { Members } from '../access/members.ts';
 import type { TokenTerms } from '../access/tokens.ts';
-import type { Store } from '../store/store.ts';
 import type { AuditLog } from '../audit-log.ts';
+import type { Store } from '../store/store.ts';
 import { admins, members as anyMember, type Route, streaming, unary } from './routes.ts';
 
 const defaultTokenLifeUs = dayUs;

@@ -1,17 +1,17 @@
-import { nowUs } from '../../lib/os/clock.ts';
-import type { Member } from '../../lib/rpc/identity.ts';
 import { bytesFromBuffer } from '../../lib/base/bytes.ts';
+import { messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { maxFrameEntries, maxStoredEntryBytes, maxStoredEntryFields } from '../../lib/base/limits.ts';
+import { optionalNumber } from '../../lib/base/numbers.ts';
 import { decompress } from '../../lib/formats/codec.ts';
 import { type Entry, fieldsProblem, isReservedName, isTimestamp, originFieldName } from '../../lib/formats/entry.ts';
-import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { gapFields } from '../../lib/formats/events.ts';
 import { encodeFrame } from '../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../lib/formats/frame/decode.ts';
 import { type Frame, oversizeProblem } from '../../lib/formats/frame/frame.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
 import type { Entry as WireEntry } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import type { WriteRequest } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
-import { maxFrameEntries, maxStoredEntryBytes, maxStoredEntryFields } from '../../lib/base/limits.ts';
-import { optionalNumber } from '../../lib/base/numbers.ts';
 import type { Batch, BatchPlace } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 

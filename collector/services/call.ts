@@ -1,8 +1,8 @@
 import { constants, type IncomingHttpHeaders, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
-import { deadlineExceeded, ownErrorKey, statusOfCode } from '../../lib/rpc/grpc/status.ts';
-import { Condition, raceAbort } from '../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { formatSize } from '../../lib/base/units.ts';
+import { Condition, raceAbort } from '../../lib/base/waiting.ts';
+import { deadlineExceeded, ownErrorKey, statusOfCode } from '../../lib/rpc/grpc/status.ts';
 import { httpErrorFor, timeoutMsOf } from './request-headers.ts';
 
 const unimplemented = 12;

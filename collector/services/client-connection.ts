@@ -1,9 +1,9 @@
 import type { KeyObject } from 'node:crypto';
 import type { ServerHttp2Session } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
-import { type Member, memberOf } from '../../lib/rpc/identity.ts';
 import type { WaxlogError } from '../../lib/base/error.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
+import { type Member, memberOf } from '../../lib/rpc/identity.ts';
 import type { Call } from './call.ts';
 
 /** How long a connection that is being closed may take to read its last responses. */

@@ -1,16 +1,16 @@
 import { create, type DescMessage, type MessageInitShape, toBinary, toJsonString } from '@bufbuild/protobuf';
 import { MethodOptions_IdempotencyLevel } from '@bufbuild/protobuf/wkt';
-import type { Member } from '../../lib/rpc/identity.ts';
-import { report } from '../../lib/os/report.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
+import { report } from '../../lib/os/report.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
 import type { AuditLog } from '../audit-log.ts';
 import type { Call } from './call.ts';
-import type { serverLimits } from './limits.ts';
 import type { ClientConnection } from './client-connection.ts';
+import type { serverLimits } from './limits.ts';
+import { Quota, SharedBudget } from './quotas.ts';
 import { decodeRequest, smallRequests } from './request-decoder.ts';
 import type { CallContext, Route } from './routes.ts';
-import { Quota, SharedBudget } from './quotas.ts';
 
 /** A request this small fits its stream's flow-control window, so making it wait would save no memory. */
 const maxUnbudgetedBytes = 64 * kibibyte;

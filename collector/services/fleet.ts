@@ -1,9 +1,9 @@
 import { splitBySize } from '../../lib/base/batches.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { maxAlarmLength } from '../../lib/rpc/fleet.ts';
-import { type AgentReport, FleetService } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
-import { maxMemberNameLength, roleOfNumber } from '../../lib/rpc/token.ts';
 import { tokenId } from '../../lib/rpc/token-id.ts';
+import { maxMemberNameLength, roleOfNumber } from '../../lib/rpc/token.ts';
+import { type AgentReport, FleetService } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
 import type { Members } from '../access/members.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import { admins, readers, type Route, streaming, unary } from './routes.ts';

@@ -1,13 +1,13 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
+import { maxMessageBytes } from '../../lib/base/limits.ts';
 import { Condition } from '../../lib/base/waiting.ts';
 import { IngestService, type WriteRequest, type WriteResponseSchema } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
-import { maxMessageBytes } from '../../lib/base/limits.ts';
 import type { Journal } from '../journal.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { checkBatch } from './batch-check.ts';
 import { ingestLimits } from './limits.ts';
-import { type CallContext, duplex, type Route, writers } from './routes.ts';
 import { RateLimiter, SharedBudget } from './quotas.ts';
+import { type CallContext, duplex, type Route, writers } from './routes.ts';
 
 /** The memory of the objects that one field of a plain entry decodes to. */
 const plainFieldBytes = 200;

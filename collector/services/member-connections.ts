@@ -1,6 +1,6 @@
-import type { Member } from '../../lib/rpc/identity.ts';
-import type { Trouble } from '../../lib/os/report.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import type { Trouble } from '../../lib/os/report.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
 import type { ServerLimits } from './limits.ts';
 import { Quota } from './quotas.ts';
 

@@ -1,9 +1,14 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { splitBySize } from '../../lib/base/batches.ts';
 import { bytesToBuffer } from '../../lib/base/bytes.ts';
+import { mebibyte } from '../../lib/base/limits.ts';
 import { compress } from '../../lib/formats/codec.ts';
 import { formatCursor } from '../../lib/formats/cursor.ts';
 import { fieldsBytes, type StoredEntry } from '../../lib/formats/entry.ts';
+import type { Boot } from '../../lib/query/query.ts';
+import { bootToWire, checkFieldName, queryFromWire } from '../../lib/rpc/query-wire.ts';
+import { statsQueryFromWire, statsToWire } from '../../lib/rpc/stats-wire.ts';
+import { answerBatches } from '../../lib/store/scan/answer.ts';
 import { Codec, type EntrySchema } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import {
   type QueryRequest,
@@ -11,15 +16,10 @@ import {
   QueryService,
   type StatsRequest,
 } from '../../proto/gen/waxlog/v1/query_pb.ts';
-import { mebibyte } from '../../lib/base/limits.ts';
-import { bootToWire, checkFieldName, queryFromWire } from '../../lib/rpc/query-wire.ts';
-import type { Boot } from '../../lib/query/query.ts';
-import { statsQueryFromWire, statsToWire } from '../../lib/rpc/stats-wire.ts';
 import type { Journal } from '../journal.ts';
-import { answerBatches } from '../../lib/store/scan/answer.ts';
 import { queryLimits } from './limits.ts';
-import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
 import { Quota } from './quotas.ts';
+import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
 
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
 const targetResponseBytes = mebibyte;

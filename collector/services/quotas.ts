@@ -1,5 +1,5 @@
-import { Budget, pause } from '../../lib/base/waiting.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { Budget, pause } from '../../lib/base/waiting.ts';
 
 // Three ways to share the collector among members, so that none can take all of it.
 

@@ -1,7 +1,8 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { pause, raceAbort, Serial, within } from '../../lib/base/waiting.ts';
 import { bytesFromBuffer } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { pause, raceAbort, Serial, within } from '../../lib/base/waiting.ts';
+import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import {
   RecordService,
   type ReadRecordsRequest,
@@ -11,9 +12,8 @@ import {
 import type { Cluster } from '../cluster/cluster.ts';
 import { ClusterRecords } from '../cluster/verifier-view.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { openVerifierView } from '../store/verifier-view.ts';
-import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
 import type { Store } from '../store/store.ts';
+import { openVerifierView } from '../store/verifier-view.ts';
 import { type CallContext, duplex, readers, type Route } from './routes.ts';
 
 /** Each audit's nonce adds a seal, and seals are kept for ever, so audits may not begin faster than this. */

@@ -1,8 +1,8 @@
 import { createFileRegistry, type DescFile, type MessageInitShape, toBinary } from '@bufbuild/protobuf';
 import { FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt';
-import { statusOfCode } from '../../lib/rpc/grpc/status.ts';
 import { mapEach } from '../../lib/base/batches.ts';
 import { quote } from '../../lib/base/error.ts';
+import { statusOfCode } from '../../lib/rpc/grpc/status.ts';
 import {
   ServerReflection,
   type ServerReflectionRequest,

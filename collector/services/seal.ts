@@ -1,7 +1,7 @@
 import { toHex } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { type ListSealsRequest, type Seal, SealSchema, SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { decodeRecord, numberedKey } from '../../lib/store/records.ts';
+import { type ListSealsRequest, type Seal, SealSchema, SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';
 import { members, type Route, streaming, unary } from './routes.ts';

@@ -1,19 +1,19 @@
 import { toHex } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
+import { toBigInts } from '../../lib/base/numbers.ts';
+import { dayUs, formatSpan, hourUs } from '../../lib/base/units.ts';
+import { formatVerificationKey } from '../../lib/seal/seal.ts';
+import { describeStore } from '../../lib/store/segments.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { type StartChainRequest, UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { toBigInts } from '../../lib/base/numbers.ts';
-import { formatVerificationKey } from '../../lib/seal/seal.ts';
-import { dayUs, formatSpan, hourUs } from '../../lib/base/units.ts';
-import type { Cluster } from '../cluster/cluster.ts';
 import { describeCluster, rotateAll, vacuumAll } from '../cluster/admin-commands.ts';
+import type { Cluster } from '../cluster/cluster.ts';
 import { minIntervalUs } from '../seal/schedule.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { HistoryWarnings } from '../store/history-warnings.ts';
 import type { Packer } from '../store/packer.ts';
-import type { Retention } from '../store/retention.ts';
 import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
-import { describeStore } from '../../lib/store/segments.ts';
+import type { Retention } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
 import { admins, readers, type Route, unary } from './routes.ts';
 

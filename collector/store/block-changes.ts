@@ -1,12 +1,12 @@
-import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
+import { targetFrameBytes } from '../../lib/base/limits.ts';
 import { type BlockContent, blockHead, encodeBlock, encodeHead, storedFrames } from '../../lib/store/block.ts';
+import { maxBlockEntries } from '../../lib/store/cluster-row.ts';
 import { encodeErrors } from '../../lib/store/error-copies.ts';
+import type { Change } from '../../lib/store/key-values.ts';
 import { numberedKey } from '../../lib/store/records.ts';
 import { type BlockHead, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { encodeSummary } from '../../lib/store/summary.ts';
-import type { Change } from '../../lib/store/key-values.ts';
-import { targetFrameBytes } from '../../lib/base/limits.ts';
-import { maxBlockEntries } from '../../lib/store/cluster-row.ts';
+import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 
 /** A frame this large is a block by itself, and is stored as its sender compressed it. */
 export const ownBlockBytes = targetFrameBytes / 4;

@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { nowUs } from '../../lib/os/clock.ts';
-import { report } from '../../lib/os/report.ts';
 import { messageOf } from '../../lib/base/error.ts';
 import { formatTime } from '../../lib/base/units.ts';
+import { nowUs } from '../../lib/os/clock.ts';
+import { report } from '../../lib/os/report.ts';
 import { describeFault, type FileFault } from '../../lib/store/leveldb/store-files.ts';
 import { damaged } from '../../lib/store/state.ts';
 

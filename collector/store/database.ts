@@ -1,7 +1,7 @@
 import { ClassicLevel } from 'classic-level';
 import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
-import { isShown, type KeyRange, pageBytes, pageRecords, type StoreRecord } from '../../lib/store/record-pages.ts';
 import type { Change } from '../../lib/store/key-values.ts';
+import { isShown, type KeyRange, pageBytes, pageRecords, type StoreRecord } from '../../lib/store/record-pages.ts';
 import { tableBytesFor } from './disk-size.ts';
 
 export type Database = ClassicLevel<string, Buffer>;

@@ -1,12 +1,12 @@
-import { pause } from '../../lib/base/waiting.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { gibibyte, kibibyte, mebibyte } from '../../lib/base/limits.ts';
 import { formatSize } from '../../lib/base/units.ts';
-import type { Database } from './database.ts';
-import { level0Tables, type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
+import { pause } from '../../lib/base/waiting.ts';
 import type { Change } from '../../lib/store/key-values.ts';
-import { Reserve } from './reserve-file.ts';
+import type { Database } from './database.ts';
 import { changeBytes, diskOf, tableBytesFor } from './disk-size.ts';
+import { level0Tables, type Levels, liveBytes, readLevels, workBytes } from './levels.ts';
+import { Reserve } from './reserve-file.ts';
 
 /** With this much free space no compaction can fail, so nothing is measured. With twice as much, no reserve is kept. */
 const ampleBytes = gibibyte;

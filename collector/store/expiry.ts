@@ -1,7 +1,7 @@
-import type { Segment } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import type { BlockHead } from '../../lib/store/stored-frame.ts';
-import type { JumpHistory } from '../seal/jump-history.ts';
 import { storedBytesOf } from '../../lib/store/segments.ts';
+import type { BlockHead } from '../../lib/store/stored-frame.ts';
+import type { Segment } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import type { JumpHistory } from '../seal/jump-history.ts';
 
 /** Whether a closed segment, given by its blocks and its place, is too old to keep. */
 export type IsOld = (heads: readonly BlockHead[], at: number) => boolean;

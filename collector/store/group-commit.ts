@@ -1,20 +1,20 @@
+import { splitBySize } from '../../lib/base/batches.ts';
+import { messageOf } from '../../lib/base/error.ts';
 import { pause } from '../../lib/base/waiting.ts';
-import { auditSender } from '../../lib/query/audit.ts';
 import { compress } from '../../lib/formats/codec.ts';
 import type { Field } from '../../lib/formats/entry.ts';
-import { messageOf } from '../../lib/base/error.ts';
+import { auditSender } from '../../lib/query/audit.ts';
 import { appendLeaf } from '../../lib/seal/merkle.ts';
 import { frameLeafHash, joinFrames } from '../../lib/store/block.ts';
+import type { Change } from '../../lib/store/key-values.ts';
 import { streamKey } from '../../lib/store/records.ts';
+import { type StoreState, treeChange } from '../../lib/store/state.ts';
 import type { Append, Batch } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
 import { groupIntoBlocks, type NewBlock, newBlock, ownBlockBytes } from './block-changes.ts';
-import type { Change } from '../../lib/store/key-values.ts';
 import { changeBytes } from './disk-size.ts';
-import { type StoreState, treeChange } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 import { advanceMark, decodeMark, encodeMark, type Mark, sharedMark } from './stream-marks.ts';
-import { splitBySize } from '../../lib/base/batches.ts';
 
 /** While several senders share commits, one starts at most this often: each costs a block and a sync, however small. */
 const minSharedGapMs = 50;

@@ -1,12 +1,12 @@
+import { formatTime } from '../../lib/base/units.ts';
 import { pause, Serial } from '../../lib/base/waiting.ts';
-import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { declaresBreak } from '../../lib/seal/link.ts';
 import { findEvent, openSeal } from '../../lib/seal/seal.ts';
-import { decodeIfSound, keyRange, numberedKey } from '../../lib/store/records.ts';
-import { formatTime } from '../../lib/base/units.ts';
-import { readPage } from './database.ts';
 import { describeHole, findHoles, type Hole } from '../../lib/store/holes.ts';
 import type { StoreRecord } from '../../lib/store/record-pages.ts';
+import { decodeIfSound, keyRange, numberedKey } from '../../lib/store/records.ts';
+import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { readPage } from './database.ts';
 import type { Store } from './store.ts';
 
 /** Of each kind, the newest. */

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { report } from '../../lib/os/report.ts';
 import { messageOf } from '../../lib/base/error.ts';
 import { collectorName, gapFields } from '../../lib/formats/events.ts';
+import { report } from '../../lib/os/report.ts';
+import type { Hole } from '../../lib/store/holes.ts';
 import type { Append } from '../journal.ts';
 import { ownFrame } from '../own-entries.ts';
-import type { Hole } from '../../lib/store/holes.ts';
 
 /** Each hole gets a gap entry, in a stream named after the hole, so that later starts add no second one. */
 export async function noteHoles(holes: readonly Hole[], append: Append): Promise<void> {

@@ -1,21 +1,21 @@
-import { pause } from '../../lib/base/waiting.ts';
 import { collect } from '../../lib/base/batches.ts';
 import type { Bytes } from '../../lib/base/bytes.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { pause } from '../../lib/base/waiting.ts';
 import { formatCursor, parseCursor } from '../../lib/formats/cursor.ts';
 import type { Field } from '../../lib/formats/entry.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
 import type { Boot, Query } from '../../lib/query/query.ts';
 import type { Stats, StatsQuery } from '../../lib/query/stats/stats.ts';
+import { type BlockRecords, blockRecords } from '../../lib/store/block-reader.ts';
+import type { Answer } from '../../lib/store/scan/answer.ts';
+import { endCursorOf, warningsAtStart } from '../../lib/store/scan/vacuumed.ts';
+import { vacuumedCountOf } from '../../lib/store/state.ts';
 import { firstBlockAfter } from '../../lib/store/stored-frame.ts';
 import type { Append, Journal } from '../journal.ts';
-import type { Answer } from '../../lib/store/scan/answer.ts';
 import { ScanPool } from '../query/scan-pool.ts';
 import type { Task } from '../query/thread-messages.ts';
-import { endCursorOf, warningsAtStart } from '../../lib/store/scan/vacuumed.ts';
-import { type BlockRecords, blockRecords } from '../../lib/store/block-reader.ts';
 import { type CommitOptions, GroupCommit } from './group-commit.ts';
 import type { Store } from './store.ts';
-import { vacuumedCountOf } from '../../lib/store/state.ts';
 
 /** A follower looks for new entries at most this often, so that its cost does not grow with the rate of commits. */
 const followPauseMs = 25;

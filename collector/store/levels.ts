@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { mebibyte } from '../../lib/base/limits.ts';
-import type { Database } from './database.ts';
 import { fileBytes } from '../../lib/store/folder-size.ts';
 import { type FileName, numberedFiles } from '../../lib/store/leveldb/names.ts';
+import type { Database } from './database.ts';
 
 /** LevelDB's constants: when it compacts level 0 and level 1, and how many tables below one table may overlap. */
 export const level0Tables = 4;

@@ -1,21 +1,21 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { WaxlogError } from '../../lib/base/error.ts';
+import { secondUs } from '../../lib/base/units.ts';
 import { type Disk, ensureFolder, readTextFile, replaceFile } from '../../lib/os/disk.ts';
 import type { Home } from '../../lib/os/home.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
-import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { emptyTree } from '../../lib/seal/merkle.ts';
+import { currentName, holdsStore } from '../../lib/store/leveldb/names.ts';
+import { loadState } from '../../lib/store/load-state.ts';
 import { encodeRecord, formatKey, storeVersion } from '../../lib/store/records.ts';
-import { secondUs } from '../../lib/base/units.ts';
+import { requireKnownFormat, treeChange } from '../../lib/store/state.ts';
+import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { KeyFile } from '../seal/key-file.ts';
 import { nextSeal } from '../seal/next-seal.ts';
 import { type Database, isEmpty, openDatabase, writeBatch } from './database.ts';
-import { currentName, holdsStore } from '../../lib/store/leveldb/names.ts';
-import { loadState } from '../../lib/store/load-state.ts';
 import { releaseReserve } from './reserve-file.ts';
 import { checkAtStart } from './start-check.ts';
-import { requireKnownFormat, treeChange } from '../../lib/store/state.ts';
 import { Store } from './store.ts';
 
 export const firstPolicy = { intervalUs: BigInt(10 * secondUs), minRetentionUs: 0n };

@@ -1,13 +1,13 @@
-import { Serial } from '../../lib/base/waiting.ts';
-import { compress } from '../../lib/formats/codec.ts';
 import { messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { targetFrameBytes } from '../../lib/base/limits.ts';
+import { Serial } from '../../lib/base/waiting.ts';
+import { compress } from '../../lib/formats/codec.ts';
 import { type BlockContent, decodeBlock, joinFrames } from '../../lib/store/block.ts';
 import { numberedKey } from '../../lib/store/records.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../lib/store/stored-frame.ts';
 import { blockRemoval, newBlock } from './block-changes.ts';
 import { changeBytes } from './disk-size.ts';
-import type { StoreState } from '../../lib/store/state.ts';
 import type { Store } from './store.ts';
 
 /** Packing a block past this size would save little. */

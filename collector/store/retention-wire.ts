@@ -1,6 +1,6 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import type { VacuumRequest, VacuumResponseSchema } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { optionalBigInt, optionalNumber, toBigInts } from '../../lib/base/numbers.ts';
+import type { VacuumRequest, VacuumResponseSchema } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import type { RetentionBounds, VacuumResult } from './retention.ts';
 
 export function boundsFromWire(request: VacuumRequest): RetentionBounds {

@@ -1,18 +1,18 @@
+import { mebibyte } from '../../lib/base/limits.ts';
+import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../lib/base/units.ts';
+import { Condition } from '../../lib/base/waiting.ts';
 import { monotonicUs, nowUs } from '../../lib/os/clock.ts';
 import { report, Trouble } from '../../lib/os/report.ts';
-import { Condition } from '../../lib/base/waiting.ts';
-import { mebibyte } from '../../lib/base/limits.ts';
 import { numberedKey } from '../../lib/store/records.ts';
+import { headsBySegment, movedHeadKey, storedBytesOf } from '../../lib/store/segments.ts';
+import type { StoreState } from '../../lib/store/state.ts';
 import type { BlockHead } from '../../lib/store/stored-frame.ts';
-import { dayUs, formatSpan, formatTime, parseSpanUs } from '../../lib/base/units.ts';
 import { toleranceFor } from '../seal/clock-jumps.ts';
 import { JumpHistory } from '../seal/jump-history.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
-import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
-import { headsBySegment, movedHeadKey, storedBytesOf } from '../../lib/store/segments.ts';
 import { diskOf } from './disk-size.ts';
-import type { StoreState } from '../../lib/store/state.ts';
+import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
 import type { Store } from './store.ts';
 
 export interface RetentionBounds {

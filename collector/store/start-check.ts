@@ -1,16 +1,16 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { ensureFolder, realDisk } from '../../lib/os/disk.ts';
-import { report } from '../../lib/os/report.ts';
 import { codeOf } from '../../lib/base/error.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
-import { copyStoreFile, syncFiles } from './copy.ts';
-import { keptFolderName, keptLogPrefix } from './damage.ts';
+import { ensureFolder, realDisk } from '../../lib/os/disk.ts';
+import { report } from '../../lib/os/report.ts';
 import { checkTables } from '../../lib/store/leveldb/check.ts';
 import { ReadOnlyFile } from '../../lib/store/leveldb/file.ts';
 import { holdsStore, isLogName } from '../../lib/store/leveldb/names.ts';
 import { describeFault, type FileFault, openStoreFiles, type StoreFiles } from '../../lib/store/leveldb/store-files.ts';
 import { damaged } from '../../lib/store/state.ts';
+import { copyStoreFile, syncFiles } from './copy.ts';
+import { keptFolderName, keptLogPrefix } from './damage.ts';
 
 /** About a second's reading. A larger store is checked while the collector already serves. */
 const maxAwaitedBytes = 256 * mebibyte;

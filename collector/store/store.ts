@@ -1,13 +1,13 @@
-import { Trouble } from '../../lib/os/report.ts';
-import { Condition, Serial } from '../../lib/base/waiting.ts';
 import { codeOf, messageOf, WaxlogError } from '../../lib/base/error.ts';
+import { Condition, Serial } from '../../lib/base/waiting.ts';
+import { Trouble } from '../../lib/os/report.ts';
+import type { Change } from '../../lib/store/key-values.ts';
+import { loadState } from '../../lib/store/load-state.ts';
+import { type StoreState, treeChange } from '../../lib/store/state.ts';
 import { DamageNote } from './damage.ts';
 import { type Database, openDatabase, writeBatch } from './database.ts';
-import { loadState } from '../../lib/store/load-state.ts';
-import type { Change } from '../../lib/store/key-values.ts';
 import { DiskGuard } from './disk-guard.ts';
 import { nothingFound, type StartCheck } from './start-check.ts';
-import { type StoreState, treeChange } from '../../lib/store/state.ts';
 
 /** The open store: one writer at a time, any number of readers. */
 export class Store {

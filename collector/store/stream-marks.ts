@@ -1,10 +1,10 @@
+import { optionalNumber } from '../../lib/base/numbers.ts';
 import type { Field } from '../../lib/formats/entry.ts';
 import { gapFields } from '../../lib/formats/events.ts';
+import { decodeRecord, encodeRecord } from '../../lib/store/records.ts';
 import { LossCause } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { StreamMarkSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { decodeRecord, encodeRecord } from '../../lib/store/records.ts';
 import type { BatchPlace } from '../journal.ts';
-import { optionalNumber } from '../../lib/base/numbers.ts';
 
 /** How far a stream is stored. It commits with the batches, so each is stored, or counted as lost, exactly once. */
 export interface Mark {

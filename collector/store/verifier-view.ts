@@ -1,10 +1,10 @@
 import { messageOf, quote, WaxlogError } from '../../lib/base/error.ts';
-import { passesChecksum } from '../../lib/store/records.ts';
-import type { Sealer } from '../seal/sealer.ts';
 import { FileRecords } from '../../lib/store/file-records.ts';
 import { checkTables } from '../../lib/store/leveldb/check.ts';
 import { describeFault, type FileFault, openStoreFiles, type StoreFiles } from '../../lib/store/leveldb/store-files.ts';
 import type { KeyRange, StoreRecord } from '../../lib/store/record-pages.ts';
+import { passesChecksum } from '../../lib/store/records.ts';
+import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from './store.ts';
 
 /** What a running collector shows a verifier. */

@@ -1,5 +1,5 @@
-import type { Member } from '../../lib/rpc/identity.ts';
 import type { Query } from '../../lib/query/query.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
 import type { Journal } from '../journal.ts';
 import type { Agent, Health } from './api.ts';
 

@@ -1,6 +1,6 @@
+import { dayUs, secondUs } from '../../lib/base/units.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import type { Member } from '../../lib/rpc/identity.ts';
-import { dayUs, secondUs } from '../../lib/base/units.ts';
 import { Quota } from '../services/quotas.ts';
 import type { Agents, Status } from './api.ts';
 import type { Backend } from './backend.ts';

@@ -1,13 +1,13 @@
 import { readFile } from 'node:fs/promises';
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { join } from 'node:path';
-import { report } from '../../lib/os/report.ts';
 import { type ErrorCode, messageOf, WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
+import { report } from '../../lib/os/report.ts';
 import type { Backend } from './backend.ts';
 import { Api } from './calls.ts';
-import { Logins } from './logins.ts';
 import type { LoginSecrets } from './login-secrets.ts';
+import { Logins } from './logins.ts';
 
 /** A search with all its filters. */
 const maxBodyBytes = 64 * kibibyte;

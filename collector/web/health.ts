@@ -1,6 +1,6 @@
+import { describeStore } from '../../lib/store/segments.ts';
 import type { Snapshot } from '../cluster/cluster-view.ts';
 import type { Sealer } from '../seal/sealer.ts';
-import { describeStore } from '../../lib/store/segments.ts';
 import type { Store } from '../store/store.ts';
 import type { Health } from './api.ts';
 

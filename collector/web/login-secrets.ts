@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { hourUs, minuteUs } from '../../lib/base/units.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import type { Member } from '../../lib/rpc/identity.ts';
-import { hourUs, minuteUs } from '../../lib/base/units.ts';
 
 /** Long enough to open a tunnel, and short enough that a link left in a scrollback is of no use. */
 export const linkLifeUs = 10 * minuteUs;

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Member } from '../../lib/rpc/identity.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { secondUs } from '../../lib/base/units.ts';
+import type { Member } from '../../lib/rpc/identity.ts';
 import { type Calls, proofHeader } from './api.ts';
 import type { Backend } from './backend.ts';
 import { newSecret, LoginSecrets, sessionLifeUs } from './login-secrets.ts';

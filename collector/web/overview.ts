@@ -1,5 +1,5 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import { priorityNames } from '../../lib/formats/priority.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import { localOriginUs, type Stats } from '../../lib/query/stats/stats.ts';
 import type { Journal } from '../journal.ts';
 import type { Facet, Overview } from './api.ts';

@@ -1,12 +1,12 @@
 import { detachBytes, sliceBytes } from '../../lib/base/bytes.ts';
-import { formatCursor } from '../../lib/formats/cursor.ts';
-import type { StoredEntry } from '../../lib/formats/entry.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte, mebibyte } from '../../lib/base/limits.ts';
+import { formatCursor } from '../../lib/formats/cursor.ts';
+import type { StoredEntry } from '../../lib/formats/entry.ts';
 import { compilePattern } from '../../lib/query/pattern/compile.ts';
 import type { Query } from '../../lib/query/query.ts';
-import type { Journal } from '../journal.ts';
 import { answerBatches } from '../../lib/store/scan/answer.ts';
+import type { Journal } from '../journal.ts';
 import type { Page, Pair, Row } from './api.ts';
 import type { Resolved } from './search.ts';
 

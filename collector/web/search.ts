@@ -1,8 +1,8 @@
-import { nowUs } from '../../lib/os/clock.ts';
 import type { Bytes } from '../../lib/base/bytes.ts';
-import { isFieldName, isTimestamp } from '../../lib/formats/entry.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
 import { kibibyte } from '../../lib/base/limits.ts';
+import { isFieldName, isTimestamp } from '../../lib/formats/entry.ts';
+import { nowUs } from '../../lib/os/clock.ts';
 import type { Filter } from '../../lib/query/query.ts';
 import type { Pair, Search } from './api.ts';
 import type { Asked, Backend } from './backend.ts';

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
+import { messageOf } from '../../lib/base/error.ts';
 import type { Address } from '../../lib/os/address.ts';
 import type { Settings, SettingSpec } from '../../lib/os/settings.ts';
 import { readPem } from '../../lib/os/text-file.ts';
-import { messageOf } from '../../lib/base/error.ts';
 
 export const defaultWebPort = 7517;
 

@@ -2,8 +2,8 @@ import type { Member } from '../../lib/rpc/identity.ts';
 import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
 import { readers, type Route, unary } from '../services/routes.ts';
 import type { Backend } from './backend.ts';
-import type { WebOptions } from './settings.ts';
 import type { Link, WebServer } from './http-server.ts';
+import type { WebOptions } from './settings.ts';
 
 /** The web page. Unless an address was chosen, nothing is loaded and nothing listens before the first link is made. */
 export class Web {

@@ -1,5 +1,5 @@
-import type { Cursor } from './cursor.ts';
 import { WaxlogError } from '../base/error.ts';
+import type { Cursor } from './cursor.ts';
 
 // No one number orders the entries of several collectors, so a cluster's cursor has a position in every chain.
 // They lie in the s= part, which is the same for a whole frame of entries; i= names a chain and an entry in it.

@@ -1,9 +1,9 @@
 import type { Buffer } from 'node:buffer';
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
+import type { Codec, Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { viewAsBuffer } from '../base/bytes.ts';
 import { messageOf, WaxlogError } from '../base/error.ts';
-import type { Codec, Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { kibibyte, maxFrameBytes } from '../base/limits.ts';
 
 // Only types come from the generated code, so that journalctl does not load it.

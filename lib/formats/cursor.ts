@@ -1,5 +1,5 @@
-import type { StoredEntry } from './entry.ts';
 import { quote, WaxlogError } from '../base/error.ts';
+import type { StoredEntry } from './entry.ts';
 
 /**
  * An entry's place by arrival and by time. Packing and restarts change neither. cluster-cursor.ts has a cluster's form.

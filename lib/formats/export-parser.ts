@@ -1,8 +1,8 @@
 import { type Bytes, bytesToBuffer, emptyBytes, sliceBytes } from '../base/bytes.ts';
-import { type Entry, type Field, internFieldName, isTimestamp } from './entry.ts';
 import { quote, WaxlogError } from '../base/error.ts';
-import { ExportOmissions } from './export-omissions.ts';
 import { kibibyte, maxEntryBytes, maxEntryFields } from '../base/limits.ts';
+import { type Entry, type Field, internFieldName, isTimestamp } from './entry.ts';
+import { ExportOmissions } from './export-omissions.ts';
 import { fieldBytes, trimEntry } from './trim-entry.ts';
 
 const lengthBytes = 8;

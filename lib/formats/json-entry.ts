@@ -1,6 +1,6 @@
 import { type Bytes, detachBytes } from '../base/bytes.ts';
-import { type Field, fieldsBytes, textField } from './entry.ts';
 import { maxEntryBytes, maxEntryFields, maxFieldNameLength, mebibyte } from '../base/limits.ts';
+import { type Field, fieldsBytes, textField } from './entry.ts';
 import { jsonMembers } from './json-members.ts';
 
 /** These leave room in an entry for the agent's trusted fields. */

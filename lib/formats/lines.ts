@@ -1,6 +1,6 @@
 import { type Bytes, emptyBytes, sliceBytes } from '../base/bytes.ts';
-import type { Field } from './entry.ts';
 import { maxLineBytes } from '../base/limits.ts';
+import type { Field } from './entry.ts';
 
 /** Marks every part of an over-long line but the last, as journald does. */
 export const lineBreakField: Field = { name: '_LINE_BREAK', value: 'line-max' as Bytes };

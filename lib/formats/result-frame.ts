@@ -1,10 +1,10 @@
 import { viewAsBuffer } from '../base/bytes.ts';
-import { senderFieldName, textField } from './entry.ts';
-import { decodeFrame } from './frame/decode.ts';
-import { type Frame, sharedBytes } from './frame/frame.ts';
-import { FrameRun } from './frame/frame-run.ts';
 import { mebibyte } from '../base/limits.ts';
 import { ByteReader, ByteWriter } from '../base/varint.ts';
+import { senderFieldName, textField } from './entry.ts';
+import { decodeFrame } from './frame/decode.ts';
+import { FrameRun } from './frame/frame-run.ts';
+import { type Frame, sharedBytes } from './frame/frame.ts';
 
 /** The number 1 as `ByteWriter.signed` encodes it. */
 const stepOfOne = 2;

@@ -1,7 +1,7 @@
 // What becomes of an entry from an export or a .journal file that is over the limits.
-import { type Field, isTrustedName } from './entry.ts';
 import { maxEntryBytes, maxEntryFields } from '../base/limits.ts';
 import { formatSize } from '../base/units.ts';
+import { type Field, isTrustedName } from './entry.ts';
 
 /** Completes "left out, since". */
 export const entryLimitsReason = `an entry holds at most ${formatSize(maxEntryBytes)} and ${maxEntryFields} fields`;

@@ -4,8 +4,8 @@ import koffi from 'koffi';
 import { codeOf, messageOf, WaxlogError } from '../base/error.ts';
 import { type Datagram, DatagramReceiver } from './datagram-receiver.ts';
 import { libc, systemError } from './libc.ts';
-import { withSocketPath } from './unix-path.ts';
 import { connectUnix } from './unix-client.ts';
+import { withSocketPath } from './unix-path.ts';
 import { nonBlocking, openUnixSocket, socketTypes, unixAddress } from './unix-socket.ts';
 
 type AddressCall = (socket: number, address: Buffer, length: number) => number;

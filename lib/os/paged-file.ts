@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import { readSync } from 'node:fs';
-import type { FileBytes } from '../formats/journal-file/header.ts';
 import { kibibyte } from '../base/limits.ts';
+import type { FileBytes } from '../formats/journal-file/header.ts';
 
 const pageBytes = 8 * kibibyte;
 /** Enough for the entry being read, the arrays that list it, and recently used fields. */

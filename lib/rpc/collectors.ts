@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { codeOf, type ErrorCode, messageOf, WaxlogError } from '../base/error.ts';
+import { raceAbort, within } from '../base/waiting.ts';
 import { formatAddress } from '../os/address.ts';
 import { type Dialler, type Link, connectToFirst, type Target, targetAt } from './dialling.ts';
 import { unreachable } from './grpc/status.ts';
-import { raceAbort, within } from '../base/waiting.ts';
 
 /** Long enough for the resolver to time out on two dead name servers. */
 const lookupTimeoutMs = 15_000;

@@ -1,15 +1,15 @@
 import { X509Certificate } from 'node:crypto';
 import { hostname, userInfo } from 'node:os';
 import { connect, type DetailedPeerCertificate } from 'node:tls';
-import { messageOf, WaxlogError } from '../base/error.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
-import { formatToken, type JoinToken } from './token.ts';
+import { messageOf, WaxlogError } from '../base/error.ts';
 import { Collectors } from './collectors.ts';
 import type { Link, Target } from './dialling.ts';
 import { Connection } from './grpc/connection.ts';
 import { diallerFor } from './grpc/dialler.ts';
 import { unreachable } from './grpc/status.ts';
 import { certificateHash, collectorTlsName, ensureKey, type Identity, publicKeyOf, saveIdentity } from './identity.ts';
+import { formatToken, type JoinToken } from './token.ts';
 
 const handshakeTimeoutMs = 15_000;
 

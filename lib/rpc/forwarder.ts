@@ -1,7 +1,5 @@
 import { once } from 'node:events';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { sameBytes } from '../base/bytes.ts';
-import { messageOf, WaxlogError } from '../base/error.ts';
 import { Health } from '../../proto/gen/grpc/health/v1/health_pb.ts';
 import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import {
@@ -10,10 +8,12 @@ import {
   type WriteRequestSchema,
   type WriteResponse,
 } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
+import { sameBytes } from '../base/bytes.ts';
+import { messageOf, WaxlogError } from '../base/error.ts';
 import { mebibyte } from '../base/limits.ts';
 import { optionalBigInt } from '../base/numbers.ts';
-import type { Connection } from './grpc/connection.ts';
 import { Condition, pause, retryDelayMs } from '../base/waiting.ts';
+import type { Connection } from './grpc/connection.ts';
 
 /** How much may be unacknowledged at once: enough to fill a long link and to let the collector commit in groups. */
 const maxWindowBytes = 4 * mebibyte;

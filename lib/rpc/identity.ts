@@ -2,10 +2,10 @@ import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:cryp
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, messageOf, WaxlogError } from '../base/error.ts';
-import { type Role, roles } from './token.ts';
 import { dayUs } from '../base/units.ts';
 import { ensureFolder, realDisk, replaceFile } from '../os/disk.ts';
 import { isMissingFile, readPem, readText } from '../os/text-file.ts';
+import { type Role, roles } from './token.ts';
 
 /** Every collector's certificate has this name, so the pinned authority vouches for it at any address. */
 export const collectorTlsName = 'waxlog-collector';

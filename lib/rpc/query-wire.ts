@@ -1,14 +1,14 @@
 import type { MessageInitShape } from '@bufbuild/protobuf';
+import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { bytesFromBuffer, bytesToBuffer, toHex } from '../base/bytes.ts';
+import { quote, WaxlogError } from '../base/error.ts';
+import { maxFilterDepth, maxFilterTerms, maxPatternLength } from '../base/limits.ts';
+import { optionalBigInt, optionalNumber, toNumbers } from '../base/numbers.ts';
 import { decompress } from '../formats/codec.ts';
+import { isFieldName } from '../formats/entry.ts';
 import type { FrameRun } from '../formats/frame/frame-run.ts';
 import { releaseFrames } from '../formats/frame/release.ts';
 import { resultBatches } from '../formats/result-frame.ts';
-import { isFieldName } from '../formats/entry.ts';
-import { quote, WaxlogError } from '../base/error.ts';
-import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
-import { maxFilterDepth, maxFilterTerms, maxPatternLength } from '../base/limits.ts';
-import { optionalBigInt, optionalNumber, toNumbers } from '../base/numbers.ts';
 import { type Boot, type Filter, type JournalInfo, type Query, type QueryEvent, withAliases } from '../query/query.ts';
 
 export function queryToWire(query: Query): MessageInitShape<typeof wire.QueryRequestSchema> {

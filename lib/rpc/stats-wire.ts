@@ -1,10 +1,9 @@
 import { create, type MessageInitShape } from '@bufbuild/protobuf';
+import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { bytesFromBuffer, bytesToBuffer } from '../base/bytes.ts';
 import { WaxlogError } from '../base/error.ts';
-import * as wire from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { maxTimestampUs } from '../base/limits.ts';
 import { toBigInts, toNumbers } from '../base/numbers.ts';
-import { checkFieldName, queryFromWire, queryToWire } from './query-wire.ts';
 import {
   type Count,
   defaultTop,
@@ -15,6 +14,7 @@ import {
   type Stats,
   type StatsQuery,
 } from '../query/stats/stats.ts';
+import { checkFieldName, queryFromWire, queryToWire } from './query-wire.ts';
 
 export function statsQueryToWire(query: StatsQuery): MessageInitShape<typeof wire.StatsRequestSchema> {
   const { filter, pattern, sinceUs, untilUs } = queryToWire({ ...query, order: 'arrival' });

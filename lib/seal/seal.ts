@@ -1,11 +1,11 @@
 import { Buffer } from 'node:buffer';
 import { createPublicKey, verify } from 'node:crypto';
 import { create, fromBinary } from '@bufbuild/protobuf';
+import { type Seal, type SealBody, SealBodySchema, type SealEvent } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { toHex, viewAsBuffer } from '../base/bytes.ts';
 import { quote, WaxlogError } from '../base/error.ts';
 import { trimPasted } from '../base/pasted.ts';
-import { type Seal, type SealBody, SealBodySchema, type SealEvent } from '../../proto/gen/waxlog/v1/seal_pb.ts';
-import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { sha256 } from './merkle.ts';
 
 export const sealVersion = 1;

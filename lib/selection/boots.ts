@@ -1,7 +1,7 @@
 import type { Bytes } from '../base/bytes.ts';
 import { quote, WaxlogError } from '../base/error.ts';
-import type { Boot } from '../query/query.ts';
 import { type Arguments, usageError } from '../os/options.ts';
+import type { Boot } from '../query/query.ts';
 import { parseCount } from './option-values.ts';
 
 export interface BootChoice {

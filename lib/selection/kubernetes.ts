@@ -1,7 +1,7 @@
 import { type Bytes, bytesFromText } from '../base/bytes.ts';
 import { fieldValue } from '../formats/entry.ts';
-import type { Filter, JournalReader } from '../query/query.ts';
 import { type Arguments, type OptionSpec, optionValues } from '../os/options.ts';
+import type { Filter, JournalReader } from '../query/query.ts';
 import { matchBytes, matchText } from './filters.ts';
 import type { EntryPredicate } from './scope.ts';
 import { compileGlob, isGlob } from './unit-name.ts';

@@ -1,8 +1,8 @@
 import { type Bytes, bytesToText, sliceBytes } from '../base/bytes.ts';
-import { type Field, isFieldName } from '../formats/entry.ts';
 import { quote } from '../base/error.ts';
-import type { Filter } from '../query/query.ts';
+import { type Field, isFieldName } from '../formats/entry.ts';
 import { usageError } from '../os/options.ts';
+import type { Filter } from '../query/query.ts';
 import { anyOf, matchFields } from './filters.ts';
 import { fieldsOfPath } from './paths.ts';
 

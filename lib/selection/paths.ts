@@ -10,10 +10,10 @@ import {
   statSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { readHostFields } from '../os/host.ts';
 import { bytesFromText, sliceBytes } from '../base/bytes.ts';
-import { type Field, textField } from '../formats/entry.ts';
 import { codeOf, quote, WaxlogError } from '../base/error.ts';
+import { type Field, textField } from '../formats/entry.ts';
+import { readHostFields } from '../os/host.ts';
 
 /** The kernel keeps this much of a command's name, and reads this much of a `#!` line. */
 const maxCommBytes = 15;

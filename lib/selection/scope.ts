@@ -1,8 +1,8 @@
-import { readHostFields } from '../os/host.ts';
 import { bytesFromText } from '../base/bytes.ts';
 import { type Entry, type Field, fieldValue, textField } from '../formats/entry.ts';
-import type { Boot, Filter } from '../query/query.ts';
+import { readHostFields } from '../os/host.ts';
 import { type Arguments, hasOption, optionValue } from '../os/options.ts';
+import type { Boot, Filter } from '../query/query.ts';
 import { anyOf, matchBytes, matchText } from './filters.ts';
 import { hostnamesOf } from './hosts.ts';
 

@@ -1,11 +1,11 @@
-import { auditFilterOf, isAuditEntry } from '../query/audit.ts';
 import type { Bytes } from '../base/bytes.ts';
-import { fieldValue } from '../formats/entry.ts';
 import { quote } from '../base/error.ts';
 import { maxTimestampUs } from '../base/limits.ts';
-import type { Filter, JournalReader, Pattern, Query } from '../query/query.ts';
+import { fieldValue } from '../formats/entry.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../os/options.ts';
 import { localZone, type TimeZone } from '../os/time-zone.ts';
+import { auditFilterOf, isAuditEntry } from '../query/audit.ts';
+import type { Filter, JournalReader, Pattern, Query } from '../query/query.ts';
 import { type BootChoice, chooseBoots, isCurrent, readBootChoice } from './boots.ts';
 import { allOf, anyOf, matchBytes, matchText } from './filters.ts';
 import { groupByHost, hostnamesOf } from './hosts.ts';

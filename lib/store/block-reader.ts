@@ -2,12 +2,12 @@ import { messageOf, WaxlogError } from '../base/error.ts';
 import { releaseFrames } from '../formats/frame/release.ts';
 import { decodeBlockWithSenders, onlyFrameOf, storedFrames } from './block.ts';
 import { decodeErrors } from './error-copies.ts';
-import { keyRange, numberedKey } from './records.ts';
-import { type CompressedFrame, firstBlockAfter, lastSequenceOf, type StoredFrame } from './stored-frame.ts';
-import { Summary } from './summary-reader.ts';
-import type { BlockRange, BlockSource } from './scan/source.ts';
 import type { Records } from './key-values.ts';
+import { keyRange, numberedKey } from './records.ts';
+import type { BlockRange, BlockSource } from './scan/source.ts';
+import { type CompressedFrame, firstBlockAfter, lastSequenceOf, type StoredFrame } from './stored-frame.ts';
 import { SummaryCache } from './summary-cache.ts';
+import { Summary } from './summary-reader.ts';
 
 /** A query that needs one block's summary or errors nearly always needs its neighbours' too. */
 const recordsPerRead = 64;

@@ -1,13 +1,13 @@
 import { Buffer } from 'node:buffer';
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
-import { compress, decompress, uncompressed } from '../formats/codec.ts';
-import { type Field, isTimestamp, senderFieldName, textField } from '../formats/entry.ts';
-import { WaxlogError } from '../base/error.ts';
-import { decodeFrame } from '../formats/frame/decode.ts';
-import { type Frame, withField } from '../formats/frame/frame.ts';
 import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
 import { BlockHeadSchema, BlockSchema, type Receipts, ReceiptsSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { WaxlogError } from '../base/error.ts';
 import { toBigInts, toNumbers } from '../base/numbers.ts';
+import { compress, decompress, uncompressed } from '../formats/codec.ts';
+import { type Field, isTimestamp, senderFieldName, textField } from '../formats/entry.ts';
+import { decodeFrame } from '../formats/frame/decode.ts';
+import { type Frame, withField } from '../formats/frame/frame.ts';
 import { leafHash } from '../seal/merkle.ts';
 import { decodeRecord, encodeRecord } from './records.ts';
 import type { BlockHead, CompressedFrame, StoredFrame } from './stored-frame.ts';

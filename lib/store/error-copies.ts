@@ -1,13 +1,13 @@
 import type { Buffer } from 'node:buffer';
-import { compress, decompress } from '../formats/codec.ts';
+import { BlockErrorsSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { WaxlogError } from '../base/error.ts';
+import { kibibyte } from '../base/limits.ts';
+import { compress, decompress } from '../formats/codec.ts';
 import { FrameBuilder } from '../formats/frame/builder.ts';
 import { decodeFrame } from '../formats/frame/decode.ts';
 import { fieldsAt, type Frame, slotValues, type Template } from '../formats/frame/frame.ts';
-import { BlockErrorsSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { kibibyte } from '../base/limits.ts';
-import type { Filter } from '../query/query.ts';
 import { decodeSequences, encodeSequences } from '../formats/result-frame.ts';
+import type { Filter } from '../query/query.ts';
 import { decodeRecord, encodeRecord } from './records.ts';
 import type { StoredFrame } from './stored-frame.ts';
 

@@ -1,8 +1,8 @@
 import { codeOf } from '../base/error.ts';
+import type { Records, ValueRange } from './key-values.ts';
 import { FileReader } from './leveldb/reader.ts';
 import type { StoreFiles } from './leveldb/store-files.ts';
 import { isShown, type KeyRange, pageBytes, pageRecords, type StoreRecord } from './record-pages.ts';
-import type { Records, ValueRange } from './key-values.ts';
 
 /** A store's records, straight from its files. LevelDB is not involved, because it writes whenever it opens a store. */
 export class FileRecords implements Records {

@@ -1,9 +1,9 @@
 import { codeOf } from '../base/error.ts';
 import { blockHead, decodeBlock, decodeHead } from './block.ts';
-import { keyRange, numberedKey } from './records.ts';
-import { type BlockHead, lastSequenceOf } from './stored-frame.ts';
 import { holesIn } from './holes.ts';
 import type { Records } from './key-values.ts';
+import { keyRange, numberedKey } from './records.ts';
+import { type BlockHead, lastSequenceOf } from './stored-frame.ts';
 
 /** In order of arrival. A head only repeats its block, so a damaged one need cost nothing. --verify reports it. */
 export async function loadHeads(database: Records, entryCount: number): Promise<BlockHead[]> {

@@ -1,9 +1,9 @@
-import { findEvent } from '../seal/seal.ts';
-import { keyRange, numberedKey, openSealIfSound } from './records.ts';
-import { type BlockHead, lastSequenceOf } from './stored-frame.ts';
 import { formatTime } from '../base/units.ts';
+import { findEvent } from '../seal/seal.ts';
 import type { Records } from './key-values.ts';
+import { keyRange, numberedKey, openSealIfSound } from './records.ts';
 import type { StoreState } from './state.ts';
+import { type BlockHead, lastSequenceOf } from './stored-frame.ts';
 
 /** Entries that no block holds. */
 export interface Hole {

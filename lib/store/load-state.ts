@@ -1,6 +1,4 @@
 import type { DescMessage, MessageShape } from '@bufbuild/protobuf';
-import { toHex } from '../base/bytes.ts';
-import { WaxlogError } from '../base/error.ts';
 import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import {
   ChainStateSchema,
@@ -8,11 +6,13 @@ import {
   StoreFormatSchema,
   TreeStateSchema,
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { toHex } from '../base/bytes.ts';
+import { WaxlogError } from '../base/error.ts';
 import { openSeal } from '../seal/seal.ts';
 import { decodeHead } from './block.ts';
-import { chainKey, decodeRecord, formatKey, keyRange, treeKey } from './records.ts';
 import { loadHeads } from './heads.ts';
 import type { Records } from './key-values.ts';
+import { chainKey, decodeRecord, formatKey, keyRange, treeKey } from './records.ts';
 import { damaged, requireKnownFormat, type StoreState } from './state.ts';
 
 export function loadState(database: Records): Promise<StoreState> {

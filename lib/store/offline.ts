@@ -1,20 +1,20 @@
 import { resolve } from 'node:path';
 import { codeOf } from '../base/error.ts';
 import type { JournalInfo } from '../query/query.ts';
-import { blockHead, decodeBlock } from './block.ts';
-import { clusterKey, numberedKey } from './records.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from './stored-frame.ts';
-import type { BlockSource } from './scan/source.ts';
 import { blockRecords, storeSource } from './block-reader.ts';
+import { blockHead, decodeBlock } from './block.ts';
 import { FileRecords } from './file-records.ts';
 import { type Generation, listGenerations } from './generations.ts';
 import { findHoles, type Hole } from './holes.ts';
+import type { Records } from './key-values.ts';
 import { holdsStore } from './leveldb/names.ts';
 import { describeFault, type FileFault, openStoreFiles } from './leveldb/store-files.ts';
 import { loadState } from './load-state.ts';
-import type { Records } from './key-values.ts';
+import { clusterKey, numberedKey } from './records.ts';
+import type { BlockSource } from './scan/source.ts';
 import { describeStore } from './segments.ts';
 import { damaged, type StoreState } from './state.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from './stored-frame.ts';
 
 /** `directory` may be the store, the WAXLOG_HOME that holds it, or a backup, which stands for its newest generation. */
 export function findStore(directory: string): string | undefined {

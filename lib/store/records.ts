@@ -8,10 +8,10 @@ import {
   type MessageShape,
   toBinary,
 } from '@bufbuild/protobuf';
+import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { toHex, viewAsBuffer } from '../base/bytes.ts';
 import { WaxlogError } from '../base/error.ts';
 import { type OpenedSeal, openSeal } from '../seal/seal.ts';
-import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 
 export const storeVersion = 1;
 

@@ -1,8 +1,8 @@
 import type { JournalInfo, SegmentInfo } from '../query/query.ts';
-import { numberedKey } from './records.ts';
-import { type BlockHead, firstBlockAfter } from './stored-frame.ts';
 import { folderBytes } from './folder-size.ts';
+import { numberedKey } from './records.ts';
 import type { StoreState } from './state.ts';
+import { type BlockHead, firstBlockAfter } from './stored-frame.ts';
 
 /** The blocks of each closed segment, then those of the open one. */
 export function headsBySegment({ movedHeads, heads: storedHeads, segments }: StoreState): BlockHead[][] {

@@ -1,10 +1,10 @@
-import { messageOf, WaxlogError } from '../base/error.ts';
 import { type ChainState, type Segment, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { messageOf, WaxlogError } from '../base/error.ts';
 import type { Tree } from '../seal/merkle.ts';
 import type { OpenedSeal } from '../seal/seal.ts';
+import type { Change } from './key-values.ts';
 import { encodeRecord, storeVersion, treeKey } from './records.ts';
 import type { BlockHead } from './stored-frame.ts';
-import type { Change } from './key-values.ts';
 
 /** What the collector keeps in memory of its store. It changes only after the store has. */
 export interface StoreState {

@@ -1,5 +1,5 @@
-import type { Frame } from '../formats/frame/frame.ts';
 import type { Compressed } from '../../proto/gen/waxlog/v1/entry_pb.ts';
+import type { Frame } from '../formats/frame/frame.ts';
 
 /** A frame with its place in the journal. */
 export interface StoredFrame {

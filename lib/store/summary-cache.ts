@@ -1,7 +1,7 @@
 import { mebibyte } from '../base/limits.ts';
+import type { BlockRange } from './scan/source.ts';
 import { lastSequenceOf } from './stored-frame.ts';
 import type { Summary } from './summary-reader.ts';
-import type { BlockRange } from './scan/source.ts';
 
 /** For each scan thread: the summaries of about 20 million entries. */
 const maxCacheBytes = 48 * mebibyte;

@@ -1,8 +1,8 @@
+import { BlockSummarySchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { type Bytes, bytesFromBuffer, emptyBytes } from '../base/bytes.ts';
 import { WaxlogError } from '../base/error.ts';
-import { BlockSummarySchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import type { Boot } from '../query/query.ts';
 import { ByteReader } from '../base/varint.ts';
+import type { Boot } from '../query/query.ts';
 import { checkedMessage } from './records.ts';
 import { bootFieldNames, summaryVersion } from './summary.ts';
 import { textFilterMayHold } from './text-filter.ts';

@@ -1,9 +1,9 @@
 import type { Buffer } from 'node:buffer';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { type Bytes, bytesToBuffer } from '../base/bytes.ts';
-import { type Frame, slotValue } from '../formats/frame/frame.ts';
 import { BlockSummarySchema, type BootSpanSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { type Bytes, bytesToBuffer } from '../base/bytes.ts';
 import { kibibyte } from '../base/limits.ts';
+import { type Frame, slotValue } from '../formats/frame/frame.ts';
 import { type BootTable, mergeFrameBoots } from './boots.ts';
 import { encodeRecord } from './records.ts';
 import { TextFilterBuilder } from './text-filter.ts';

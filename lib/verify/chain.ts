@@ -1,10 +1,10 @@
-import type { StoreRecord } from '../store/record-pages.ts';
-import { sameBytes } from '../base/bytes.ts';
-import { messageOf, quote } from '../base/error.ts';
 import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import type { ChainState } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { sameBytes } from '../base/bytes.ts';
+import { messageOf, quote } from '../base/error.ts';
 import { declaresBreak, firstSealFault, linkFault } from '../seal/link.ts';
 import { advanceChain, findEvent, formatVerificationKey, type OpenedSeal, openSeal } from '../seal/seal.ts';
+import type { StoreRecord } from '../store/record-pages.ts';
 import { decodeRecord, numberedKey } from '../store/records.ts';
 import { between, type Findings, type Mark } from './findings.ts';
 

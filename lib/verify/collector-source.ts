@@ -1,16 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import type { StoreRecord } from '../store/record-pages.ts';
-import type { Connection } from '../rpc/grpc/connection.ts';
-import { unreachable } from '../rpc/grpc/status.ts';
-import { within } from '../base/waiting.ts';
-import { bytesFromBuffer, viewAsBuffer } from '../base/bytes.ts';
 import {
   type ReadRecordsRequestSchema,
   type ReadRecordsResponse,
   RecordService,
 } from '../../proto/gen/waxlog/v1/records_pb.ts';
+import { bytesFromBuffer, viewAsBuffer } from '../base/bytes.ts';
 import { toBigInts } from '../base/numbers.ts';
+import { within } from '../base/waiting.ts';
+import type { Connection } from '../rpc/grpc/connection.ts';
+import { unreachable } from '../rpc/grpc/status.ts';
+import type { StoreRecord } from '../store/record-pages.ts';
 import type { ClusterSource, RecordSource } from './records.ts';
 
 const nonceBytes = 32;

@@ -1,8 +1,8 @@
+import { WaxlogError } from '../base/error.ts';
 import { FileRecords } from '../store/file-records.ts';
 import { checkTables } from '../store/leveldb/check.ts';
 import { openStoreFiles } from '../store/leveldb/store-files.ts';
 import { findStore } from '../store/offline.ts';
-import { WaxlogError } from '../base/error.ts';
 import { clusterKey } from '../store/records.ts';
 import { type RecordSource, unwatched } from './records.ts';
 

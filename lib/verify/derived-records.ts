@@ -1,6 +1,3 @@
-import type { KeyRange } from '../store/record-pages.ts';
-import { treeChange } from '../store/state.ts';
-import { quote } from '../base/error.ts';
 import {
   ChainStateSchema,
   type Segment,
@@ -8,6 +5,8 @@ import {
   StoreFormatSchema,
   StreamMarkSchema,
 } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { quote } from '../base/error.ts';
+import type { KeyRange } from '../store/record-pages.ts';
 import {
   chainKey,
   decodeIfSound,
@@ -17,6 +16,7 @@ import {
   storeVersion,
   treeKey,
 } from '../store/records.ts';
+import { treeChange } from '../store/state.ts';
 import type { ChainCheck } from './chain.ts';
 import type { Findings } from './findings.ts';
 import { kindRange, readRange, type RecordSource } from './records.ts';

@@ -1,7 +1,7 @@
+import type { ChainInfo, ReadRecordsResponse } from '../../proto/gen/waxlog/v1/records_pb.ts';
+import { codeOf, messageOf } from '../base/error.ts';
 import type { FileFault } from '../store/leveldb/store-files.ts';
 import type { KeyRange, StoreRecord } from '../store/record-pages.ts';
-import { codeOf, messageOf } from '../base/error.ts';
-import type { ChainInfo, ReadRecordsResponse } from '../../proto/gen/waxlog/v1/records_pb.ts';
 import type { Findings } from './findings.ts';
 
 /** One unchanging state of a store. Nothing that it gives is trusted. */

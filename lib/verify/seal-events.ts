@@ -1,7 +1,7 @@
-import { toHex } from '../base/bytes.ts';
 import type { ChainState, Segment } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { closedSegment, findEvent, formatVerificationKey, type OpenedSeal } from '../seal/seal.ts';
+import { toHex } from '../base/bytes.ts';
 import { formatSpan, formatTime, minuteUs } from '../base/units.ts';
+import { closedSegment, findEvent, formatVerificationKey, type OpenedSeal } from '../seal/seal.ts';
 import { between, type Findings, type JournalEvent, type Mark } from './findings.ts';
 
 /** The verifier's clock may be this far behind the collector's without making an honest vacuum look early. */

@@ -1,17 +1,17 @@
-import { describeFault } from '../store/leveldb/store-files.ts';
-import { sameBytes, toHex } from '../base/bytes.ts';
 import { StoreFormatSchema, TreeStateSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { sameBytes, toHex } from '../base/bytes.ts';
 import { findEvent, type OpenedSeal } from '../seal/seal.ts';
+import { describeFault } from '../store/leveldb/store-files.ts';
 import { decodeIfSound, formatKey, storeVersion, treeKey } from '../store/records.ts';
+import { requireKnownFormat } from '../store/state.ts';
 import { type LeafOptions, readLeaves } from './blocks.ts';
-import { checkDerivedRecords, expectedRecords } from './derived-records.ts';
 import { ChainCheck } from './chain.ts';
+import { checkDerivedRecords, expectedRecords } from './derived-records.ts';
 import { between, type Extent, type Findings } from './findings.ts';
-import { SealEvents } from './seal-events.ts';
 import { kindRange, Lookahead, readOne, readRange, type RecordSource } from './records.ts';
+import { SealEvents } from './seal-events.ts';
 import { missingFault, missingKeyFault, type Tail, WindowCheck } from './windows.ts';
 import { type Checkpoint, checkpointOf, witnessFault } from './witness-file.ts';
-import { requireKnownFormat } from '../store/state.ts';
 
 // The verifier starts here. Each "Rule N" in this folder is one of "The verifier's rules" in
 // docs/reference/seal-format.md.

@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
-import { readTextFile, realDisk, replaceFile } from '../os/disk.ts';
 import { toHex } from '../base/bytes.ts';
 import { messageOf, WaxlogError } from '../base/error.ts';
-import type { OpenedSeal } from '../seal/seal.ts';
-import { formatTime } from '../base/units.ts';
 import { formatJson, parseJson } from '../base/json.ts';
+import { formatTime } from '../base/units.ts';
+import { readTextFile, realDisk, replaceFile } from '../os/disk.ts';
+import type { OpenedSeal } from '../seal/seal.ts';
 
 /** A checkpoint: what a witness file holds of a seal, as JSON. The hash alone decides; the rest explains a failure. */
 export interface Checkpoint {

@@ -3,10 +3,10 @@ import { SpoolIntake } from '../../agent/intake.ts';
 import { LossFile } from '../../agent/spool/loss-file.ts';
 import { SpoolReader } from '../../agent/spool/reader.ts';
 import { Spool } from '../../agent/spool/spool.ts';
-import { realDisk } from '../../lib/os/disk.ts';
 import { decompress } from '../../lib/formats/codec.ts';
 import { decodeFrame } from '../../lib/formats/frame/decode.ts';
 import { frameEntries } from '../../lib/formats/frame/frame.ts';
+import { realDisk } from '../../lib/os/disk.ts';
 import { asObject } from './inputs/listening.ts';
 
 /** One run of a real intake and spool in `folder`, with nothing delivered until the test says so. */

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import test from 'ava';
 import { encodeSpoolRecord, readSpoolRecords } from '../../agent/spool/record.ts';
-import { readTally } from '../../agent/spool/tally.ts';
 import { TallyWriter } from '../../agent/spool/tally-writer.ts';
-import { realDisk } from '../../lib/os/disk.ts';
+import { readTally } from '../../agent/spool/tally.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
+import { realDisk } from '../../lib/os/disk.ts';
 import { scratchFolder } from '../support/processes.ts';
 
 test('the bytes of a spool record are as docs/reference/formats.md describes them', (t) => {

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { startCollector } from '../../collector/collector.ts';
-import { homeAt } from '../../lib/os/home.ts';
 import { encodeFrame } from '../../lib/formats/frame/builder.ts';
+import { homeAt } from '../../lib/os/home.ts';
 import { keyRange } from '../../lib/store/records.ts';
 import { fieldsOf } from '../support/entries.ts';
 import { queryMessages, sync } from '../support/fleet.ts';

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { compareWithOriginal } from '../support/oracle.ts';
 import { oracleLines } from '../support/oracle-lines.ts';
+import { compareWithOriginal } from '../support/oracle.ts';
 import { splitBetweenTwo } from './subject.ts';
 import { newDatabase, onServers } from './support.ts';
 

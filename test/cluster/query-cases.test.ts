@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import test from 'ava';
 import { createToken } from '../support/fleet.ts';
-import { toExport } from '../support/journal-fixture.ts';
 import { journalRemote } from '../support/journal-files.ts';
+import { toExport } from '../support/journal-fixture.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 import * as cases from '../support/query-cases.ts';
 import { exportOfMessages, importInto, onServers, startCluster } from './support.ts';

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { metricsOf, missingFrom } from '../release/metrics.ts';
 import { answersOf, assertSameAnswers, importInvented, inventedCount, makeJournal } from '../release/journal.ts';
+import { metricsOf, missingFrom } from '../release/metrics.ts';
 import {
   againstReleases,
   clientOf,

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { folderBytes } from '../../lib/store/folder-size.ts';
 import { Retention } from '../../collector/store/retention.ts';
-import { storedBytesOf } from '../../lib/store/segments.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
+import { folderBytes } from '../../lib/store/folder-size.ts';
+import { storedBytesOf } from '../../lib/store/segments.ts';
 import { fieldsOf } from '../support/entries.ts';
 import { eventually } from '../support/processes.ts';
 import { openSealed, verifyDatabase } from '../support/sealed.ts';

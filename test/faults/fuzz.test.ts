@@ -4,12 +4,12 @@ import { parseRecord } from '../../agent/inputs/kubernetes/record.ts';
 import { encodeMessage, readMessages } from '../../agent/local/protocol.ts';
 import { encodeSpoolRecord, readSpoolRecords } from '../../agent/spool/record.ts';
 import { parseCatalog } from '../../cli/journalctl/catalog/parse.ts';
-import { localZone } from '../../lib/os/time-zone.ts';
-import { parseTime } from '../../lib/selection/time.ts';
+import { WaxlogError } from '../../lib/base/error.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
 import { formatCursor, parseCursor } from '../../lib/formats/cursor.ts';
 import { isTimestamp } from '../../lib/formats/entry.ts';
-import { WaxlogError } from '../../lib/base/error.ts';
+import { localZone } from '../../lib/os/time-zone.ts';
+import { parseTime } from '../../lib/selection/time.ts';
 import { mutate } from '../support/entries.ts';
 import { seededRandom } from '../support/random.ts';
 

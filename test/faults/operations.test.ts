@@ -12,10 +12,10 @@ import {
 import { join } from 'node:path';
 import test from 'ava';
 import { Spool } from '../../agent/spool/spool.ts';
-import { realDisk } from '../../lib/os/disk.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
 import { events } from '../../lib/formats/events.ts';
 import { encodeFrame } from '../../lib/formats/frame/builder.ts';
+import { realDisk } from '../../lib/os/disk.ts';
 import { fieldsOf } from '../support/entries.ts';
 import { createToken, queryJson, queryMessages, startAgent, startCollector, sync } from '../support/fleet.ts';
 import { eventually, waxlog, waxlogOutput } from '../support/processes.ts';

@@ -2,9 +2,9 @@ import { join } from 'node:path';
 import { SpoolReader } from '../../agent/spool/reader.ts';
 import { Spool } from '../../agent/spool/spool.ts';
 import { advanceMark, decodeMark, sharedMark } from '../../collector/store/stream-marks.ts';
-import { realDisk } from '../../lib/os/disk.ts';
 import { uncompressed } from '../../lib/formats/codec.ts';
 import { fieldValue } from '../../lib/formats/entry.ts';
+import { realDisk } from '../../lib/os/disk.ts';
 
 /** Each commit is one frame, whose payload is its item's number. */
 export const entriesPerItem = 3;

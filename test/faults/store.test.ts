@@ -1,19 +1,19 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readerOver } from '../../lib/store/scan/reader.ts';
+import test from 'ava';
 import { noteHoles } from '../../collector/store/hole-entries.ts';
-import { findHoles } from '../../lib/store/holes.ts';
-import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../lib/os/disk.ts';
 import { fieldValue } from '../../lib/formats/entry.ts';
+import { ensureFolder, readTextFile, realDisk, replaceFile } from '../../lib/os/disk.ts';
+import { findHoles } from '../../lib/store/holes.ts';
 import { numberedKey, streamKey } from '../../lib/store/records.ts';
+import { readerOver } from '../../lib/store/scan/reader.ts';
 import { scratchFolder } from '../support/processes.ts';
 import { seededRandom } from '../support/random.ts';
 import { editStore, entryOf, openSealed, verifyHome } from '../support/sealed.ts';
 import { batchOf, openTestStore } from '../support/store.ts';
 import { overwrite } from './faults.ts';
 import { failingAt, FaultyFiles } from './files.ts';
-import test from 'ava';
 
 console.error = () => undefined;
 

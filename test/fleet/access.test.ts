@@ -1,6 +1,6 @@
+import { once } from 'node:events';
 import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'node:tls';
 import test from 'ava';
@@ -9,11 +9,11 @@ import { Collectors } from '../../lib/rpc/collectors.ts';
 import { enrol } from '../../lib/rpc/enrolment.ts';
 import { Connection } from '../../lib/rpc/grpc/connection.ts';
 import { certificateHash, loadIdentity, memberOf } from '../../lib/rpc/identity.ts';
+import { parseToken, roleNumber } from '../../lib/rpc/token.ts';
 import { AccessService } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
 import { UpkeepService } from '../../proto/gen/waxlog/v1/upkeep_pb.ts';
-import { parseToken, roleNumber } from '../../lib/rpc/token.ts';
 import { createToken, startAgent, startCollector } from '../support/fleet.ts';
 import { scratchFolder, waxlog } from '../support/processes.ts';
 

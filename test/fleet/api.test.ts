@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { createFileRegistry, fromBinary } from '@bufbuild/protobuf';
 import { FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt';
 import test from 'ava';
+import { healthRoutes } from '../../collector/services/health.ts';
 import { Connection } from '../../lib/rpc/grpc/connection.ts';
 import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { Health, HealthCheckResponse_ServingStatus as Status } from '../../proto/gen/grpc/health/v1/health_pb.ts';
@@ -12,7 +13,6 @@ import { ServerReflection } from '../../proto/gen/grpc/reflection/v1/reflection_
 import { ServerReflection as AlphaReflection } from '../../proto/gen/grpc/reflection/v1alpha/reflection_pb.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
-import { healthRoutes } from '../../collector/services/health.ts';
 import { loginAs, queryMessages, startCollector } from '../support/fleet.ts';
 import { needing, runProgram, scratchFolder, skipping } from '../support/processes.ts';
 

@@ -1,14 +1,14 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { collect, mapEach } from '../../lib/base/batches.ts';
+import * as limits from '../../lib/base/limits.ts';
+import { ByteWriter } from '../../lib/base/varint.ts';
 import { FrameBuilder, encodeFrame } from '../../lib/formats/frame/builder.ts';
+import { encodeSequences, resultBatches } from '../../lib/formats/result-frame.ts';
+import { loadIdentity } from '../../lib/rpc/identity.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../proto/gen/waxlog/v1/query_pb.ts';
-import * as limits from '../../lib/base/limits.ts';
-import { encodeSequences, resultBatches } from '../../lib/formats/result-frame.ts';
-import { ByteWriter } from '../../lib/base/varint.ts';
 import { queryMessages, startCollector } from '../support/fleet.ts';
 import {
   connectAs,

@@ -11,7 +11,9 @@ import { runProgram, scratchFolder, skipping, startProgram, waxlogOutput, waxlog
 const canRename = spawnSync('unshare', ['-ru', 'hostname', 'other']).status === 0;
 const withHostNames = canRename ? test : skipping(test, 'user namespaces');
 
-const guide = readFileSync(new URL('../../docs/guides/deploy.md', import.meta.url), 'utf8').split('## Moving a collector')[1];
+const guide = readFileSync(new URL('../../docs/guides/deploy.md', import.meta.url), 'utf8').split(
+  '## Moving a collector',
+)[1];
 const [pack, unpack, finish] = [...guide.matchAll(/```sh\n(.*?)```/gs)].map(([, commands]) => commands);
 
 async function startOn(t, host: string, home: string, address = '127.0.0.1:0') {

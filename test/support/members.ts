@@ -6,10 +6,10 @@ import { mock } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { create, toBinary } from '@bufbuild/protobuf';
 import { openAuthority } from '../../collector/access/authority.ts';
+import { compress } from '../../lib/formats/codec.ts';
 import { ensureFolder, realDisk } from '../../lib/os/disk.ts';
 import { Connection } from '../../lib/rpc/grpc/connection.ts';
 import { collectorTlsName, newKeyPem, publicKeyOf } from '../../lib/rpc/identity.ts';
-import { compress } from '../../lib/formats/codec.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
 
 export async function authorityIn(home: string) {

@@ -1,8 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync } from 'node:fs';
-import { openCopySource } from '../../lib/verify/copy-source.ts';
-import { Findings } from '../../lib/verify/findings.ts';
-import { verifyStore } from '../../lib/verify/verify.ts';
 import { Sealer } from '../../collector/seal/sealer.ts';
 import { openDatabase, readPage } from '../../collector/store/database.ts';
 import { GroupCommit } from '../../collector/store/group-commit.ts';
@@ -12,6 +9,9 @@ import { Retention } from '../../collector/store/retention.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import { realDisk } from '../../lib/os/disk.ts';
 import { homeAt } from '../../lib/os/home.ts';
+import { openCopySource } from '../../lib/verify/copy-source.ts';
+import { Findings } from '../../lib/verify/findings.ts';
+import { verifyStore } from '../../lib/verify/verify.ts';
 import { fieldsOf } from './entries.ts';
 import { scratchFolder } from './processes.ts';
 import { batchOf } from './store.ts';

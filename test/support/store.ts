@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { blockRecords, storeSource } from '../../lib/store/block-reader.ts';
 import { GroupCommit } from '../../collector/store/group-commit.ts';
 import { openStore } from '../../collector/store/open.ts';
-import { realDisk } from '../../lib/os/disk.ts';
-import { homeAt } from '../../lib/os/home.ts';
 import { encodeFrame } from '../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../lib/formats/frame/decode.ts';
+import { realDisk } from '../../lib/os/disk.ts';
+import { homeAt } from '../../lib/os/home.ts';
+import { blockRecords, storeSource } from '../../lib/store/block-reader.ts';
 import { scratchFolder } from './processes.ts';
 
 export const batchOf = (entries, streamId: Buffer, number: number, sender = 'tester') => ({

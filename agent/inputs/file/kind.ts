@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { TextDecoder } from 'node:util';
-import type { SettingValue } from '../../../lib/os/settings.ts';
-import { type Field, isFieldName, isTrustedName, textField } from '../../../lib/formats/entry.ts';
 import { messageOf, quote } from '../../../lib/base/error.ts';
+import { type Field, isFieldName, isTrustedName, textField } from '../../../lib/formats/entry.ts';
+import type { SettingValue } from '../../../lib/os/settings.ts';
 import type { InputKind } from '../kind.ts';
 import { growThreadPool } from '../tail/fs/pool-size.ts';
 import type { FileOptions } from './options.ts';

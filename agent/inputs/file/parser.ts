@@ -1,10 +1,10 @@
 import { basename } from 'node:path';
-import { monotonicUs, nowUs } from '../../../lib/os/clock.ts';
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import { type Field, textField } from '../../../lib/formats/entry.ts';
 import type { Template } from '../../../lib/formats/frame/frame.ts';
 import { jsonEntry } from '../../../lib/formats/json-entry.ts';
 import { lineBreakField } from '../../../lib/formats/lines.ts';
+import { monotonicUs, nowUs } from '../../../lib/os/clock.ts';
 import type { Intake } from '../../input.ts';
 import { rotationGroupOf } from '../tail/rotation/names.ts';
 import { type LineParser, maxHeldBytes } from '../tail/source.ts';

@@ -7,8 +7,8 @@ import type { Entry } from '../../../lib/formats/entry.ts';
 import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
 import type { Checkpoint } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
-import { extendSpan, haveOneWriter, type Span, spanOf } from './span.ts';
 import { EntryLists, type ScannedFile, type Scan } from './scan.ts';
+import { extendSpan, haveOneWriter, type Span, spanOf } from './span.ts';
 
 /** Tells which of a file's entries were already read in another directory, whichever of the two is the original. */
 export class CopyFilter {

@@ -1,6 +1,6 @@
-import { report } from '../../../lib/os/report.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import { UnknownFlagsError } from '../../../lib/formats/journal-file/header.ts';
+import { report } from '../../../lib/os/report.ts';
 import type { Intake } from '../../input.ts';
 import { addUncountedGap } from './gaps.ts';
 

@@ -5,9 +5,9 @@ import { setImmediate as letOthersRun } from 'node:timers/promises';
 import { entryBootId, entryMonotonicUs, entryRealtimeUs } from '../../../lib/formats/journal-file/objects.ts';
 import type { Checkpoint } from './checkpoints.ts';
 import { isSystemJournal } from './names.ts';
+import { EntryLists, type ScannedFile, type Scan } from './scan.ts';
 import { Series } from './series.ts';
 import { type Span, spanOf } from './span.ts';
-import { EntryLists, type ScannedFile, type Scan } from './scan.ts';
 
 /** A search yields to the event loop after this many entries. */
 const maxSteps = 4096;

@@ -1,9 +1,9 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
-import { listJournalFiles, readJournalHeader, viewJournal } from '../../../lib/os/journal-files.ts';
 import { codeOf } from '../../../lib/base/error.ts';
 import { EntryList } from '../../../lib/formats/journal-file/entry-list.ts';
 import { type JournalHeader } from '../../../lib/formats/journal-file/header.ts';
 import type { JournalView } from '../../../lib/formats/journal-file/objects.ts';
+import { listJournalFiles, readJournalHeader, viewJournal } from '../../../lib/os/journal-files.ts';
 import { archivedName } from './names.ts';
 
 export interface ScannedFile {

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { get } from 'node:https';
 import { join } from 'node:path';
-import { readPem, readText } from '../../../lib/os/text-file.ts';
 import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import { readPem, readText } from '../../../lib/os/text-file.ts';
 import type { ApiServer } from './options.ts';
 
 /** Room for the metadata of far more pods than a node can run. */

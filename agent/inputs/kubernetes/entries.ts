@@ -1,7 +1,7 @@
-import { monotonicUs, nowUs } from '../../../lib/os/clock.ts';
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import { type Field, textField } from '../../../lib/formats/entry.ts';
 import type { Template } from '../../../lib/formats/frame/frame.ts';
+import { monotonicUs, nowUs } from '../../../lib/os/clock.ts';
 import type { Intake } from '../../input.ts';
 import type { Container } from './container.ts';
 import type { PodLabels } from './labels.ts';

@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { escape } from 'glob';
-import { report } from '../../../lib/os/report.ts';
 import { raceAbort } from '../../../lib/base/waiting.ts';
+import { report } from '../../../lib/os/report.ts';
 import type { Input, Intake } from '../../input.ts';
 import type { Source } from '../tail/source.ts';
 import { startTailer } from '../tail/tailer.ts';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import type { Settings } from '../../../lib/os/settings.ts';
 import { quote } from '../../../lib/base/error.ts';
+import type { Settings } from '../../../lib/os/settings.ts';
 import type { InputKind } from '../kind.ts';
 import { growThreadPool } from '../tail/fs/pool-size.ts';
 import type { KubernetesOptions } from './options.ts';

@@ -1,5 +1,5 @@
-import { type Field, textField } from '../../../lib/formats/entry.ts';
 import { maxFieldNameLength } from '../../../lib/base/limits.ts';
+import { type Field, textField } from '../../../lib/formats/entry.ts';
 
 const labelPrefix = '_K8S_LABEL_';
 /** Kubernetes does not limit the number of labels, but an entry's fields are limited. */

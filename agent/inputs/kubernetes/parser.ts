@@ -1,7 +1,7 @@
-import { nowUs } from '../../../lib/os/clock.ts';
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import type { Field } from '../../../lib/formats/entry.ts';
 import { lineBreakField } from '../../../lib/formats/lines.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
 import { endOfFileField, type LineParser, maxHeldBytes } from '../tail/source.ts';
 import type { ContainerEntries } from './entries.ts';
 import { type LogRecord, parseRecord, type Stream, streams } from './record.ts';

@@ -1,6 +1,6 @@
-import { Trouble } from '../../../lib/os/report.ts';
-import { pause, retryDelayMs } from '../../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { pause, retryDelayMs } from '../../../lib/base/waiting.ts';
+import { Trouble } from '../../../lib/os/report.ts';
 import { ExpiredError, requestPods, statusError } from './api.ts';
 import type { PodLabels, PodMetadata } from './labels.ts';
 import type { ApiServer } from './options.ts';

@@ -1,10 +1,10 @@
-import type { Datagram } from '../../../lib/os/datagram-receiver.ts';
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import { type Field, fieldValue } from '../../../lib/formats/entry.ts';
+import type { Datagram } from '../../../lib/os/datagram-receiver.ts';
 import type { Input } from '../../input.ts';
-import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { readProcFile } from '../../proc-files.ts';
 import { processFields } from '../../process-fields.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { startDatagramInput } from '../datagram-input.ts';
 import { readPassedFile } from './passed-file.ts';
 import { nativeEntries } from './protocol.ts';

@@ -1,7 +1,7 @@
 import { fstatSync, readlinkSync, readSync } from 'node:fs';
-import { libc } from '../../../lib/os/libc.ts';
 import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
 import { maxEntryBytes } from '../../../lib/base/limits.ts';
+import { libc } from '../../../lib/os/libc.ts';
 
 const fcntl = libc.func('int fcntl(int fd, int command)') as (fd: number, command: number) => number;
 const F_GET_SEALS = 1034;

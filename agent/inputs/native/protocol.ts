@@ -1,6 +1,6 @@
 import { type Bytes, bytesToBuffer, sliceBytes } from '../../../lib/base/bytes.ts';
-import { type Field, isFieldName, isTrustedName } from '../../../lib/formats/entry.ts';
 import { maxEntryFields } from '../../../lib/base/limits.ts';
+import { type Field, isFieldName, isTrustedName } from '../../../lib/formats/entry.ts';
 
 const lengthBytes = 8;
 

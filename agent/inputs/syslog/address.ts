@@ -1,7 +1,7 @@
 import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
-import { type Address, formatAddress, parseAddress } from '../../../lib/os/address.ts';
 import { codeOf, messageOf, quote, WaxlogError } from '../../../lib/base/error.ts';
+import { type Address, formatAddress, parseAddress } from '../../../lib/os/address.ts';
 
 const defaultPorts = { udp: 514, tcp: 514, tls: 6514 };
 

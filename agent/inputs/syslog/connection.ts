@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
-import { nowUs } from '../../../lib/os/clock.ts';
 import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
-import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { MessageSplitter } from '../../../lib/formats/syslog/framing.ts';
 import { type Peer, remoteEntry } from '../../../lib/formats/syslog/remote-message.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
+import type { AtMostOnceIntake } from '../at-most-once.ts';
 
 /** Long, because many senders lose a message before they notice a closed connection. */
 const maxIdleMs = 24 * 60 * 60 * 1000;

@@ -1,9 +1,9 @@
 import type { TlsOptions } from 'node:tls';
+import { localMessageFields } from '../../../lib/formats/syslog/local-message.ts';
 import type { Input } from '../../input.ts';
 import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { type DatagramProtocol, startDatagramInput } from '../datagram-input.ts';
 import type { SyslogAddress } from './address.ts';
-import { localMessageFields } from '../../../lib/formats/syslog/local-message.ts';
 import { startStreamInput } from './stream.ts';
 import { startUdpInput } from './udp.ts';
 

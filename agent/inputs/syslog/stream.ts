@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, Server as TlsServer, type TlsOptions, TLSSocket } from 'node:tls';
+import type { Peer } from '../../../lib/formats/syslog/remote-message.ts';
 import { report } from '../../../lib/os/report.ts';
 import type { Input } from '../../input.ts';
 import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { boundUrl, listenError, type NetworkAddress } from './address.ts';
 import { Connection } from './connection.ts';
-import type { Peer } from '../../../lib/formats/syslog/remote-message.ts';
 import { SessionTickets } from './session-tickets.ts';
 import { tlsReason } from './tls-options.ts';
 

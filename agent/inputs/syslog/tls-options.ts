@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type TlsOptions } from 'node:tls';
-import { readPem } from '../../../lib/os/text-file.ts';
 import { codeOf, messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { readPem } from '../../../lib/os/text-file.ts';
 
 /** Paths of PEM files. */
 export interface TlsFiles {

@@ -1,15 +1,15 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { nowUs } from '../../../lib/os/clock.ts';
-import { report, Trouble } from '../../../lib/os/report.ts';
-import { pause } from '../../../lib/base/waiting.ts';
 import { bytesFromBuffer } from '../../../lib/base/bytes.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import { pause } from '../../../lib/base/waiting.ts';
+import { remoteEntry } from '../../../lib/formats/syslog/remote-message.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
+import { report, Trouble } from '../../../lib/os/report.ts';
 import type { Input } from '../../input.ts';
 import type { AtMostOnceIntake } from '../at-most-once.ts';
 import { boundUrl, listenError, type NetworkAddress } from './address.ts';
-import { remoteEntry } from '../../../lib/formats/syslog/remote-message.ts';
 import { readUdpCounters } from './udp-counters.ts';
 
 /** Rides out a burst of some thousands of messages. The kernel grants no more than net.core.rmem_max. */

@@ -1,7 +1,7 @@
 import { dirname, relative, resolve } from 'node:path';
 import { type Checkpoint, startOfFile } from './checkpoint.ts';
-import { compressionOf } from './rotation/names.ts';
 import type { FileStat } from './file-stat.ts';
+import { compressionOf } from './rotation/names.ts';
 import type { LineParser, Source } from './source.ts';
 
 /** One generation of a log. Rotation may move it to another path, and copy or compress it into another inode. */

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
-import type { Field } from '../../../lib/formats/entry.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import type { Field } from '../../../lib/formats/entry.ts';
 
 /** The limit on `LineParser.held`, which is saved with every position. A longer entry is split, with `_LINE_BREAK`. */
 export const maxHeldBytes = mebibyte;

@@ -1,11 +1,11 @@
-import { report } from '../../../lib/os/report.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
+import { report } from '../../../lib/os/report.ts';
 import type { Intake } from '../../input.ts';
 import { HangError } from './fs/hangs.ts';
 import { HungPaths } from './fs/hung-paths.ts';
 import { decodeLog, encodeLog, hasUnread, heldBy, type Log, type LogFile } from './log.ts';
-import { compressionOf } from './rotation/names.ts';
 import { OpenFiles } from './read/open-files.ts';
+import { compressionOf } from './rotation/names.ts';
 import type { Source } from './source.ts';
 
 /** Beyond this many, `reportOnce` forgets its messages and may repeat them. */

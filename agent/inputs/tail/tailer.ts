@@ -1,16 +1,16 @@
 import { dirname } from 'node:path';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
-import { pause, raceAbort } from '../../../lib/base/waiting.ts';
 import { messageOf } from '../../../lib/base/error.ts';
+import { pause, raceAbort } from '../../../lib/base/waiting.ts';
 import type { Input, Intake } from '../../input.ts';
-import { TailState } from './state.ts';
 import type { Log } from './log.ts';
-import { findMatches } from './scan/matches.ts';
-import type { Source } from './source.ts';
-import { ScanSchedule } from './scan/schedule.ts';
-import { scan } from './scan/scan.ts';
 import { readLog } from './read/read-log.ts';
+import { findMatches } from './scan/matches.ts';
+import { scan } from './scan/scan.ts';
+import { ScanSchedule } from './scan/schedule.ts';
 import { DirectoryWatcher } from './scan/watcher.ts';
+import type { Source } from './source.ts';
+import { TailState } from './state.ts';
 
 /** The pause after an unexpected error. */
 const retryMs = 2000;

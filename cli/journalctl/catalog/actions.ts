@@ -3,8 +3,8 @@ import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.
 import { quote, WaxlogError } from '../../../lib/base/error.ts';
 import { type Arguments, optionValue, refuseOperands } from '../../../lib/os/options.ts';
 import { formatJsonListing, isJsonMode } from '../list/json.ts';
-import { type OutputMode, readOutputOptions } from '../output/options.ts';
 import { note } from '../note.ts';
+import { type OutputMode, readOutputOptions } from '../output/options.ts';
 import { withTerminal } from '../session.ts';
 import { type Catalog, loadCatalog } from './catalog.ts';
 import { normalId } from './explain.ts';

@@ -1,6 +1,6 @@
-import { report } from '../../../lib/os/report.ts';
 import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { type Entry, fieldValue } from '../../../lib/formats/entry.ts';
+import { report } from '../../../lib/os/report.ts';
 import type { FieldLookup, FormatContext } from '../output/format.ts';
 import { originNames } from '../output/origin.ts';
 import { beforeNul, blobPlaceholder, escapeBidi, escapeInline, isPrintable } from '../output/printable.ts';

@@ -1,14 +1,14 @@
 import { isatty } from 'node:tty';
-import { isAuditEntry, isAuditFieldName } from '../../../lib/query/audit.ts';
 import { type Bytes, bytesFromText, detachBytes } from '../../../lib/base/bytes.ts';
-import type { Field } from '../../../lib/formats/entry.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import type { Field } from '../../../lib/formats/entry.ts';
+import { isAuditEntry, isAuditFieldName } from '../../../lib/query/audit.ts';
 import type { JournalReader } from '../../../lib/query/query.ts';
-import type { Terminal } from '../output/terminal.ts';
-import { escapeBytes } from '../output/printable.ts';
 import { allOf, anyOf } from '../../../lib/selection/filters.ts';
 import type { Scope } from '../../../lib/selection/scope.ts';
+import { escapeBytes } from '../output/printable.ts';
+import type { Terminal } from '../output/terminal.ts';
 import { filteredQuery } from '../show/filtered-query.ts';
 
 type Batches = AsyncIterable<readonly Bytes[]>;

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { JournalInfo, SegmentInfo } from '../../../lib/query/query.ts';
 import { formatSize } from '../../../lib/base/units.ts';
+import type { TimeZone } from '../../../lib/os/time-zone.ts';
+import type { JournalInfo, SegmentInfo } from '../../../lib/query/query.ts';
 import type { OutputOptions } from '../output/options.ts';
 import { displayZone, formatTimestamp } from '../output/time-format.ts';
-import type { TimeZone } from '../../../lib/os/time-zone.ts';
 import { formatJsonListing, isJsonMode } from './json.ts';
 
 export function formatDiskUsage({ diskBytes }: JournalInfo, { mode }: OutputOptions): string {

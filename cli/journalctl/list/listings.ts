@@ -1,17 +1,17 @@
 import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { quote } from '../../../lib/base/error.ts';
-import type { JournalReader } from '../../../lib/query/query.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../../lib/os/options.ts';
-import type { OutputOptions } from '../output/options.ts';
-import type { Terminal } from '../output/terminal.ts';
+import type { JournalReader } from '../../../lib/query/query.ts';
 import { groupByHost } from '../../../lib/selection/hosts.ts';
 import { isMatchName } from '../../../lib/selection/matches.ts';
 import { hostsOfMachine, type Scope } from '../../../lib/selection/scope.ts';
+import type { OutputOptions } from '../output/options.ts';
+import type { Terminal } from '../output/terminal.ts';
 import { printText, withReader, withTerminal } from '../session.ts';
 import { readLines } from '../show/position.ts';
 import { formatBoots } from './boots.ts';
-import { formatDiskUsage, formatHeaders, formatNewId } from './journal-info.ts';
 import { escapesValuesOf, listFieldNames, listFieldValues, printValues } from './fields.ts';
+import { formatDiskUsage, formatHeaders, formatNewId } from './journal-info.ts';
 
 interface Request {
   readonly parsed: Arguments;

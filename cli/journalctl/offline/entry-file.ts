@@ -1,14 +1,14 @@
 import { fstatSync } from 'node:fs';
-import { journalFileName, viewJournal } from '../../../lib/os/journal-files.ts';
-import { readAt } from '../../../lib/os/paged-file.ts';
 import { bytesFromBuffer } from '../../../lib/base/bytes.ts';
-import type { Entry } from '../../../lib/formats/entry.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
+import { kibibyte } from '../../../lib/base/limits.ts';
+import type { Entry } from '../../../lib/formats/entry.ts';
 import { ExportParser } from '../../../lib/formats/export-parser.ts';
 import { isJournalFile, minHeaderBytes, parseHeader } from '../../../lib/formats/journal-file/header.ts';
 import { addLosses, describeFieldLosses, noLosses } from '../../../lib/formats/journal-file/reader.ts';
 import { type Place, readBatches, startOfFile } from '../../../lib/formats/journal-file/reader.ts';
-import { kibibyte } from '../../../lib/base/limits.ts';
+import { journalFileName, viewJournal } from '../../../lib/os/journal-files.ts';
+import { readAt } from '../../../lib/os/paged-file.ts';
 
 export interface EntryBatch {
   /** Reading from here gives these entries first. */

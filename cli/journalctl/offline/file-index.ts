@@ -1,10 +1,10 @@
-import type { BlockRange, BlockSource } from '../../../lib/store/scan/source.ts';
-import { type Entry, fieldsBytes } from '../../../lib/formats/entry.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { type Entry, fieldsBytes } from '../../../lib/formats/entry.ts';
 import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
-import { mebibyte } from '../../../lib/base/limits.ts';
 import type { SegmentInfo } from '../../../lib/query/query.ts';
+import type { BlockRange, BlockSource } from '../../../lib/store/scan/source.ts';
 import { lastSequenceOf, type StoredFrame } from '../../../lib/store/stored-frame.ts';
 import type { EntryFile } from './entry-file.ts';
 import { type FilePosition, MergeInput, Merge } from './merge.ts';

@@ -11,13 +11,13 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { readerOver } from '../../../lib/store/scan/reader.ts';
 import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import { startOfFile } from '../../../lib/formats/journal-file/reader.ts';
 import type { JournalReader } from '../../../lib/query/query.ts';
+import { readerOver } from '../../../lib/store/scan/reader.ts';
 import { note } from '../note.ts';
-import { filesJournalId, indexFiles } from './file-index.ts';
 import { entryFile } from './entry-file.ts';
+import { filesJournalId, indexFiles } from './file-index.ts';
 import type { FilePosition } from './merge.ts';
 import { relocateStart } from './relocate-cursor.ts';
 

@@ -1,6 +1,6 @@
+import { mebibyte } from '../../../lib/base/limits.ts';
 import { type Entry, fieldsBytes } from '../../../lib/formats/entry.ts';
 import type { Place } from '../../../lib/formats/journal-file/reader.ts';
-import { mebibyte } from '../../../lib/base/limits.ts';
 import type { EntryBatch, EntryFile } from './entry-file.ts';
 
 /** Where a file's next entry is, and its time. */

@@ -1,13 +1,13 @@
 import { statSync } from 'node:fs';
-import { readerOver } from '../../../lib/store/scan/reader.ts';
+import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { expandGlob } from '../../../lib/os/glob.ts';
+import { type JournalListing, listJournalFiles } from '../../../lib/os/journal-files.ts';
+import type { JournalReader } from '../../../lib/query/query.ts';
 import { describeGeneration } from '../../../lib/store/generations.ts';
 import { describeHole } from '../../../lib/store/holes.ts';
 import { describeFault } from '../../../lib/store/leveldb/store-files.ts';
 import { findStore, olderGenerations, openStoreCopy, type StoreCopy } from '../../../lib/store/offline.ts';
-import { expandGlob } from '../../../lib/os/glob.ts';
-import { type JournalListing, listJournalFiles } from '../../../lib/os/journal-files.ts';
-import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
-import type { JournalReader } from '../../../lib/query/query.ts';
+import { readerOver } from '../../../lib/store/scan/reader.ts';
 import { note } from '../note.ts';
 import { openFiles } from './files.ts';
 

@@ -1,7 +1,7 @@
-import type { BlockRange, BlockSource } from '../../../lib/store/scan/source.ts';
-import { formatCursor, parseCursor } from '../../../lib/formats/cursor.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
+import { formatCursor, parseCursor } from '../../../lib/formats/cursor.ts';
 import type { Query } from '../../../lib/query/query.ts';
+import type { BlockRange, BlockSource } from '../../../lib/store/scan/source.ts';
 import { lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 
 /** Entries are numbered anew at each run. If files have come or gone since, a cursor's time finds its entry again. */

@@ -1,6 +1,6 @@
 import { type Bytes, bytesToBuffer, bytesToText } from '../../../lib/base/bytes.ts';
-import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { escapeJsonControls } from '../../../lib/base/json.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { writeCursor, writeMonotonic, writeRealtime } from './address-fields.ts';
 import type { Palette } from './colours.ts';
 import { maxCopiedBytes, escapings } from './copy-text.ts';

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
-import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { kibibyte } from '../../../lib/base/limits.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { copyText, maxCopiedBytes, maxGrowth, type Escaping } from './copy-text.ts';
 import { digitCount, hexDigitCount, putDigits, putHexDigits } from './digits.ts';
 

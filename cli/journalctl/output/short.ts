@@ -5,8 +5,8 @@ import { type Paint, priorityPaint } from './colours.ts';
 import { type Escaping, escapings } from './copy-text.ts';
 import { entryTime } from './entry-time.ts';
 import { type FieldLookup, type Format, type FormatContext, type Span } from './format.ts';
-import { formatLines } from './multiline.ts';
 import { fileLink, link, linkEnd } from './hyperlinks.ts';
+import { formatLines } from './multiline.ts';
 import { describeOrigin, originNames } from './origin.ts';
 import { blobPlaceholder, isPrintable, stripFormatting, tabSpaces } from './printable.ts';
 

@@ -1,8 +1,8 @@
 import { detachBytes } from '../../../lib/base/bytes.ts';
-import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
-import { type Frame, sharedBytes, type Template } from '../../../lib/formats/frame/frame.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { ByteReader } from '../../../lib/base/varint.ts';
+import type { FrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
+import { type Frame, sharedBytes, type Template } from '../../../lib/formats/frame/frame.ts';
 import type { Write } from './format.ts';
 
 type TemplateField = Template[number];

@@ -1,6 +1,6 @@
+import { localZone, type TimeZone, utcZone } from '../../../lib/os/time-zone.ts';
 import { sixDigits } from './digits.ts';
 import type { OutputOptions } from './options.ts';
-import { localZone, type TimeZone, utcZone } from '../../../lib/os/time-zone.ts';
 import { type TimePart, type TimeStyle, WallClock } from './wall-clock.ts';
 
 const weekdays = 'Sun Mon Tue Wed Thu Fri Sat'.split(' ');

@@ -3,8 +3,8 @@ import { explanation } from '../catalog/explain.ts';
 import { writeCursor } from './address-fields.ts';
 import { entryTime } from './entry-time.ts';
 import { concatenate, type Format, type FormatContext, isSelected, type Part, valueAt, written } from './format.ts';
-import { formatLines } from './multiline.ts';
 import { fileLink } from './hyperlinks.ts';
+import { formatLines } from './multiline.ts';
 import { blobPlaceholder, escapeBidi, isPrintable, longValueBytes } from './printable.ts';
 
 export function verboseFormat(context: FormatContext): Format {

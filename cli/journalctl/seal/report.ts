@@ -1,6 +1,6 @@
 import { escapeControls } from '../../../lib/base/error.ts';
-import { formatTime } from '../../../lib/base/units.ts';
 import { formatJson } from '../../../lib/base/json.ts';
+import { formatTime } from '../../../lib/base/units.ts';
 import type { ClusterCoverage } from '../../../lib/verify/cluster/cluster.ts';
 import type { Extent, Failure, JournalEvent } from '../../../lib/verify/findings.ts';
 import type { Coverage } from '../../../lib/verify/verify.ts';

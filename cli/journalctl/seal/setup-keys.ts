@@ -1,16 +1,16 @@
-import type { Connection } from '../../../lib/rpc/grpc/connection.ts';
-import { saveIdentity } from '../../../lib/rpc/identity.ts';
 import { sameBytes } from '../../../lib/base/bytes.ts';
 import { quote, WaxlogError } from '../../../lib/base/error.ts';
-import { SealService } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
-import { UpkeepService } from '../../../proto/gen/waxlog/v1/upkeep_pb.ts';
+import { parseSpanUs } from '../../../lib/base/units.ts';
+import { type Arguments, hasOption, optionValue, usageError } from '../../../lib/os/options.ts';
+import type { Connection } from '../../../lib/rpc/grpc/connection.ts';
+import { saveIdentity } from '../../../lib/rpc/identity.ts';
 import { declaresBreak } from '../../../lib/seal/link.ts';
 import { formatVerificationKey, openSeal, parseVerificationKey } from '../../../lib/seal/seal.ts';
-import { parseSpanUs } from '../../../lib/base/units.ts';
+import { SealService } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
+import { UpkeepService } from '../../../proto/gen/waxlog/v1/upkeep_pb.ts';
 import { loginFolder } from '../../client/contexts.ts';
 import { loadLogin } from '../../client/login.ts';
 import { withCollector } from '../../client/session.ts';
-import { type Arguments, hasOption, optionValue, usageError } from '../../../lib/os/options.ts';
 import { note } from '../note.ts';
 
 /** Without --force it prints the pinned key and asks the collector nothing, so a forger cannot hand out another. */

@@ -1,11 +1,9 @@
-import { olderGenerations } from '../../../lib/store/offline.ts';
-import { nowUs } from '../../../lib/os/clock.ts';
-import { loadIdentity } from '../../../lib/rpc/identity.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
-import { formatVerificationKey, parseVerificationKey } from '../../../lib/seal/seal.ts';
-import { currentContext, defaultContext, loginFolder, unknownContext } from '../../client/contexts.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
 import { type Arguments, hasOption, optionValue, optionValues, usageError } from '../../../lib/os/options.ts';
-import { ProgressBar } from '../../progress.ts';
+import { loadIdentity } from '../../../lib/rpc/identity.ts';
+import { formatVerificationKey, parseVerificationKey } from '../../../lib/seal/seal.ts';
+import { olderGenerations } from '../../../lib/store/offline.ts';
 import {
   type ClusterCoverage,
   type ClusterTrust,
@@ -14,11 +12,13 @@ import {
 } from '../../../lib/verify/cluster/cluster.ts';
 import { Findings } from '../../../lib/verify/findings.ts';
 import type { RecordSource } from '../../../lib/verify/records.ts';
-import { jsonReport, type Outcome, type Report, textReport, type Verdict } from './report.ts';
 import { type Coverage, verifyStore } from '../../../lib/verify/verify.ts';
 import { readWitnessFile, writeWitnessFile } from '../../../lib/verify/witness-file.ts';
+import { currentContext, defaultContext, loginFolder, unknownContext } from '../../client/contexts.ts';
+import { ProgressBar } from '../../progress.ts';
 import { note } from '../note.ts';
 import { overriddenDirectories } from '../session.ts';
+import { jsonReport, type Outcome, type Report, textReport, type Verdict } from './report.ts';
 
 const statusOf: Record<Verdict, number> = { intact: 0, consistent: 0, mismatch: 1, unchecked: 2 };
 

@@ -1,10 +1,10 @@
 import { type Bytes, detachBytes } from '../../../lib/base/bytes.ts';
+import { minuteUs } from '../../../lib/base/units.ts';
 import { type Entry, type EntryList, fieldValue } from '../../../lib/formats/entry.ts';
 import { isFrameEntry } from '../../../lib/formats/frame/frame-entry.ts';
 import { FrameRun } from '../../../lib/formats/frame/frame-run.ts';
 import { type Frame, type Template, valueAt } from '../../../lib/formats/frame/frame.ts';
 import type { Boot, JournalReader } from '../../../lib/query/query.ts';
-import { minuteUs } from '../../../lib/base/units.ts';
 import { groupByHost, overlap } from '../../../lib/selection/hosts.ts';
 
 /** An initrd logs only at the start of a boot, so a boot first seen later than this needs no lookup. */

@@ -10,9 +10,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { parseCursor } from '../../../lib/formats/cursor.ts';
 import { messageOf, quote, WaxlogError } from '../../../lib/base/error.ts';
 import { kibibyte } from '../../../lib/base/limits.ts';
+import { parseCursor } from '../../../lib/formats/cursor.ts';
 
 /** A cursor has under 100 bytes. A larger file was named by mistake, and must not be overwritten. */
 const maxCursorFileBytes = 4 * kibibyte;

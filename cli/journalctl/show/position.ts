@@ -1,7 +1,7 @@
-import { parseCursor } from '../../../lib/formats/cursor.ts';
 import { quote } from '../../../lib/base/error.ts';
-import type { Query } from '../../../lib/query/query.ts';
+import { parseCursor } from '../../../lib/formats/cursor.ts';
 import { type Arguments, hasOption, optionValue, usageError } from '../../../lib/os/options.ts';
+import type { Query } from '../../../lib/query/query.ts';
 import { parseCount } from '../../../lib/selection/option-values.ts';
 import type { Selection } from '../../../lib/selection/selection.ts';
 

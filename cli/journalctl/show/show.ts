@@ -5,20 +5,20 @@ import { bytesFromText } from '../../../lib/base/bytes.ts';
 import { arrivedAfter } from '../../../lib/formats/cluster-cursor.ts';
 import { formatCursor, parseCursor } from '../../../lib/formats/cursor.ts';
 import type { EntryList, StoredEntry } from '../../../lib/formats/entry.ts';
-import type { JournalReader, Query, QueryEvent } from '../../../lib/query/query.ts';
 import { type Arguments, hasOption, optionValue } from '../../../lib/os/options.ts';
+import type { JournalReader, Query, QueryEvent } from '../../../lib/query/query.ts';
+import { resolveSelection, type Selection } from '../../../lib/selection/selection.ts';
 import { note } from '../note.ts';
 import { detectColours } from '../output/appearance.ts';
 import type { OutputOptions } from '../output/options.ts';
 import { createPrinter, type Printer, type PrinterExtras } from '../output/printer.ts';
 import type { Terminal } from '../output/terminal.ts';
-import { resolveSelection, type Selection } from '../../../lib/selection/selection.ts';
 import { withReader, withTerminal } from '../session.ts';
 import { BootLookup } from './boot-lookup.ts';
-import { CursorFile } from './cursor-file.ts';
 import { autosaveCursor, type Progress } from './cursor-autosave.ts';
-import { planQuery } from './position.ts';
+import { CursorFile } from './cursor-file.ts';
 import { filteredQuery } from './filtered-query.ts';
+import { planQuery } from './position.ts';
 
 interface ShowJob {
   readonly query: Query;

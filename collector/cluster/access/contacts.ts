@@ -1,10 +1,10 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
-import { nowUs } from '../../../lib/os/clock.ts';
-import { Trouble } from '../../../lib/os/report.ts';
-import { repeat } from '../../../lib/base/waiting.ts';
 import { splitBySize } from '../../../lib/base/batches.ts';
 import { sameBytes } from '../../../lib/base/bytes.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
+import { repeat } from '../../../lib/base/waiting.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
+import { Trouble } from '../../../lib/os/report.ts';
 import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import { ContactPageSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { MemberInfo } from '../../../proto/gen/waxlog/v1/fleet_pb.ts';

@@ -1,12 +1,12 @@
-import { Trouble } from '../../../lib/os/report.ts';
-import { pause, repeat, Serial, within } from '../../../lib/base/waiting.ts';
 import { messageOf, WaxlogError } from '../../../lib/base/error.ts';
+import { pause, repeat, Serial, within } from '../../../lib/base/waiting.ts';
+import { Trouble } from '../../../lib/os/report.ts';
 import type { AccessFact } from '../../../proto/gen/waxlog/v1/store_pb.ts';
 import type { Registry } from '../../access/registry.ts';
 import { type Application, type Enrolment, needsClickHouse, type Sharing } from '../../access/sharing.ts';
 import type { Call } from '../clickhouse/client.ts';
-import type { SyncLoop } from '../sync-loop.ts';
 import { type Chain, type ClusterView, nameOf } from '../cluster-view.ts';
+import type { SyncLoop } from '../sync-loop.ts';
 import { type Applicant, enrolTogether } from './enrolment-claims.ts';
 import type { AccessReplication, Peer } from './replication.ts';
 

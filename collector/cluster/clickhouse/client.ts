@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, type ClickHouseSettings, createClient } from '@clickhouse/client';
-import { decodeUint64 } from '../../../lib/formats/uint64.ts';
 import { codeOf, messageOf, WaxlogError } from '../../../lib/base/error.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { formatSize } from '../../../lib/base/units.ts';
 import { ByteReader } from '../../../lib/base/varint.ts';
+import { decodeUint64 } from '../../../lib/formats/uint64.ts';
 import type { ClickHouseAddress } from './address.ts';
 import { encodeNative, type NativeBlock } from './native.ts';
 import { identifier, list, type Sql, sql } from './sql.ts';

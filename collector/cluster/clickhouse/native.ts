@@ -1,6 +1,6 @@
 import type { Bytes } from '../../../lib/base/bytes.ts';
-import { encodeUint64s } from '../../../lib/formats/uint64.ts';
 import { ByteWriter } from '../../../lib/base/varint.ts';
+import { encodeUint64s } from '../../../lib/formats/uint64.ts';
 
 // Inserts go in ClickHouse's Native format. It is in columns, so an upload that is cut short inserts no row at all.
 

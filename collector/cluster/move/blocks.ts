@@ -1,10 +1,10 @@
-import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
 import { codeOf } from '../../../lib/base/error.ts';
-import { type BlockContent, blockHead, decodeBlock, type ReceivedFrame } from '../../../lib/store/block.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import { blockRecords } from '../../../lib/store/block-reader.ts';
-import type { Store } from '../../store/store.ts';
+import { type BlockContent, blockHead, decodeBlock, type ReceivedFrame } from '../../../lib/store/block.ts';
+import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import { groupIntoBlocks, ownBlockBytes } from '../../store/block-changes.ts';
+import type { Store } from '../../store/store.ts';
 
 const damageCodes = ['corrupt', 'invalid', 'LEVEL_CORRUPTION'];
 

@@ -1,9 +1,9 @@
-import { compress } from '../../../lib/formats/codec.ts';
-import type { Move } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import { toBigInts } from '../../../lib/base/numbers.ts';
+import { compress } from '../../../lib/formats/codec.ts';
 import { encodeBlock, joinFrames } from '../../../lib/store/block.ts';
 import { numberedKey } from '../../../lib/store/records.ts';
 import { lastSequenceOf } from '../../../lib/store/stored-frame.ts';
+import type { Move } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Store } from '../../store/store.ts';
 import { asNumber, type Call, type ClickHouse } from '../clickhouse/client.ts';
 import { blockOf, type NativeBlock, numberColumn } from '../clickhouse/native.ts';

@@ -1,19 +1,19 @@
 import { create } from '@bufbuild/protobuf';
-import { nowUs } from '../../../lib/os/clock.ts';
-import { report } from '../../../lib/os/report.ts';
-import { Serial } from '../../../lib/base/waiting.ts';
 import { sameBytes } from '../../../lib/base/bytes.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
-import { type Move, MoveSchema, type MoveState, MoveStateSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { clusterKey, decodeRecord, encodeRecord, keyRange, numberedKey } from '../../../lib/store/records.ts';
+import { Serial } from '../../../lib/base/waiting.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
+import { report } from '../../../lib/os/report.ts';
 import type { Change } from '../../../lib/store/key-values.ts';
+import { clusterKey, decodeRecord, encodeRecord, keyRange, numberedKey } from '../../../lib/store/records.ts';
+import { vacuumedCountOf } from '../../../lib/store/state.ts';
+import { type Move, MoveSchema, type MoveState, MoveStateSchema } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
 import type { Store } from '../../store/store.ts';
 import type { Call } from '../clickhouse/client.ts';
 import { type Delivery, isPresent, nothingPresent, type Presence } from './delivery.ts';
 import { advance, unionOf, planMove } from './plan.ts';
 import { type Claim, claimsOf } from './repeats.ts';
 import { trimStore } from './trim.ts';
-import { vacuumedCountOf } from '../../../lib/store/state.ts';
 
 const moveKind = 'cluster/move';
 const movesPerCheck = 64;

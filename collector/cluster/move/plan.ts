@@ -1,5 +1,10 @@
 import { clone, create } from '@bufbuild/protobuf';
 import { sameBytes } from '../../../lib/base/bytes.ts';
+import { mebibyte } from '../../../lib/base/limits.ts';
+import { findEvent, type OpenedSeal } from '../../../lib/seal/seal.ts';
+import { numberedKey, openSealIfSound } from '../../../lib/store/records.ts';
+import { vacuumedCountOf } from '../../../lib/store/state.ts';
+import { firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import {
   type Move,
   MoveSchema,
@@ -8,13 +13,8 @@ import {
   type TimeRange,
   TimeRangeSchema,
 } from '../../../proto/gen/waxlog/v1/cluster_pb.ts';
-import { mebibyte } from '../../../lib/base/limits.ts';
-import { findEvent, type OpenedSeal } from '../../../lib/seal/seal.ts';
-import { numberedKey, openSealIfSound } from '../../../lib/store/records.ts';
-import { firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
 import type { Store } from '../../store/store.ts';
 import { type OutgoingBlock, readOutgoing } from './blocks.ts';
-import { vacuumedCountOf } from '../../../lib/store/state.ts';
 
 /** A move ends with the block of the store that passes either of the first two bounds. */
 const maxMoveBytes = 16 * mebibyte;

@@ -1,10 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import { bytesFromText } from '../../../lib/base/bytes.ts';
-import { messageName } from '../../../lib/store/cluster-row.ts';
-import { encodeUint64s } from '../../../lib/formats/uint64.ts';
-import { type Frame, slotValue, type Template } from '../../../lib/formats/frame/frame.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { ByteWriter } from '../../../lib/base/varint.ts';
+import { type Frame, slotValue, type Template } from '../../../lib/formats/frame/frame.ts';
+import { encodeUint64s } from '../../../lib/formats/uint64.ts';
+import { messageName } from '../../../lib/store/cluster-row.ts';
 import { type NativeBlock, numberColumn } from '../clickhouse/native.ts';
 import type { OutgoingBlock } from './blocks.ts';
 

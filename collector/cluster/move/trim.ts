@@ -1,8 +1,8 @@
 import { encodeHead } from '../../../lib/store/block.ts';
-import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
-import { blockRemoval } from '../../store/block-changes.ts';
 import type { Change } from '../../../lib/store/key-values.ts';
 import { movedHeadKey } from '../../../lib/store/segments.ts';
+import { type BlockHead, firstBlockAfter, lastSequenceOf } from '../../../lib/store/stored-frame.ts';
+import { blockRemoval } from '../../store/block-changes.ts';
 import type { Store } from '../../store/store.ts';
 
 /** Removes the store's blocks through an entry. Their heads are merged, since retention needs each segment's sums. */

@@ -1,19 +1,19 @@
+import { formatSpan, formatTime, secondUs } from '../../../lib/base/units.ts';
 import { pause } from '../../../lib/base/waiting.ts';
 import { formatScope, furthest, type Positions, sequenceIn } from '../../../lib/formats/cluster-cursor.ts';
 import { uncompressed } from '../../../lib/formats/codec.ts';
 import { formatCursor } from '../../../lib/formats/cursor.ts';
 import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
 import { encodeSequences } from '../../../lib/formats/result-frame.ts';
-import { formatSpan, formatTime, secondUs } from '../../../lib/base/units.ts';
 import type { Answer, AnswerFrame } from '../../../lib/store/scan/answer.ts';
 import { resumesReading, vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
-import { listEntries } from './list-entries.ts';
 import { positionsBefore } from './blocks.ts';
-import { incomplete, type Run, type Search } from './search.ts';
-import { findReplicaLag } from './replica-lag.ts';
 import { readStart, type Start } from './cursor.ts';
+import { listEntries } from './list-entries.ts';
+import { findReplicaLag } from './replica-lag.ts';
+import { incomplete, type Run, type Search } from './search.ts';
 import { vacuumedAfter } from './vacuumed.ts';
 
 /** How often a follower polls for new entries. Followers that poll together share one read of the statuses. */

@@ -4,9 +4,9 @@ import { maxBlockEntries } from '../../../lib/store/cluster-row.ts';
 import { vacuumWarning } from '../../../lib/store/scan/vacuumed.ts';
 import { allOf, anyOf, isBetween, isIn, sql } from '../clickhouse/sql.ts';
 import { type Chain, nameOf, type Snapshot } from '../cluster-view.ts';
+import { type BlockPlace, type ChainRange, cutBlock, isEmpty, lagPausesMs, readPlaces, walkBlocks } from './blocks.ts';
 import { inChain, isNoRepeat } from './conditions.ts';
 import type { Row } from './page.ts';
-import { type BlockPlace, type ChainRange, cutBlock, isEmpty, lagPausesMs, readPlaces, walkBlocks } from './blocks.ts';
 import { type Finding, findingsOf, incomplete, type Search } from './search.ts';
 
 const blocksPerPlan = 1024;

@@ -4,8 +4,8 @@ import { ScanTooLarge } from '../clickhouse/client.ts';
 import { allOf, always, anyOf, isBetween, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../cluster-view.ts';
 import { endOf, isCommitted, isNoRepeat } from './conditions.ts';
-import { type Finding, findingsOf, type Search } from './search.ts';
 import type { Bound } from './cursor.ts';
+import { type Finding, findingsOf, type Search } from './search.ts';
 import { SegmentProgress } from './vacuumed.ts';
 
 // ClickHouse sorts all the rows that a statement selects before it gives the first. So a listing walks through time

@@ -1,9 +1,9 @@
-import { auditFilterOf, auditSender } from '../../../lib/query/audit.ts';
 import { type Bytes, bytesFromText } from '../../../lib/base/bytes.ts';
 import type { Positions } from '../../../lib/formats/cluster-cursor.ts';
-import { messageName } from '../../../lib/store/cluster-row.ts';
 import { senderFieldName } from '../../../lib/formats/entry.ts';
+import { auditFilterOf, auditSender } from '../../../lib/query/audit.ts';
 import type { Filter, Query } from '../../../lib/query/query.ts';
+import { messageName } from '../../../lib/store/cluster-row.ts';
 import { allOf, anyOf, isBetween, isIn, literal, never, not, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../cluster-view.ts';
 import { type PatternCondition, patternCondition } from './pattern.ts';

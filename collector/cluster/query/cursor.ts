@@ -1,3 +1,4 @@
+import { WaxlogError } from '../../../lib/base/error.ts';
 import {
   chainOf,
   type ClusterCursor,
@@ -6,12 +7,11 @@ import {
   readClusterCursor,
 } from '../../../lib/formats/cluster-cursor.ts';
 import { parseCursor } from '../../../lib/formats/cursor.ts';
-import { WaxlogError } from '../../../lib/base/error.ts';
 import { allOf, anyOf, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../cluster-view.ts';
+import { positionsBefore, readPlaces } from './blocks.ts';
 import { endOf } from './conditions.ts';
 import type { Place } from './page.ts';
-import { positionsBefore, readPlaces } from './blocks.ts';
 import type { Search } from './search.ts';
 
 export interface Start extends ClusterCursor {

@@ -1,11 +1,11 @@
-import { furthest, type Positions } from '../../../lib/formats/cluster-cursor.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import { furthest, type Positions } from '../../../lib/formats/cluster-cursor.ts';
 import type { Snapshot } from '../cluster-view.ts';
 import { ArrivalWalk } from './by-arrival.ts';
 import { walkByTime } from './by-time.ts';
 import { endOf } from './conditions.ts';
-import type { Finding, Run, Search } from './search.ts';
 import { type Bound, type Start, startPositions, timeBound } from './cursor.ts';
+import type { Finding, Run, Search } from './search.ts';
 
 /** A longer tail is read twice: backwards to find where it begins, and then in order. */
 const maxHeldTailBytes = 8 * mebibyte;

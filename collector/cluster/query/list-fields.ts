@@ -1,12 +1,12 @@
-import { isAuditFieldName } from '../../../lib/query/audit.ts';
 import { type Bytes, bytesFromBuffer, bytesToText, emptyBytes } from '../../../lib/base/bytes.ts';
 import { senderFieldName } from '../../../lib/formats/entry.ts';
+import { isAuditFieldName } from '../../../lib/query/audit.ts';
 import { type Boot, withAliases } from '../../../lib/query/query.ts';
+import { maxListingBytes } from '../../../lib/store/scan/list-fields.ts';
 import { asBuffer, asBuffers, asNumber, type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { allOf, always, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../cluster-view.ts';
 import { allItems, firstItem, isCommitted, isNoAudit } from './conditions.ts';
-import { maxListingBytes } from '../../../lib/store/scan/list-fields.ts';
 
 export interface Source {
   readonly clickhouse: ClickHouse;

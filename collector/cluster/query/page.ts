@@ -1,9 +1,9 @@
 import { type Bytes, bytesFromBuffer, detachBytes, sliceBytes } from '../../../lib/base/bytes.ts';
-import { messageName } from '../../../lib/store/cluster-row.ts';
-import { decodeUint64 } from '../../../lib/formats/uint64.ts';
-import { type Entry, type Field, internFieldName, isTimestamp, senderFieldName } from '../../../lib/formats/entry.ts';
 import { maxStoredEntryFields } from '../../../lib/base/limits.ts';
 import { ByteReader } from '../../../lib/base/varint.ts';
+import { type Entry, type Field, internFieldName, isTimestamp, senderFieldName } from '../../../lib/formats/entry.ts';
+import { decodeUint64 } from '../../../lib/formats/uint64.ts';
+import { messageName } from '../../../lib/store/cluster-row.ts';
 import { type Sql, sql } from '../clickhouse/sql.ts';
 
 /** What both orders sort by. */

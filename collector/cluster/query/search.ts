@@ -1,11 +1,11 @@
-import { pause, retryDelayMs } from '../../../lib/base/waiting.ts';
 import { emptyBytes } from '../../../lib/base/bytes.ts';
-import type { Positions } from '../../../lib/formats/cluster-cursor.ts';
-import { messageName } from '../../../lib/store/cluster-row.ts';
-import { fieldValue } from '../../../lib/formats/entry.ts';
 import { codeOf, messageOf } from '../../../lib/base/error.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import { pause, retryDelayMs } from '../../../lib/base/waiting.ts';
+import type { Positions } from '../../../lib/formats/cluster-cursor.ts';
+import { fieldValue } from '../../../lib/formats/entry.ts';
 import type { Query } from '../../../lib/query/query.ts';
+import { messageName } from '../../../lib/store/cluster-row.ts';
 import type { Warning } from '../../../lib/store/scan/answer.ts';
 import { type Call, type ClickHouse, scanTimeoutMs } from '../clickhouse/client.ts';
 import { list, type Sql, sql } from '../clickhouse/sql.ts';

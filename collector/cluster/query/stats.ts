@@ -1,5 +1,6 @@
 import { type Bytes, bytesFromBuffer } from '../../../lib/base/bytes.ts';
 import { fieldValue } from '../../../lib/formats/entry.ts';
+import { StatsCounter } from '../../../lib/query/stats/counts.ts';
 import {
   type Breakdown,
   type Count,
@@ -7,7 +8,6 @@ import {
   type Stats,
   type StatsQuery,
 } from '../../../lib/query/stats/stats.ts';
-import { StatsCounter } from '../../../lib/query/stats/counts.ts';
 import { asBuffer, asBuffers, asNumber } from '../clickhouse/client.ts';
 import { allOf, isIn, literal, type Sql, sql } from '../clickhouse/sql.ts';
 import type { Snapshot } from '../cluster-view.ts';

@@ -1,6 +1,6 @@
 import type { Snapshot } from '../cluster-view.ts';
-import type { Row } from './page.ts';
 import type { Start } from './cursor.ts';
+import type { Row } from './page.ts';
 
 /** The entries past a cursor that are gone. */
 export function vacuumedAfter({ positions, entry, inclusive }: Start, { chains }: Snapshot): number {

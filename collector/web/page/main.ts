@@ -1,5 +1,5 @@
-import { call, proofKey, sentenceOf, session } from './client.ts';
 import { startApp } from './app.ts';
+import { call, proofKey, sentenceOf, session } from './client.ts';
 import { byId } from './dom.ts';
 import { showStatus, watchStatus } from './status.ts';
 

@@ -1,5 +1,5 @@
-import { priorityNames } from '../../../lib/formats/priority.ts';
 import { minuteUs } from '../../../lib/base/units.ts';
+import { priorityNames } from '../../../lib/formats/priority.ts';
 import type { Pair, Row } from '../api.ts';
 import { button, element } from './dom.ts';
 import { wallTime } from './format.ts';

@@ -1,6 +1,5 @@
 import { Buffer } from 'node:buffer';
 import type { Bytes } from '../../base/bytes.ts';
-import type { Entry, Field } from '../entry.ts';
 import {
   kibibyte,
   maxFrameEntries,
@@ -9,6 +8,7 @@ import {
   targetFrameBytes,
 } from '../../base/limits.ts';
 import { ByteWriter } from '../../base/varint.ts';
+import type { Entry, Field } from '../entry.ts';
 import { type Frame, frameVersion, type Slot, slotValues, type Template } from './frame.ts';
 
 /** Past this many distinct values in one frame, a field's further values are cheaper in a slot. */

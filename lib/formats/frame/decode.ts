@@ -1,5 +1,4 @@
 import { type Bytes, sliceBytes, viewAsBuffer } from '../../base/bytes.ts';
-import { type Field, internFieldName } from '../entry.ts';
 import { quote } from '../../base/error.ts';
 import {
   maxFrameBytes,
@@ -9,6 +8,7 @@ import {
   maxTimestampUs,
 } from '../../base/limits.ts';
 import { ByteReader } from '../../base/varint.ts';
+import { type Field, internFieldName } from '../entry.ts';
 import { type Frame, frameVersion, type Slot, type Template } from './frame.ts';
 
 /** In answers, an entry also has its sender's name. */

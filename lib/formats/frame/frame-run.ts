@@ -1,6 +1,6 @@
 import type { EntryList } from '../entry.ts';
-import type { Frame } from './frame.ts';
 import { FrameEntry } from './frame-entry.ts';
+import type { Frame } from './frame.ts';
 
 /** A frame's entries from `start` to before `end`. It makes an object only for an entry that is asked for. */
 export class FrameRun implements EntryList {

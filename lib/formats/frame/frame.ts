@@ -1,7 +1,7 @@
 import type { Buffer } from 'node:buffer';
+import type { Compressed } from '../../../proto/gen/waxlog/v1/entry_pb.ts';
 import { type Bytes, bytesFromBuffer, sliceBytes } from '../../base/bytes.ts';
 import type { Entry, Field } from '../entry.ts';
-import type { Compressed } from '../../../proto/gen/waxlog/v1/entry_pb.ts';
 
 export const frameVersion = 1;
 

@@ -1,5 +1,5 @@
-import { isDecompressedAlone } from '../codec.ts';
 import { free } from '../../base/free-buffers.ts';
+import { isDecompressedAlone } from '../codec.ts';
 import type { Frame } from './frame.ts';
 
 /**

@@ -1,8 +1,8 @@
 import type { Buffer } from 'node:buffer';
 import { bytesFromBuffer } from '../../base/bytes.ts';
-import { type Field, internFieldName } from '../entry.ts';
 import { codeOf } from '../../base/error.ts';
 import { kibibyte, maxEntryBytes, maxFieldNameLength } from '../../base/limits.ts';
+import { type Field, internFieldName } from '../entry.ts';
 import { decompressLz4, decompressXz, decompressZstd } from './decompress.ts';
 import { dataType, type JournalView, objectSize } from './objects.ts';
 

@@ -1,8 +1,8 @@
 import type { Buffer } from 'node:buffer';
-import { isTimestamp } from '../entry.ts';
 import { kibibyte } from '../../base/limits.ts';
-import { type FileBytes, type JournalHeader, minHeaderBytes } from './header.ts';
+import { isTimestamp } from '../entry.ts';
 import { decodeUint64 } from '../uint64.ts';
+import { type FileBytes, type JournalHeader, minHeaderBytes } from './header.ts';
 
 /** A file as it was when its header was read. */
 export interface JournalView {

@@ -1,11 +1,11 @@
 import type { Buffer } from 'node:buffer';
 import type { Bytes } from '../../base/bytes.ts';
-import type { Entry, Field } from '../entry.ts';
 import { kibibyte, maxEntryBytes, maxEntryFields } from '../../base/limits.ts';
+import type { Entry, Field } from '../entry.ts';
 import { entryLimitsReason, fieldBytes, trimEntry } from '../trim-entry.ts';
+import { decodeUint64 } from '../uint64.ts';
 import { EntryList } from './entry-list.ts';
 import { type FieldFault, FieldReader } from './fields.ts';
-import { decodeUint64 } from '../uint64.ts';
 import { entryBootId, entryItemsAt, entryMonotonicUs, entryObject, entryRealtimeUs } from './objects.ts';
 import { type JournalView, searchForEntry } from './objects.ts';
 

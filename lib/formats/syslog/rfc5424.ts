@@ -1,5 +1,5 @@
-import type { Field } from '../entry.ts';
 import { maxEntryFields, maxFieldNameLength } from '../../base/limits.ts';
+import type { Field } from '../entry.ts';
 import { addField, type Parts } from './message.ts';
 import { readTimestamp } from './timestamp.ts';
 

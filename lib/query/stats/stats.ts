@@ -1,6 +1,6 @@
 import type { Bytes } from '../../base/bytes.ts';
-import type { Query } from '../query.ts';
 import { dayUs, secondUs } from '../../base/units.ts';
+import type { Query } from '../query.ts';
 
 // Counts as plain data. waxlog/v1/query.proto says what each part means.
 

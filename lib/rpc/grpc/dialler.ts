@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { messageOf } from '../../base/error.ts';
 import { Health, HealthCheckResponse_ServingStatus as Status } from '../../../proto/gen/grpc/health/v1/health_pb.ts';
+import { messageOf } from '../../base/error.ts';
+import { raceAbort } from '../../base/waiting.ts';
 import type { Dialler } from '../dialling.ts';
 import type { Identity } from '../identity.ts';
-import { raceAbort } from '../../base/waiting.ts';
 import { Connection } from './connection.ts';
 import { unreachable } from './status.ts';
 

@@ -1,9 +1,9 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { descriptorLimit } from '../../os/descriptors.ts';
 import { codeOf, WaxlogError } from '../../base/error.ts';
 import { mebibyte } from '../../base/limits.ts';
+import { descriptorLimit } from '../../os/descriptors.ts';
 import { malformed } from './coding.ts';
 
 /** For files that are read whole. A write log is about 8 MiB, and a manifest far less. */

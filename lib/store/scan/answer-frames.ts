@@ -1,13 +1,13 @@
-import { auditSender } from '../../query/audit.ts';
 import { bytesToText } from '../../base/bytes.ts';
 import { uncompressed } from '../../formats/codec.ts';
-import type { Query } from '../../query/query.ts';
 import { encodeSequenceRun, encodeSequences } from '../../formats/result-frame.ts';
+import { auditSender } from '../../query/audit.ts';
+import type { Query } from '../../query/query.ts';
 import type { Answer, AnswerFrame } from './answer.ts';
+import { groupBlocks } from './block-groups.ts';
 import { copyHits, type Hit, minEntriesToPassOn } from './hits.ts';
 import { search, startOf } from './search.ts';
 import type { BlockRange, BlockSource } from './source.ts';
-import { groupBlocks } from './block-groups.ts';
 import { vacuumWarning } from './vacuumed.ts';
 
 /** What `search` finds, in frames. A block that is wanted just as it is stored is never decompressed. */

@@ -1,6 +1,6 @@
+import type { Compressed } from '../../../proto/gen/waxlog/v1/entry_pb.ts';
 import { decompress } from '../../formats/codec.ts';
 import type { EntryList } from '../../formats/entry.ts';
-import type { Compressed } from '../../../proto/gen/waxlog/v1/entry_pb.ts';
 import { type Result, resultBatches } from '../../formats/result-frame.ts';
 
 export interface AnswerFrame extends Omit<Result, 'frame'> {

@@ -1,8 +1,8 @@
 import { type Bytes, detachBytes, emptyBytes } from '../../base/bytes.ts';
 import { type Frame, valueAt } from '../../formats/frame/frame.ts';
 import { type Boot, withAliases } from '../../query/query.ts';
-import { bootFieldNames } from '../summary.ts';
 import type { Summary } from '../summary-reader.ts';
+import { bootFieldNames } from '../summary.ts';
 import { maxListingBytes, overheadBytes, tooMany } from './list-fields.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 

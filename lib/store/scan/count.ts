@@ -1,7 +1,7 @@
 import { slotValue, type Template } from '../../formats/frame/frame.ts';
 import type { Counter } from '../../query/stats/counter.ts';
-import type { Stats, StatsQuery } from '../../query/stats/stats.ts';
 import { StatsCounter } from '../../query/stats/counts.ts';
+import type { Stats, StatsQuery } from '../../query/stats/stats.ts';
 import { lastSequenceOf, type StoredFrame } from '../stored-frame.ts';
 import { maxBlocksAhead, Scanner } from './scan.ts';
 import type { BlockRange, BlockSource } from './source.ts';

@@ -1,11 +1,11 @@
-import { auditSender, isAuditFieldName, isAuditTemplate } from '../../query/audit.ts';
 import { type Bytes, detachBytes } from '../../base/bytes.ts';
-import { senderFieldName } from '../../formats/entry.ts';
 import { WaxlogError } from '../../base/error.ts';
-import { fieldsAt, forEachSlot, type Frame, slotValue } from '../../formats/frame/frame.ts';
 import { mebibyte } from '../../base/limits.ts';
-import type { Summary } from '../summary-reader.ts';
 import { formatSize } from '../../base/units.ts';
+import { senderFieldName } from '../../formats/entry.ts';
+import { fieldsAt, forEachSlot, type Frame, slotValue } from '../../formats/frame/frame.ts';
+import { auditSender, isAuditFieldName, isAuditTemplate } from '../../query/audit.ts';
+import type { Summary } from '../summary-reader.ts';
 import type { BlockRange, BlockSource } from './source.ts';
 
 /** A listing must remember what it has shown. Each item counts with the overhead of keeping it. */

@@ -1,5 +1,5 @@
-import { decodeFrame } from '../../formats/frame/decode.ts';
 import { maxFrameEntries, mebibyte } from '../../base/limits.ts';
+import { decodeFrame } from '../../formats/frame/decode.ts';
 import type { Query } from '../../query/query.ts';
 import { type Compare, comparison, copyHits, edgesOf, type Hit, type Place } from './hits.ts';
 import { maxBlocksAhead, type Scanner } from './scan.ts';

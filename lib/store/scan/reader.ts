@@ -1,9 +1,9 @@
 import { collect, splitBySize } from '../../base/batches.ts';
-import { fieldsBytes } from '../../formats/entry.ts';
 import { WaxlogError } from '../../base/error.ts';
+import { fieldsBytes } from '../../formats/entry.ts';
 import { FrameEntry } from '../../formats/frame/frame-entry.ts';
-import type { JournalInfo, JournalReader, Query, QueryEvent } from '../../query/query.ts';
 import { maxBatchBytes } from '../../formats/result-frame.ts';
+import type { JournalInfo, JournalReader, Query, QueryEvent } from '../../query/query.ts';
 import { listBoots } from './boots.ts';
 import { listFieldNames, listFieldValues } from './list-fields.ts';
 import { search } from './search.ts';

@@ -1,5 +1,5 @@
-import { parseCursor } from '../../formats/cursor.ts';
 import { WaxlogError } from '../../base/error.ts';
+import { parseCursor } from '../../formats/cursor.ts';
 import type { Query } from '../../query/query.ts';
 import { firstBlockAfter, lastSequenceOf } from '../stored-frame.ts';
 import type { Warning } from './answer.ts';

@@ -1,6 +1,6 @@
-import { auditFilterOf, isAuditTemplate } from '../../query/audit.ts';
 import type { Bytes } from '../../base/bytes.ts';
 import { type Frame, slotValue, type Template } from '../../formats/frame/frame.ts';
+import { auditFilterOf, isAuditTemplate } from '../../query/audit.ts';
 import { compilePattern } from '../../query/pattern/compile.ts';
 import type { Filter, Pattern, Query } from '../../query/query.ts';
 import type { Summary } from '../summary-reader.ts';

@@ -1,5 +1,5 @@
-import { sameBytes, toHex } from '../../base/bytes.ts';
 import type { ChainInfo } from '../../../proto/gen/waxlog/v1/records_pb.ts';
+import { sameBytes, toHex } from '../../base/bytes.ts';
 import { findEvent, type OpenedSeal } from '../../seal/seal.ts';
 import { Findings } from '../findings.ts';
 import type { ClusterSource } from '../records.ts';

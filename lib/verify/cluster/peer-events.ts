@@ -1,6 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
-import { toHex } from '../../base/bytes.ts';
 import type { Peer, Retirement } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
+import { toHex } from '../../base/bytes.ts';
 import { numberedKey, openSealIfSound } from '../../store/records.ts';
 import type { Findings } from '../findings.ts';
 import { kindRange, readRange, type RecordSource } from '../records.ts';

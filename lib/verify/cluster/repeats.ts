@@ -1,8 +1,8 @@
+import type { ChainInfo, Repeat } from '../../../proto/gen/waxlog/v1/records_pb.ts';
 import { toHex } from '../../base/bytes.ts';
 import { chainOf } from '../../formats/cluster-cursor.ts';
-import { frameIdentity } from '../../store/cluster-row.ts';
-import type { ChainInfo, Repeat } from '../../../proto/gen/waxlog/v1/records_pb.ts';
 import type { ReceivedFrame } from '../../store/block.ts';
+import { frameIdentity } from '../../store/cluster-row.ts';
 import type { Findings } from '../findings.ts';
 
 interface Copy {

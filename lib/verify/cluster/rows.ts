@@ -1,11 +1,11 @@
-import { toHex, viewAsBuffer } from '../../base/bytes.ts';
-import { chainOf } from '../../formats/cluster-cursor.ts';
-import { maxBlockEntries, maxRowBlocks, rowHash, rowHashBytes } from '../../store/cluster-row.ts';
-import { decodeUint64 } from '../../formats/uint64.ts';
-import { entryAt } from '../../formats/frame/frame.ts';
 import type { BlockPlace, ChainInfo } from '../../../proto/gen/waxlog/v1/records_pb.ts';
+import { toHex, viewAsBuffer } from '../../base/bytes.ts';
 import { mebibyte } from '../../base/limits.ts';
+import { chainOf } from '../../formats/cluster-cursor.ts';
+import { entryAt } from '../../formats/frame/frame.ts';
+import { decodeUint64 } from '../../formats/uint64.ts';
 import { type BlockContent, blockHead } from '../../store/block.ts';
+import { maxBlockEntries, maxRowBlocks, rowHash, rowHashBytes } from '../../store/cluster-row.ts';
 import { type BlockHead, lastSequenceOf } from '../../store/stored-frame.ts';
 import type { Findings } from '../findings.ts';
 import { type ClusterSource, unwatched } from '../records.ts';

@@ -1,5 +1,5 @@
-import { Condition } from '../../../lib/base/waiting.ts';
 import { bytesToText } from '../../../lib/base/bytes.ts';
+import { Condition } from '../../../lib/base/waiting.ts';
 import { type Entry, type Field, fieldsProblem, textField } from '../../../lib/formats/entry.ts';
 import { eventually, runProgram } from '../../support/processes.ts';
 

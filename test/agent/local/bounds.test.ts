@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { UserLimits } from '../../../agent/local/user-limits.ts';
 import { localProtocolVersion } from '../../../agent/local/protocol.ts';
 import { WriterSession } from '../../../agent/local/session.ts';
-import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
+import { UserLimits } from '../../../agent/local/user-limits.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
+import { FrameBuilder } from '../../../lib/formats/frame/builder.ts';
 
 test('a batch whose entries share a huge field is taken as room comes, each entry once, through reconnections', (t) => {
   const added = [];

@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { encodeMessage, readMessages, type Reply, type Request } from '../../../agent/local/protocol.ts';
-import { homeAt } from '../../../lib/os/home.ts';
 import type { Field } from '../../../lib/formats/entry.ts';
 import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
 import { frameEntries } from '../../../lib/formats/frame/frame.ts';
+import { homeAt } from '../../../lib/os/home.ts';
 import { type RunOptions, scratchFolder, startProgram, waxlogPath } from '../../support/processes.ts';
 
 /** A repeated field becomes an array, as in journalctl's JSON. Values stay bytes. */

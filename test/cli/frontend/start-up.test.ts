@@ -1,8 +1,8 @@
-import test from 'ava';
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import test from 'ava';
 import { startCollector } from '../../support/fleet.ts';
 import { runProgram, scratchFolder, waxlog, waxlogPath } from '../../support/processes.ts';
 import { startStandIn } from './stand-in.ts';

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { listBoots } from '../../../lib/store/scan/boots.ts';
 import { collect } from '../../../lib/base/batches.ts';
+import { listBoots } from '../../../lib/store/scan/boots.ts';
 import { startCollector } from '../../support/fleet.ts';
 import { toExport } from '../../support/journal-fixture.ts';
 import { needingOriginal } from '../../support/oracle.ts';

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { compareWithOriginal, importedInto, withoutKnownDifferences } from '../../support/oracle.ts';
 import { oracleLines } from '../../support/oracle-lines.ts';
+import { compareWithOriginal, importedInto, withoutKnownDifferences } from '../../support/oracle.ts';
 
 compareWithOriginal(test, Object.values(oracleLines).flat(), importedInto);
 

@@ -1,5 +1,5 @@
-import test from 'ava';
 import { dirname } from 'node:path';
+import test from 'ava';
 import { isolated, needingJournald, startJournald } from '../../support/journald.ts';
 import { eventually, runProgram, startWaxlog, waxlog } from '../../support/processes.ts';
 import { bytes, startStandIn } from '../frontend/stand-in.ts';

@@ -1,6 +1,6 @@
-import test from 'ava';
 import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
+import test from 'ava';
 import { MessageSplitter, wordMessages } from '../../../cli/logger/messages.ts';
 import type { Bytes } from '../../../lib/base/bytes.ts';
 import { eventually, needing, runProgram, startWaxlog } from '../../support/processes.ts';

@@ -1,7 +1,7 @@
-import test from 'ava';
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
+import test from 'ava';
 import { needing } from '../../support/processes.ts';
 import { seededRandom } from '../../support/random.ts';
 import { ourCommand, startScript, startStandIn } from '../frontend/stand-in.ts';

@@ -1,6 +1,6 @@
-import test from 'ava';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import test from 'ava';
 import { maxLineBytes } from '../../../lib/base/limits.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog } from '../../support/processes.ts';
 import { bytes, ourCommand, startScript, startStandIn } from '../frontend/stand-in.ts';

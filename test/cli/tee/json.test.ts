@@ -1,9 +1,9 @@
 import test from 'ava';
+import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.ts';
+import { maxLineBytes } from '../../../lib/base/limits.ts';
+import { fieldsProblem, textField } from '../../../lib/formats/entry.ts';
 import { jsonEntry } from '../../../lib/formats/json-entry.ts';
 import { jsonMembers } from '../../../lib/formats/json-members.ts';
-import { type Bytes, bytesFromText, bytesToText } from '../../../lib/base/bytes.ts';
-import { fieldsProblem, textField } from '../../../lib/formats/entry.ts';
-import { maxLineBytes } from '../../../lib/base/limits.ts';
 import { type Random, seededRandom } from '../../support/random.ts';
 import { asRecord } from '../frontend/stand-in.ts';
 

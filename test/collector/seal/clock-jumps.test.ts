@@ -4,8 +4,8 @@ import os from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
 import { Retention, type RetentionBounds } from '../../../collector/store/retention.ts';
-import { nowUs } from '../../../lib/os/clock.ts';
 import { dayUs } from '../../../lib/base/units.ts';
+import { nowUs } from '../../../lib/os/clock.ts';
 import { seededRandom } from '../../support/random.ts';
 import { entryOf, openSealed } from '../../support/sealed.ts';
 

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
-import { defaultMergeBytes } from '../../../lib/store/scan/merge.ts';
+import { auditLimits } from '../../../collector/audit-log.ts';
 import { ingestLimits, queryLimits, serverLimits } from '../../../collector/services/limits.ts';
 import { smallRequests } from '../../../collector/services/request-decoder.ts';
-import { auditLimits } from '../../../collector/audit-log.ts';
-import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
 import * as limits from '../../../lib/base/limits.ts';
+import { reportIntervalMs, silencePeriods } from '../../../lib/rpc/fleet.ts';
+import { defaultMergeBytes } from '../../../lib/store/scan/merge.ts';
 
 const count = (number: number) => number.toLocaleString('en-US');
 const size = (bytes: number) => (bytes < 2 ** 20 ? `${bytes / 2 ** 10} KiB` : `${bytes / 2 ** 20} MiB`);

@@ -5,15 +5,15 @@ import test from 'ava';
 import { ingestRoutes } from '../../../collector/services/ingest.ts';
 import { ingestLimits, queryLimits, serverLimits } from '../../../collector/services/limits.ts';
 import { queryRoutes } from '../../../collector/services/query.ts';
+import { RateLimiter } from '../../../collector/services/quotas.ts';
 import { members, unary } from '../../../collector/services/routes.ts';
 import { serve } from '../../../collector/services/server.ts';
-import { RateLimiter } from '../../../collector/services/quotas.ts';
-import { formatAddress } from '../../../lib/os/address.ts';
+import { kibibyte, mebibyte } from '../../../lib/base/limits.ts';
 import { Condition } from '../../../lib/base/waiting.ts';
+import { formatAddress } from '../../../lib/os/address.ts';
 import { AccessService } from '../../../proto/gen/waxlog/v1/access_pb.ts';
 import { IngestService } from '../../../proto/gen/waxlog/v1/ingest_pb.ts';
 import { QueryService } from '../../../proto/gen/waxlog/v1/query_pb.ts';
-import { kibibyte, mebibyte } from '../../../lib/base/limits.ts';
 import { authorityIn, connectBare, encodeRequest, issue, plainBatch, prefixed } from '../../support/members.ts';
 import { eventually, scratchFolder } from '../../support/processes.ts';
 

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { WaxlogError } from '../../../lib/base/error.ts';
-import { ExportParser } from '../../../lib/formats/export-parser.ts';
 import { maxEntryBytes, mebibyte } from '../../../lib/base/limits.ts';
+import { ExportParser } from '../../../lib/formats/export-parser.ts';
 import { exportOf, fieldsOf, mutate, randomEntries } from '../../support/entries.ts';
 import { seededRandom } from '../../support/random.ts';
 

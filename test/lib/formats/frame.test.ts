@@ -1,12 +1,12 @@
 import test from 'ava';
-import { compress, decompress } from '../../../lib/formats/codec.ts';
 import { WaxlogError } from '../../../lib/base/error.ts';
+import { maxFrameBytes, maxTimestampUs } from '../../../lib/base/limits.ts';
+import { ByteReader, ByteWriter } from '../../../lib/base/varint.ts';
+import { compress, decompress } from '../../../lib/formats/codec.ts';
 import { encodeFrame, FrameBuilder } from '../../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
 import { frameEntries } from '../../../lib/formats/frame/frame.ts';
 import { releaseFrames } from '../../../lib/formats/frame/release.ts';
-import { maxFrameBytes, maxTimestampUs } from '../../../lib/base/limits.ts';
-import { ByteReader, ByteWriter } from '../../../lib/base/varint.ts';
 import { fieldsOf, mutate, randomEntries } from '../../support/entries.ts';
 import { seededRandom } from '../../support/random.ts';
 

@@ -1,12 +1,12 @@
-import test from 'ava';
 import { existsSync, readFileSync } from 'node:fs';
+import test from 'ava';
 import { formatTimestamp, formatWallTime, isoStyle } from '../../../cli/journalctl/output/time-format.ts';
+import { WallClock } from '../../../cli/journalctl/output/wall-clock.ts';
 import { fromWallTime, localZone, namedZone, toWallTime } from '../../../lib/os/time-zone.ts';
 import { parseZoneFile } from '../../../lib/os/zone-file.ts';
-import { WallClock } from '../../../cli/journalctl/output/wall-clock.ts';
+import { withEnvironment } from '../../cli/journalctl/output/support.ts';
 import { runProgram, skipping } from '../../support/processes.ts';
 import { seededRandom } from '../../support/random.ts';
-import { withEnvironment } from '../../cli/journalctl/output/support.ts';
 
 const random = seededRandom(8536);
 const hoursOf2026 = Array.from({ length: 8760 }, (_, hour) => 1_767_225_600 + hour * 3600);

@@ -1,8 +1,8 @@
 import test from 'ava';
+import { WaxlogError } from '../../../lib/base/error.ts';
 import { parseCollectorAddresses } from '../../../lib/os/address.ts';
 import { Collectors } from '../../../lib/rpc/collectors.ts';
 import { unreachable } from '../../../lib/rpc/grpc/status.ts';
-import { WaxlogError } from '../../../lib/base/error.ts';
 
 const [a, b, c] = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];
 const behaviours = {

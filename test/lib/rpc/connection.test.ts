@@ -3,10 +3,10 @@ import { createSecureServer } from 'node:http2';
 import { createServer } from 'node:net';
 import test from 'ava';
 import { openAuthority } from '../../../collector/access/authority.ts';
+import { collect, mapEach } from '../../../lib/base/batches.ts';
 import { realDisk } from '../../../lib/os/disk.ts';
 import { Connection } from '../../../lib/rpc/grpc/connection.ts';
 import { collectorTlsName, newKeyPem, publicKeyOf } from '../../../lib/rpc/identity.ts';
-import { collect, mapEach } from '../../../lib/base/batches.ts';
 import { QueryService } from '../../../proto/gen/waxlog/v1/query_pb.ts';
 import { scratchFolder } from '../../support/processes.ts';
 

@@ -1,11 +1,11 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import test from 'ava';
+import { toBigInts } from '../../../lib/base/numbers.ts';
 import { compress } from '../../../lib/formats/codec.ts';
 import { encodeFrame } from '../../../lib/formats/frame/builder.ts';
-import * as wire from '../../../proto/gen/waxlog/v1/query_pb.ts';
-import { toBigInts } from '../../../lib/base/numbers.ts';
-import { bootFromWire, bootToWire, eventsFromWire, journalInfoFromWire } from '../../../lib/rpc/query-wire.ts';
 import { encodeSequenceRun, encodeSequences, resultBatches } from '../../../lib/formats/result-frame.ts';
+import { bootFromWire, bootToWire, eventsFromWire, journalInfoFromWire } from '../../../lib/rpc/query-wire.ts';
+import * as wire from '../../../proto/gen/waxlog/v1/query_pb.ts';
 import { fieldsOf } from '../../support/entries.ts';
 
 const received = (schema, init) => fromBinary(schema, toBinary(schema, create(schema, init)));

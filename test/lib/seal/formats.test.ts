@@ -61,7 +61,9 @@ test.serial(`a verifier written from the manual agrees on a varied store (seed $
 
 /** The manual's example is a list of names, each followed by lines of hex. */
 function manualExample() {
-  const example = readFileSync(new URL('../../../docs/reference/seal-format.md', import.meta.url), 'utf8').split('## Example')[1];
+  const example = readFileSync(new URL('../../../docs/reference/seal-format.md', import.meta.url), 'utf8').split(
+    '## Example',
+  )[1];
   const parts = [...example.matchAll(/^ {4}(\S.*)\n((?: {6}[0-9a-f]+\n)+)/gm)];
   return Object.fromEntries(parts.map(([, name, hex]) => [name, hex.replace(/\s/g, '')]));
 }

@@ -1,12 +1,12 @@
 import test from 'ava';
-import { answerQuery } from '../../../lib/store/scan/answer-frames.ts';
-import { answerBatches } from '../../../lib/store/scan/answer.ts';
-import { readerOver } from '../../../lib/store/scan/reader.ts';
-import { search } from '../../../lib/store/scan/search.ts';
 import { Packer } from '../../../collector/store/packer.ts';
 import { collect } from '../../../lib/base/batches.ts';
 import { entryAt } from '../../../lib/formats/frame/frame.ts';
 import { numberedKey } from '../../../lib/store/records.ts';
+import { answerQuery } from '../../../lib/store/scan/answer-frames.ts';
+import { answerBatches } from '../../../lib/store/scan/answer.ts';
+import { readerOver } from '../../../lib/store/scan/reader.ts';
+import { search } from '../../../lib/store/scan/search.ts';
 import { fieldsOf, randomEntries } from '../../support/entries.ts';
 import { naiveAnswer, randomFilter, randomQuery } from '../../support/queries.ts';
 import { type Random, seededRandom } from '../../support/random.ts';

@@ -1,12 +1,12 @@
 import { crc32 } from 'node:zlib';
-import { readerOver } from '../../../lib/store/scan/reader.ts';
+import test from 'ava';
 import { blockRecords, storeSource } from '../../../lib/store/block-reader.ts';
 import { loadState } from '../../../lib/store/load-state.ts';
+import { readerOver } from '../../../lib/store/scan/reader.ts';
 import { headsBySegment } from '../../../lib/store/segments.ts';
 import { fieldsOf, mutate, randomEntries } from '../../support/entries.ts';
 import { seededRandom } from '../../support/random.ts';
 import { editStore, entryOf, openSealed, verifyDatabase } from '../../support/sealed.ts';
-import test from 'ava';
 
 const random = seededRandom(4);
 const queries = [

@@ -3,23 +3,28 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import test from 'ava';
 import { repair } from '../../../collector/repair/repair.ts';
 import { KeyFile } from '../../../collector/seal/key-file.ts';
 import { Sealer } from '../../../collector/seal/sealer.ts';
-import { openVerifierView } from '../../../collector/store/verifier-view.ts';
 import { newBlock } from '../../../collector/store/block-changes.ts';
 import { openDatabase } from '../../../collector/store/database.ts';
-import { loadState } from '../../../lib/store/load-state.ts';
 import { checkAtStart } from '../../../collector/store/start-check.ts';
 import { Store } from '../../../collector/store/store.ts';
-import { realDisk } from '../../../lib/os/disk.ts';
-import { homeAt } from '../../../lib/os/home.ts';
+import { openVerifierView } from '../../../collector/store/verifier-view.ts';
 import { uncompressed } from '../../../lib/formats/codec.ts';
 import { encodeFrame } from '../../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
+import { realDisk } from '../../../lib/os/disk.ts';
+import { homeAt } from '../../../lib/os/home.ts';
 import { formatVerificationKey } from '../../../lib/seal/seal.ts';
 import { decodeBlock, joinFrames } from '../../../lib/store/block.ts';
+import { loadState } from '../../../lib/store/load-state.ts';
 import { numberedKey } from '../../../lib/store/records.ts';
+import { startCollector } from '../../support/fleet.ts';
+import { runProgram, waxlog } from '../../support/processes.ts';
+import { seededRandom } from '../../support/random.ts';
+import { copyOf, editStore, entryOf, openSealed, verifyHome, verifySource } from '../../support/sealed.ts';
 import {
   batch,
   blockEntry,
@@ -32,11 +37,6 @@ import {
   tableRemoval,
   writeStore,
 } from '../store/leveldb/writer.ts';
-import { startCollector } from '../../support/fleet.ts';
-import { runProgram, waxlog } from '../../support/processes.ts';
-import { seededRandom } from '../../support/random.ts';
-import { copyOf, editStore, entryOf, openSealed, verifyHome, verifySource } from '../../support/sealed.ts';
-import test from 'ava';
 
 console.error = () => undefined;
 
@@ -179,7 +179,11 @@ async function passesInLargeStore(home: string, { compacts = false } = {}) {
   const store = new Store(folder, database, await loadState(database), startCheck);
   if (compacts) await database.compactRange('a', 'z');
   const nonce = randomBytes(32);
-  const audit = await openVerifierView(store, new Sealer(store, new KeyFile(realDisk, join(home, 'keys', 'seal.key'))), nonce);
+  const audit = await openVerifierView(
+    store,
+    new Sealer(store, new KeyFile(realDisk, join(home, 'keys', 'seal.key'))),
+    nonce,
+  );
   const source = { readPage: audit.page, challenge: { nonce }, close: () => audit.close().then(() => store.close()) };
   return isPass(verifySource(source, { key: journal.key }));
 }

@@ -1,23 +1,23 @@
 import { randomBytes } from 'node:crypto';
-import { checkpointOf } from '../../../lib/verify/witness-file.ts';
+import test from 'ava';
 import { nextSeal } from '../../../collector/seal/next-seal.ts';
 import { blockRemoval, newBlock } from '../../../collector/store/block-changes.ts';
 import { writeBatch } from '../../../collector/store/database.ts';
-import { loadState } from '../../../lib/store/load-state.ts';
-import { treeChange } from '../../../lib/store/state.ts';
+import { dayUs } from '../../../lib/base/units.ts';
 import { uncompressed } from '../../../lib/formats/codec.ts';
 import { senderFieldName, textField } from '../../../lib/formats/entry.ts';
 import { encodeFrame } from '../../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../../lib/formats/frame/decode.ts';
 import { frameEntries, withField } from '../../../lib/formats/frame/frame.ts';
-import { SealSchema } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
 import { appendLeaf, emptyTree } from '../../../lib/seal/merkle.ts';
 import { decodeBlock, decodeHead, encodeHead, frameLeafHash, joinFrames } from '../../../lib/store/block.ts';
+import { loadState } from '../../../lib/store/load-state.ts';
 import { decodeRecord, encodeRecord, keyRange, numberedKey } from '../../../lib/store/records.ts';
+import { treeChange } from '../../../lib/store/state.ts';
 import { encodeSummary } from '../../../lib/store/summary.ts';
-import { dayUs } from '../../../lib/base/units.ts';
+import { checkpointOf } from '../../../lib/verify/witness-file.ts';
+import { SealSchema } from '../../../proto/gen/waxlog/v1/seal_pb.ts';
 import { copyOf, editStore, entryOf, openSealed, verifyDatabase, verifyHome } from '../../support/sealed.ts';
-import test from 'ava';
 
 /**
  * Three segments of three frames of two entries. A segment's frames are sealed by 1, 2 and 3 (a rotation), then 4 to 6,

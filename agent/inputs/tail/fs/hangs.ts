@@ -1,9 +1,9 @@
 // Any call on a path or a descriptor may block for ever, if its mount has lost its server or disk. So each runs in
 // libuv's pool, one at a time. One that takes too long is left there, and calls near it fail at once until it returns.
 import { dirname } from 'node:path';
-import { exitAtOnce } from '../../../../lib/os/exit.ts';
-import { Serial } from '../../../../lib/base/waiting.ts';
 import { WaxlogError } from '../../../../lib/base/error.ts';
+import { Serial } from '../../../../lib/base/waiting.ts';
+import { exitAtOnce } from '../../../../lib/os/exit.ts';
 import { isWithin, mountAt, mountWithId } from './mounts.ts';
 import { maxHungCalls } from './pool-size.ts';
 

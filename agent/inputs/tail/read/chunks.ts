@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import type { Bytes } from '../../../../lib/base/bytes.ts';
-import type { Field } from '../../../../lib/formats/entry.ts';
 import { kibibyte } from '../../../../lib/base/limits.ts';
+import type { Field } from '../../../../lib/formats/entry.ts';
 import { lineBreakField, LineSplitter } from '../../../../lib/formats/lines.ts';
-import type { Content } from './content.ts';
-import { detectEncoding, type Encoding, endOfLines } from '../encoding.ts';
 import { matchesHead, matchesTail, fingerprintBytes, type Checkpoint, checkpointOf, tailBytes } from '../checkpoint.ts';
-import { ReadAhead } from './read-ahead.ts';
+import { detectEncoding, type Encoding, endOfLines } from '../encoding.ts';
 import { endOfFileField, type LineParser } from '../source.ts';
+import type { Content } from './content.ts';
+import { ReadAhead } from './read-ahead.ts';
 
 /** From 128 KiB on, V8 maps new pages for each text, which costs a fifth more. */
 const chunkBytes = 96 * kibibyte;

@@ -1,8 +1,8 @@
 import { codeOf, WaxlogError } from '../../../../lib/base/error.ts';
-import { Descriptor } from '../fs/descriptor.ts';
-import { GzipWindow } from './gzip.ts';
-import { compressionOf } from '../rotation/names.ts';
 import { type FileStat, fileStatOf } from '../file-stat.ts';
+import { Descriptor } from '../fs/descriptor.ts';
+import { compressionOf } from '../rotation/names.ts';
+import { GzipWindow } from './gzip.ts';
 
 /** The file that a scan found at this path is no longer there. */
 export class MovedError extends WaxlogError {

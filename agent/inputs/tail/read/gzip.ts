@@ -1,8 +1,8 @@
 import { createGunzip, type Gunzip } from 'node:zlib';
 import { kibibyte } from '../../../../lib/base/limits.ts';
+import { fingerprintBytes } from '../checkpoint.ts';
 import type { Descriptor } from '../fs/descriptor.ts';
 import { HangError } from '../fs/hangs.ts';
-import { fingerprintBytes } from '../checkpoint.ts';
 
 const gzipChunkBytes = 64 * kibibyte;
 

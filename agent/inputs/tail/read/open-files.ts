@@ -1,7 +1,7 @@
 import { descriptorLimit } from '../../../../lib/os/descriptors.ts';
-import { Content } from './content.ts';
 import { hasUnread, type LogFile } from '../log.ts';
 import { compressionOf } from '../rotation/names.ts';
+import { Content } from './content.ts';
 
 /**
  * `--file` and `--kubernetes` each take up to a quarter of the process's descriptors, which leaves half for the spool

@@ -1,10 +1,10 @@
-import { type Content, MovedError } from './content.ts';
+import { fileStatOf, statsAt } from '../file-stat.ts';
 import { HangError } from '../fs/hangs.ts';
-import type { TailState } from '../state.ts';
 import { hasUnread, heldBy, type Log, type LogFile } from '../log.ts';
 import { compressionOf } from '../rotation/names.ts';
+import type { TailState } from '../state.ts';
 import { parseChunk, readChunks } from './chunks.ts';
-import { fileStatOf, statsAt } from '../file-stat.ts';
+import { type Content, MovedError } from './content.ts';
 
 /** How long a file must be unchanged before a last line without a newline counts as complete. */
 const unfinishedLineWaitMs = 3000;

@@ -1,10 +1,10 @@
 // Tells by fingerprint whether a new file holds what was already read under another inode.
 import { mebibyte } from '../../../../lib/base/limits.ts';
-import { type Content, withContent } from '../read/content.ts';
-import type { Log, LogFile } from '../log.ts';
 import { matchesCheckpoint, readCheckpoint, matchesHead, fingerprintBytes } from '../checkpoint.ts';
-import { originsOf, compressionOf } from './names.ts';
 import { differOnlyInDevice, type FileStat } from '../file-stat.ts';
+import type { Log, LogFile } from '../log.ts';
+import { type Content, withContent } from '../read/content.ts';
+import { originsOf, compressionOf } from './names.ts';
 
 /** Past this, decompressing a whole file to compare its end would hold up the other logs. */
 const maxComparedGzipBytes = 32 * mebibyte;

@@ -1,6 +1,10 @@
 // After a rotation, decides which unknown files are new and which are copies of files that have gone missing.
-import { MovedError, withContent } from '../read/content.ts';
+import { matchesCheckpoint, readCheckpoint, type Checkpoint } from '../checkpoint.ts';
+import type { FileStat } from '../file-stat.ts';
 import { HangError } from '../fs/hangs.ts';
+import { hasUnread, type Log, type LogFile, newFile } from '../log.ts';
+import { MovedError, withContent } from '../read/content.ts';
+import type { TailState } from '../state.ts';
 import {
   couldBeRotatedFrom,
   isCopyOf,
@@ -9,11 +13,7 @@ import {
   compareCopy,
   type CopyExtent,
 } from './copies.ts';
-import type { TailState } from '../state.ts';
-import { hasUnread, type Log, type LogFile, newFile } from '../log.ts';
-import { matchesCheckpoint, readCheckpoint, type Checkpoint } from '../checkpoint.ts';
 import { compressionOf } from './names.ts';
-import type { FileStat } from '../file-stat.ts';
 
 /** A file whose inode is not tracked yet. */
 export interface Candidate {

@@ -1,10 +1,10 @@
 import { readdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf } from '../../../../lib/base/error.ts';
-import { type Hang, HangError, unlessHung } from '../fs/hangs.ts';
-import type { TailState } from '../state.ts';
-import { rotationGroupOf } from '../rotation/names.ts';
 import { type FileStat, fileStatOf, statsAt } from '../file-stat.ts';
+import { type Hang, HangError, unlessHung } from '../fs/hangs.ts';
+import { rotationGroupOf } from '../rotation/names.ts';
+import type { TailState } from '../state.ts';
 
 /** One listing of the directories. It is not atomic: a file that is renamed meanwhile may be missed or seen twice. */
 export class Listing {

@@ -1,10 +1,10 @@
 import { dirname } from 'node:path';
-import { expandGlob, type GlobFiles } from '../../../../lib/os/glob.ts';
 import { codeOf } from '../../../../lib/base/error.ts';
+import { expandGlob, type GlobFiles } from '../../../../lib/os/glob.ts';
 import { HangError } from '../fs/hangs.ts';
-import type { TailState } from '../state.ts';
 import { PathResolver } from '../fs/path-resolver.ts';
 import type { Source } from '../source.ts';
+import type { TailState } from '../state.ts';
 
 export interface Match {
   readonly source: Source;

@@ -1,15 +1,15 @@
 // A scan compares the tracked files with the directories, and finds those that are new, changed, moved or gone.
 import { dirname } from 'node:path';
-import { MovedError } from '../read/content.ts';
-import { type RotationGroup, inspect, type Candidate, reconcileGroup } from '../rotation/reconcile.ts';
+import { differOnlyInDevice, type FileStat } from '../file-stat.ts';
 import { HangError } from '../fs/hangs.ts';
+import { hasUnread, type Log, type LogFile } from '../log.ts';
+import { MovedError } from '../read/content.ts';
 import type { TrackedFile } from '../rotation/copies.ts';
+import { byAge, rotationGroupOf, originsOf, compressionOf, uncompressedPath } from '../rotation/names.ts';
+import { type RotationGroup, inspect, type Candidate, reconcileGroup } from '../rotation/reconcile.ts';
 import type { TailState } from '../state.ts';
 import { Listing } from './listing.ts';
-import { hasUnread, type Log, type LogFile } from '../log.ts';
 import type { Matches } from './matches.ts';
-import { byAge, rotationGroupOf, originsOf, compressionOf, uncompressedPath } from '../rotation/names.ts';
-import { differOnlyInDevice, type FileStat } from '../file-stat.ts';
 
 /** A file that is gone keeps its position this long, since its file system may only be late to mount. */
 const forgetAfterMs = 10 * 60_000;

@@ -2,9 +2,9 @@ import { closeSync, constants, readSync } from 'node:fs';
 import { endianness } from 'node:os';
 import { join } from 'node:path';
 import koffi from 'koffi';
-import { libc } from '../../../../lib/os/libc.ts';
 import { codeOf } from '../../../../lib/base/error.ts';
 import { kibibyte } from '../../../../lib/base/limits.ts';
+import { libc } from '../../../../lib/os/libc.ts';
 import { unlessHung } from '../fs/hangs.ts';
 import { callInPool } from '../fs/pool-call.ts';
 

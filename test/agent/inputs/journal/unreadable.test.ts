@@ -1,8 +1,8 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { journalRemote, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { objectsOf } from '../../../lib/formats/journal-file/recompress.ts';
+import { journalRemote, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { eventually, needing, scratchFolder } from '../../../support/processes.ts';
 import { memoryIntake } from './memory-intake.ts';
 

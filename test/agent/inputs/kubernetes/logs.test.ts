@@ -1,9 +1,9 @@
 import * as fs from 'node:fs';
 import test from 'ava';
 import { parseRecord } from '../../../../agent/inputs/kubernetes/record.ts';
-import { TailState } from '../../../../agent/inputs/tail/state.ts';
-import { maxHeldBytes } from '../../../../agent/inputs/tail/source.ts';
 import { readLog } from '../../../../agent/inputs/tail/read/read-log.ts';
+import { maxHeldBytes } from '../../../../agent/inputs/tail/source.ts';
+import { TailState } from '../../../../agent/inputs/tail/state.ts';
 import { eventually } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
 import { reports } from '../listening.ts';

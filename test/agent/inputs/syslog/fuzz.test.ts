@@ -1,9 +1,9 @@
 import test from 'ava';
 import { nativeEntries } from '../../../../agent/inputs/native/protocol.ts';
+import { fieldsProblem, fieldValue, isTimestamp } from '../../../../lib/formats/entry.ts';
 import { maxStreamMessageBytes } from '../../../../lib/formats/syslog/framing.ts';
 import { localMessageFields } from '../../../../lib/formats/syslog/local-message.ts';
 import { remoteEntry } from '../../../../lib/formats/syslog/remote-message.ts';
-import { fieldsProblem, fieldValue, isTimestamp } from '../../../../lib/formats/entry.ts';
 import { seededRandom } from '../../../support/random.ts';
 
 const random = seededRandom(5424);

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -5,13 +6,12 @@ import { connect } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
-import { spawnSync } from 'node:child_process';
 import anyTest from 'ava';
 import { parseSyslogUrl } from '../../../../agent/inputs/syslog/address.ts';
-import { maxStreamMessageBytes } from '../../../../lib/formats/syslog/framing.ts';
 import { startSyslogInput } from '../../../../agent/inputs/syslog/input.ts';
 import { maxConnections } from '../../../../agent/inputs/syslog/stream.ts';
 import { readTlsOptions } from '../../../../agent/inputs/syslog/tls-options.ts';
+import { maxStreamMessageBytes } from '../../../../lib/formats/syslog/framing.ts';
 import { eventually, needing, scratchFolder, skipping, startProgram } from '../../../support/processes.ts';
 import { listening, RecordingIntake, reports, succeed } from '../listening.ts';
 

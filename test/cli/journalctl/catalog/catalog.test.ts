@@ -1,7 +1,7 @@
-import test from 'ava';
 import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import test from 'ava';
 import { loadCatalog } from '../../../../cli/journalctl/catalog/catalog.ts';
 import { eventFields, events } from '../../../../lib/formats/events.ts';
 import { needing, runProgram, scratchFolder } from '../../../support/processes.ts';

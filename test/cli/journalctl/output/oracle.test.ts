@@ -1,6 +1,6 @@
-import test from 'ava';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import test from 'ava';
 import { detectAppearance } from '../../../../cli/journalctl/output/appearance.ts';
 import { outputModes } from '../../../../cli/journalctl/output/options.ts';
 import { originNames } from '../../../../cli/journalctl/output/origin.ts';

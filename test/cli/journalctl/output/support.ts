@@ -1,10 +1,10 @@
-import { parseArguments } from '../../../../lib/os/options.ts';
 import { outputOptionSpecs, readOutputOptions } from '../../../../cli/journalctl/output/options.ts';
 import { createPrinter } from '../../../../cli/journalctl/output/printer.ts';
 import { bytesFromBuffer } from '../../../../lib/base/bytes.ts';
 import { FrameBuilder } from '../../../../lib/formats/frame/builder.ts';
 import { decodeFrame } from '../../../../lib/formats/frame/decode.ts';
 import { FrameEntry } from '../../../../lib/formats/frame/frame-entry.ts';
+import { parseArguments } from '../../../../lib/os/options.ts';
 
 const journalId = 'ab'.repeat(16);
 

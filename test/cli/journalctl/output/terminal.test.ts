@@ -1,7 +1,7 @@
-import test from 'ava';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import test from 'ava';
 import { needing, runProgram, scratchFolder } from '../../../support/processes.ts';
 
 const driver = `'${process.execPath}' --import tsx '${fileURLToPath(new URL('terminal-driver.ts', import.meta.url))}'`;

@@ -1,7 +1,7 @@
 import test from 'ava';
-import { Findings } from '../../../../lib/verify/findings.ts';
 import { textReport } from '../../../../cli/journalctl/seal/report.ts';
 import { eventFields, gapFields } from '../../../../lib/formats/events.ts';
+import { Findings } from '../../../../lib/verify/findings.ts';
 import { needing, runProgram, waxlogPath } from '../../../support/processes.ts';
 import { entryOf, openSealed, verifyHome } from '../../../support/sealed.ts';
 

@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import test from 'ava';
+import { maxEntryBytes } from '../../../../lib/base/limits.ts';
 import { parseHeader } from '../../../../lib/formats/journal-file/header.ts';
 import { addLosses, noLosses, readBatches, startOfFile } from '../../../../lib/formats/journal-file/reader.ts';
-import { maxEntryBytes } from '../../../../lib/base/limits.ts';
 import { comparable, journalRemote, realEntries, testEntry, writeJournal } from '../../../support/journal-files.ts';
 import { needing } from '../../../support/processes.ts';
 import { seededRandom } from '../../../support/random.ts';
