@@ -28,9 +28,7 @@ export interface Intake {
   /** The fast path, for many entries that share one `template` object. */
   addValues(template: Template, realtimeUs: number, monotonicUs: number, values: readonly Bytes[]): void;
 
-  /**
-   * A durable key-value store in which inputs record how far they have read. Each kind of input has its own key prefix.
-   */
+  /** A durable key-value store of how far inputs have read. Each kind of input has its own key prefix. */
   readonly positions: ReadonlyMap<string, string>;
   /** `undefined` forgets the key. */
   setPosition(key: string, value: string | undefined): void;

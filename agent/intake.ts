@@ -207,10 +207,7 @@ export class SpoolIntake implements Intake {
     return false;
   }
 
-  /**
-   * Stores the write's number with its entries, so the next run can tell if the write that the loss file describes
-   * succeeded.
-   */
+  /** Stores the write's number with its entries, so the next run can tell whether that write succeeded. */
   #numberWrite(): void {
     this.#writing?.setPosition(lossPositionKey, String(this.#writeNumber));
   }

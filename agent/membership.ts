@@ -131,10 +131,7 @@ export class Membership {
     return true;
   }
 
-  /**
-   * Enrols again after the certificate has expired. It asks for the old name, by which the collector detects
-   * duplicates.
-   */
+  /** Enrols again after expiry. It asks for the old name, by which the collector detects duplicates. */
   async #enrolAgain(signal: AbortSignal): Promise<Identity> {
     const { name, expiresAtUs } = this.member!;
     if (this.#options.token) return this.#enrol(name, signal, this.identity!.verificationKey);

@@ -3,10 +3,7 @@ import { Usage } from './spool/usage.ts';
 
 /** A user may fill this fraction of the room that everyone else leaves, so some is always left for the next user. */
 const shareFraction = 4 / 5;
-/**
- * The least that a user gets of the room that other users leave. Otherwise a tailed file that fills the spool would
- * lock users out.
- */
+/** A user always gets this much of what other users leave, or a tailed file that fills the spool locks them out. */
 const minShareFraction = 1 / 32;
 
 /** One local user's part of the spool. */
@@ -90,10 +87,7 @@ export class Shares {
     this.#pending = new Map();
   }
 
-  /**
-   * Charges the closed write to its users, in proportion to their uncompressed bytes. Returns the position to save with
-   * it.
-   */
+  /** Charges the closed write to its users by their uncompressed bytes. Returns the position to save with it. */
   chargeWrite(rawBytes: number, storedBytes: number): string | undefined {
     const parts = new Map<number, number>();
     for (const [uid, bytes] of this.#compressing) {

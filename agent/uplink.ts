@@ -105,10 +105,7 @@ export class Uplink {
     if (connection === this.connection) this.#witness.onSeal(seal);
   }
 
-  /**
-   * Fails over only if the health check fails. After a mere failed sync, another collector could not seal what this one
-   * stored.
-   */
+  /** Fails over only if the health check fails, since another collector cannot seal what this one has stored. */
   async #leaveIfSilent(connection: Connection, signal: AbortSignal): Promise<void> {
     if (this.#membership.collectors.count < 2 || connection !== this.connection) return;
     await connection

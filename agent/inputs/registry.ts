@@ -5,8 +5,5 @@ import { kubernetesKind } from './kubernetes/kind.ts';
 import { nativeKind } from './native/kind.ts';
 import { syslogKind } from './syslog/kind.ts';
 
-/**
- * To add an input, list its kind here. A kind imports the input's code lazily, so an agent loads only the inputs it
- * uses.
- */
+/** To add an input, list its kind here. Kinds import their code lazily, so an agent loads only what it uses. */
 export const inputKinds: readonly InputKind[] = [fileKind, kubernetesKind, syslogKind, nativeKind, journalKind];

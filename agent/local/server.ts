@@ -29,10 +29,7 @@ export interface LocalService {
   sync(signal: AbortSignal): Promise<void>;
 }
 
-/**
- * Serves `tee`, `logger` and `status` on a Unix socket. The caller holds the agent's lock, so an old socket there is
- * stale.
- */
+/** Serves `tee`, `logger` and `status`. The caller holds the agent's lock, so a socket already at `path` is stale. */
 export async function serveLocal(path: string, mode: number, service: LocalService): Promise<Input> {
   const sockets = new Set<Socket>();
   const userLimits = new UserLimits();

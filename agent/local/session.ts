@@ -14,15 +14,10 @@ const keyPrefix = 'writer/';
 /** A writer sends a batch again within seconds, unless it is suspended. A killed one never says goodbye. */
 const maxSilentWriterUs = dayUs;
 const maxRememberedWriters = 4096;
-/**
- * A batch can expand hugely, as its shared fields are copied for each entry. Beyond this size it is subject to
- * backpressure.
- */
+/** Shared fields are copied for each entry, so a batch can expand hugely. Past this size it gets backpressure. */
 const maxUncheckedBytes = 4 * mebibyte;
 
-/**
- * Takes the batches of one `tee` or `logger`. The last batch's number is stored with its entries, to detect a resend.
- */
+/** Takes the batches of one `tee` or `logger`. The last one's number is stored with it, to detect a resend. */
 export class WriterSession {
   readonly uid: number;
   readonly #intake: Intake;

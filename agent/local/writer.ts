@@ -21,10 +21,7 @@ export interface WriterOptions {
   readonly onWaiting?: (reason: string) => void;
 }
 
-/**
- * The client that `tee` and `logger` write through. If the agent restarts, it resends unanswered batches, without
- * duplicates.
- */
+/** The client in `tee` and `logger`. If the agent restarts, it resends unanswered batches, without duplicates. */
 export class JournalWriter {
   readonly #path: string;
   readonly #hello: Buffer;

@@ -13,10 +13,7 @@ export interface SpoolStream extends StreamTally {
   readonly serial: number;
   readonly tallyPath: string;
   readNumber: number;
-  /**
-   * The last frame answered in this run. The next run resends all that is still in a file, in case the collector was
-   * restored.
-   */
+  /** The last frame answered in this run. The next run resends all files, in case the collector was restored. */
   answeredNumber: number;
 }
 

@@ -35,10 +35,7 @@ export class LossFile {
   readonly recovered: LossCounts = new Map();
   /** The last number that earlier runs gave a write. */
   lastWriteNumber = 0;
-  /**
-   * While the file holds counts, each write must be numbered and saved here first, or the next run could count a loss
-   * twice.
-   */
+  /** While true, each write must be numbered and saved here first, or the next run could count a loss twice. */
   holdsCounts = false;
   readonly #disk: Disk;
   readonly #path: string;

@@ -3,10 +3,7 @@ import { type Disk, type DiskFile, openOrCreate, withFile } from '../../lib/os/d
 import type { SpoolStream } from './files.ts';
 import { writeTally } from './tally.ts';
 
-/**
- * Writes tally files. The `save` methods sync and the `write` methods do not. Only `begin` rejects, since a tally may
- * lag.
- */
+/** Writes tally files: `save` syncs and `write` does not. Only `begin` rejects, since a tally may lag. */
 export class TallyWriter {
   readonly #disk: Disk;
   /** Writes run in order, so that an older tally never overwrites a newer one. */

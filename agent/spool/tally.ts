@@ -14,10 +14,7 @@ export interface StreamTally {
   entryCount: number | undefined;
   /** Whether a full spool has dropped any of the stream's files. */
   hasDropped: boolean;
-  /**
-   * The last frame that any collector acknowledged. After a failover, it tells the new one that no earlier frame is
-   * lost.
-   */
+  /** The last frame that any collector acknowledged, so that the next one does not count earlier frames as lost. */
   acknowledged: Acknowledged;
 }
 

@@ -37,9 +37,7 @@ export class WitnessedChain {
     else if (!seal.hash.equals((this.claims.at(-1) ?? this.known).hash)) this.claims.splice(maxClaims - 1, 1, seal);
   }
 
-  /**
-   * Checks the oldest claim or, with none, lists newer seals. Resolves to the fault, if any, and then starts afresh.
-   */
+  /** Checks the oldest claim or, with none, lists newer seals. Resolves to any fault, and then starts afresh. */
   async check(list: ListSeals): Promise<string | undefined> {
     const known = this.known;
     const claim = this.claims[0];

@@ -17,10 +17,7 @@ import { SealSource } from './source.ts';
 
 /** However fast seals come, the witness syncs its file and raises an alarm at most this often. */
 const minRoundGapMs = 1000;
-/**
- * An acknowledgement carries a seal from before its batch. After this long, the default seal interval has covered the
- * batch too.
- */
+/** An acknowledgement's seal predates its batch. After this long, the default seal interval has covered the batch. */
 const followUpMs = 15_000;
 const maxRetryMs = 30_000;
 /** A whole fleet may be asking about one chain while ClickHouse is down. */
@@ -144,9 +141,7 @@ export class Witness {
     this.#changed.notify();
   }
 
-  /**
-   * Runs separately from `#watchOwnChain`, which must not wait for ClickHouse, where the other collectors' seals are.
-   */
+  /** Separate from `#watchOwnChain`, which must not wait for ClickHouse, where other collectors' seals are. */
   async #checkPreviousChains(signal: AbortSignal): Promise<void> {
     const canAsk = (): boolean => this.#chains.unconfirmed.size > 0 && this.#source?.journalId !== undefined;
     for (let failures = 0; await this.#changed.until(() => canAsk() && !signal.aborted, signal);) {

@@ -1,9 +1,7 @@
 import { quote, WaxlogError } from '../base/error.ts';
 import type { StoredEntry } from './entry.ts';
 
-/**
- * An entry's place by arrival and by time. Packing and restarts change neither. cluster-cursor.ts has a cluster's form.
- */
+/** An entry's place by arrival and by time, which packing and restarts keep. For a cluster, see cluster-cursor.ts. */
 export type Cursor = Pick<StoredEntry, 'journalId' | 'sequence' | 'realtimeUs'>;
 
 export function formatCursor({ journalId, sequence, realtimeUs }: Cursor): string {

@@ -114,12 +114,10 @@ export class JournalFollower implements Input {
     for (const fileId of this.#lackingSpan) {
       const checkpoint = checkpoints.get(fileId);
       const file = this.#scan.files.get(fileId);
-      if (checkpoint && file)
-        this.#checkpoints.set(fileId, {
-          ...checkpoint,
-          span: await spanInFile(file, checkpoint).catch(() => undefined),
-        });
-      else if (checkpoint?.goneAtUs !== undefined) gone.add(fileId);
+      if (checkpoint && file) {
+        const span = await spanInFile(file, checkpoint).catch(() => undefined);
+        this.#checkpoints.set(fileId, { ...checkpoint, span });
+      } else if (checkpoint?.goneAtUs !== undefined) gone.add(fileId);
       if (!checkpoint || file || gone.has(fileId)) this.#lackingSpan.delete(fileId);
     }
     // Where the search fails, the files count as lost. Reading the entries will report why.

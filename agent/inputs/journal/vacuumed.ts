@@ -12,7 +12,7 @@ export interface Loss {
   readonly entryCount?: number;
 }
 
-/** `checkpoints` are as of the scan before `scan`, and `vanished` are the ids of those whose files have gone since. */
+/** `checkpoints` are from the previous scan, and `vanished` are the ids of the files that have gone since. */
 export function vacuumLosses(
   checkpoints: ReadonlyMap<string, Checkpoint>,
   vanished: readonly string[],
@@ -36,9 +36,7 @@ export function vacuumLosses(
   });
 }
 
-/**
- * Names the counter that numbered a file's entries. Writers such as systemd-journal-remote have one for each series.
- */
+/** Names the counter that numbered a file's entries. systemd-journal-remote and the like have one per series. */
 function counterOf(path: string, seriesId: string): string {
   return `${dirname(path)}/${/^(system|user-\d+)$/.test(stemOf(path)) ? '' : seriesId}`;
 }

@@ -62,9 +62,7 @@ export class ContainerParser implements LineParser {
     else if (content.length > maxHeldBytes) this.#flush(stream, lineBreakField);
   }
 
-  /**
-   * `flushIfIdle` never runs for a log that stays busy, so a later line on one stream also times out the other's parts.
-   */
+  /** A busy log never gets `flushIfIdle`, so a later line on one stream also times out the other's parts. */
   #timeOutOtherStream({ stream, timeUs }: LogRecord): void {
     const other = stream === 'stdout' ? 'stderr' : 'stdout';
     const waitedMs = (timeUs - (this.#parts[other]?.lastUs ?? timeUs)) / 1000;

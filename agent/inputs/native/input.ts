@@ -9,10 +9,7 @@ import { startDatagramInput } from '../datagram-input.ts';
 import { readPassedFile } from './passed-file.ts';
 import { nativeEntries } from './protocol.ts';
 
-/**
- * Clients send one entry in a datagram. All of a datagram's entries are added without backpressure, so they need a
- * limit.
- */
+/** Clients send just one. A datagram's entries are all added without backpressure, so they need a limit. */
 const maxEntriesPerDatagram = 1024;
 
 /** Serves journald's native protocol, which sd_journal_send(3) and `logger --journald` speak. */

@@ -8,10 +8,7 @@ export const maxHeldBytes = mebibyte;
 /** What journald adds to a last line that has no newline. */
 export const endOfFileField: Field = { name: '_LINE_BREAK', value: 'eof' as Bytes };
 
-/**
- * Turns one log's lines into entries, across rotations. Save the log's position after calling it, with no `await` in
- * between.
- */
+/** Turns one log's lines into entries, across rotations. After a call, save the position before any `await`. */
 export interface LineParser {
   /** Called before each chunk of lines. */
   begin(): void;

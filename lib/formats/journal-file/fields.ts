@@ -9,10 +9,7 @@ import { dataType, type JournalView, objectSize } from './objects.ts';
 export type FieldFault = 'damaged' | 'oversized';
 export type FieldResult = Field | FieldFault;
 
-/**
- * The cache has two generations, each with these limits. Most of an entry's fields are short, and were in a recent
- * entry too.
- */
+/** The limits of each of the cache's two generations. Most fields are short, and were in a recent entry too. */
 const maxCachedFields = 4096;
 const maxCachedValueBytes = kibibyte;
 

@@ -50,10 +50,7 @@ export class Content {
     return this.#gzip?.damage;
   }
 
-  /**
-   * Returns fewer bytes only at the end of the file. In a gzip file, going back restarts decompression, except for the
-   * first KiB.
-   */
+  /** Short only at the end of the file. In a gzip file, going back restarts decompression, the first KiB aside. */
   read(start: number, length: number): Promise<Buffer> {
     return (this.#gzip ?? this.descriptor).read(start, length);
   }

@@ -1,9 +1,6 @@
 import type { Content } from './content.ts';
 
-/**
- * Serves several chunks from one read. On a busy machine a call through the thread pool takes longer than parsing a
- * chunk.
- */
+/** Serves several chunks from one read: on a busy machine, the thread pool is slower than parsing a chunk. */
 export class ReadAhead {
   readonly #content: Content;
   readonly #end: number;

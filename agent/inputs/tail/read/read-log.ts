@@ -104,10 +104,7 @@ async function readFile(state: TailState, log: Log, file: LogFile): Promise<Outc
   return 'idle';
 }
 
-/**
- * Whether the file at the live path is tracked. If not, the rest of a held entry may be in a file that no scan has
- * found yet.
- */
+/** Whether the live file is tracked. If not, the rest of a held entry may be in a file that no scan has found. */
 async function knowsLiveFile({ livePath, files }: Log): Promise<boolean | HangError> {
   try {
     const { id } = fileStatOf(livePath, await statsAt(livePath));

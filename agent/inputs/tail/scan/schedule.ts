@@ -31,10 +31,7 @@ export class ScanSchedule {
   }
 }
 
-/**
- * Limits the estimate's growth, since one slow scan (the first, or one that meets a hung mount) says little about the
- * next.
- */
+/** Limits the estimate's growth: one slow scan, such as the first, says little about the next. */
 function damped(costMs: number, lastCostMs: number): number {
   return Math.min(costMs, 2 * lastCostMs + prompt.minMs);
 }
