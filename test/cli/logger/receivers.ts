@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { closeSync, readSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
-import { libc } from '../../../lib/os/libc.ts';
-import { nonBlocking, openUnixSocket, socketTypes, systemError, unixAddress } from '../../../lib/os/unix-socket.ts';
+import { libc, systemError } from '../../../lib/os/libc.ts';
+import { nonBlocking, openUnixSocket, socketTypes, unixAddress } from '../../../lib/os/unix-socket.ts';
 import { eventually, scratchFolder } from '../../support/processes.ts';
 
 // Each receiver gives the `args` that point logger at it, and `stop` gives all that it has received.
