@@ -10,7 +10,7 @@ import type { Members } from '../access/members.ts';
 import type { TokenTerms } from '../access/tokens.ts';
 import type { AuditLog } from '../audit-log.ts';
 import type { Store } from '../store/store.ts';
-import { admins, members as anyMember, type Route, streaming, unary } from './routes.ts';
+import { admins, members as anyMember, type Route, streaming, unary } from './route.ts';
 
 const defaultTokenLifeUs = dayUs;
 const maxTokenLifeUs = 3660 * dayUs;

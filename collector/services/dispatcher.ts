@@ -10,7 +10,7 @@ import type { ClientConnection } from './client-connection.ts';
 import type { serverLimits } from './limits.ts';
 import { Quota, SharedBudget } from './quotas.ts';
 import { decodeRequest, smallRequests } from './request-decoder.ts';
-import type { CallContext, Route } from './routes.ts';
+import type { CallContext, Route } from './route.ts';
 
 /** A request this small fits its stream's flow-control window, so making it wait would save no memory. */
 const maxUnbudgetedBytes = 64 * kibibyte;

@@ -6,7 +6,7 @@ import { maxMemberNameLength, roleOfNumber } from '../../lib/rpc/token.ts';
 import { type AgentReport, FleetService } from '../../proto/gen/waxlog/v1/fleet_pb.ts';
 import type { Members } from '../access/members.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { admins, readers, type Route, streaming, unary } from './routes.ts';
+import { admins, readers, type Route, streaming, unary } from './route.ts';
 
 const membersPerResponse = 256;
 const maxVersionLength = 64;

@@ -2,7 +2,7 @@ import { quote, WaxlogError } from '../../lib/base/error.ts';
 import { pause } from '../../lib/base/waiting.ts';
 import { Health, HealthCheckResponse_ServingStatus as Status } from '../../proto/gen/grpc/health/v1/health_pb.ts';
 import { IngestService } from '../../proto/gen/waxlog/v1/ingest_pb.ts';
-import { members, type Route, streaming, unary } from './routes.ts';
+import { members, type Route, streaming, unary } from './route.ts';
 
 const watchIntervalMs = 1000;
 

@@ -7,7 +7,7 @@ import type { Sealer } from '../seal/sealer.ts';
 import { checkBatch } from './batch-check.ts';
 import { ingestLimits } from './limits.ts';
 import { RateLimiter, SharedBudget } from './quotas.ts';
-import { type CallContext, duplex, type Route, writers } from './routes.ts';
+import { type CallContext, duplex, type Route, writers } from './route.ts';
 
 /** The memory of the objects that one field of a plain entry decodes to. */
 const plainFieldBytes = 200;

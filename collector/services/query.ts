@@ -19,7 +19,7 @@ import {
 import type { Journal } from '../journal.ts';
 import { queryLimits } from './limits.ts';
 import { Quota } from './quotas.ts';
-import { type CallContext, readers, type Route, streaming, unary } from './routes.ts';
+import { type CallContext, readers, type Route, streaming, unary } from './route.ts';
 
 /** Stock gRPC clients refuse a message over 4 MiB unless they are told otherwise. */
 const targetResponseBytes = mebibyte;

@@ -14,7 +14,7 @@ import { ClusterRecords } from '../cluster/verifier-view.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';
 import { openVerifierView } from '../store/verifier-view.ts';
-import { type CallContext, duplex, readers, type Route } from './routes.ts';
+import { type CallContext, duplex, readers, type Route } from './route.ts';
 
 /** Each audit's nonce adds a seal, and seals are kept for ever, so audits may not begin faster than this. */
 const minChallengeGapMs = 1000;

@@ -9,7 +9,7 @@ import {
   type ServerReflectionResponseSchema,
 } from '../../proto/gen/grpc/reflection/v1/reflection_pb.ts';
 import { ServerReflection as AlphaReflection } from '../../proto/gen/grpc/reflection/v1alpha/reflection_pb.ts';
-import { duplex, members, type Route } from './routes.ts';
+import { duplex, members, type Route } from './route.ts';
 
 type Answer = MessageInitShape<typeof ServerReflectionResponseSchema>['messageResponse'];
 

@@ -4,7 +4,7 @@ import { decodeRecord, numberedKey } from '../../lib/store/records.ts';
 import { type ListSealsRequest, type Seal, SealSchema, SealService } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import type { Store } from '../store/store.ts';
-import { members, type Route, streaming, unary } from './routes.ts';
+import { members, type Route, streaming, unary } from './route.ts';
 
 const sealsPerResponse = 256;
 const journalIdBytes = 16;

@@ -11,7 +11,7 @@ import { ClientConnection } from './client-connection.ts';
 import { Dispatcher, type Guards } from './dispatcher.ts';
 import { type ServerLimits, serverLimits } from './limits.ts';
 import { MemberConnections } from './member-connections.ts';
-import type { Route } from './routes.ts';
+import type { Route } from './route.ts';
 import { UnauthenticatedConnections } from './unauthenticated-connections.ts';
 
 /** A connection is pinged this often, and closed if it has not answered by the next ping. */

@@ -15,7 +15,7 @@ import type { Packer } from '../store/packer.ts';
 import { boundsFromWire, vacuumToWire } from '../store/retention-wire.ts';
 import type { Retention } from '../store/retention.ts';
 import type { Store } from '../store/store.ts';
-import { admins, readers, type Route, unary } from './routes.ts';
+import { admins, readers, type Route, unary } from './route.ts';
 
 const maxIntervalUs = hourUs;
 const maxMinRetentionUs = 50 * 366 * dayUs;

@@ -12,7 +12,7 @@ import { JumpHistory } from '../seal/jump-history.ts';
 import type { Sealer } from '../seal/sealer.ts';
 import { blockRemoval } from './block-changes.ts';
 import { diskOf } from './disk-size.ts';
-import { countUnwanted, olderByClock, olderDespiteJumps } from './expiry.ts';
+import { countUnwanted, olderByClock, olderDespiteJumps } from './retention-rules.ts';
 import type { Store } from './store.ts';
 
 export interface RetentionBounds {

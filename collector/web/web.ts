@@ -1,6 +1,6 @@
 import type { Member } from '../../lib/rpc/identity.ts';
 import { WebService } from '../../proto/gen/waxlog/v1/web_pb.ts';
-import { readers, type Route, unary } from '../services/routes.ts';
+import { readers, type Route, unary } from '../services/route.ts';
 import type { Backend } from './backend.ts';
 import type { Link, WebServer } from './http-server.ts';
 import type { WebOptions } from './settings.ts';

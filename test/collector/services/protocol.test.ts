@@ -4,7 +4,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import test from 'ava';
 import { timeoutMsOf } from '../../../collector/services/request-headers.ts';
-import { members, streaming, unary } from '../../../collector/services/routes.ts';
+import { members, streaming, unary } from '../../../collector/services/route.ts';
 import { serve } from '../../../collector/services/server.ts';
 import { mebibyte } from '../../../lib/base/limits.ts';
 import { formatAddress } from '../../../lib/os/address.ts';

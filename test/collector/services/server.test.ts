@@ -6,7 +6,7 @@ import { ingestRoutes } from '../../../collector/services/ingest.ts';
 import { ingestLimits, queryLimits, serverLimits } from '../../../collector/services/limits.ts';
 import { queryRoutes } from '../../../collector/services/query.ts';
 import { RateLimiter } from '../../../collector/services/quotas.ts';
-import { members, unary } from '../../../collector/services/routes.ts';
+import { members, unary } from '../../../collector/services/route.ts';
 import { serve } from '../../../collector/services/server.ts';
 import { kibibyte, mebibyte } from '../../../lib/base/limits.ts';
 import { Condition } from '../../../lib/base/waiting.ts';
