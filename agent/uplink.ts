@@ -24,7 +24,7 @@ const syncPollMs = 100;
 /** While `--sync` waits, a collector that does not answer a health check within this time is left for the next. */
 const healthCheckTimeoutMs = 10_000;
 
-/** Carries the spool's frames to the collector. */
+/** Carries the spool's frames to the collector. Its `Forwarder` reconnects and sends again. */
 export class Uplink {
   readonly trouble = new Trouble();
   refusedFrames = 0;

@@ -22,7 +22,7 @@ export interface BatchPlace {
 
 /** One numbered batch of a sender's stream. */
 export interface Batch extends BatchPlace {
-  /** For a refused batch, the collector's gap entry takes its place. A lost one has none. */
+  /** The batch's frame: the collector's gap entry if the batch was refused, and absent if it was lost. */
   readonly received?: ReceivedFrame;
   /** The frame as it travelled, which spares compressing it again. */
   readonly payload?: Compressed;

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { toHex } from '../../lib/base/bytes.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { formatTime } from '../../lib/base/units.ts';
+import { dayUs, formatTime } from '../../lib/base/units.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import { hashToken, isTokenId, tokenId } from '../../lib/rpc/token-id.ts';
 import { formatToken, type Role, roleNumber, tokenSecretBytes } from '../../lib/rpc/token.ts';
@@ -10,6 +10,9 @@ import type { ClockHistory } from './clock-history.ts';
 import type { Facts } from './facts.ts';
 import { factOf, type Registry } from './registry.ts';
 import { needsClickHouse, spreadRevocation } from './sharing.ts';
+
+export const defaultTokenLifeUs = dayUs;
+export const maxTokenLifeUs = 3660 * dayUs;
 
 export interface TokenTerms {
   readonly role: Role;

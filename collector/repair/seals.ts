@@ -7,7 +7,7 @@ import { advanceChain, closedSegment, findEvent, type OpenedSeal, openSeal, seal
 import { chainKey, decodeRecord, encodeRecord, numberedKey } from '../../lib/store/records.ts';
 import { SealBodySchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
-import { firstPolicy } from '../store/open.ts';
+import { defaultSealPolicy } from '../seal/default-policy.ts';
 import type { Draft } from './draft.ts';
 import type { Spares } from './spares.ts';
 
@@ -131,7 +131,7 @@ function placeholder(journalId: Uint8Array): { key: string; value: Buffer } {
     windowStartUs: timeUs,
     windowEndUs: timeUs,
     nextPublicKey: randomBytes(32),
-    events: [{ kind: { case: 'chainStart', value: { ...firstPolicy, isBreak: true } } }],
+    events: [{ kind: { case: 'chainStart', value: { ...defaultSealPolicy, isBreak: true } } }],
   });
   return { key: numberedKey('seal', 1), value: encodeRecord(SealSchema, { body: toBinary(SealBodySchema, body) }) };
 }

@@ -11,6 +11,8 @@ import type { Sealer } from './sealer.ts';
 const heartbeatUs = hourUs;
 /** How often `tick` must be called. The shortest interval is twice this. */
 export const sealTickMs = 500;
+/** A seal is made at the last tick before its interval ends. The extra fifth allows for a late timer. */
+const leadUs = 1.2 * sealTickMs * 1000;
 export const minIntervalUs = secondUs;
 
 /** Decides when to seal. */
@@ -35,7 +37,7 @@ export class SealSchedule {
     const timeUs = monotonicUs();
     if (!this.#sealer.hasUnsealedFrames) this.#allSealedAtUs = timeUs;
     const intervalUs = Number(this.#store.state.chain.intervalUs);
-    const isLate = this.#sealer.hasUnsealedFrames && timeUs + sealTickMs * 1200 >= this.#allSealedAtUs + intervalUs;
+    const isLate = this.#sealer.hasUnsealedFrames && timeUs + leadUs >= this.#allSealedAtUs + intervalUs;
     const isDue = isLate || this.#sealer.hasUnsealedEvents || timeUs >= this.#heartbeatAtUs + heartbeatUs;
     if (!isDue && this.trouble.current === undefined) return;
     try {

@@ -1,19 +1,17 @@
 import { splitBySize } from '../../lib/base/batches.ts';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { dayUs, formatSpan, formatTime, secondUs } from '../../lib/base/units.ts';
+import { formatSpan, formatTime, secondUs } from '../../lib/base/units.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import { tokenId } from '../../lib/rpc/token-id.ts';
 import { parseToken, roleNumber, roleOfNumber } from '../../lib/rpc/token.ts';
 import { formatVerificationKey } from '../../lib/seal/seal.ts';
 import { AccessService, type CreateTokenRequest } from '../../proto/gen/waxlog/v1/access_pb.ts';
 import type { Members } from '../access/members.ts';
-import type { TokenTerms } from '../access/tokens.ts';
+import { defaultTokenLifeUs, maxTokenLifeUs, type TokenTerms } from '../access/tokens.ts';
 import type { AuditLog } from '../audit-log.ts';
 import type { Store } from '../store/store.ts';
 import { admins, members as anyMember, type Route, streaming, unary } from './route.ts';
 
-const defaultTokenLifeUs = dayUs;
-const maxTokenLifeUs = 3660 * dayUs;
 const tokensPerResponse = 1024;
 
 export function accessRoutes(members: Members, store: Store, auditLog: AuditLog): Route[] {

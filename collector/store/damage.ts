@@ -7,11 +7,11 @@ import { report } from '../../lib/os/report.ts';
 import { describeFault, type FileFault } from '../../lib/store/leveldb/store-files.ts';
 import { damaged } from '../../lib/store/state.ts';
 
-/** In the store's folder. A record would not do: older verifiers call one that they do not know tampering. */
+/** A file in the store's folder, and not a record, because older verifiers report an unknown record as tampering. */
 export const damageNoteName = 'DAMAGE';
 /** In the store's folder, for the files that a start or a repair has replaced. */
 export const keptFolderName = 'damaged';
-/** Begins the name of a folder in it that holds a write log which LevelDB could read only in part. */
+/** The prefix of each folder in `damaged/` that keeps a write log which LevelDB could read only in part. */
 export const keptLogPrefix = 'log-';
 
 const maxNoteLength = 500;

@@ -19,7 +19,7 @@ const maxSettleMs = 30_000;
 const maxStallMs = 2000;
 const pollMs = 20;
 /** How long a refused write is expected again, and how long a failed compaction waits unless space has been freed. */
-const memoryMs = 60_000;
+const rememberFailureMs = 60_000;
 
 interface DiskUsage {
   readonly levels: Levels;
@@ -117,7 +117,8 @@ export class DiskGuard {
     const { levels, availableBytes, reserveBytes } = this.#measure(0);
     if (levels.isBusy && diskOf(folder).freeBytes < mebibyte) {
       const last = this.#lastRetry;
-      const isFutile = availableBytes < last.availableBytes + mebibyte && performance.now() < last.atMs + memoryMs;
+      const isFutile =
+        availableBytes < last.availableBytes + mebibyte && performance.now() < last.atMs + rememberFailureMs;
       if (isFutile) throw this.#full(Math.max(2 * mebibyte, reserveBytes));
       this.#lastRetry = { availableBytes, atMs: performance.now() };
     }
@@ -130,7 +131,7 @@ export class DiskGuard {
   }
 
   get #expectedBytes(): number {
-    const isRecent = performance.now() < this.#refused.atMs + memoryMs;
+    const isRecent = performance.now() < this.#refused.atMs + rememberFailureMs;
     return Math.max(this.tableBytes, isRecent ? this.#refused.bytes : 0);
   }
 

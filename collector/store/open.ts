@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { WaxlogError } from '../../lib/base/error.ts';
-import { secondUs } from '../../lib/base/units.ts';
 import { type Disk, ensureFolder, readTextFile, replaceFile } from '../../lib/os/disk.ts';
 import type { Home } from '../../lib/os/home.ts';
 import { emptyTree } from '../../lib/seal/merkle.ts';
@@ -11,14 +10,13 @@ import { loadState } from '../../lib/store/load-state.ts';
 import { encodeRecord, formatKey, storeVersion } from '../../lib/store/records.ts';
 import { requireKnownFormat, treeChange } from '../../lib/store/state.ts';
 import { StoreFormatSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
+import { defaultSealPolicy } from '../seal/default-policy.ts';
 import { KeyFile } from '../seal/key-file.ts';
 import { nextSeal } from '../seal/next-seal.ts';
 import { type Database, isEmpty, openDatabase, writeBatch } from './database.ts';
 import { releaseReserve } from './reserve-file.ts';
 import { checkAtStart } from './start-check.ts';
 import { Store } from './store.ts';
-
-export const firstPolicy = { intervalUs: BigInt(10 * secondUs), minRetentionUs: 0n };
 
 /** Opens the store of a WAXLOG_HOME, and begins a journal if this home has never had one. */
 export async function openStore(disk: Disk, home: Home): Promise<{ store: Store; keyFile: KeyFile; isNew: boolean }> {
@@ -77,7 +75,7 @@ async function beginJournal(database: Database, keyFile: KeyFile): Promise<void>
   const journalId = randomBytes(16);
   const key = await keyFile.create(undefined);
   const state = { journalId: journalId.toString('hex'), tree: emptyTree, entryCount: 0 };
-  const { changes } = nextSeal(state, [{ case: 'chainStart', value: firstPolicy }], undefined, key);
+  const { changes } = nextSeal(state, [{ case: 'chainStart', value: defaultSealPolicy }], undefined, key);
   key.wipe();
   const format = { key: formatKey, value: encodeRecord(StoreFormatSchema, { version: storeVersion, journalId }) };
   await writeBatch(database, [format, treeChange(emptyTree, 0), ...changes]);

@@ -35,13 +35,13 @@ export interface RetentionTerms {
   readonly maxSegmentBytes: number;
   /** Old entries lie on this disk, so removing them frees space on it. */
   readonly isLocal?: boolean;
-  /** No later entry may be removed yet. */
+  /** The sequence number of the last entry that may be removed. In a cluster, the last that is in ClickHouse. */
   lastRemovable(): number;
 }
 
 const singleTerms: RetentionTerms = { maxSegmentBytes: 128 * mebibyte, isLocal: true, lastRemovable: () => Infinity };
 const maxSegmentAgeUs = dayUs;
-/** --max-size and --max-age remove whole segments, so it overshoots by at most this share of its bound. */
+/** A segment closes at this share of --max-size or --max-age, which remove only whole segments. */
 const segmentShare = 1 / 8;
 /** A full disk must hold several closed segments, or a vacuum would find nothing to remove. */
 const segmentShareOfDisk = 1 / 32;

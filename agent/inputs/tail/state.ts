@@ -88,7 +88,7 @@ export class TailState {
     if (log.reading && !this.isClosed) this.intake.countLoss(`${log.shownPath} ${whatHappened}`, undefined);
   }
 
-  /** Never repeats a message, or an agent that tails its own stderr could loop. */
+  /** Repeats no message until `maxReported` have gathered, or an agent that tails its own stderr could loop. */
   reportOnce(message: string): void {
     if (this.#reported.has(message)) return;
     if (this.#reported.size >= maxReported) this.#reported.clear();

@@ -83,7 +83,7 @@ export class Mover {
     return this.#kept.some(({ missingSinceMs }) => missingSinceMs !== undefined);
   }
 
-  /** Makes one move, if there is anything to move. `lastSeal` is the newest that may be shown. */
+  /** Makes one move, if there is anything to move. It takes no seal after `lastSeal`, the newest whose key is erased. */
   move(lastSeal: bigint, call: Call): Promise<void> {
     return this.#turns.run(async () => {
       const again = this.#unfinished;

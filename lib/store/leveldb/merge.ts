@@ -10,7 +10,7 @@ interface Cursor<Item extends Version> {
   at: number;
 }
 
-/** All the versions of each key, in the order of the runs. A batch ends where going on would need another read. */
+/** Yields batches of keys, each key as an array of its versions in the order of the runs. A batch ends before a read. */
 export async function* mergeRuns<Item extends Version>(
   runs: readonly Run<Item>[],
   reverse = false,
