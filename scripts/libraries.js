@@ -6,7 +6,7 @@ import { root } from './sources.js';
 
 /** Each of these becomes one file in dist/, which all commands share. */
 const sharedLibraries = new Map([
-  ['@grpc/grpc-js', { in: './scripts/grpc-entry.cjs', out: 'lib-grpc' }],
+  ['@grpc/grpc-js', { in: '@grpc/grpc-js', out: 'lib-grpc' }],
   ['@peculiar/x509', { in: '@peculiar/x509', out: 'lib-x509' }],
 ]);
 
