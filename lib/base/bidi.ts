@@ -6,7 +6,3 @@ export const bidiControls = '\\u202a-\\u202e\\u2066-\\u2069';
 
 /** The same in UTF-8, for a pattern over Bytes. */
 export const bidiControlBytes = '\\xe2\\x80[\\xaa-\\xae]|\\xe2\\x81[\\xa6-\\xa9]';
-
-export function isBidiControl(code: number): boolean {
-  return (code >= 0x202a && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-}

@@ -1,10 +1,10 @@
 import { Buffer } from 'node:buffer';
 import { mebibyte } from './limits.ts';
 
-// V8 lets up to 64 MiB of dead buffers pile up, and fresh pages cost a scan more than decompressing into them does.
-// Freeing each block at once lets the next one use its pages.
+// V8 lets up to 64 MiB of dead buffers pile up, so a query would decompress each block into fresh pages, and getting
+// those costs more than the decompression. Freeing each block at once lets the next one reuse its pages.
 
-/** glibc hands free memory back to the kernel only beyond twice the largest mapping that it has seen freed. */
+/** Freed once, so that glibc keeps pages: it hands back only what exceeds twice the largest mapping yet freed. */
 const keptBytes = 8 * mebibyte;
 
 let drain: InstanceType<typeof MessagePort> | undefined;

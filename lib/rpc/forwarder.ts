@@ -21,6 +21,7 @@ const maxWindowFrames = 256;
 /** The wait for an answer doubles after each timeout, so that even a very slow link gets a frame through. */
 const firstAnswerTimeoutMs = 20_000;
 const maxAnswerTimeoutMs = 320_000;
+/** The longest pause between tries. It must stay below `syncTimeoutMs` in agent/uplink.ts. */
 const maxReconnectDelayMs = 10_000;
 
 /** A stream's last frame that any collector has answered. */

@@ -33,7 +33,7 @@ export class CopyFilter {
     }
   }
 
-  /** Takes each of the file's entries once, in order. */
+  /** Call it exactly once for each of the file's entries, in order: it advances `span`. */
   isCopy(entry: Entry): boolean {
     const own = this.#isFlushable ? spanOf(entry) : undefined;
     if (!own) return false;

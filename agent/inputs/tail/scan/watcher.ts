@@ -25,7 +25,7 @@ const readInt = endianness() === 'LE' ? 'readInt32LE' : 'readInt32BE';
 
 export interface DirectoryEvents {
   written(path: string): void;
-  /** A file was created, renamed or deleted. */
+  /** A scan is due: a file was created, renamed or deleted, the directory itself changed, or events were lost. */
   renamed(): void;
   failed(message: string): void;
 }
