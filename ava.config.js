@@ -1,5 +1,5 @@
 export default {
-  files: ['test/**/*.test.ts', '!test/cluster/**', '!test/release/**'],
+  files: ['test/**/*.test.ts', '!test/cluster/**', '!test/faults/**', '!test/release/**'],
   extensions: { ts: 'module' },
   nodeArguments: ['--import=tsx'],
   workerThreads: false,

@@ -91,6 +91,7 @@ for (const [title, [file, text, replacement, testName]] of Object.entries(mutati
   if (build.status !== 0) throw new Error(`'${title}' does not build: ${build.stderr}`);
   const { stdout, stderr } = await node(
     'node_modules/.bin/ava',
+    '--config=test/faults/ava.config.js',
     '--tap',
     '--fail-fast',
     `test/faults/${testName}.test.ts`,

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { appendFileSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { appendFileSync, rmSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { scratchFolder, skipping, startProgram } from '../support/processes.ts';
@@ -19,18 +19,23 @@ export async function smallDisk(t, size: string) {
   t.teardown(() => holder.stop());
   const root = `/proc/${holder.child.pid}/root${folder}`;
   const filler = join(root, 'filler');
+  const take = (freeBytes: number) => {
+    const { bavail, bsize } = statfsSync(root);
+    try {
+      appendFileSync(filler, Buffer.alloc(Math.max(0, bavail * bsize - freeBytes)));
+    } catch (error) {
+      // A daemon has written meanwhile, and the disk is full all the same.
+      if (error.code !== 'ENOSPC') throw error;
+    }
+  };
   return {
     home: join(root, 'home'),
     /** Takes the last byte, and gives nothing back. */
-    fill() {
-      const { bavail, bsize } = statfsSync(root);
-      appendFileSync(filler, Buffer.alloc(bavail * bsize));
-    },
+    fill: () => take(0),
     /** Takes, or gives back, all but `freeBytes`. */
     leave(freeBytes: number) {
       rmSync(filler, { force: true });
-      const { bavail, bsize } = statfsSync(root);
-      writeFileSync(filler, Buffer.alloc(Math.max(0, bavail * bsize - freeBytes)));
+      take(freeBytes);
     },
   };
 }

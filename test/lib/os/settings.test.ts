@@ -13,7 +13,7 @@ const specs = {
   collector: [...collectorSettings, ...daemonOptions],
   agent: [...joinSettings, ...agentSettings, ...daemonOptions],
 };
-const repositoryFile = (path: string) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
+const repositoryFile = (path: string) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
 
 function settingsFrom(content: string | Buffer, flags = {}, daemon = 'collector') {
   const filePath = join(scratchFolder(), 'waxlog.toml');
