@@ -18,12 +18,12 @@ async function commandsOf(version: Version) {
 
 /** Read from the source, because help leaves some options out. `parse` gives undefined for a usage error. */
 async function syntaxOf({ folder }: Version, name: string) {
-  const load = (path: string) => import(join(folder, 'cli', path));
-  const paths = [`commands/${name}.ts`, `${name}/command.ts`];
-  const source = await load(paths.find((path) => existsSync(join(folder, 'cli', path))));
+  // A file's place differs from one version to another.
+  const load = (...paths: string[]) => import(paths.map((path) => join(folder, path)).find(existsSync));
+  const source = await load(`cli/commands/${name}.ts`, `cli/${name}/command.ts`);
   const command = source.command ?? source.completionCommand(new Map()).command;
-  const options = (await load('command.ts')).allOptions(command);
-  const { parseArguments } = await load('options.ts');
+  const options = (await load('cli/command.ts')).allOptions(command);
+  const { parseArguments } = await load('lib/os/options.ts', 'cli/options.ts');
   const parse = (words: string[]) => {
     try {
       return parseArguments(words, options);
