@@ -31,7 +31,7 @@ clusterTest('a clock that is ahead removes neither its own chain nor a retired o
   await ahead.stop();
   const right = await start({ home: own.home });
   t.deepEqual(await queryMessages(own.home, '-t', 'test'), ['own', 'retired']);
-  t.notRegex(right.stderr(), /the clock/);
+  t.notRegex(right.stderr(), /so retention keeps/);
   await right.stop();
 
   await start({ home: own.home, env });
