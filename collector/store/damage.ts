@@ -5,7 +5,6 @@ import { formatTime } from '../../lib/base/units.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import { report } from '../../lib/os/report.ts';
 import { describeFault, type FileFault } from '../../lib/store/leveldb/store-files.ts';
-import { damaged } from '../../lib/store/state.ts';
 
 /** A file in the store's folder, and not a record, because older verifiers report an unknown record as tampering. */
 export const damageNoteName = 'DAMAGE';

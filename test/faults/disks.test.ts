@@ -11,7 +11,9 @@ import { createToken, queryJson, queryMessages, startAgent, startCollector, star
 import { anyHttpPort, scrape } from '../support/monitor.ts';
 import { eventually, scratchFolder, startWaxlog, waxlog, waxlogOutput } from '../support/processes.ts';
 import { startProxy } from './proxy.ts';
-import { onSmallDisk, smallDisk } from './small-disk.ts';
+import { needingSmallDisk, smallDisk } from './small-disk.ts';
+
+const onSmallDisk = needingSmallDisk(test.serial);
 
 /** About 1,000 bytes each, once compressed. */
 const linesOf = (count: number) =>

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import test from 'ava';
 import { Retention } from '../../collector/store/retention.ts';
 import { mebibyte } from '../../lib/base/limits.ts';
 import { folderBytes } from '../../lib/store/folder-size.ts';
@@ -8,7 +9,9 @@ import { storedBytesOf } from '../../lib/store/segments.ts';
 import { fieldsOf } from '../support/entries.ts';
 import { eventually } from '../support/processes.ts';
 import { openSealed, verifyDatabase } from '../support/sealed.ts';
-import { onSmallDisk, smallDisk } from './small-disk.ts';
+import { needingSmallDisk, smallDisk } from './small-disk.ts';
+
+const onSmallDisk = needingSmallDisk(test.serial);
 
 console.error = () => undefined;
 

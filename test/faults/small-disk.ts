@@ -1,12 +1,12 @@
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, rmSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
-import test from 'ava';
 import { scratchFolder, skipping, startProgram } from '../support/processes.ts';
 
 const inNamespace = (script: string, folder: string) => ['--map-root-user', '--mount', 'sh', '-c', script, folder];
 const canMount = spawnSync('unshare', inNamespace('mount -t tmpfs tmpfs "$0"', scratchFolder())).status === 0;
-export const onSmallDisk = canMount ? test.serial : skipping(test, 'unshare, and leave to make a mount namespace');
+export const needingSmallDisk = (declare) =>
+  canMount ? declare : skipping(declare, 'unshare, and leave to make a mount namespace');
 
 /** A tmpfs in a mount namespace of its own, reached through the process that holds it. */
 export async function smallDisk(t, size: string) {
