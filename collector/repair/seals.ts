@@ -3,8 +3,8 @@ import { create, toBinary } from '@bufbuild/protobuf';
 import { sameBytes } from '../../lib/base/bytes.ts';
 import { nowUs } from '../../lib/os/clock.ts';
 import { emptyTree, treeRoot } from '../../lib/seal/merkle.ts';
-import { advanceChain, closedSegment, findEvent, type OpenedSeal, openSeal, sealVersion } from '../../lib/seal/seal.ts';
-import { chainKey, decodeRecord, encodeRecord, numberedKey } from '../../lib/store/records.ts';
+import { advanceChain, closedSegment, findEvent, type OpenedSeal, sealVersion } from '../../lib/seal/seal.ts';
+import { chainKey, encodeRecord, numberedKey, openSealIfSound } from '../../lib/store/records.ts';
 import { SealBodySchema, SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
 import { type ChainState, ChainStateSchema, type Segment, SegmentSchema } from '../../proto/gen/waxlog/v1/store_pb.ts';
 import { defaultSealPolicy } from '../seal/default-policy.ts';
@@ -108,12 +108,8 @@ async function readFacts(draft: Draft): Promise<SealFacts> {
 }
 
 function sealIn(record: Buffer): OpenedSeal | undefined {
-  try {
-    const seal = openSeal(decodeRecord(SealSchema, record));
-    return seal.body.version === sealVersion ? seal : undefined;
-  } catch {
-    return undefined;
-  }
+  const seal = openSealIfSound(record);
+  return seal?.body.version === sealVersion ? seal : undefined;
 }
 
 /**

@@ -1,5 +1,5 @@
 import { sameBytes } from '../../lib/base/bytes.ts';
-import { appendLeaf, emptyTree, type Tree } from '../../lib/seal/merkle.ts';
+import { appendLeaf, emptyTree, frontierLength, type Tree } from '../../lib/seal/merkle.ts';
 import { findEvent, type OpenedSeal } from '../../lib/seal/seal.ts';
 import { decodeBlock, frameLeafHash } from '../../lib/store/block.ts';
 import { decodeIfSound, numberedKey, treeKey } from '../../lib/store/records.ts';
@@ -57,6 +57,5 @@ function treeAt({ body }: OpenedSeal): Tree {
  * and takes up the frontier of the next rotation.
  */
 function standIn(size: number, runningHash: Uint8Array): Tree {
-  const subtreeCount = size.toString(2).replaceAll('0', '').length;
-  return { size, runningHash, frontier: Array.from({ length: subtreeCount }, () => Buffer.alloc(32)) };
+  return { size, runningHash, frontier: Array.from({ length: frontierLength(size) }, () => Buffer.alloc(32)) };
 }

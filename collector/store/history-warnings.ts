@@ -1,11 +1,10 @@
 import { formatTime } from '../../lib/base/units.ts';
 import { pause, Serial } from '../../lib/base/waiting.ts';
 import { declaresBreak } from '../../lib/seal/link.ts';
-import { findEvent, openSeal } from '../../lib/seal/seal.ts';
+import { findEvent } from '../../lib/seal/seal.ts';
 import { describeHole, findHoles, type Hole } from '../../lib/store/holes.ts';
 import type { StoreRecord } from '../../lib/store/record-pages.ts';
-import { decodeIfSound, keyRange, numberedKey } from '../../lib/store/records.ts';
-import { SealSchema } from '../../proto/gen/waxlog/v1/seal_pb.ts';
+import { keyRange, numberedKey, openSealIfSound } from '../../lib/store/records.ts';
 import { readPage } from './database.ts';
 import type { Store } from './store.ts';
 
@@ -65,8 +64,7 @@ export class HistoryWarnings {
     this.#nextSeal = number + 1;
     // A break is unsigned. Decoding every seal would take ten times as long.
     const isSigned = value.subarray(-signedEndBytes, 2 - signedEndBytes).equals(signatureOpening);
-    const record = follows && isSigned ? undefined : decodeIfSound(SealSchema, value);
-    const seal = record && openSeal(record);
+    const seal = follows && isSigned ? undefined : openSealIfSound(value);
     if (!seal || (follows && !declaresBreak(seal))) return;
     const restored = findEvent(seal.body, 'restore') !== undefined;
     const cause = !follows ? 'seals are missing' : restored ? 'a backup was restored' : 'the sealing key was lost';

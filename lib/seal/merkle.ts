@@ -45,9 +45,14 @@ export function treeRoot({ frontier }: Tree): Uint8Array {
   return frontier.length === 0 ? sha256() : frontier.reduceRight((right, left) => sha256(nodePrefix, left, right));
 }
 
+/** A tree has one perfect subtree for each set bit of its size. */
+export function frontierLength(size: number): number {
+  return size.toString(2).replaceAll('0', '').length;
+}
+
 /** Whether a tree that was only stated, not built, has the shape that its size calls for and the given root. */
 export function hasRoot(tree: Tree, root: Uint8Array): boolean {
-  const subtreeCount = tree.size.toString(2).replaceAll('0', '').length;
-  const isWellShaped = tree.frontier.length === subtreeCount && tree.frontier.every(({ length }) => length === 32);
+  const isWellShaped =
+    tree.frontier.length === frontierLength(tree.size) && tree.frontier.every(({ length }) => length === 32);
   return isWellShaped && Buffer.compare(treeRoot(tree), root) === 0;
 }
